@@ -1,0 +1,107 @@
+/// The ABI's tables for a whole plugin and a whole library.
+#pragma once
+
+#include <unmix/sdk/operator_tables.hpp>
+#include <unmix/sdk/parameters.hpp>
+#include <unmix/sdk/penalty_tables.hpp>
+#include <unmix/sdk/wide.hpp>
+
+#include <array>
+#include <memory>
+
+#pragma GCC visibility push(hidden)
+namespace unmix::adapters {
+
+template <class Struct>
+struct PluginTable {
+  static constexpr bool is_penalty = ShortPenalty<Struct> || LongPenalty<Struct>;
+  static_assert(
+      is_penalty || requires(Struct & self) { self.layout(); },
+      "a penalty needs `double value(double t) const`; an operator needs layout(), apply() and adjoint()");
+  using Instance = std::conditional_t<is_penalty, Struct, OperatorInstance<Struct>>;
+
+  static auto parameters() {
+    if constexpr (requires { Struct::parameters(); }) {
+      return Struct::parameters();
+    } else {
+      return std::tuple<>();
+    }
+  }
+
+  /// The ABI's `self` for a struct whose parameters are set.
+  static void* instance(Struct object) {
+    auto made = std::unique_ptr<Instance>(new Instance{std::move(object)});
+    Struct& placed = object_in(*made);
+    if constexpr (requires { placed.prepare(); }) placed.prepare();
+    if constexpr (!is_penalty) made->layout = placed.layout();
+    return made.release();
+  }
+
+  /// The table without parameters, for a struct that its own program has made.
+  static unmix_plugin bare() {
+    unmix_plugin table{};
+    table.struct_size = sizeof(unmix_plugin);
+    table.name = is_penalty ? "penalty" : "operator";
+    table.help = "";
+    if constexpr (requires { table.name = Struct::name; }) table.name = Struct::name;
+    if constexpr (requires { table.help = Struct::help; }) table.help = Struct::help;
+    table.destroy = [](void* self) { delete static_cast<Instance*>(self); };
+    if constexpr (is_penalty) {
+      table.capability = PenaltyTables<Struct>::capability;
+      table.as_penalty = &PenaltyTables<Struct>::table;
+    } else {
+      table.capability = OperatorTables<Struct>::capability;
+      table.as_operator = &OperatorTables<Struct>::table;
+    }
+    return table;
+  }
+
+  static const unmix_plugin* exported() {
+    static_assert(
+        requires { Struct::name; }, "an exported struct needs `static constexpr auto name = \"...\";`");
+    static const auto declared = std::apply(
+        [](const auto&... each) { return std::array<unmix_parameter, sizeof...(each)>{each.declaration(Struct{})...}; },
+        parameters());
+    static const auto pointers = std::apply(
+        [](const auto&... each) { return std::array<const unmix_parameter*, sizeof...(each)>{&each...}; }, declared);
+    static const unmix_plugin table = [] {
+      unmix_plugin result = bare();
+      result.parameter_count = static_cast<Index>(pointers.size());
+      result.parameters = pointers.data();
+      result.create = create;
+      return result;
+    }();
+    return &table;
+  }
+
+ private:
+  static Struct& object_in(Instance& made) {
+    if constexpr (is_penalty) {
+      return made;
+    } else {
+      return made.object;
+    }
+  }
+
+  static unmix_status create(const unmix_argument* const* arguments, void** self, unmix_call* call) {
+    return guard(call, [&] {
+      Struct object{};
+      std::apply([&](const auto&... each) { (each.assign(object, **arguments++), ...); }, parameters());
+      *self = instance(std::move(object));
+    });
+  }
+};
+
+template <class... Structs>
+const unmix_library* library_table() noexcept {
+  try {
+    static const std::array<const unmix_plugin*, sizeof...(Structs)> plugins{PluginTable<Structs>::exported()...};
+    static const unmix_library library{sizeof(unmix_library), UNMIX_ABI_VERSION, sizeof...(Structs), plugins.data()};
+    return &library;
+  } catch (...) {
+    return nullptr;
+  }
+}
+
+}  // namespace unmix::adapters
+#pragma GCC visibility pop
