@@ -1,0 +1,18 @@
+pkg_check_modules(FFTW REQUIRED IMPORTED_TARGET fftw3)
+find_library(UNMIX_FFTW_THREADS fftw3_threads HINTS ${FFTW_LIBRARY_DIRS} REQUIRED)
+find_path(UNMIX_RANDOM123 Random123/philox.h REQUIRED)
+
+unmix_bundle_plugin(matrix)
+unmix_bundle_plugin(sparse)
+
+unmix_bundle_plugin(gaussian)
+target_include_directories(unmix_gaussian SYSTEM PRIVATE ${UNMIX_RANDOM123})
+target_compile_options(unmix_gaussian PRIVATE -ffp-contract=off)  # the same entries on every platform
+
+add_library(unmix_fft STATIC fft.cpp)
+set_target_properties(unmix_fft PROPERTIES CXX_VISIBILITY_PRESET hidden)
+target_link_libraries(unmix_fft PUBLIC unmix::sdk fmt::fmt PRIVATE ${UNMIX_FFTW_THREADS} PkgConfig::FFTW)
+foreach(transform fourier convolution)
+  unmix_bundle_plugin(${transform})
+  target_link_libraries(unmix_${transform} PRIVATE unmix_fft)
+endforeach()

@@ -1,0 +1,145 @@
+/// Convolution that keeps the shape, with the kernel's origin at index ⌊size/2⌋ on each axis.
+#include "fft.hpp"
+
+#include <fmt/format.h>
+
+namespace {
+
+using namespace operators;
+
+/// The least size from `least` on with no prime factor above 7, which FFTW is fast at.
+Index smooth_size(Index least) {
+  for (Index size = least;; ++size) {
+    Index rest = size;
+    for (const Index factor : {2, 3, 5, 7}) {
+      while (rest % factor == 0) rest /= factor;
+    }
+    if (rest == 1) return size;
+  }
+}
+
+/// Where entry `index` of an array lands on a periodic grid, if its centre or else its corner goes to the origin.
+Index place_on_grid(Index index, const Shape& shape, const Shape& grid, bool centre) {
+  Index place = 0;
+  Index stride = 1;
+  for (std::size_t axis = shape.size(); axis-- > 0;) {
+    const Index offset = index % shape[axis] - (centre ? shape[axis] / 2 : 0);
+    place += (offset % grid[axis] + grid[axis]) % grid[axis] * stride;
+    stride *= grid[axis];
+    index /= shape[axis];
+  }
+  return place;
+}
+
+class Convolution {
+ public:
+  static constexpr auto name = "convolution";
+  static constexpr auto help = "convolution with a kernel, keeping the shape";
+  static auto parameters() {
+    return unmix::declare(
+        unmix::parameter("shape", &Convolution::shape_, "of the signal, such as 512x512").required(),
+        unmix::parameter("kernel", &Convolution::kernel_, "with its origin at size/2 on each axis").required(),
+        unmix::parameter("boundary", &Convolution::boundary_, "what lies past the edge").one_of("circular|zero"));
+  }
+
+  void prepare() {
+    const Shape extent = kernel_shape();
+    width_ = kernel_.is_complex() ? 2 : 1;
+    circular_ = boundary_ == "circular";
+    grid_ = shape_;
+    // With this much padding nothing wraps round onto the signal.
+    for (std::size_t axis = 0; !circular_ && axis < grid_.size(); ++axis) {
+      grid_[axis] = smooth_size(shape_[axis] + extent[axis] / 2);
+    }
+    fft_ = Fft(grid_, width_ == 1);
+    scale_ = 1 / static_cast<double>(unmix::entry_count(grid_));
+
+    const std::vector<double> taps = kernel_.flattened();
+    std::vector<double> wrapped(unmix::entry_count(grid_) * width_);
+    for (Index k = 0; k < static_cast<Index>(taps.size()); ++k) {
+      wrapped[place_on_grid(k / width_, extent, grid_, true) * width_ + k % width_] += taps[k];
+    }
+    fft_.forward(wrapped, Threads());
+    response_.assign(fft_.spectrum().begin(), fft_.spectrum().end());
+    if (!circular_) padded_ = std::move(wrapped);
+  }
+
+  unmix::Layout layout() const {
+    const Index size = unmix::entry_count(shape_);
+    return {size, size, width_ == 2, width_ == 2, false, 2 * fft_.work(), shape_, shape_};
+  }
+
+  bool offers(std::string_view id) const { return id != UNMIX_SHIFTED || circular_; }
+
+  void apply(Input x, Output y, Threads threads) {
+    multiply(x, y, threads, [](Complex response) { return response; });
+  }
+
+  void adjoint(Input y, Output x, Threads threads) {
+    multiply(y, x, threads, [](Complex response) { return std::conj(response); });
+  }
+
+  /// Cropping a circular convolution cannot raise its norm.
+  unmix::NormBounds norm() const {
+    double largest = 0;
+    for (const Complex response : response_) largest = std::max(largest, power(response));
+    return {circular_ ? std::sqrt(largest) : 0, std::sqrt(largest)};
+  }
+
+  void shifted_solve(double shift, Input y, Output out, Threads threads) {
+    multiply(y, out, threads, [shift](Complex response) { return Complex(1 / (power(response) + shift)); });
+  }
+
+  void shifted_filter(double shift, Input x, Output out, Threads threads) {
+    multiply(x, out, threads,
+             [shift](Complex response) { return Complex(power(response) / (power(response) + shift)); });
+  }
+
+ private:
+  static double power(Complex value) { return value.real() * value.real() + value.imag() * value.imag(); }
+
+  /// A table saves a one-dimensional kernel as a row or a column.
+  Shape kernel_shape() const {
+    Shape extent = kernel_.shape();
+    if (extent.size() > shape_.size()) std::erase(extent, 1);
+    if (unmix::entry_count(extent) == 1) extent.assign(shape_.size(), 1);
+    if (extent.size() != shape_.size() || unmix::entry_count(extent) == 0) {
+      throw std::invalid_argument(fmt::format("the kernel has shape {}, but shape={} needs one with {} non-empty axes",
+                                              fmt::join(kernel_.shape(), "x"), fmt::join(shape_, "x"), shape_.size()));
+    }
+    return extent;
+  }
+
+  /// Multiplies each bin by gain(the kernel's response there).
+  template <class Gain>
+  void multiply(Input in, Output out, Threads threads, const Gain& gain) {
+    const auto change = [&](Index bin, Complex value) { return times(value, scale_ * gain(response_[bin])); };
+    if (circular_) return fft_.filter(in, out, threads, change);
+
+    const Index line = shape_.back() * width_;
+    const auto padded_at = [&](Index start) {
+      return &padded_[place_on_grid(start / width_, shape_, grid_, false) * width_];
+    };
+    const auto size = static_cast<Index>(in.size());
+    std::ranges::fill(padded_, 0.0);
+    for (Index start = 0; start < size; start += line) std::copy_n(&in[start], line, padded_at(start));
+    fft_.filter(padded_, padded_, threads, change);
+    for (Index start = 0; start < size; start += line) std::copy_n(padded_at(start), line, &out[start]);
+  }
+
+  Shape shape_;
+  unmix::LentArray kernel_;
+  std::string boundary_ = "circular";
+
+  bool circular_ = true;
+  Index width_ = 1;
+  Shape grid_;
+  double scale_ = 1;
+  Fft fft_;
+  std::vector<Complex> response_;
+  std::vector<double> padded_;
+};
+
+}  // namespace
+
+UNMIX_EXPORT(Convolution)

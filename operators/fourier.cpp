@@ -1,0 +1,188 @@
+/// Chosen bins of the unitary discrete Fourier transform, over real or complex unknowns.
+#include "fft.hpp"
+
+#include <fmt/format.h>
+
+#include <numbers>
+
+namespace {
+
+using namespace operators;
+
+class Fourier {
+ public:
+  static constexpr auto name = "fourier";
+  static constexpr auto help = "samples of the unitary Fourier transform, with NumPy's sign and order";
+  static auto parameters() {
+    return unmix::declare(
+        unmix::parameter("shape", &Fourier::shape_, "of the unknowns, such as 256x256").required(),
+        unmix::parameter("samples", &Fourier::samples_, "0-based flat indices, or a mask; every bin if left out"),
+        unmix::parameter("domain", &Fourier::domain_, "the kind of unknowns").one_of("complex|real"),
+        unmix::parameter("inverse", &Fourier::inverse_, "sample the inverse transform"),
+        unmix::parameter("centered", &Fourier::centered_, "put the origin at size/2, on both sides"));
+  }
+
+  void prepare() {
+    real_ = domain_ == "real";
+    size_ = unmix::entry_count(shape_);
+    fft_ = Fft(shape_, real_);
+    counts_.assign(fft_.spectrum().size(), 0);
+    for (const Index index : sampled_indices()) add_tap(index);
+    for (const Tap& tap : taps_) {
+      if (tap.bin >= 0) counts_[tap.bin] += share();
+      if (tap.mirror >= 0) counts_[tap.mirror] += share();
+    }
+  }
+
+  unmix::Layout layout() const {
+    return {.rows = static_cast<Index>(taps_.size()),
+            .cols = size_,
+            .complex_domain = !real_,
+            .complex_range = true,
+            .work = fft_.work(),
+            .domain_shape = shape_,
+            .range_shape = samples_ ? Shape() : shape_};
+  }
+
+  void apply(Input x, Output y, Threads threads) {
+    fft_.forward(x, threads);
+    const double scale = 1 / std::sqrt(static_cast<double>(size_));
+    for (std::size_t i = 0; i < taps_.size(); ++i) store(y, i, scale * read(taps_[i]));
+  }
+
+  void adjoint(Input y, Output x, Threads threads) {
+    scatter(y, 1 / std::sqrt(static_cast<double>(size_)));
+    fft_.backward(x, threads);
+  }
+
+  unmix::NormBounds norm() const {
+    const double exact = std::sqrt(std::ranges::max(counts_));
+    return {exact, exact};
+  }
+
+  /// Woodbury's identity, in which TᵀT is diagonal. It needs no transform.
+  void shifted_solve(double shift, Input y, Output out) {
+    scatter(y, 1);
+    for (std::size_t i = 0; i < taps_.size(); ++i) {
+      const Tap& tap = taps_[i];
+      const double count = counts_[tap.bin >= 0 ? tap.bin : tap.mirror];
+      const Complex sample = load(y, i);
+      // Only samples that share a bin can disagree. Leaving the others out keeps rounding from meeting a tiny shift.
+      const Complex disagreement = count == share() ? 0 : count * sample - read(tap);
+      store(out, i, (sample + disagreement / shift) / (count + shift));
+    }
+  }
+
+  void shifted_filter(double shift, Input x, Output out, Threads threads) {
+    const double scale = 1 / static_cast<double>(size_);
+    fft_.filter(x, out, threads,
+                [&](Index bin, Complex value) { return value * (scale * counts_[bin] / (counts_[bin] + shift)); });
+  }
+
+ private:
+  /// A sample is phase·spectrum[bin], or phase·conj(spectrum[mirror]). −1 marks a bin that the spectrum does not hold.
+  struct Tap {
+    Index bin;
+    Index mirror;
+    Complex phase;
+  };
+
+  /// Over real unknowns a sample is shared between its bin and the mirrored one.
+  double share() const { return real_ ? 0.5 : 1; }
+
+  static Complex load(Input y, std::size_t i) { return {y[2 * i], y[2 * i + 1]}; }
+  static void store(Output y, std::size_t i, Complex value) {
+    y[2 * i] = value.real();
+    y[2 * i + 1] = value.imag();
+  }
+
+  Complex read(const Tap& tap) {
+    return times(tap.phase, tap.bin >= 0 ? fft_.spectrum()[tap.bin] : std::conj(fft_.spectrum()[tap.mirror]));
+  }
+
+  void scatter(Input y, double scale) {
+    const std::span<Complex> spectrum = fft_.spectrum();
+    std::ranges::fill(spectrum, Complex());
+    for (std::size_t i = 0; i < taps_.size(); ++i) {
+      const Complex value = scale * share() * times(std::conj(taps_[i].phase), load(y, i));
+      if (taps_[i].bin >= 0) spectrum[taps_[i].bin] += value;
+      if (taps_[i].mirror >= 0) spectrum[taps_[i].mirror] += std::conj(value);
+    }
+  }
+
+  /// Centring shifts the index and turns the phase; the inverse transform reads the opposite frequency.
+  void add_tap(Index index) {
+    const Shape& held = fft_.spectrum_shape();
+    Tap tap{0, 0, 1};
+    bool has_bin = true;
+    bool has_mirror = real_;
+    double turns = 0;
+    Index stride = 1;
+    for (std::size_t axis = shape_.size(); axis-- > 0;) {
+      const Index n = shape_[axis];
+      const Index centre = centered_ ? n / 2 : 0;
+      const Index frequency = (n + (inverse_ ? -1 : 1) * (index % n - centre)) % n;
+      const Index opposite = (n - frequency) % n;
+      turns += static_cast<double>(frequency * centre % n) / static_cast<double>(n);
+      has_bin = has_bin && frequency < held[axis];
+      has_mirror = has_mirror && opposite < held[axis];
+      tap.bin += frequency * stride;
+      tap.mirror += opposite * stride;
+      stride *= held[axis];
+      index /= n;
+    }
+    taps_.push_back(
+        {has_bin ? tap.bin : -1, has_mirror ? tap.mirror : -1, std::polar(1.0, 2 * std::numbers::pi * turns)});
+  }
+
+  std::vector<Index> sampled_indices() const {
+    if (samples_ && samples_.is_complex())
+      throw std::invalid_argument("samples must be indices or a mask, not complex");
+    const std::vector<double> values = samples_ ? samples_.flattened() : std::vector<double>(size_, 1.0);
+    const bool mask = static_cast<Index>(values.size()) == size_ &&
+                      std::ranges::all_of(values, [](double value) { return value == 0 || value == 1; }) &&
+                      !(size_ <= 2 && std::ranges::count(values, 0.0) == 1);  // (0) and (0, 1) list every bin
+    if (samples_) check_shape_of_samples(mask);
+
+    std::vector<Index> indices;
+    for (std::size_t k = 0; k < values.size(); ++k) {
+      if (mask) {
+        if (values[k] == 1) indices.push_back(static_cast<Index>(k));
+      } else if (values[k] >= 0 && values[k] < static_cast<double>(size_) && values[k] == std::floor(values[k])) {
+        indices.push_back(static_cast<Index>(values[k]));
+      } else {
+        throw std::invalid_argument(fmt::format("samples[{}] is {}, but an index must be a whole number from 0 to {}",
+                                                k, values[k], size_ - 1));
+      }
+    }
+    if (indices.empty()) throw std::invalid_argument("samples picks no bin; it must pick at least one");
+    return indices;
+  }
+
+  void check_shape_of_samples(bool mask) const {
+    Shape given = samples_.shape();
+    Shape wanted = shape_;
+    std::erase(given, 1);
+    std::erase(wanted, 1);
+    if (given.size() <= 1 || (mask && given == wanted)) return;
+    throw std::invalid_argument(
+        fmt::format("samples has shape {}; it must be a list of flat indices, or a mask of zeros and ones of shape {}",
+                    fmt::join(samples_.shape(), "x"), fmt::join(shape_, "x")));
+  }
+
+  Shape shape_;
+  unmix::LentArray samples_;
+  std::string domain_ = "complex";
+  bool inverse_ = false;
+  bool centered_ = false;
+
+  bool real_ = false;
+  Index size_ = 0;
+  Fft fft_;
+  std::vector<Tap> taps_;
+  std::vector<double> counts_;  // the eigenvalues of TᵀT, by bin
+};
+
+}  // namespace
+
+UNMIX_EXPORT(Fourier)

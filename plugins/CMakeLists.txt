@@ -1,0 +1,3 @@
+foreach(rule lp lq linf)
+  unmix_bundle_plugin(${rule})
+endforeach()
