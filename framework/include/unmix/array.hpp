@@ -1,0 +1,39 @@
+/// A read-only array of doubles or complex doubles: dense in either order, or a compressed sparse matrix.
+#pragma once
+
+#include <unmix/sdk/types.hpp>
+
+#include <memory>
+
+namespace unmix {
+
+/// Copies share their memory. Without an `owner` the memory is the caller's, and must outlast whatever uses it.
+class Array {
+ public:
+  enum class Storage { row_major, column_major, sparse_rows, sparse_columns };
+
+  Array() = default;
+  /// Takes values in C order, interleaved if complex.
+  Array(std::vector<double> values, Shape shape, bool is_complex = false);
+  Array(const unmix_array_data& data, Shape shape, bool is_complex, Storage storage,
+        std::shared_ptr<const void> owner = nullptr);
+
+  const unmix_array_data& data() const { return data_; }
+  const Shape& shape() const { return shape_; }
+  Index size() const { return entry_count(shape_); }
+  bool is_complex() const { return is_complex_; }
+  Storage storage() const { return storage_; }
+  bool is_sparse() const { return storage_ == Storage::sparse_rows || storage_ == Storage::sparse_columns; }
+
+  /// A dense copy in C order, interleaved if complex.
+  std::vector<double> flattened() const;
+
+ private:
+  unmix_array_data data_{};
+  Shape shape_{0};
+  bool is_complex_ = false;
+  Storage storage_ = Storage::row_major;
+  std::shared_ptr<const void> owner_;
+};
+
+}  // namespace unmix

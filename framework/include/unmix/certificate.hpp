@@ -1,0 +1,85 @@
+/// What can be proved about an answer, and about an operator.
+#pragma once
+
+#include <unmix/array.hpp>
+#include <unmix/model.hpp>
+
+#include <optional>
+#include <string>
+#include <string_view>
+
+namespace unmix {
+
+enum class Verdict { global_minimum, local_minimum, stationary, saddle, not_stationary };
+std::string_view to_string(Verdict verdict);
+
+/// Finite basis injectivity on the support S of u: are the columns T_S independent?
+struct Fbi {
+  std::optional<bool> holds{};        ///< empty if an iterative estimate did not settle
+  std::optional<double> sigma_min{};  ///< of T_S, unscaled
+  std::optional<double> condition{};  ///< σ_max/σ_min of T_S
+  std::optional<double> p_star{};     ///< min(1, step·σ_min²), the paper's bound on p
+  std::vector<Index> dependent_columns{};
+};
+
+/// What does not apply, or could not be worked out, is empty.
+struct Certificate {
+  Verdict verdict = Verdict::not_stationary;
+  std::string explanation{};                     ///< what the verdict means here, and what to do about it
+  std::optional<double> duality_gap{};           ///< J − min J is at most this
+  std::optional<double> fixed_point_residual{};  ///< how far one step of each block moves (u, v), relative to its norm
+  std::optional<double> stationarity{};  ///< the part of Tᵀθ that the penalties do not balance, relative to it
+  std::optional<double> step{};
+  std::optional<double> curvature{};  ///< the least eigenvalue of half the Hessian in u, once v follows
+  Fbi fbi{};
+};
+
+/// The facts of one point (u, v).
+struct Evaluation {
+  double objective = 0;
+  double residual_norm = 0;
+  Index support_size = 0;
+  double alpha = 0;
+  std::optional<double> beta{};  ///< empty with one penalty
+  double seconds = 0;
+  Certificate certificate{};
+};
+
+struct VerifyOptions {
+  double tol = 1e-6;
+  int threads = 0;  ///< 0 means every core
+};
+
+struct Verification : Evaluation {
+  /// For a saddle, a nearby point of lower J. Otherwise empty.
+  Array lower_u{};
+  Array lower_v{};
+  std::optional<double> lower_objective{};
+};
+
+/// Certifies u and v from anywhere. An empty v is zero.
+Verification verify(const Operator& T, const Array& y, const Array& u, const Array& v, const Model& model,
+                    const VerifyOptions& options = {});
+
+/// Is every set of `size` columns of T independent?
+struct FbiSurvey {
+  enum class Answer { proved, refuted, no_counterexample };
+  Answer answer = Answer::no_counterexample;
+  std::string explanation{};
+  Index size = 0;
+  Index trials = 0;                   ///< sets examined
+  std::optional<double> coherence{};  ///< the largest cosine between two columns
+  std::optional<double> sigma_min{};  ///< the least over the sets examined
+  std::vector<Index> dependent_columns{};
+};
+std::string_view to_string(FbiSurvey::Answer answer);
+
+struct SurveyOptions {
+  Index trials = 1000;  ///< at most so many random sets, where there are too many to try them all
+  std::uint64_t seed = 1;
+  int threads = 0;
+};
+
+FbiSurvey survey_fbi(const Operator& T, Index size, const SurveyOptions& options = {});
+
+}  // namespace unmix

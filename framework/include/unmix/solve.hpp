@@ -1,0 +1,60 @@
+/// Minimising J. This header is free of Eigen; unmix.hpp adds the overloads on Eigen's types.
+#pragma once
+
+#include <unmix/certificate.hpp>
+
+#include <atomic>
+#include <functional>
+
+namespace unmix {
+
+enum class Method {
+  automatic,   ///< the fastest route that the plugins allow
+  alternating  ///< the paper's iteration, step for step
+};
+
+enum class Status { converged, iteration_limit, time_limit, interrupted, diverged };
+std::string_view to_string(Status status);
+
+struct Progress {
+  Index iteration = 0;
+  double objective = 0;
+  double error = 0;  ///< what the stopping test compares with tol
+  Index support_size = 0;
+  double seconds = 0;
+};
+
+struct Options {
+  Method method = Method::automatic;
+  double tol = 1e-6;  ///< on the duality gap relative to J, or else on the fixed-point test
+  Index max_iter = 10000;
+  double time_limit = infinity;  ///< in seconds
+  int threads = 0;               ///< 0 means every core
+  Index inner_u = 20;            ///< the paper's L
+  Index inner_v = 20;            ///< the paper's M
+  std::optional<double> step{};  ///< of the paper's iteration; at most 1/‖T‖²
+  Array start_u{};               ///< empty means zero
+  Array start_v{};
+  std::function<bool(const Progress&)> callback{};  ///< after each iteration; return false to interrupt
+  const std::atomic<bool>* interrupt = nullptr;     ///< polled within iterations; a signal handler may set it
+};
+
+struct Summary : Evaluation {
+  Status status = Status::iteration_limit;
+  std::string message{};  ///< why it stopped, unless it converged
+  Index iterations = 0;
+  Index support_settled = 0;      ///< the last iteration that changed the support of u
+  Index products = 0;             ///< applications of T or its adjoint
+  std::vector<double> history{};  ///< J at the start and after each iteration
+};
+
+/// u and v have the shape of T's domain. They are complex if that domain is, or if a real T meets a complex y.
+struct Solution : Summary {
+  Array u{};
+  Array v{};
+};
+
+/// Throws InputError on bad input. Short of convergence it returns the iterate of least J.
+Solution solve(const Operator& T, const Array& y, const Model& model, const Options& options = {});
+
+}  // namespace unmix

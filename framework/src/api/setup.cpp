@@ -1,0 +1,150 @@
+#include "api/setup.hpp"
+
+#include <fmt/format.h>
+
+#include "api/complexified.hpp"
+#include "core/arrays.hpp"
+#include "host/bundled.hpp"
+#include "io/buffer.hpp"
+
+namespace unmix::internal {
+namespace {
+
+void require(bool holds, std::string_view name, double value, std::string_view allowed) {
+  if (!holds) throw InputError(fmt::format("{} is {}, but must be {}", name, value, allowed));
+}
+
+double checked_weight(std::string_view name, const std::optional<double>& weight) {
+  if (!weight) throw InputError(fmt::format("{} is missing; it must be a finite number, at least 0", name));
+  require(*weight >= 0 && *weight < infinity, name, *weight, "finite and at least 0");
+  return *weight;
+}
+
+Shape squeezed(Shape shape) {
+  std::erase(shape, 1);
+  return shape;
+}
+
+Vector side_vector(const Operator& T, bool range, const Array& array, const std::string& name) {
+  const Layout& layout = T.layout();
+  const Shape& shape = range ? layout.range_shape : layout.domain_shape;
+  const bool is_complex = range ? layout.complex_range : layout.complex_domain;
+  if (array.size() != entry_count(shape)) {
+    const bool transpose_fits = array.size() == (range ? layout.cols : layout.rows);
+    throw InputError(fmt::format("{} has {} entries{}, but T is {}x{} and so needs {}{}", name, array.size(),
+                                 squeezed(array.shape()).size() > 1 ? " in the shape " + describe(array.shape()) : "",
+                                 layout.rows, layout.cols, entry_count(shape),
+                                 transpose_fits ? "; the transpose of T would fit" : ""));
+  }
+  if (squeezed(array.shape()).size() > 1 && squeezed(shape).size() > 1 && squeezed(array.shape()) != squeezed(shape)) {
+    throw InputError(
+        fmt::format("{} has the shape {}, but T needs {}", name, describe(array.shape()), describe(shape)));
+  }
+  require_sound(array, name);
+  const std::vector<double> values = array.flattened();
+  const Eigen::Map<const Matrix> given(values.data(), array.is_complex() ? 2 : 1, array.size());
+  if (array.is_complex() && !is_complex && !given.row(1).isZero(0)) {
+    throw InputError(fmt::format("{} is complex, but T {} real values", name, range ? "gives" : "takes"));
+  }
+  Vector vector = Vector::Zero(array.size() * (is_complex ? 2 : 1));
+  const Index shared = is_complex ? given.rows() : 1;
+  Eigen::Map<Matrix>(vector.data(), is_complex ? 2 : 1, array.size()).topRows(shared) = given.topRows(shared);
+  return vector;
+}
+
+/// J and the checks square these values, and square the results again.
+Vector in_scale(Vector values, const std::string& name, double least) {
+  const double largest = values.cwiseAbs().maxCoeff();
+  if (largest == 0 || (largest > least && largest < 1e75)) return values;
+  throw InputError(
+      fmt::format("the largest value in {} is {:.3g}, but must be 0 or from 1e-75 to 1e75: rescale it", name, largest));
+}
+
+Array side_array(Vector values, const Shape& shape, bool is_complex) {
+  const auto owned = std::make_shared<Vector>(std::move(values));
+  return {{owned->data(), nullptr, nullptr, 0}, shape, is_complex, Array::Storage::row_major, owned};
+}
+
+Penalty u_penalty(const Model& model) {
+  if (model.u_penalty) return *model.u_penalty;
+  require(model.p >= 0 && model.p < 2, "p", model.p, "at least 0 and below 2");
+  return default_registry().make_penalty("lp", {{"p", model.p}});
+}
+
+Penalty v_penalty(const Model& model) {
+  if (model.v_penalty) return *model.v_penalty;
+  require(model.q >= 2, "q", model.q, "at least 2, or inf");
+  if (model.q == infinity) return default_registry().make_penalty("linf");
+  return default_registry().make_penalty("lq", {{"q", model.q}});
+}
+
+}  // namespace
+
+Operator matched(const Operator& T, bool complex_data) {
+  return complex_data && !T.layout().complex_domain && !T.layout().complex_range ? complexified(T) : T;
+}
+
+Vector domain_vector(const Operator& T, const Array& array, const std::string& name) {
+  return side_vector(T, false, array, name);
+}
+Vector range_vector(const Operator& T, const Array& array, const std::string& name) {
+  return side_vector(T, true, array, name);
+}
+
+Array domain_array(const Operator& T, Vector values) {
+  return side_array(std::move(values), T.layout().domain_shape, T.layout().complex_domain);
+}
+
+Array range_array(const Operator& T, Vector values) {
+  return side_array(std::move(values), T.layout().range_shape, T.layout().complex_range);
+}
+
+Array apply(const Operator& T, const Array& x, bool adjoint) {
+  const Forward forward(matched(T, x.is_complex()));
+  Vector image;
+  if (adjoint) {
+    forward.adjoint(range_vector(forward.map(), x, "the array"), image);
+    return domain_array(forward.map(), std::move(image));
+  }
+  forward.apply(domain_vector(forward.map(), x, "the array"), image);
+  return range_array(forward.map(), std::move(image));
+}
+
+Problem make_problem(const Operator& T, const Array& y, const Model& model) {
+  const auto forward = std::make_shared<Forward>(matched(T, y.is_complex()));
+  Vector data = in_scale(range_vector(forward->map(), y, "y"), "y", 1e-75);
+  try {
+    require_memory(20 * 8 * static_cast<double>(forward->cols()));
+  } catch (const InputError& error) {
+    throw InputError(fmt::format("a problem with {} unknowns is too large: {}", forward->entries(), error.what()));
+  }
+  const Penalty on_u = u_penalty(model);
+  std::optional<Term> v_term;
+  const Term u_term(on_u, checked_weight("alpha", model.alpha), 0, forward->entries(), forward->width());
+  if (!model.one_penalty) {
+    const Penalty on_v = v_penalty(model);
+    v_term.emplace(on_v, checked_weight("beta", model.beta), checked_weight("epsilon", model.epsilon),
+                   forward->entries(), forward->width());
+  }
+  return {forward, std::move(data), u_term, std::move(v_term)};
+}
+
+Point make_point(const Problem& problem, const Array& u, const Array& v) {
+  Point point = problem.origin();
+  if (u.size() > 0) point.u = in_scale(domain_vector(problem.T().map(), u, "u"), "u", 0);
+  if (v.size() > 0) point.v = in_scale(domain_vector(problem.T().map(), v, "v"), "v", 0);
+  return point;
+}
+
+void check_tolerance(double tol) { require(tol > 0 && tol < 1, "tol", tol, "above 0 and below 1"); }
+
+void check_options(const Options& options) {
+  check_tolerance(options.tol);
+  require(options.max_iter >= 0, "the iteration limit", static_cast<double>(options.max_iter), "at least 0");
+  require(options.inner_u >= 1, "the inner count L", static_cast<double>(options.inner_u), "at least 1");
+  require(options.inner_v >= 1, "the inner count M", static_cast<double>(options.inner_v), "at least 1");
+  if (options.step)
+    require(*options.step > 0 && *options.step < infinity, "the step", *options.step, "finite and above 0");
+}
+
+}  // namespace unmix::internal

@@ -1,0 +1,65 @@
+#include <unmix/certificate.hpp>
+
+#include "api/setup.hpp"
+#include "checks/certify.hpp"
+#include "checks/duality_gap.hpp"
+#include "engine/automatic.hpp"
+#include "engine/minimise.hpp"
+
+namespace unmix {
+namespace {
+
+using namespace internal;
+
+/// A point's own residual bounds its error only to first order, so another solver's good answer would fail. The
+/// residual of a more exact point bounds min J sharply.
+double sharper_lower_bound(const Problem& problem, Point point, double tol, double budget) {
+  const Index start = Run::products();
+  Automatic method(problem, tol / 10);
+  const auto affordable = [&](const Progress&) { return static_cast<double>(Run::products() - start) < budget; };
+  Driver(problem, 1000, false, affordable).run(method, point, tol / 10);
+  return point.objective - duality_gap(problem, point, tol / 10);
+}
+
+Finding examine(const Problem& problem, const Point& point, double tol) {
+  const double budget = std::max(2e10 / problem.T().work(), 2000.0);
+  check_adjoint(problem.T());
+  check_rules(problem, point);
+  Finding finding = certify(problem, point, tol, budget);
+  const Certificate& found = finding.certificate;
+  if (found.verdict == Verdict::not_stationary && found.duality_gap.value_or(infinity) < point.objective) {
+    finding = certify(problem, point, tol, budget, sharper_lower_bound(problem, point, tol, budget));
+  }
+  add_fbi(problem, point, budget, finding.certificate);
+  return finding;
+}
+
+}  // namespace
+
+Verification verify(const Operator& T, const Array& y, const Array& u, const Array& v, const Model& model,
+                    const VerifyOptions& options) {
+  const Run run(options.threads);
+  check_tolerance(options.tol);
+  const Problem problem = make_problem(T, y, model);
+  Point point = make_point(problem, u, v);
+  if (!problem.v_term && !point.v.isZero(0)) throw InputError("v is not zero, but the model has no penalty on v");
+  problem.evaluate(point);
+
+  Verification result;
+  describe(problem, point, result);
+  try {
+    Finding finding = examine(problem, point, options.tol);
+    result.certificate = std::move(finding.certificate);
+    if (finding.lower) {
+      result.lower_u = domain_array(problem.T().map(), std::move(finding.lower->u));
+      result.lower_v = domain_array(problem.T().map(), std::move(finding.lower->v));
+      result.lower_objective = finding.lower->objective;
+    }
+  } catch (const BrokenPromise& broken) {
+    result.certificate.explanation = std::string("Nothing is proved. ") + broken.what() + ".";
+  }
+  result.seconds = run.seconds();
+  return result;
+}
+
+}  // namespace unmix

@@ -1,0 +1,194 @@
+#include "checks/certify.hpp"
+
+#include <fmt/format.h>
+
+#include "checks/descent.hpp"
+#include "checks/duality_gap.hpp"
+#include "checks/fbi.hpp"
+#include "checks/fixed_point.hpp"
+
+namespace unmix {
+namespace internal {
+namespace {
+
+class Judge {
+ public:
+  Judge(const Problem& problem, const Point& point, double tol, double budget)
+      : problem_(problem), point_(point), tol_(tol), budget_(budget), certificate_(finding_.certificate) {}
+
+  Finding judge(double lower_bound) {
+    const FixedPoint fixed = FixedPointTest()(problem_, point_);
+    certificate_.step = problem_.T().step();
+    certificate_.fixed_point_residual = fixed.residual;
+    certificate_.stationarity = fixed.stationarity;
+    if (!std::isfinite(point_.objective)) {
+      rule(Verdict::not_stationary, "J is infinite: the point breaks a penalty's constraint.");
+    } else if (problem_.has_duality_gap()) {
+      judge_by_gap(lower_bound);
+    } else {
+      judge_locally();
+    }
+    return std::move(finding_);
+  }
+
+ private:
+  void rule(Verdict verdict, std::string explanation) {
+    certificate_.verdict = verdict;
+    certificate_.explanation = std::move(explanation);
+  }
+
+  void no_more_than_stationary(const std::string& reason) {
+    rule(Verdict::stationary, "The forces balance, but no minimum is proved: " + reason);
+  }
+
+  void judge_by_gap(double lower_bound) {
+    const double gap = std::min(duality_gap(problem_, point_, tol_),
+                                std::max(point_.objective - lower_bound, 0.0) + problem_.objective_noise(point_));
+    if (gap < infinity) certificate_.duality_gap = gap;
+    if (relative_gap(problem_, point_, gap) <= tol_) {
+      rule(Verdict::global_minimum, fmt::format("The problem is convex, and J is within {:.2g} of its minimum.", gap));
+    } else if (gap == infinity) {
+      rule(certificate_.stationarity <= tol_ ? Verdict::stationary : Verdict::not_stationary,
+           "The penalties' conjugates give no bound on J here. Try unmix check on them.");
+    } else {
+      rule(Verdict::not_stationary,
+           fmt::format("J may be as much as {:.2g} above its minimum. Solve on from this point, with --start.", gap));
+    }
+  }
+
+  /// Returns the norm of the unbalanced force.
+  double model(double spare, bool release) {
+    const double step = problem_.T().step();
+    u_ = local_model(problem_.u_term, point_.u, point_.z, step, spare, release);
+    if (problem_.v_term) v_ = local_model(*problem_.v_term, point_.v, point_.z, step, spare, release);
+    return std::sqrt(u_.imbalance.squaredNorm() + v_.imbalance.squaredNorm());
+  }
+
+  const LocalModel* v_model() const { return problem_.v_term ? &v_ : nullptr; }
+
+  void judge_locally() {
+    const double spare = 4 * (tol_ * point_.z.cwiseAbs().maxCoeff() + FixedPointTest::force_noise(problem_, point_));
+    const double stationarity = FixedPointTest::relative_imbalance(problem_, point_, model(spare, true));
+    certificate_.stationarity = stationarity;
+    if (!(stationarity <= tol_)) {
+      finding_.too_coarse = true;
+      return rule(Verdict::not_stationary,
+                  fmt::format("The penalties leave {:.2g} of the force unbalanced, so a small move lowers J. Solve on "
+                              "from this point, with --start.",
+                              stationarity));
+    }
+    if (const std::string reason = obstacle(); !reason.empty()) return no_more_than_stationary(reason);
+
+    Curvature curvature = joint_curvature(problem_, u_, v_model(), budget_);
+    if (curvature.settled && curvature.least < infinity) certificate_.curvature = curvature.least;
+    if (curvature.settled && curvature.least > curvature.margin) return judge_minimum(curvature);
+    if (locally_convex()) {
+      return rule(minimum(),
+                  "J is convex about this point and the forces balance, so no nearby point is lower, though "
+                  "some may be as low.");
+    }
+    if (!curvature.settled) {
+      return no_more_than_stationary("the estimate of the curvature did not settle. unmix verify spends longer on it.");
+    }
+    if (curvature.least >= -curvature.margin) return no_more_than_stationary("the curvature is zero, to rounding.");
+    finding_.lower = descend(problem_, point_, u_, v_model(), curvature);
+    if (!finding_.lower && (u_.borderline || v_.borderline)) {
+      model(spare, false);
+      curvature = joint_curvature(problem_, u_, v_model(), budget_);
+      if (curvature.du.size() > 0) finding_.lower = descend(problem_, point_, u_, v_model(), curvature);
+    }
+    if (!finding_.lower) return no_more_than_stationary("the curvature may be negative, yet no lower point was found.");
+    rule(Verdict::saddle, fmt::format("The forces balance, but J falls by {:.2g} when u and v move together. Solve on "
+                                      "from this point with the default method, which leaves saddles.",
+                                      point_.objective - finding_.lower->objective));
+  }
+
+  /// Why the curvature cannot be had, if it cannot.
+  std::string obstacle() const {
+    const auto lacks = [](const Term& term) {
+      return fmt::format("the penalty '{}' offers no derivatives{}.", term.penalty().name(),
+                         term.has_conjugate() || !term.convex() ? "" : " and no conjugate");
+    };
+    if (!problem_.u_term.has_derivatives()) return lacks(problem_.u_term);
+    if (problem_.v_term && !problem_.v_term->convex()) return "the test of curvature needs a convex penalty on v.";
+    if (problem_.v_term && !v_.known) return lacks(*problem_.v_term);
+    return budget_ > 0 ? "" : "the run was stopped before the curvature was tested. Try unmix verify.";
+  }
+
+  Verdict minimum() const { return problem_.convex() ? Verdict::global_minimum : Verdict::local_minimum; }
+
+  /// As for p = 0: about the point, the penalty on u is exactly a quadratic that does not bend down.
+  bool locally_convex() const {
+    return problem_.u_term.penalty().piecewise_quadratic() && (u_.along.array() >= 0).all() &&
+           (u_.across.array() >= 0).all();
+  }
+
+  /// How much stiffness u can lose within this distance.
+  double softening(double distance) const {
+    const Index width = problem_.T().width();
+    double most = 0;
+    for (const double sign : {-1.0, 1.0}) {
+      Vector nearby = u_.at;
+      const Indices support = support_of(nearby, width);
+      for (const Index j : support) {
+        const double share = distance / magnitude(&nearby[j * width], width);
+        if (share >= 1) return infinity;
+        nearby.segment(j * width, width) *= 1 + sign * share;
+        if (width == 2 && u_.across[j] < infinity) most = std::max(most, share * std::abs(u_.across[j]));
+      }
+      const std::vector<Slopes> slopes = problem_.u_term.half_slopes(nearby);
+      for (const Index j : support) {
+        if (u_.along[j] < infinity) most = std::max(most, u_.along[j] - slopes[j].second);
+      }
+    }
+    return most;
+  }
+
+  /// A small force proves little where the curvature is small too, so the minimum must be shown to be near.
+  void judge_minimum(const Curvature& curvature) {
+    const bool near = relative_gap(problem_, point_, curvature.excess) <= tol_ &&
+                      (problem_.convex() || softening(2 * curvature.distance) <= curvature.least / 2);
+    if (!near) {
+      finding_.too_coarse = true;
+      return no_more_than_stationary("J is so flat here that the minimum may be some way off. Use a smaller --tol.");
+    }
+    if (problem_.convex()) return rule(minimum(), "The problem is convex, the forces balance, and J curves upwards.");
+    rule(minimum(), std::string("No nearby u and v give a lower J. The problem is not convex, so a distant pair may") +
+                        (certificate_.fixed_point_residual > tol_
+                             ? "; a step of the paper's iteration finds one, so solve on from here with --start."
+                             : "."));
+  }
+
+  const Problem& problem_;
+  const Point& point_;
+  double tol_;
+  double budget_;
+  Finding finding_;
+  Certificate& certificate_;
+  LocalModel u_;
+  LocalModel v_;
+};
+
+}  // namespace
+
+Finding certify(const Problem& problem, const Point& point, double tol, double budget, double lower_bound) {
+  return Judge(problem, point, tol, budget).judge(lower_bound);
+}
+
+void add_fbi(const Problem& problem, const Point& point, double budget, Certificate& certificate) {
+  certificate.fbi = examine_columns(problem.T(), support_of(point.u, problem.T().width()), budget);
+}
+
+}  // namespace internal
+
+std::string_view to_string(Verdict verdict) {
+  constexpr std::array names{"global_minimum", "local_minimum", "stationary", "saddle", "not_stationary"};
+  return names.at(static_cast<std::size_t>(verdict));
+}
+
+std::string_view to_string(FbiSurvey::Answer answer) {
+  constexpr std::array names{"proved", "refuted", "no_counterexample"};
+  return names.at(static_cast<std::size_t>(answer));
+}
+
+}  // namespace unmix

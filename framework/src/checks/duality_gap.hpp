@@ -1,0 +1,14 @@
+/// For a convex problem, any θ gives min J ≥ 2θᵀy − ‖θ‖² − hᵤ*(2Tᵀθ) − hᵥ*(2Tᵀθ).
+#pragma once
+
+#include "checks/problem.hpp"
+
+namespace unmix::internal {
+
+/// An upper bound on J − min J. `tol` only says how small a bound is worth working for.
+double duality_gap(const Problem& problem, const Point& point, double tol);
+
+/// The gap relative to J. It is zero where the gap is at the rounding level of ‖y‖².
+double relative_gap(const Problem& problem, const Point& point, double gap);
+
+}  // namespace unmix::internal

@@ -1,0 +1,30 @@
+/// What the framework does with an Array, whatever its storage.
+#pragma once
+
+#include <unmix/array.hpp>
+
+#include <string>
+
+namespace unmix::internal {
+
+/// "40x100".
+std::string describe(const Shape& shape);
+
+/// Entry k of a sparse array's `starts` or `indices`.
+inline Index position(const void* positions, Index index_bytes, Index k) {
+  return index_bytes == 4 ? static_cast<const std::int32_t*>(positions)[k] : static_cast<const Index*>(positions)[k];
+}
+
+/// Throws unless every value is finite and every sparse index is in range. `name` is for the message.
+void require_sound(const Array& array, const std::string& name);
+
+/// An array as the ABI lends it.
+struct Loan : unmix_array {
+  explicit Loan(Array lent);
+  Loan(const Loan&) = delete;
+  Loan& operator=(const Loan&) = delete;
+
+  Array array;
+};
+
+}  // namespace unmix::internal

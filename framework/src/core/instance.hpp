@@ -1,0 +1,60 @@
+/// One operator or penalty behind the ABI, and the host's side of a call into it.
+#pragma once
+
+#include <unmix/handles.hpp>
+
+#include <mutex>
+
+namespace unmix::detail {
+
+/// The services of one call, and what the plugin reported in it.
+struct Call : unmix_call {
+  Call();
+  std::string message;
+  std::exception_ptr exception;
+};
+
+class Instance {
+ public:
+  /// `lent` is kept for as long as `self` lives. A `native` instance is the program's own, as are its exceptions.
+  Instance(const unmix_plugin& plugin, void* self, bool native, std::shared_ptr<const void> lent = nullptr);
+  ~Instance();
+  Instance(const Instance&) = delete;
+  Instance& operator=(const Instance&) = delete;
+
+  const unmix_plugin& plugin() const { return plugin_; }
+  void* self() const { return self_; }
+
+  template <class Table>
+  const Table* capability(const char* id) const {
+    return plugin_.capability != nullptr ? static_cast<const Table*>(plugin_.capability(self_, id)) : nullptr;
+  }
+
+  /// Calls function(self, arguments..., call), and throws if it fails.
+  template <class Function, class... Arguments>
+  void call(Function function, Arguments... arguments) const {
+    Call call;
+    std::unique_lock lock(mutex_, std::defer_lock);
+    if (exclusive_) lock.lock();
+    if (const unmix_status status = function(self_, arguments..., &call); status != UNMIX_OK) {
+      if (native_ && call.exception) std::rethrow_exception(call.exception);
+      raise(plugin_, status, call);
+    }
+  }
+
+  /// Throws what a failed call amounts to.
+  [[noreturn]] static void raise(const unmix_plugin& plugin, unmix_status status, const Call& call);
+
+  /// Of an operator. Its sizes are not yet checked.
+  unmix_layout layout() const;
+
+ private:
+  unmix_plugin plugin_;
+  void* self_;
+  bool native_;
+  bool exclusive_ = false;
+  mutable std::mutex mutex_;
+  std::shared_ptr<const void> lent_;
+};
+
+}  // namespace unmix::detail

@@ -1,0 +1,98 @@
+#include "core/parallel.hpp"
+
+#include <pthread.h>
+
+#include <condition_variable>
+#include <mutex>
+#include <thread>
+
+namespace unmix::internal {
+namespace {
+
+class Pool {
+ public:
+  /// Returns false, having done nothing, if the pool is in use.
+  bool run(int helpers, Index count, void (*task)(void*, Index), void* data) {
+    if (in_use_.exchange(true)) return false;
+    hire(helpers);
+    task_ = task;
+    data_ = data;
+    count_ = count;
+    next_ = 0;
+    seats_ = helpers;
+    if (asleep_ > 0) {
+      const std::lock_guard lock(mutex_);
+      wake_.notify_all();
+    }
+    take_tasks();
+    seats_ = 0;
+    while (working_ > 0) std::this_thread::yield();
+    in_use_ = false;
+    return true;
+  }
+
+ private:
+  void hire(int helpers) {
+    try {
+      for (; workers_ < helpers; ++workers_) std::thread([this] { serve(); }).detach();
+    } catch (const std::system_error&) {
+      return;  // the caller takes the tasks that no worker does
+    }
+  }
+
+  void take_tasks() {
+    for (Index index = next_++; index < count_; index = next_++) task_(data_, index);
+  }
+
+  /// Jobs come in bursts, so a worker stays awake for a moment after each.
+  void wait_for_seat() {
+    const auto bedtime = std::chrono::steady_clock::now() + std::chrono::microseconds(500);
+    while (seats_ == 0 && std::chrono::steady_clock::now() < bedtime) std::this_thread::yield();
+    if (seats_ > 0) return;
+    std::unique_lock lock(mutex_);
+    ++asleep_;
+    wake_.wait(lock, [this] { return seats_ > 0; });
+    --asleep_;
+  }
+
+  [[noreturn]] void serve() {
+    while (true) {
+      wait_for_seat();
+      ++working_;
+      int seats = seats_;
+      if (seats > 0 && seats_.compare_exchange_strong(seats, seats - 1)) take_tasks();
+      --working_;
+    }
+  }
+
+  std::atomic<bool> in_use_ = false;
+  int workers_ = 0;
+  void (*task_)(void*, Index) = nullptr;
+  void* data_ = nullptr;
+  Index count_ = 0;
+  std::atomic<Index> next_ = 0;
+  std::atomic<int> seats_ = 0;  // how many more workers may join the job
+  std::atomic<int> working_ = 0;
+  std::atomic<int> asleep_ = 0;
+  std::mutex mutex_;
+  std::condition_variable wake_;
+};
+
+/// Never destroyed, since its workers outlive main. A forked child has none of them, and starts anew.
+Pool& pool() {
+  static Pool* const instance = [] {
+    pthread_atfork(nullptr, nullptr, [] { new (&pool()) Pool; });
+    return new Pool;
+  }();
+  return *instance;
+}
+
+}  // namespace
+
+void run_tasks(Index count, void (*task)(void*, Index), void* data) {
+  const auto helpers = static_cast<int>(std::min<Index>(Run::threads(), count) - 1);
+  if (helpers > 0 && pool().run(helpers, count, task, data)) return;
+  for (Index index = 0; index < count; ++index) task(data, index);
+}
+
+}  // namespace unmix::internal

@@ -1,0 +1,56 @@
+/// Work on several threads. The pool is our own because OpenMP's hangs after a fork and spins when cores are shared.
+#pragma once
+
+#include "core/run.hpp"
+
+#include <array>
+
+namespace unmix::internal {
+
+/// Runs task(data, 0) ... task(data, count − 1) on up to Run::threads() threads, the caller among them. While the pool
+/// serves another caller, this one works alone.
+void run_tasks(Index count, void (*task)(void*, Index), void* data);
+
+/// Calls body(0) ... body(count − 1) side by side, and passes on the first exception.
+template <class Body>
+void parallel_for(Index count, const Body& body) {
+  if (count == 1) return body(Index{0});
+  std::exception_ptr error;
+  std::atomic<bool> failed = false;
+  auto task = [&](Index index) {
+    try {
+      if (!failed) body(index);
+    } catch (...) {
+      if (!failed.exchange(true)) error = std::current_exception();
+    }
+  };
+  run_tasks(
+      count, [](void* data, Index index) { (*static_cast<decltype(task)*>(data))(index); }, &task);
+  if (error) std::rethrow_exception(error);
+}
+
+constexpr Index most_chunks = 64;
+
+/// It depends on the size alone, so that sums round the same way on any number of threads.
+inline Index chunk_count(Index size) { return std::clamp<Index>(size / 16384 * 2, 1, most_chunks); }
+
+/// Calls body(first, count) on ranges that cover [0, size).
+template <class Body>
+void for_chunks(Index size, const Body& body) {
+  const Index chunks = chunk_count(size);
+  parallel_for(chunks, [&](Index k) { body(size * k / chunks, size * (k + 1) / chunks - size * k / chunks); });
+}
+
+/// The sum of body(first, count) over ranges that cover [0, size).
+template <class Body>
+auto sum_chunks(Index size, const Body& body) {
+  const Index chunks = chunk_count(size);
+  if (chunks == 1) return body(Index{0}, size);
+  std::array<decltype(body(size, size)), most_chunks> sums;
+  parallel_for(chunks,
+               [&](Index k) { sums[k] = body(size * k / chunks, size * (k + 1) / chunks - size * k / chunks); });
+  for (Index k = 1; k < chunks; ++k) sums[0] += sums[k];
+  return sums[0];
+}
+
+}  // namespace unmix::internal

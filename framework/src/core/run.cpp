@@ -1,0 +1,54 @@
+#include "core/run.hpp"
+
+#include <fmt/format.h>
+#include <sched.h>
+#include <unmix/error.hpp>
+
+#include <thread>
+#include <utility>
+
+namespace unmix::internal {
+namespace {
+
+thread_local const Run* current = nullptr;
+
+int cores() {
+  static const int count = [] {
+#ifdef __linux__
+    cpu_set_t allowed;
+    if (sched_getaffinity(0, sizeof allowed, &allowed) == 0) return CPU_COUNT(&allowed);
+#endif
+    return std::max(1, static_cast<int>(std::thread::hardware_concurrency()));
+  }();
+  return count;
+}
+
+}  // namespace
+
+Run::Run(int threads, double time_limit, const std::atomic<bool>* interrupt)
+    : threads_(threads == 0 ? cores() : threads), time_limit_(time_limit), interrupt_(interrupt), outer_(current) {
+  if (threads < 0 || threads > 1024) {
+    throw InputError(fmt::format("threads is {}, but must be from 1 to 1024, or 0 for every core", threads));
+  }
+  if (!(time_limit > 0)) throw InputError(fmt::format("the time limit is {}, but must be above 0", time_limit));
+  current = this;
+}
+
+Run::~Run() { current = outer_; }
+
+double Run::seconds() const { return std::chrono::duration<double>(std::chrono::steady_clock::now() - start_).count(); }
+
+int Run::threads() { return current != nullptr ? current->threads_ : cores(); }
+
+void Run::poll() {
+  if (current == nullptr) return;
+  if (current->interrupt_ != nullptr && *current->interrupt_) throw Stopped{true};
+  if (current->time_limit_ < infinity && current->seconds() > current->time_limit_) throw Stopped{false};
+}
+
+Index& Run::products() {
+  thread_local Index count = 0;
+  return count;
+}
+
+}  // namespace unmix::internal

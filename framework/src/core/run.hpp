@@ -1,0 +1,39 @@
+/// The limits of the work on this thread: how many threads it may use, and when it must stop.
+#pragma once
+
+#include <unmix/sdk/types.hpp>
+
+#include <chrono>
+
+namespace unmix::internal {
+
+/// Thrown by Run::poll, so that a long step need not finish first.
+struct Stopped {
+  bool interrupted = false;  ///< otherwise time ran out
+};
+
+/// The innermost Run on a thread governs it. Without one, work takes every core and never stops.
+class Run {
+ public:
+  /// 0 threads means every core.
+  explicit Run(int threads, double time_limit = infinity, const std::atomic<bool>* interrupt = nullptr);
+  ~Run();
+  Run(const Run&) = delete;
+  Run& operator=(const Run&) = delete;
+
+  double seconds() const;
+
+  static int threads();
+  static void poll();
+  /// How many applications of an operator this thread has made. Callers take differences.
+  static Index& products();
+
+ private:
+  int threads_;
+  double time_limit_;
+  const std::atomic<bool>* interrupt_;
+  std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
+  const Run* outer_;
+};
+
+}  // namespace unmix::internal

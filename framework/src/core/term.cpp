@@ -1,0 +1,151 @@
+#include "core/term.hpp"
+
+#include <fmt/format.h>
+
+#include "core/parallel.hpp"
+
+namespace unmix::internal {
+
+Term::Term(Penalty penalty, double weight, double epsilon, Index entries, Index width)
+    : penalty_(std::move(penalty)),
+      weight_(weight),
+      epsilon_(epsilon),
+      entries_(entries),
+      width_(width),
+      instance_(&penalty_.instance()),
+      table_(instance_->plugin().as_penalty),
+      conjugate_(instance_->capability<unmix_conjugate>(UNMIX_CONJUGATE)),
+      derivatives_(instance_->capability<unmix_derivatives>(UNMIX_DERIVATIVES)),
+      ties_(instance_->capability<unmix_ties>(UNMIX_TIES)),
+      shown_(entries),
+      shrunk_(width == 2 ? entries : 0) {
+  if (width == 2 && !penalty_.symmetric()) {
+    throw InputError(
+        fmt::format("the penalty {} is not symmetric, so it needs real unknowns, not complex ones", penalty_.name()));
+  }
+}
+
+std::optional<double> Term::quadratic() const {
+  if (weight_ == 0) return epsilon_;
+  const auto* table = instance_->capability<unmix_quadratic>(UNMIX_QUADRATIC);
+  if (table == nullptr) return std::nullopt;
+  return weight_ * table->coefficient(instance_->self()) + epsilon_;
+}
+
+unmix_entries Term::shown(const double* x, Index first, Index count, double scale) const {
+  if (width_ == 1 && scale == 1) return {x, count, entries_, first, nullptr};
+  double* out = shown_.data() + first;
+  if (width_ == 1) {
+    for (Index i = 0; i < count; ++i) out[i] = scale * x[i];
+  } else {
+    with_wide_vectors([=] {
+      for (Index i = 0; i < count; ++i) out[i] = scale * magnitude(x + 2 * i, 2);
+    });
+  }
+  return {out, count, entries_, first, nullptr};
+}
+
+double Term::range_value(const double* x, Index first, Index count) const {
+  double sum = 0;
+  if (weight_ > 0) {
+    const unmix_entries entries = shown(x, first, count);
+    instance_->call(table_->value, &entries, &sum);
+  }
+  return weight_ * sum + (epsilon_ > 0 ? epsilon_ * Eigen::Map<const Vector>(x, count * width_).squaredNorm() : 0);
+}
+
+/// ‖t − x‖² + sε‖t‖² is (1 + sε)‖t − x/(1 + sε)‖² and a constant.
+void Term::range_threshold(const double* x, Index first, Index count, double step, double* t) const {
+  const double scale = 1 / (1 + step * epsilon_);
+  const double weight = std::min(step * scale * weight_, std::numeric_limits<double>::max());
+  if (weight == 0) {
+    for (Index i = 0; i < count * width_; ++i) t[i] = scale * x[i];
+    return;
+  }
+  const unmix_entries entries = shown(x, first, count, scale);
+  double* shrunk = width_ == 1 ? t : shrunk_.data() + first;
+  instance_->call(table_->threshold, &entries, weight, shrunk);
+  if (width_ == 1) return;
+
+  const double* sizes = entries.values;
+  with_wide_vectors([=] {
+    for (Index i = 0; i < count; ++i) {
+      // Rounding must not carry a magnitude past a bound that the rule has just clipped it to.
+      const double ratio = shrunk[i] == 0 || sizes[i] == 0 ? 0 : shrunk[i] / sizes[i] * (1 - 4 * rounding) * scale;
+      t[2 * i] = sizes[i] == 0 ? shrunk[i] : x[2 * i] * ratio + 0.0;
+      t[2 * i + 1] = x[2 * i + 1] * ratio + 0.0;
+    }
+  });
+}
+
+double Term::value(const Vector& x) const {
+  if (!separable()) return range_value(x.data(), 0, entries_);
+  return sum_chunks(entries_, [&](Index first, Index count) { return range_value(&x[first * width_], first, count); });
+}
+
+void Term::threshold(const Vector& x, double step, Vector& t) const {
+  t.resize(x.size());
+  if (!separable()) return range_threshold(x.data(), 0, entries_, step, t.data());
+  for_chunks(entries_, [&](Index first, Index count) {
+    range_threshold(&x[first * width_], first, count, step, &t[first * width_]);
+  });
+}
+
+double Term::value_at(Index j, const double* x) const { return range_value(x, j, 1); }
+
+void Term::threshold_at(Index j, const double* x, double step, double* t) const { range_threshold(x, j, 1, step, t); }
+
+double Term::least_nonzero(double step) const {
+  const auto* table = instance_->capability<unmix_jump>(UNMIX_JUMP);
+  if (table == nullptr || weight_ == 0) return 0;
+  return table->least_nonzero(instance_->self(), step * weight_ / (1 + step * epsilon_));
+}
+
+double Term::dual_factor(const Vector& z) const {
+  if (epsilon_ > 0) return 1;
+  const unmix_entries entries = shown(z.data(), 0, entries_, 2 / weight_);
+  double factor = 1;
+  instance_->call(conjugate_->factor, &entries, &factor);
+  // Stay clear of the domain's edge by the rounding of a product, or of a sum over the entries.
+  const double terms = separable() ? 1 : std::sqrt(static_cast<double>(entries_));
+  return factor < 1 ? factor * (1 - 4 * rounding * terms) : 1;
+}
+
+double Term::conjugate(const Vector& z, double c) const {
+  if (unpenalised()) return 0;
+  if (epsilon_ > 0) {
+    // The supremum of 2c⟨z, t⟩ − h(t) is at the threshold of s·cz, in the limit of a long step s.
+    const double step = 1 / (epsilon_ * rounding);
+    target_ = (step * c) * z;
+    threshold(target_, step, maximiser_);
+    return 2 * c * z.dot(maximiser_) - value(maximiser_);
+  }
+  const auto range = [&](Index first, Index count) {
+    const unmix_entries entries = shown(&z[first * width_], first, count, 2 * c / weight_);
+    double sum = 0;
+    instance_->call(conjugate_->value, &entries, &sum);
+    return sum;
+  };
+  return weight_ * (separable() ? sum_chunks(entries_, range) : range(0, entries_));
+}
+
+std::vector<Slopes> Term::half_slopes(const Vector& x) const {
+  std::vector<Slopes> slopes(entries_, Slopes{0, 0, 0});
+  const unmix_entries entries = shown(x.data(), 0, entries_);
+  if (weight_ > 0) instance_->call(derivatives_->at, &entries, slopes.data());
+  for (Index j = 0; j < entries_; ++j) {
+    const double pull = epsilon_ * entries.values[j];
+    slopes[j] = {weight_ / 2 * slopes[j].left + pull, weight_ / 2 * slopes[j].right + pull,
+                 weight_ / 2 * slopes[j].second + epsilon_};
+  }
+  return slopes;
+}
+
+std::vector<std::uint8_t> Term::ties(const Vector& x, double tolerance) const {
+  std::vector<std::uint8_t> tied(entries_);
+  const unmix_entries entries = shown(x.data(), 0, entries_);
+  instance_->call(ties_->mark, &entries, tolerance, tied.data());
+  return tied;
+}
+
+}  // namespace unmix::internal

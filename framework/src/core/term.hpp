@@ -1,0 +1,71 @@
+/// One penalised part of J: h(x) = weight·R(x) + ε‖x‖², on real entries or, through their magnitudes, complex ones.
+#pragma once
+
+#include "core/instance.hpp"
+#include "core/vector.hpp"
+
+namespace unmix::internal {
+
+/// It has scratch space, so each thread needs its own copy.
+class Term {
+ public:
+  /// `width` is 2 for complex entries.
+  Term(Penalty penalty, double weight, double epsilon, Index entries, Index width);
+
+  const Penalty& penalty() const { return penalty_; }
+  double weight() const { return weight_; }
+  void set_weight(double weight) { weight_ = weight; }
+  double epsilon() const { return epsilon_; }
+  Index entries() const { return entries_; }
+  Index width() const { return width_; }
+
+  bool convex() const { return weight_ == 0 || penalty_.convex(); }
+  bool separable() const { return weight_ == 0 || penalty_.separable(); }
+  bool unpenalised() const { return weight_ == 0 && epsilon_ == 0; }
+  /// b, if h(x) = b‖x‖².
+  std::optional<double> quadratic() const;
+
+  double value(const Vector& x) const;
+  /// t = argmin ‖t − x‖² + step·h(t).
+  void threshold(const Vector& x, double step, Vector& t) const;
+  /// The same two for entry j of a separable term.
+  double value_at(Index j, const double* x) const;
+  void threshold_at(Index j, const double* x, double step, double* t) const;
+  /// The paper's γ at this step, or 0 if the rule gives none.
+  double least_nonzero(double step) const;
+
+  bool has_conjugate() const { return convex() && (conjugate_ != nullptr || epsilon_ > 0 || weight_ == 0); }
+  /// The largest c in [0, 1] for which h*(2cz) is finite. Not for an unpenalised term.
+  double dual_factor(const Vector& z) const;
+  /// h*(2cz). An unpenalised term takes c = 0 only.
+  double conjugate(const Vector& z, double c) const;
+
+  bool has_derivatives() const { return weight_ == 0 || (derivatives_ != nullptr && separable()); }
+  /// Of h/2 in each entry, or in each magnitude if entries are complex.
+  std::vector<Slopes> half_slopes(const Vector& x) const;
+  bool has_ties() const { return weight_ > 0 && ties_ != nullptr; }
+  std::vector<std::uint8_t> ties(const Vector& x, double tolerance) const;
+
+ private:
+  /// What the plugin is shown of scale·x, for `count` entries from `first` on. `x` points at the first of them.
+  unmix_entries shown(const double* x, Index first, Index count, double scale = 1) const;
+  double range_value(const double* x, Index first, Index count) const;
+  void range_threshold(const double* x, Index first, Index count, double step, double* t) const;
+
+  Penalty penalty_;
+  double weight_;
+  double epsilon_;
+  Index entries_;
+  Index width_;
+  const detail::Instance* instance_;
+  const unmix_penalty* table_;
+  const unmix_conjugate* conjugate_;
+  const unmix_derivatives* derivatives_;
+  const unmix_ties* ties_;
+  mutable Vector shown_;
+  mutable Vector shrunk_;
+  mutable Vector target_;
+  mutable Vector maximiser_;
+};
+
+}  // namespace unmix::internal

@@ -1,0 +1,43 @@
+/// Vectors of doubles. A complex entry is two neighbours, so every inner product is the real one.
+#pragma once
+
+#include <unmix/sdk/types.hpp>
+
+#include <Eigen/Core>
+
+namespace unmix::internal {
+
+using Vector = Eigen::VectorXd;
+using Matrix = Eigen::MatrixXd;
+using Indices = std::vector<Index>;
+
+constexpr double rounding = std::numeric_limits<double>::epsilon();
+
+inline double square(double x) { return x * x; }
+
+/// The magnitude of an entry of `width` doubles.
+inline double magnitude(const double* entry, Index width) {
+  return width == 1 ? std::abs(entry[0]) : std::sqrt(entry[0] * entry[0] + entry[1] * entry[1]);
+}
+
+inline bool is_zero(const double* entry, Index width) { return entry[0] == 0 && entry[width - 1] == 0; }
+
+/// The entries that are not zero.
+inline Indices support_of(const Vector& x, Index width) {
+  Indices support;
+  for (Index j = 0; j < x.size() / width; ++j) {
+    if (!is_zero(&x[j * width], width)) support.push_back(j);
+  }
+  return support;
+}
+
+/// Where the doubles of these entries lie.
+inline Indices doubles_of(const Indices& entries, Index width) {
+  Indices places;
+  for (const Index j : entries) {
+    for (Index part = 0; part < width; ++part) places.push_back(j * width + part);
+  }
+  return places;
+}
+
+}  // namespace unmix::internal

@@ -1,0 +1,89 @@
+#include "engine/driver.hpp"
+
+#include "checks/duality_gap.hpp"
+
+namespace unmix {
+namespace internal {
+
+double Driver::measure(const Stepper& method, const Point& point, double tol) {
+  if (problem_.has_duality_gap()) return relative_gap(problem_, point, duality_gap(problem_, point, tol));
+  if (method.exploring() || point.objective == infinity) return infinity;
+  return fixed_point_(problem_, point).error();
+}
+
+Index Driver::note_support(const Point& point) {
+  const Index width = problem_.T().width();
+  support_.resize(problem_.T().entries());
+  Index size = 0;
+  Index changes = 0;
+  for (Index j = 0; j < std::ssize(support_); ++j) {
+    const std::uint8_t present = is_zero(&point.u[j * width], width) ? 0 : 1;
+    changes += present ^ support_[j];
+    size += support_[j] = present;
+  }
+  if (changes > 0) support_settled_ = iterations_;
+  return size;
+}
+
+Status Driver::iterate(Stepper& method, Point& point, double tol) {
+  constexpr Index patience = 60;
+  double objective_mark = point.objective;
+  double error_mark = error_ = measure(method, point, tol);
+  Index last_gain = iterations_;
+  Index encores = 0;
+  while (true) {
+    if (error_ <= tol) {
+      const bool wants_more = to_fixed_point_ && problem_.has_duality_gap() && ++encores < patience &&
+                              iterations_ < max_iter_ && fixed_point_(problem_, point).residual > tol;
+      if (!wants_more) return Status::converged;
+    } else if (stalled_ = iterations_ - last_gain >= patience; stalled_ || iterations_ >= max_iter_) {
+      return Status::iteration_limit;
+    }
+
+    method.step(point);
+    problem_.evaluate(point);
+    if (!(point.objective < infinity)) throw BrokenPromise("J is no longer finite. Try unmix check on the plugins");
+    ++iterations_;
+    history_.push_back(point.objective);
+    if (point.objective <= best_.objective + problem_.objective_noise(point)) best_ = point;
+    error_ = measure(method, point, tol);
+    if (method.exploring() || point.objective < objective_mark - problem_.objective_noise(point) ||
+        error_ < 0.999 * error_mark) {
+      objective_mark = std::min(objective_mark, point.objective);
+      error_mark = std::min(error_mark, error_);
+      last_gain = iterations_;
+    }
+    const Index support_size = note_support(point);
+    if (observer_ && !observer_({iterations_, point.objective, error_, support_size})) return Status::interrupted;
+  }
+}
+
+Status Driver::run(Stepper& method, Point& point, double tol) {
+  if (history_.empty()) {
+    history_.reserve(std::min<Index>(max_iter_, observer_ ? 10000 : 15) + 1);
+    history_.push_back(point.objective);
+    note_support(point);
+  }
+  best_ = point;
+  stalled_ = false;
+  try {
+    const Status status = iterate(method, point, tol);
+    if (status != Status::converged) {
+      point = best_;
+      method.restart();
+    }
+    return status;
+  } catch (...) {
+    point = std::move(best_);
+    throw;
+  }
+}
+
+}  // namespace internal
+
+std::string_view to_string(Status status) {
+  constexpr std::array names{"converged", "iteration_limit", "time_limit", "interrupted", "diverged"};
+  return names.at(static_cast<std::size_t>(status));
+}
+
+}  // namespace unmix

@@ -1,0 +1,33 @@
+/// Hands a problem from method to method. One with a set-up cost is bought once FISTA has cost as much, so the total is
+/// never far above that of the better choice.
+#pragma once
+
+#include "engine/accelerated.hpp"
+#include "engine/newton.hpp"
+#include "engine/working_set.hpp"
+
+namespace unmix::internal {
+
+class Relay : public Stepper {
+ public:
+  Relay(const Problem& problem, double tol, bool continuation)
+      : problem_(problem), working_set_(problem, tol), accelerated_(problem, continuation) {}
+
+  void step(Point& point) override;
+  void restart() override;
+  bool exploring() const override { return current_ == nullptr || current_->exploring(); }
+
+ private:
+  Stepper& choose();
+
+  const Problem& problem_;
+  WorkingSet working_set_;
+  Accelerated accelerated_;
+  std::optional<Newton> newton_;
+  Stepper* current_ = nullptr;
+  double rent_paid_ = 0;
+  double newton_patience_ = 1;
+  double weight_ = 0;
+};
+
+}  // namespace unmix::internal

@@ -1,0 +1,134 @@
+#include "engine/working_set.hpp"
+
+#include "engine/continuation.hpp"
+
+namespace unmix::internal {
+namespace {
+
+/// Up to so many doubles, every column is taken at once.
+constexpr Index few = 128;
+
+}  // namespace
+
+double WorkingSet::setup_work(const Problem& problem) {
+  const Forward& T = problem.T();
+  const std::optional<double> compliance = problem.compliance();
+  if (!compliance || !problem.u_term.separable() || problem.u_term.weight() == 0) return infinity;
+  if (T.cols() > few && (8 * T.column_work() > T.work() || !makes_zeros(problem.u_term))) return infinity;
+  return *compliance == 0 || T.has_shifted() || problem.has_metric(*compliance)
+             ? 0
+             : Metric::factor_work(T, T.cols(), true);
+}
+
+void WorkingSet::absorb() {
+  problem_.metric(compliance_).solve(pending_);
+  theta_ += pending_;
+  problem_.T().adjoint(pending_, scratch_);
+  z_ += scratch_;
+  pending_.setZero();
+}
+
+void WorkingSet::admit(const Indices& entries) {
+  const Forward& T = problem_.T();
+  const Index size = (std::ssize(coordinates_->entries()) + std::ssize(entries)) * T.width();
+  spent_ = spent_ || !T.may_store(std::max(T.rows(), size), size);
+  if (spent_) return;
+  coordinates_->add(entries);
+  for (const Index j : entries) inside_[j] = 1;
+}
+
+Indices WorkingSet::strongest_outsiders(const Vector& scores, Index most) const {
+  const Index width = problem_.T().width();
+  Indices found;
+  for (Index j = 0; j < std::ssize(inside_); ++j) {
+    if (!is_zero(&scores[j * width], width) && inside_[j] == 0) found.push_back(j);
+  }
+  if (std::ssize(found) > most) {
+    std::ranges::nth_element(found, found.begin() + most, std::greater(),
+                             [&](Index j) { return magnitude(&scores[j * width], width); });
+    found.resize(most);
+    std::ranges::sort(found);
+  }
+  return found;
+}
+
+void WorkingSet::start(Point& point) {
+  const Forward& T = problem_.T();
+  compliance_ = problem_.compliance().value_or(0);
+  spent_ = !problem_.metric(compliance_).direct();
+  if (spent_) return;
+  if (!coordinates_) {
+    coordinates_.emplace(problem_.u_term, T, problem_.metric(compliance_));
+    inside_.assign(T.entries(), 0);
+  }
+  const bool cold = point.u.isZero(0);
+  pending_ = problem_.y;
+  if (!cold) {
+    T.apply(point.u, theta_);
+    pending_ -= theta_;
+  }
+  theta_.setZero(T.rows());
+  z_.setZero(T.cols());
+  absorb();
+  admit(strongest_outsiders(T.cols() <= few ? Vector::Ones(T.cols()) : point.u, T.entries()));
+  if (coordinates_->entries().empty()) admit(strongest_outsiders(z_, 32));
+  if (spent_) return;
+  level_ = cold ? quiet_level(problem_.u_term, z_, coordinates_->long_step()) : 1;
+  settled_weight_ = -1;
+  started_ = true;
+}
+
+/// Returns how many it admitted, negated if it may have left some out.
+Index WorkingSet::admit_violators(double level) {
+  if (std::ssize(coordinates_->entries()) == problem_.T().entries()) return 0;
+  const double step = coordinates_->long_step();
+  scratch_ = step * z_;
+  problem_.u_term.threshold(scratch_, step * level, scores_);
+  const Index most = std::max<Index>(32, std::ssize(coordinates_->entries()) / 2);
+  const Indices violators = strongest_outsiders(scores_, most);
+  admit(violators);
+  return std::ssize(violators) == most ? -most : std::ssize(violators);
+}
+
+void WorkingSet::solve_round(Vector& u) {
+  const bool convex = problem_.u_term.convex();
+  const double goal = std::max(level_ * (convex ? 0.3 : 0.5), 1.0);
+  const Index admitted = admit_violators(goal);
+  if (spent_) return;
+  if (solved_ && admitted == 0) {
+    settled_weight_ = problem_.u_term.weight();
+    return;
+  }
+  coordinates_->load(u, z_);
+  // While entries are still crowding in, a lower level would let the wrong ones take hold.
+  const bool crowded = admitted < 0 && !convex;
+  const double target = crowded ? std::max(level_ * 0.85, 1.0) : goal;
+  while (!convex && level_ * 0.85 > target) coordinates_->minimise(level_ *= 0.85, 1e-2);
+  level_ = target;
+  const bool last = level_ == 1 && admitted >= 0;
+  solved_ = coordinates_->minimise(level_, last ? inner_tol_ : 1e-2) && last;
+  coordinates_->store(u, pending_);
+  absorb();
+  spent_ = ++rounds_ > 300;
+}
+
+void WorkingSet::step(Point& point) {
+  if (!started_) start(point);
+  if (spent_) return;
+  if (settled()) {
+    pending_ = point.theta - theta_;
+    absorb();
+    inner_tol_ = std::max(inner_tol_ / 100, 1e-15);
+    spent_ = ++refinements_ > 6;
+  }
+  if (settled_weight_ != problem_.u_term.weight() && (settled_weight_ >= 0 || rounds_ == 0)) {
+    inner_tol_ = tol_ / 20;
+    refinements_ = rounds_ = 0;
+  }
+  solved_ = false;
+  settled_weight_ = -1;
+  for (int round = 0; round < 6 && !settled() && !spent_; ++round) solve_round(point.u);
+  point.v = compliance_ * z_;
+}
+
+}  // namespace unmix::internal

@@ -1,0 +1,17 @@
+/// Opening one plugin library.
+#pragma once
+
+#include <unmix/abi.h>
+
+#include <filesystem>
+#include <vector>
+
+namespace unmix::internal {
+
+/// The library's plugins, whose tables have been checked. Throws an InputError that gives the reason alone.
+std::vector<const unmix_plugin*> open_library(const std::filesystem::path& file);
+
+/// The file that this code was loaded from.
+std::filesystem::path own_library();
+
+}  // namespace unmix::internal

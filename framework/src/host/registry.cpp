@@ -1,0 +1,116 @@
+#include <fmt/format.h>
+#include <unmix/registry.hpp>
+
+#include "core/arrays.hpp"
+#include "core/instance.hpp"
+#include "core/text.hpp"
+#include "host/arguments.hpp"
+#include "host/bundled.hpp"
+#include "host/library.hpp"
+
+namespace unmix {
+namespace {
+
+namespace fs = std::filesystem;
+
+std::shared_ptr<detail::Instance> make(const Registry& registry, const std::string& text, const Arguments& more,
+                                       bool penalty) {
+  internal::Spec spec = internal::parse_spec(text);
+  for (const auto& [key, value] : more) {
+    if (!spec.arguments.emplace(key, value).second)
+      throw InputError(fmt::format("{}: {} is given twice", spec.name, key));
+  }
+  std::vector<std::string_view> names;
+  for (const PluginInfo& plugin : registry.plugins()) {
+    if ((plugin.table->as_penalty != nullptr) != penalty) continue;
+    if (spec.name == plugin.table->name) return internal::create(*plugin.table, spec.arguments);
+    names.emplace_back(plugin.table->name);
+  }
+  std::string message = fmt::format("there is no {} named '{}'; there are {}{}", penalty ? "penalty" : "operator",
+                                    internal::excerpt(spec.name), names.empty() ? "none" : "", fmt::join(names, ", "));
+  for (const Rejection& rejection : registry.rejected()) {
+    message += fmt::format("; {} was passed over, as {}", rejection.file.string(), rejection.reason);
+  }
+  throw InputError(message);
+}
+
+}  // namespace
+
+Registry::Registry() {
+  std::vector<std::string> paths{internal::bundled_folder()};
+  if (const char* listed = std::getenv("UNMIX_PLUGIN_PATH")) {
+    std::ranges::move(internal::split(listed, ':'), std::back_inserter(paths));
+  }
+  std::erase(paths, "");  // an empty entry does not mean the current folder
+  for (const std::string& path : paths) {
+    try {
+      fs::is_directory(path) ? load(path) : load_library(path);
+    } catch (const std::exception& error) {
+      rejected_.push_back({path, error.what()});
+    }
+  }
+}
+
+void Registry::load_library(const fs::path& file) {
+  std::error_code error;
+  const fs::path library = fs::canonical(file, error);
+  if (error) throw InputError("it cannot be found");
+  if (!fs::is_regular_file(library)) throw InputError("it is not a file");
+  if (std::ranges::count(plugins_, library, &PluginInfo::library) > 0) return;
+  std::vector<PluginInfo> extended = plugins_;
+  for (const unmix_plugin* table : internal::open_library(library)) {
+    const auto rival = std::ranges::find(extended, std::string_view(table->name),
+                                         [](const PluginInfo& known) { return known.table->name; });
+    if (rival != extended.end() && rival->table == table) continue;  // a hard link
+    if (rival != extended.end()) {
+      throw InputError(fmt::format("the name '{}' is already taken by {}", table->name, rival->library.string()));
+    }
+    extended.push_back({table, library});
+  }
+  plugins_ = std::move(extended);
+}
+
+void Registry::load(const fs::path& path) {
+  std::error_code error;
+  if (!fs::is_directory(path, error)) {
+    try {
+      return load_library(path);
+    } catch (const InputError& reason) {
+      throw InputError(fmt::format("cannot load {}: {}", path.string(), reason.what()));
+    }
+  }
+  std::vector<fs::path> files(fs::directory_iterator(path, error), fs::directory_iterator());
+  if (error) throw InputError(fmt::format("cannot list {}: {}", path.string(), error.message()));
+  std::ranges::sort(files);
+  for (const fs::path& file : files) {
+    try {
+      if (file.extension() == ".so") load_library(file);
+    } catch (const InputError& reason) {
+      rejected_.push_back({file, reason.what()});
+    }
+  }
+}
+
+Operator Registry::make_operator(const std::string& spec, const Arguments& arguments) const {
+  return Operator(make(*this, spec, arguments, false));
+}
+
+Penalty Registry::make_penalty(const std::string& spec, const Arguments& arguments) const {
+  return Penalty(make(*this, spec, arguments, true));
+}
+
+Operator matrix_operator(const Array& matrix) {
+  if (matrix.shape().size() != 2) {
+    throw InputError(fmt::format("T has shape {}, but must have 2 axes", internal::describe(matrix.shape())));
+  }
+  return internal::default_registry().make_operator(matrix.is_sparse() ? "sparse" : "matrix", {{"file", matrix}});
+}
+
+const Registry& internal::default_registry() {
+  static const Registry registry;
+  return registry;
+}
+
+fs::path internal::bundled_folder() { return own_library().parent_path() / UNMIX_PLUGIN_FOLDER; }
+
+}  // namespace unmix

@@ -1,0 +1,16 @@
+/// NumPy's .npy format, versions 1 to 3.
+#pragma once
+
+#include "io/variable.hpp"
+
+namespace unmix::internal {
+
+/// Fills a buffer from a stream, and returns how many bytes it could.
+using ByteSource = std::function<std::size_t(char* buffer, std::size_t size)>;
+
+/// `length` is the stream's, in bytes.
+Value read_npy(const ByteSource& source, std::uint64_t length);
+
+std::string npy_bytes(const Value& value);
+
+}  // namespace unmix::internal

@@ -1,0 +1,115 @@
+#include "io/read.hpp"
+
+#include <fmt/format.h>
+#include <unmix/error.hpp>
+
+#include <cstring>
+#include <fstream>
+
+#include "core/arrays.hpp"
+#include "core/text.hpp"
+#include "io/buffer.hpp"
+#include "io/csv.hpp"
+#include "io/npy.hpp"
+#include "io/npz.hpp"
+
+namespace unmix::internal {
+namespace {
+
+namespace fs = std::filesystem;
+
+/// The formats give a reason alone.
+template <class Body>
+auto naming(const std::string& source, const Body& body) {
+  try {
+    return body();
+  } catch (const InputError& error) {
+    throw InputError(fmt::format("cannot read {}: {}", source, error.what()));
+  }
+}
+
+Contents open(const fs::path& file) {
+  std::error_code error;
+  if (fs::is_directory(file, error)) throw InputError("it is a folder");
+  if (fs::exists(file, error) && !fs::is_regular_file(file, error)) throw InputError("it is not a regular file");
+  const auto stream = std::make_shared<std::ifstream>(file, std::ios::binary);
+  if (!*stream) throw InputError(std::strerror(errno));
+  const std::uintmax_t length = fs::file_size(file);
+  if (length == 0) throw InputError("it is empty");
+  const ByteSource source = [stream](char* buffer, std::size_t size) {
+    return static_cast<std::size_t>(stream->read(buffer, static_cast<std::streamsize>(size)).gcount());
+  };
+  const auto first_bytes = [&](std::size_t count) {
+    std::string bytes(count, 0);
+    bytes.resize(source(bytes.data(), count));
+    stream->clear();
+    stream->seekg(0);
+    return bytes;
+  };
+  const std::string start = first_bytes(8);
+  const std::string extension = lower_case(file.extension());
+  if (start.starts_with("PK\3\4") || (extension == ".npz" && !start.starts_with("\x93NUMPY"))) return open_npz(file);
+  if (start.starts_with("\x93NUMPY") || extension == ".npy") {
+    return {{}, [value = read_npy(source, length)] { return value; }};
+  }
+  require_memory(2 * static_cast<double>(length));
+  return parse_csv(first_bytes(length));
+}
+
+}  // namespace
+
+Source::Source(const std::string& text) : file(text) {
+  std::error_code error;
+  // A file's own name may hold a colon, and so may a column's.
+  for (std::size_t end = text.size(); end != std::string::npos && end > 0; end = text.rfind(':', end - 1)) {
+    if (!fs::exists(text.substr(0, end), error)) continue;
+    file = text.substr(0, end);
+    if (end < text.size()) name = text.substr(end + 1);
+    return;
+  }
+}
+
+InputFile::InputFile(fs::path file) : file_(std::move(file)), contents_(naming(file_, [&] { return open(file_); })) {}
+
+bool InputFile::has(std::string_view name) const {
+  return std::ranges::count(contents_.variables, name, &Variable::name) > 0;
+}
+
+std::string InputFile::names() const {
+  std::vector<std::string> shown;
+  for (const Variable& variable : contents_.variables) {
+    if (shown.size() < 20) shown.push_back(excerpt(variable.name));
+  }
+  if (shown.size() < contents_.variables.size()) shown.emplace_back("...");
+  return shown.empty() ? "nothing by name" : fmt::format("{}", fmt::join(shown, ", "));
+}
+
+Value InputFile::value(std::string_view name) const {
+  const auto count = std::ranges::count(contents_.variables, name, &Variable::name);
+  if (count != 1) {
+    throw InputError(fmt::format("{} has {} '{}'; it holds {}", file_.string(), count == 0 ? "no" : "more than one",
+                                 excerpt(name), names()));
+  }
+  return naming(fmt::format("{}:{}", file_.string(), name),
+                std::ranges::find(contents_.variables, name, &Variable::name)->read);
+}
+
+Array InputFile::array(const std::optional<std::string>& name) const {
+  if (!name && !contents_.whole && contents_.variables.size() != 1) {
+    if (contents_.variables.empty()) throw InputError(fmt::format("{} holds no numeric array", file_.string()));
+    throw InputError(fmt::format("{0} holds {1}; pick one as {0}:NAME", file_.string(), names()));
+  }
+  const Value found =
+      name ? value(*name) : naming(file_, contents_.whole ? contents_.whole : contents_.variables.front().read);
+  const std::string source = file_.string() + (name ? ":" + *name : "");
+  if (!std::holds_alternative<Array>(found)) throw InputError(source + " is text, not numbers");
+  require_sound(std::get<Array>(found), source);
+  return std::get<Array>(found);
+}
+
+Array read_array(const std::string& source) {
+  const Source parts(source);
+  return InputFile(parts.file).array(parts.name);
+}
+
+}  // namespace unmix::internal

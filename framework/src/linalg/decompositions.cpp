@@ -1,0 +1,84 @@
+#include "linalg/decompositions.hpp"
+
+#include <Eigen/Eigenvalues>
+#include <Eigen/QR>
+
+#include "linalg/dense.hpp"
+#include "linalg/krylov.hpp"
+
+namespace unmix::internal {
+namespace {
+
+/// Lanczos' iteration on a map whose greatest eigenvalue is wanted to many digits.
+Lanczos settle(const LinearMap& map, Index size) {
+  Lanczos lanczos(map, size);
+  double previous = -infinity;
+  while (!lanczos.exhausted() && lanczos.steps() < 300) {
+    lanczos.step();
+    if (lanczos.steps() % 10 != 0) continue;
+    if (lanczos.greatest() - previous <= 1e-9 * std::abs(lanczos.greatest())) break;
+    previous = lanczos.greatest();
+  }
+  return lanczos;
+}
+
+/// The columns that carry a combination, in the order of the original matrix.
+Indices carriers(const Vector& combination, const Eigen::VectorXi& order) {
+  Indices columns;
+  const double bar = 1e-9 * combination.cwiseAbs().maxCoeff();
+  for (Index k = 0; k < combination.size(); ++k) {
+    if (std::abs(combination[k]) > bar) columns.push_back(order[k]);
+  }
+  std::ranges::sort(columns);
+  return columns;
+}
+
+}  // namespace
+
+Extremes extreme_eigenvalues(const Matrix& symmetric) {
+  const Index size = symmetric.rows();
+  // For a large matrix, a factor proves that it is positive definite at a tenth of the cost.
+  if (Cholesky cholesky; size > 200 && cholesky.factor(symmetric)) {
+    const auto inverse = [&](const Vector& in, Vector& out) { cholesky.solve(out = in); };
+    const auto direct = [&](const Vector& in, Vector& out) { out = inner_product(symmetric, in); };
+    return {1 / settle(inverse, size).greatest(), settle(direct, size).greatest()};
+  }
+  const Eigen::SelfAdjointEigenSolver<Matrix> solver(symmetric, Eigen::EigenvaluesOnly);
+  return {solver.eigenvalues()[0], solver.eigenvalues()[size - 1]};
+}
+
+Eigensystem eigensystem(const Matrix& symmetric) {
+  const Eigen::SelfAdjointEigenSolver<Matrix> solver(symmetric);
+  return {solver.eigenvalues(), solver.eigenvectors()};
+}
+
+Independence independence(const Matrix& columns, double floor) {
+  const Index count = columns.cols();
+  const Extremes squares = extreme_eigenvalues(gram(columns));
+  const double greatest = std::sqrt(std::max(squares.greatest, 0.0));
+  if (squares.least > std::max(1e-8 * squares.greatest, square(2 * floor))) {
+    return {{std::sqrt(squares.least), greatest}, {}};
+  }
+
+  // The Gram matrix has lost the small singular values to rounding; a pivoted QR factor keeps them.
+  const Eigen::ColPivHouseholderQR<Matrix> qr(columns);
+  const Eigen::VectorXi& order = qr.colsPermutation().indices();
+  Index rank = 0;
+  while (rank < std::min(count, columns.rows()) && std::abs(qr.matrixR()(rank, rank)) > floor) ++rank;
+  const Matrix upper = qr.matrixR().topLeftCorner(rank, rank) / greatest;
+  const auto triangle = upper.triangularView<Eigen::Upper>();
+  if (rank < count) {
+    Vector combination = Vector::Ones(rank + 1);
+    if (rank > 0) combination.head(rank) = triangle.solve(Vector(qr.matrixR().col(rank).head(rank) / greatest));
+    return {{0, greatest}, carriers(combination, order)};
+  }
+  const auto negated_inverse = [&](const Vector& in, Vector& out) {
+    out = -triangle.solve(Vector(triangle.transpose().solve(in)));
+  };
+  Lanczos lanczos(negated_inverse, count);
+  while (!lanczos.exhausted() && lanczos.steps() < 40) lanczos.step();
+  const double least = greatest / std::sqrt(-lanczos.least());
+  return {{least, greatest}, least > floor ? Indices() : carriers(lanczos.least_vector(), order)};
+}
+
+}  // namespace unmix::internal

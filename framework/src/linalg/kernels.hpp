@@ -1,0 +1,29 @@
+/// Eigen's dense kernels, built once for each instruction set. No Eigen type crosses this header, since each build has
+/// its own alignment.
+#pragma once
+
+#include <cstdint>
+
+namespace unmix::internal {
+
+/// A column-major block.
+struct Panel {
+  double* data;
+  std::int64_t rows;
+  std::int64_t cols;
+  std::int64_t stride;
+};
+
+struct Kernels {
+  void (*add_product)(Panel a, Panel b, double scale, Panel c);        ///< c += scale·a·b
+  void (*add_inner_product)(Panel a, Panel b, double scale, Panel c);  ///< c += scale·aᵀ·b
+  void (*add_outer_product)(Panel a, Panel b, double scale, Panel c);  ///< c += scale·a·bᵀ
+  bool (*cholesky)(Panel a);                                           ///< in the lower triangle
+  void (*triangular_solve)(Panel lower, bool transposed, Panel b);
+};
+
+extern const Kernels kernels_baseline;
+extern const Kernels kernels_v3;
+extern const Kernels kernels_v4;
+
+}  // namespace unmix::internal

@@ -1,0 +1,110 @@
+#include "report/json.hpp"
+
+#include <nlohmann/json.hpp>
+
+#include "host/arguments.hpp"
+#include "io/results.hpp"
+
+namespace unmix::internal {
+namespace {
+
+using Json = nlohmann::ordered_json;
+
+template <class Held>
+Json or_null(const std::optional<Held>& value) {
+  return value ? Json(*value) : Json();
+}
+
+Json or_null(const std::string& text) { return text.empty() ? Json() : Json(text); }
+Json or_null(const char* text) { return text == nullptr ? Json() : Json(text); }
+
+std::string finish(const Json& fields) {
+  Json report{{"format_version", format_version}};
+  report.update(fields);
+  return report.dump(2, ' ', false, Json::error_handler_t::replace) + "\n";
+}
+
+Json to_json(const Certificate& certificate) {
+  const Fbi& fbi = certificate.fbi;
+  return {{"verdict", to_string(certificate.verdict)},
+          {"explanation", certificate.explanation},
+          {"duality_gap", or_null(certificate.duality_gap)},
+          {"fixed_point_residual", or_null(certificate.fixed_point_residual)},
+          {"stationarity", or_null(certificate.stationarity)},
+          {"step", or_null(certificate.step)},
+          {"curvature", or_null(certificate.curvature)},
+          {"fbi",
+           {{"holds", or_null(fbi.holds)},
+            {"sigma_min", or_null(fbi.sigma_min)},
+            {"condition", or_null(fbi.condition)},
+            {"p_star", or_null(fbi.p_star)},
+            {"dependent_columns", fbi.dependent_columns}}}};
+}
+
+Json to_json(const Evaluation& point) {
+  return {{"objective", point.objective},
+          {"residual_norm", point.residual_norm},
+          {"support_size", point.support_size},
+          {"alpha", point.alpha},
+          {"beta", or_null(point.beta)},
+          {"seconds", point.seconds},
+          {"certificate", to_json(point.certificate)}};
+}
+
+Json to_json(const PluginInfo& plugin) {
+  const unmix_plugin& table = *plugin.table;
+  Json parameters = Json::array();
+  for (const unmix_parameter* parameter : std::span(table.parameters, table.parameter_count)) {
+    constexpr std::array types{"real", "integer", "boolean", "choice", "shape", "array"};
+    parameters.push_back({{"name", parameter->name},
+                          {"type", types.at(parameter->type)},
+                          {"required", (parameter->flags & UNMIX_REQUIRED) != 0},
+                          {"default", or_null(default_value(*parameter))},
+                          {"allowed", allowed_values(*parameter)},
+                          {"help", or_null(parameter->help)}});
+  }
+  return {{"name", table.name},
+          {"kind", table.as_penalty != nullptr ? "penalty" : "operator"},
+          {"help", or_null(table.help)},
+          {"library", plugin.library.string()},
+          {"parameters", parameters}};
+}
+
+}  // namespace
+
+std::string json_report(const Summary& summary) {
+  Json report{{"status", to_string(summary.status)},
+              {"message", or_null(summary.message)},
+              {"iterations", summary.iterations},
+              {"support_settled", summary.support_settled},
+              {"products", summary.products}};
+  report.update(to_json(summary));
+  report["history"] = summary.history;
+  return finish(report);
+}
+
+std::string json_report(const Verification& verification) {
+  Json report = to_json(verification);
+  report["lower_objective"] = or_null(verification.lower_objective);
+  return finish(report);
+}
+
+std::string json_report(const FbiSurvey& survey) {
+  return finish({{"answer", to_string(survey.answer)},
+                 {"explanation", survey.explanation},
+                 {"size", survey.size},
+                 {"trials", survey.trials},
+                 {"coherence", or_null(survey.coherence)},
+                 {"sigma_min", or_null(survey.sigma_min)},
+                 {"dependent_columns", survey.dependent_columns}});
+}
+
+std::string json_report(const std::vector<PluginInfo>& plugins, const std::vector<Rejection>& rejected) {
+  Json report{{"plugins", Json::array()}, {"rejected", Json::array()}};
+  for (const PluginInfo& plugin : plugins) report["plugins"].push_back(to_json(plugin));
+  for (const auto& [file, reason] : rejected)
+    report["rejected"].push_back({{"file", file.string()}, {"reason", reason}});
+  return finish(report);
+}
+
+}  // namespace unmix::internal

@@ -1,0 +1,138 @@
+#include "report/text.hpp"
+
+#include <fmt/format.h>
+
+#include <complex>
+
+#include "core/text.hpp"
+#include "host/arguments.hpp"
+
+namespace unmix::internal {
+namespace {
+
+std::string row(std::string_view label, const std::string& text) { return fmt::format("  {:<13}{}\n", label, text); }
+
+std::string in_words(std::string_view name) {
+  std::string words(name);
+  std::ranges::replace(words, '_', ' ');
+  return words;
+}
+
+/// Breaks a paragraph into indented lines.
+std::string paragraph(const std::string& text) {
+  std::string lines = " ";
+  std::size_t length = 0;
+  for (const std::string& word : split(text, ' ')) {
+    if (length + word.size() > 96) lines += "\n ";
+    length = (length + word.size() > 96 ? 0 : length) + word.size() + 1;
+    lines += " " + word;
+  }
+  return lines + "\n";
+}
+
+std::string list_columns(const std::vector<Index>& columns) {
+  const std::size_t shown = std::min<std::size_t>(columns.size(), 12);
+  const std::string rest = shown < columns.size() ? fmt::format(" and {} more", columns.size() - shown) : "";
+  return fmt::format("{}{}", fmt::join(columns.begin(), columns.begin() + static_cast<Index>(shown), ", "), rest);
+}
+
+std::string largest_entries(const Array& u) {
+  const std::vector<double> values = u.flattened();
+  const auto at = [&](Index j) {
+    return u.is_complex() ? std::complex(values[2 * j], values[2 * j + 1]) : std::complex(values[j]);
+  };
+  std::vector<Index> order;
+  for (Index j = 0; j < u.size(); ++j) {
+    if (at(j) != 0.0) order.push_back(j);
+  }
+  const Index shown = std::min<Index>(std::ssize(order), 10);
+  std::ranges::partial_sort(order, order.begin() + shown, std::greater(), [&](Index j) { return std::norm(at(j)); });
+  std::string text;
+  for (Index k = 0; k < shown; ++k) {
+    Shape place = u.shape();
+    for (Index axis = std::ssize(place), rest = order[k]; axis-- > 0; rest /= u.shape()[axis])
+      place[axis] = rest % place[axis];
+    const std::complex<double> value = at(order[k]);
+    text += row(k == 0 ? "largest" : "", fmt::format("u[{}] = {:.6g}{}", fmt::join(place, ", "), value.real(),
+                                                     u.is_complex() ? fmt::format("{:+.6g}i", value.imag()) : ""));
+  }
+  return text;
+}
+
+std::string fbi_in_words(const Fbi& fbi) {
+  if (!fbi.holds) return "not settled";
+  if (!*fbi.holds) return fmt::format("fails: columns {} are dependent", list_columns(fbi.dependent_columns));
+  if (!fbi.sigma_min) return "holds: the support is empty";
+  return fmt::format("holds on the support: sigma_min {:.3g}, condition {:.3g}, p* {:.3g}", *fbi.sigma_min,
+                     fbi.condition.value_or(infinity), fbi.p_star.value_or(0));
+}
+
+std::string facts(const Evaluation& point, const Array& u, const std::string& penalties) {
+  return row("J", fmt::format("{:.10g}", point.objective)) +
+         row("residual", fmt::format("{:.6g}", point.residual_norm)) +
+         row("model", fmt::format("{}, alpha = {:.6g}{}", penalties, point.alpha,
+                                  point.beta ? fmt::format(", beta = {:.6g}", *point.beta) : "")) +
+         row("support", fmt::format("{} of {}", point.support_size, u.size())) + largest_entries(u);
+}
+
+std::string certificate_text(const Certificate& certificate) {
+  std::string text =
+      fmt::format("Verdict: {}\n", in_words(to_string(certificate.verdict))) + paragraph(certificate.explanation);
+  if (certificate.duality_gap) text += row("duality gap", fmt::format("{:.2g}", *certificate.duality_gap));
+  if (!certificate.fixed_point_residual) return text;
+  text += row("fixed point", fmt::format("residual {:.2g} at step {:.4g}", *certificate.fixed_point_residual,
+                                         certificate.step.value_or(0)));
+  if (certificate.curvature) text += row("curvature", fmt::format("{:.4g}", *certificate.curvature));
+  return text + row("FBI", fbi_in_words(certificate.fbi));
+}
+
+}  // namespace
+
+std::string text_report(const Solution& solution, const std::string& penalties) {
+  const std::string effort = fmt::format("{} iteration{}, {:.2g} s", solution.iterations,
+                                         solution.iterations == 1 ? "" : "s", solution.seconds);
+  const std::string headline =
+      solution.status == Status::converged
+          ? fmt::format("Converged in {}; the support settled at iteration {}\n", effort, solution.support_settled)
+          : fmt::format("NOT converged: {} ({})\n", in_words(to_string(solution.status)), effort) +
+                paragraph(solution.message + ".");
+  return headline + facts(solution, solution.u, penalties) + certificate_text(solution.certificate);
+}
+
+std::string text_report(const Verification& verification, const Array& u, const std::string& penalties) {
+  return "The point\n" + facts(verification, u, penalties) + certificate_text(verification.certificate);
+}
+
+std::string text_report(const FbiSurvey& survey) {
+  std::string text = fmt::format("FBI for sets of {} columns: {}\n", survey.size, in_words(to_string(survey.answer))) +
+                     paragraph(survey.explanation);
+  if (!survey.dependent_columns.empty()) text += row("columns", list_columns(survey.dependent_columns));
+  if (survey.coherence) text += row("coherence", fmt::format("{:.4g}", *survey.coherence));
+  if (survey.sigma_min) text += row("sigma_min", fmt::format("{:.3g}, the least seen", *survey.sigma_min));
+  return text;
+}
+
+std::string text_report(const std::vector<PluginInfo>& plugins) {
+  std::string text;
+  for (const bool penalties : {true, false}) {
+    std::string section;
+    for (const auto& [table, library] : plugins) {
+      if ((table->as_penalty != nullptr) != penalties) continue;
+      section += fmt::format("  {:<12} {}\n", table->name, table->help != nullptr ? table->help : "");
+      for (const unmix_parameter* parameter : std::span(table->parameters, table->parameter_count)) {
+        const std::string initial = default_value(*parameter);
+        const bool required = (parameter->flags & UNMIX_REQUIRED) != 0;
+        section += fmt::format("    {:<10} {} ({}; {})\n", parameter->name,
+                               parameter->help != nullptr ? parameter->help : "", allowed_values(*parameter),
+                               required          ? "required"
+                               : initial.empty() ? "optional"
+                                                 : "default " + initial);
+      }
+      if (plugins.size() == 1) section += fmt::format("  from {}\n", library.string());
+    }
+    if (!section.empty()) text += (penalties ? "Penalties\n" : "Operators\n") + section;
+  }
+  return text;
+}
+
+}  // namespace unmix::internal
