@@ -1,0 +1,50 @@
+find_package(CLI11 2 REQUIRED)
+find_package(nlohmann_json 3.9 REQUIRED)
+pkg_check_modules(LIBZIP REQUIRED IMPORTED_TARGET libzip)
+
+# The headers alone, which are all that a plugin needs.
+add_library(unmix_sdk INTERFACE)
+add_library(unmix::sdk ALIAS unmix_sdk)
+target_include_directories(unmix_sdk INTERFACE $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>
+                                               $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+target_compile_features(unmix_sdk INTERFACE cxx_std_20)
+
+# The headers in src/, for the program and the tests.
+add_library(unmix_internal INTERFACE)
+target_include_directories(unmix_internal INTERFACE src)
+target_link_libraries(unmix_internal INTERFACE unmix::sdk Eigen3::Eigen fmt::fmt)
+
+file(GLOB_RECURSE library_sources CONFIGURE_DEPENDS src/*.cpp)
+add_library(unmix SHARED ${library_sources})
+add_library(unmix::unmix ALIAS unmix)
+set_target_properties(unmix PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}
+                                       VISIBILITY_INLINES_HIDDEN ON)
+target_compile_options(unmix PRIVATE -fno-semantic-interposition)
+target_link_libraries(unmix PUBLIC unmix::sdk Eigen3::Eigen
+                            PRIVATE $<BUILD_INTERFACE:unmix_internal> Boost::headers nlohmann_json::nlohmann_json
+                                    PkgConfig::LIBZIP Threads::Threads ${CMAKE_DL_LIBS})
+# It is never unloaded, since its threads outlive their work.
+target_link_options(unmix PRIVATE LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/cmake/exports.map LINKER:-z,nodelete)
+set_source_files_properties(src/host/registry.cpp PROPERTIES COMPILE_DEFINITIONS UNMIX_PLUGIN_FOLDER="${UNMIX_PLUGIN_FOLDER}")
+set_source_files_properties(src/linalg/kernels.cpp PROPERTIES COMPILE_DEFINITIONS
+                            UNMIX_KERNELS=kernels_$<IF:$<BOOL:$<TARGET_PROPERTY:UNMIX_LEVEL>>,$<TARGET_PROPERTY:UNMIX_LEVEL>,baseline>)
+
+# Wider builds of the dense kernels. They link last, narrowest first, so that an inline function that several files
+# share is taken from one that every processor using it can run.
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT UNMIX_SANITIZE)
+  foreach(level v3 v4)
+    add_library(unmix_kernels_${level} STATIC src/linalg/kernels.cpp)
+    set_target_properties(unmix_kernels_${level} PROPERTIES UNMIX_LEVEL ${level} EXPORT_COMPILE_COMMANDS OFF)
+    target_compile_definitions(unmix_kernels_${level} PRIVATE Eigen=Eigen_${level})
+    target_compile_options(unmix_kernels_${level} PRIVATE -march=x86-64-${level} -w)  # GCC's own intrinsics warn
+    target_link_libraries(unmix_kernels_${level} PRIVATE unmix_internal)
+    target_link_libraries(unmix PRIVATE $<BUILD_INTERFACE:unmix_kernels_${level}>)
+  endforeach()
+  set_source_files_properties(src/linalg/dense.cpp PROPERTIES COMPILE_DEFINITIONS UNMIX_WIDE_KERNELS)
+endif()
+
+file(GLOB program_sources CONFIGURE_DEPENDS cli/*.cpp)
+add_executable(unmix_program ${program_sources})
+set_target_properties(unmix_program PROPERTIES OUTPUT_NAME unmix)
+target_link_libraries(unmix_program PRIVATE unmix unmix_internal CLI11::CLI11)
+set_source_files_properties(cli/parser.cpp PROPERTIES COMPILE_DEFINITIONS UNMIX_VERSION="${PROJECT_VERSION}")

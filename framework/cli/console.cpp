@@ -1,0 +1,60 @@
+#include "console.hpp"
+
+#include <unistd.h>
+
+#include <algorithm>
+#include <csignal>
+#include <cstdio>
+#include <cstring>
+#include <stdexcept>
+
+namespace unmix::cli {
+namespace {
+
+std::atomic<bool> interrupted = false;
+
+}  // namespace
+
+void print(const std::string& text) {
+  if (std::fputs(text.c_str(), stdout) >= 0 && std::fflush(stdout) == 0) return;
+  throw std::runtime_error(std::string("cannot write to standard output: ") + std::strerror(errno));
+}
+
+void complain(std::string message) {
+  std::ranges::replace(message, '\n', ' ');
+  std::fprintf(stderr, "unmix: %s\n", message.c_str());
+}
+
+const std::atomic<bool>* catch_interrupts() {
+  struct sigaction action {};
+  action.sa_handler = [](int signal) {
+    // `timeout` signals both the program and its group, which is one request and not two.
+    static std::atomic<std::time_t> first = 0;
+    const std::time_t now = std::time(nullptr);
+    if (!interrupted.exchange(true)) first = now;
+    if (now - first < 2) return;
+    std::signal(signal, SIG_DFL);
+    std::raise(signal);
+  };
+  action.sa_flags = SA_RESTART;
+  sigaction(SIGINT, &action, nullptr);
+  sigaction(SIGTERM, &action, nullptr);
+  return &interrupted;
+}
+
+ProgressLine::ProgressLine(bool quiet)
+    : quiet_(quiet),
+      terminal_(isatty(STDERR_FILENO) != 0),
+      next_(std::chrono::steady_clock::now() + std::chrono::milliseconds(terminal_ ? 300 : 5000)) {}
+
+ProgressLine::~ProgressLine() {
+  if (shown_ && terminal_) std::fputs("\r\033[K", stderr);
+}
+
+void ProgressLine::show(const std::string& text) {
+  std::fprintf(stderr, terminal_ ? "\r\033[K%s" : "%s\n", text.c_str());
+  shown_ = true;
+  next_ = std::chrono::steady_clock::now() + std::chrono::milliseconds(terminal_ ? 100 : 5000);
+}
+
+}  // namespace unmix::cli

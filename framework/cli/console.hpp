@@ -1,0 +1,35 @@
+/// The terminal: results to standard output, everything else to standard error, and Ctrl-C.
+#pragma once
+
+#include <atomic>
+#include <chrono>
+#include <string>
+
+namespace unmix::cli {
+
+void print(const std::string& text);
+/// One line, after the program's name.
+void complain(std::string message);
+
+/// From now on the first SIGINT or SIGTERM sets this flag, and one that comes later ends the program.
+const std::atomic<bool>* catch_interrupts();
+
+/// Shows how a long job is going: in place on a terminal, and otherwise as a line every few seconds.
+class ProgressLine {
+ public:
+  explicit ProgressLine(bool quiet);
+  ~ProgressLine();
+  ProgressLine(const ProgressLine&) = delete;
+  ProgressLine& operator=(const ProgressLine&) = delete;
+
+  bool due() const { return !quiet_ && std::chrono::steady_clock::now() >= next_; }
+  void show(const std::string& text);
+
+ private:
+  bool quiet_;
+  bool terminal_;
+  bool shown_ = false;
+  std::chrono::steady_clock::time_point next_;
+};
+
+}  // namespace unmix::cli

@@ -1,0 +1,30 @@
+#include <unmix/error.hpp>
+
+#include <array>
+#include <csignal>
+
+#include "commands.hpp"
+#include "console.hpp"
+
+int main(int argc, char** argv) {
+  using namespace unmix::cli;
+  constexpr std::array commands{
+      CommandEntry{"solve", "Find u and v", solve_command},
+      CommandEntry{"verify", "Certify u and v from anywhere, or examine an operator", verify_command},
+      CommandEntry{"apply", "Simulate measurements", apply_command},
+      CommandEntry{"plugins", "List what is loaded, with parameters", plugins_command},
+      CommandEntry{"demo", "Solve one problem of the paper's kind", demo_command},
+  };
+  std::signal(SIGXFSZ, SIG_IGN);  // so that a limit on file size is an error like a full disk
+  try {
+    return parse_and_run(argc, argv, commands);
+  } catch (const unmix::PluginError& error) {
+    complain(error.what());
+    return exit_fell_short;
+  } catch (const std::bad_alloc&) {
+    complain("the problem needs more memory than there is");
+  } catch (const std::exception& error) {
+    complain(error.what());
+  }
+  return exit_bad_input;
+}
