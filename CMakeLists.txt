@@ -2,6 +2,7 @@ cmake_minimum_required(VERSION 3.21)
 project(unmix VERSION 0.1.0 DESCRIPTION "Separates a sparse signal from small dense noise" LANGUAGES C CXX)
 
 option(UNMIX_BUILD_TESTS "Build the tests and benchmarks" ${PROJECT_IS_TOP_LEVEL})
+option(UNMIX_UNITY "Compile each folder as one file: quicker from cold, slower after a small edit" ON)
 option(UNMIX_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
 
 include(GNUInstallDirs)

@@ -17,6 +17,7 @@ target_link_libraries(unmix_internal INTERFACE unmix::sdk Eigen3::Eigen fmt::fmt
 file(GLOB_RECURSE library_sources CONFIGURE_DEPENDS src/*.cpp)
 add_library(unmix SHARED ${library_sources})
 add_library(unmix::unmix ALIAS unmix)
+unmix_compile_by_folder(unmix)
 set_target_properties(unmix PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}
                                        VISIBILITY_INLINES_HIDDEN ON)
 target_compile_options(unmix PRIVATE -fno-semantic-interposition)
@@ -45,6 +46,7 @@ endif()
 
 file(GLOB program_sources CONFIGURE_DEPENDS cli/*.cpp)
 add_executable(unmix_program ${program_sources})
+unmix_compile_by_folder(unmix_program)
 set_target_properties(unmix_program PROPERTIES OUTPUT_NAME unmix)
 target_link_libraries(unmix_program PRIVATE unmix unmix_internal CLI11::CLI11)
 set_source_files_properties(cli/parser.cpp PROPERTIES COMPILE_DEFINITIONS UNMIX_VERSION="${PROJECT_VERSION}")

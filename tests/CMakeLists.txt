@@ -1,1 +1,53 @@
+find_package(Boost REQUIRED CONFIG COMPONENTS unit_test_framework)
 
+add_library(test_support STATIC support/main.cpp support/support.cpp)
+target_include_directories(test_support PUBLIC support)
+target_link_libraries(test_support PUBLIC unmix unmix_internal Boost::unit_test_framework)
+target_compile_definitions(test_support PUBLIC BOOST_TEST_DYN_LINK UNMIX_TESTS="${CMAKE_CURRENT_SOURCE_DIR}"
+                                               UNMIX_TEST_PLUGINS="${CMAKE_CURRENT_BINARY_DIR}/libraries")
+target_compile_options(test_support PUBLIC -O1)  # quicker to compile
+unmix_compile_by_folder(test_support)
+
+# Libraries for the host to load.
+set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR}/libraries)
+unmix_add_plugin(later_abi libraries/later_abi.cpp)
+unmix_add_plugin(no_entry libraries/no_entry.cpp)
+set(slope 0)
+foreach(twin twin_a twin_b)
+  math(EXPR slope "${slope} + 1")
+  add_library(${twin} MODULE libraries/twin.cpp)  # with default visibility, as one compiler command would give
+  target_link_libraries(${twin} PRIVATE unmix::sdk)
+  target_compile_definitions(${twin} PRIVATE TWIN_NAME="${twin}" TWIN_SLOPE=${slope})
+  set_target_properties(${twin} PROPERTIES PREFIX "")
+endforeach()
+
+# One program holds them all. Each file is a suite of its own name, and a test for CTest.
+file(GLOB suites CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}
+     plugins/*.cpp operators/*.cpp host/*.cpp engine/*.cpp checks/*.cpp)
+if(UNMIX_SANITIZE)
+  list(REMOVE_ITEM suites engine/allocation.cpp)  # AddressSanitizer has its own malloc
+endif()
+add_executable(unmix_tests ${suites})
+unmix_compile_by_folder(unmix_tests)
+target_link_libraries(unmix_tests PRIVATE test_support)
+set_target_properties(unmix_tests PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
+foreach(file ${suites})
+  cmake_path(GET file STEM suite)
+  cmake_path(REMOVE_EXTENSION file OUTPUT_VARIABLE name)
+  add_test(NAME ${name} COMMAND unmix_tests --run_test=${suite})
+endforeach()
+
+# The program as a user runs it, with NumPy and SciPy as the references. ./run test makes this environment.
+set(UNMIX_TEST_PYTHON ${PROJECT_SOURCE_DIR}/build/venv/bin/python CACHE FILEPATH "A Python with tests/requirements.txt")
+file(GLOB scripts CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} cli/test_*.py)
+if(NOT EXISTS ${UNMIX_TEST_PYTHON})
+  message(STATUS "Leaving out the command-line tests: set UNMIX_TEST_PYTHON, or use ./run test")
+  set(scripts "")
+endif()
+foreach(file ${scripts})
+  string(REGEX REPLACE "test_|\\.py" "" name ${file})
+  add_test(NAME ${name} COMMAND ${UNMIX_TEST_PYTHON} -B -m pytest -q -rs -p no:cacheprovider ${file}
+           WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
+  set_tests_properties(${name} PROPERTIES ENVIRONMENT UNMIX_BUILD=${PROJECT_BINARY_DIR}
+                                          SKIP_REGULAR_EXPRESSION "\n[0-9]+ skipped in ")
+endforeach()

@@ -38,10 +38,14 @@ void check_rule(const Term& term, const Vector& x, const Vector& z, double step)
   const double distance = (taken.next - taken.target).squaredNorm();
   const double cost = distance + step * taken.value;
   const double allowed = slack(distance + step * std::abs(taken.value), taken.target.norm(), std::sqrt(distance));
-  // A rule that is off moves every entry the same way, towards or away from its target.
+  // A rule that is off moves every entry the same way, towards or away from its target. If all are zero, the one that
+  // is pulled hardest is the likeliest to be wrong.
+  const Vector pull = taken.target - taken.next;
+  const double hardest = taken.next.isZero(0) ? pull.cwiseAbs().maxCoeff() : infinity;
+  const Vector way = (taken.next.array() != 0 || pull.array().abs() >= hardest).select(pull, 0);
   Vector rival;
   for (const double share : {0.3, -0.3, 0.01, -0.01}) {
-    rival = taken.next.array() + share * (taken.next.array() != 0).cast<double>() * (taken.target - taken.next).array();
+    rival = taken.next + share * way;
     if ((rival - taken.target).squaredNorm() + step * term.value(rival) < cost - allowed) {
       blame_rule(term, "a point beside the thresholded one has a lower surrogate");
     }

@@ -171,6 +171,7 @@ class Survey {
 
   void by_trials(const SurveyOptions& options) {
     Random random(options.seed);
+    result_.trials = 0;
     const auto k = static_cast<double>(size_ * T_.width());
     const double each = k * (T_.column_work() + T_.work() / 4 + k * static_cast<double>(T_.rows()) / 2);
     const auto trials = std::min(options.trials, static_cast<Index>(std::max(2 * allowance / each, 4.0)));

@@ -35,7 +35,8 @@ class LentArray {
   /// A dense copy in C order, however the array is stored.
   std::vector<double> flattened() const {
     const Index width = is_complex() ? 2 : 1;
-    const Index count = entry_count(shape());
+    Index count = 1;
+    for (Index axis = 0; axis < array_->rank; ++axis) count *= array_->shape[axis];
     std::vector<double> stored(count * width);
     if (is_sparse()) {
       read_columns(0, array_->shape[1], stored.data());

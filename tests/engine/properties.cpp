@@ -1,0 +1,113 @@
+#include <fmt/format.h>
+
+#include "support.hpp"
+
+using namespace support;
+
+BOOST_AUTO_TEST_SUITE(properties)
+
+constexpr std::array powers_on_u{0.0, 0.3, 0.5, 0.8, 1.0, 1.5};
+constexpr std::array powers_on_v{2.0, 4.0, 10.0, infinity};
+
+struct Drawn {
+  MatrixXd T;
+  VectorXd y;
+  Model model;
+};
+
+Drawn draw(int seed) {
+  Random random(seed);
+  const Index rows = 3 + random.below(25);
+  const Index cols = 3 + random.below(seed % 5 == 0 ? 250 : 40);
+  Drawn drawn{random_matrix(random, rows, cols) * random.uniform(0.05, 2), random.normal(rows), {}};
+  const double force = drawn.T.transpose().lazyProduct(drawn.y).cwiseAbs().maxCoeff();
+  drawn.model = {powers_on_u[seed % 6], powers_on_v[seed / 6 % 4], force * std::pow(10, random.uniform(-2.5, 0)),
+                 force * std::pow(10, random.uniform(-1, 1)), seed % 7 == 0 ? 0.1 : 0};
+  return drawn;
+}
+
+BOOST_AUTO_TEST_CASE(the_papers_iteration_never_rises) {
+  for (int seed = 0; seed < 96; ++seed) {
+    const auto [T, y, model] = draw(seed);
+    const auto fit = solve(T, y, model, {.method = Method::alternating, .max_iter = 40, .inner_u = 3, .inner_v = 2});
+    BOOST_TEST(fit.status != Status::diverged, "seed " << seed << ": " << fit.message);
+    for (std::size_t k = 1; k < fit.history.size(); ++k) BOOST_TEST(fit.history[k] <= fit.history[k - 1] * (1 + 1e-14));
+  }
+}
+
+BOOST_AUTO_TEST_CASE(the_default_method_ends_on_a_fixed_point_of_the_papers) {
+  for (int seed = 0; seed < 240; ++seed) {
+    BOOST_TEST_CONTEXT("seed " << seed) {
+      const auto [T, y, model] = draw(seed);
+      const auto fit =
+          seed / 24 % 2 == 0 ? solve(T, y, model, {.tol = 1e-8}) : solve(hidden(T), y, model, {.tol = 1e-8});
+      BOOST_TEST(fit.status == Status::converged, fit.message);
+      const auto again = solve(T, y, model,
+                               {.method = Method::alternating,
+                                .tol = 1e-15,
+                                .max_iter = 1,
+                                .inner_u = 1,
+                                .inner_v = 1,
+                                .start_u = view(fit.u),
+                                .start_v = view(fit.v)});
+      BOOST_TEST((again.u - fit.u).norm() + (again.v - fit.v).norm() <= 1e-6 * (fit.u.norm() + fit.v.norm()));
+    }
+  }
+}
+
+BOOST_AUTO_TEST_CASE(scaling_the_problem_scales_the_answer) {
+  for (int seed = 0; seed < 48; ++seed) {
+    BOOST_TEST_CONTEXT("seed " << seed) {
+      const auto [T, y, model] = draw(seed);
+      const double a = std::ldexp(1, seed % 2 == 0 ? 20 : -20);  // on T
+      const double c = std::ldexp(1, seed % 4 < 2 ? 10 : -10);   // on u and v
+      Model scaled = model;
+      scaled.alpha = model.alpha.value_or(0) * a * a * std::pow(c, 2 - model.p);
+      scaled.beta = model.beta.value_or(0) * a * a * std::pow(c, 2 - (model.q == infinity ? 1 : model.q));
+      scaled.epsilon *= a * a;
+      const auto plain = solve(T, y, model, {.tol = 1e-10});
+      const auto fit = solve(a * T, a * c * y, scaled, {.tol = 1e-10});
+      BOOST_TEST(fit.support_size == plain.support_size);
+      // A J at the rounding level of ‖y‖² counts as converged.
+      BOOST_TEST(std::abs(fit.objective / (a * a * c * c) - plain.objective) <=
+                 1e-8 * plain.objective + 1e-14 * y.squaredNorm());
+      BOOST_TEST(near(fit.u + fit.v, c * (plain.u + plain.v), 1e-3));
+    }
+  }
+}
+
+BOOST_AUTO_TEST_CASE(limits_and_callbacks_stop_a_run) {
+  const Model model{.p = 1, .alpha = 1e-4, .beta = 1e-4};
+  Options options{.method = Method::alternating, .max_iter = 100000000};
+  options.callback = [](const Progress& now) { return now.iteration < 4; };
+  const auto stopped = solve(case_T(), case_y(), model, options);
+  BOOST_TEST(stopped.status == Status::interrupted);
+  BOOST_TEST(stopped.history.size() == 5);
+  options.callback = nullptr;
+  options.time_limit = 1e-3;
+  BOOST_TEST(solve(case_T(), case_y(), model, options).status == Status::time_limit);
+  const std::atomic<bool> flag = true;
+  BOOST_TEST(solve(case_T(), case_y(), model, {.interrupt = &flag}).status == Status::interrupted);
+}
+
+BOOST_AUTO_TEST_CASE(a_warm_start_at_the_answer_takes_no_iteration) {
+  const Model model{.alpha = 0.004, .beta = 0.05};
+  const auto fit = solve(case_T(), case_y(), model, {.tol = 1e-10});
+  const Options warm{.method = Method::alternating, .start_u = view(fit.u), .start_v = view(fit.v)};
+  BOOST_TEST(solve(case_T(), case_y(), model, warm).iterations == 0);
+}
+
+BOOST_AUTO_TEST_CASE(bad_input_is_named) {
+  const auto refused = [](const VectorXd& y, const Model& model) {
+    return refusal([&] { solve(case_T(), y, model); });
+  };
+  VectorXd y = case_y();
+  BOOST_TEST(contains(refused(y, {.p = 2, .alpha = 1, .beta = 1}), "p is 2"));
+  BOOST_TEST(contains(refused(y, {.q = 1, .alpha = 1, .beta = 1}), "q is 1"));
+  BOOST_TEST(contains(refused(y, {.alpha = -1, .beta = 1}), "alpha is -1"));
+  BOOST_TEST(contains(refused(VectorXd::Ones(100), {.alpha = 1, .beta = 1}), "the transpose of T would fit"));
+  y[3] = std::nan("");
+  BOOST_TEST(contains(refused(y, {.alpha = 1, .beta = 1}), "y holds NaN at index [3]"));
+}
+
+BOOST_AUTO_TEST_SUITE_END()
