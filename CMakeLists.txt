@@ -7,6 +7,7 @@ option(UNMIX_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
 
 include(GNUInstallDirs)
 include(framework/cmake/build_settings.cmake)
+include(framework/cmake/embed.cmake)
 include(framework/cmake/unmix_add_plugin.cmake)
 
 find_package(Boost 1.74 REQUIRED CONFIG)
@@ -18,6 +19,7 @@ find_package(Threads REQUIRED)
 add_subdirectory(framework)
 add_subdirectory(plugins)
 add_subdirectory(operators)
+include(framework/cmake/packaging.cmake)
 
 if(UNMIX_BUILD_TESTS)
   enable_testing()

@@ -21,7 +21,7 @@ unmix_compile_by_folder(unmix)
 set_target_properties(unmix PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}
                                        VISIBILITY_INLINES_HIDDEN ON)
 target_compile_options(unmix PRIVATE -fno-semantic-interposition)
-target_link_libraries(unmix PUBLIC unmix::sdk Eigen3::Eigen
+target_link_libraries(unmix PUBLIC unmix::sdk $<TARGET_NAME_IF_EXISTS:Eigen3::Eigen>
                             PRIVATE $<BUILD_INTERFACE:unmix_internal> Boost::headers nlohmann_json::nlohmann_json
                                     PkgConfig::LIBZIP Threads::Threads ${CMAKE_DL_LIBS})
 # It is never unloaded, since its threads outlive their work.
@@ -47,6 +47,8 @@ endif()
 file(GLOB program_sources CONFIGURE_DEPENDS cli/*.cpp)
 add_executable(unmix_program ${program_sources})
 unmix_compile_by_folder(unmix_program)
+add_executable(unmix::program ALIAS unmix_program)
+unmix_embed(unmix_program templates.inc templates/penalty/example.cpp templates/operator/example.cpp)
 set_target_properties(unmix_program PROPERTIES OUTPUT_NAME unmix)
 target_link_libraries(unmix_program PRIVATE unmix unmix_internal CLI11::CLI11)
 set_source_files_properties(cli/parser.cpp PROPERTIES COMPILE_DEFINITIONS UNMIX_VERSION="${PROJECT_VERSION}")

@@ -55,7 +55,7 @@ inline void normal_block(std::uint64_t seed, std::uint64_t stream, std::uint64_t
       const double radius = scale * std::sqrt(-2 * portable_log(unit_interval(bits[2 * k])));
       // An angle on the right half of the circle, and a spare bit to choose the half.
       const double angle = std::numbers::pi * (unit_interval(bits[2 * k + 1]) - 0.5);
-      const double side = std::bit_cast<double>((bits[2 * k + 1] << 63) | 0x3FF0000000000000);
+      const auto side = std::bit_cast<double>((bits[2 * k + 1] << 63) | 0x3FF0000000000000);
       out[2 * k] = radius * portable_sin(angle);
       out[2 * k + 1] = radius * side * portable_sin(std::numbers::pi / 2 - std::abs(angle));
     }

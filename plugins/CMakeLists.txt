@@ -1,3 +1,3 @@
-foreach(rule lp lq linf)
+foreach(rule lp lq linf concave robust)
   unmix_bundle_plugin(${rule})
 endforeach()

@@ -10,8 +10,18 @@ unmix_compile_by_folder(test_support)
 
 # Libraries for the host to load.
 set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR}/libraries)
-unmix_add_plugin(later_abi libraries/later_abi.cpp)
-unmix_add_plugin(no_entry libraries/no_entry.cpp)
+unmix_add_plugin(later_abi NO_CHECK libraries/later_abi.cpp)
+unmix_add_plugin(no_entry NO_CHECK libraries/no_entry.cpp)
+unmix_add_plugin(faulty_penalties NO_CHECK faulty_plugins/penalties.cpp)
+unmix_add_plugin(faulty_operators NO_CHECK faulty_plugins/operators.cpp)
+unmix_add_plugin(derived libraries/derived.cpp)
+unmix_add_plugin(penalty_template ../framework/templates/penalty/example.cpp)
+unmix_add_plugin(operator_template ../framework/templates/operator/example.cpp)
+file(GLOB examples CONFIGURE_DEPENDS ../docs/examples/*.c ../docs/examples/*.cpp)
+foreach(file ${examples})
+  cmake_path(GET file STEM name)
+  unmix_add_plugin(${name} ${file})
+endforeach()
 set(slope 0)
 foreach(twin twin_a twin_b)
   math(EXPR slope "${slope} + 1")
@@ -23,7 +33,7 @@ endforeach()
 
 # One program holds them all. Each file is a suite of its own name, and a test for CTest.
 file(GLOB suites CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}
-     plugins/*.cpp operators/*.cpp host/*.cpp engine/*.cpp checks/*.cpp)
+     plugins/*.cpp operators/*.cpp host/*.cpp engine/*.cpp checks/*.cpp harness/*.cpp)
 if(UNMIX_SANITIZE)
   list(REMOVE_ITEM suites engine/allocation.cpp)  # AddressSanitizer has its own malloc
 endif()
@@ -43,6 +53,9 @@ file(GLOB scripts CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} cli/tes
 if(NOT EXISTS ${UNMIX_TEST_PYTHON})
   message(STATUS "Leaving out the command-line tests: set UNMIX_TEST_PYTHON, or use ./run test")
   set(scripts "")
+endif()
+if(UNMIX_SANITIZE)
+  list(REMOVE_ITEM scripts cli/test_installing.py)  # other programs cannot link this build
 endif()
 foreach(file ${scripts})
   string(REGEX REPLACE "test_|\\.py" "" name ${file})

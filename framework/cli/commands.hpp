@@ -11,6 +11,8 @@ Action solve_command(Command& command);
 Action verify_command(Command& command);
 Action apply_command(Command& command);
 Action plugins_command(Command& command);
+Action new_command(Command& command);
+Action check_command(Command& command);
 Action demo_command(Command& command);
 
 }  // namespace unmix::cli

@@ -13,6 +13,8 @@ int main(int argc, char** argv) {
       CommandEntry{"verify", "Certify u and v from anywhere, or examine an operator", verify_command},
       CommandEntry{"apply", "Simulate measurements", apply_command},
       CommandEntry{"plugins", "List what is loaded, with parameters", plugins_command},
+      CommandEntry{"new", "Start a plugin project", new_command},
+      CommandEntry{"check", "Test plugins with the harness", check_command},
       CommandEntry{"demo", "Solve one problem of the paper's kind", demo_command},
   };
   std::signal(SIGXFSZ, SIG_IGN);  // so that a limit on file size is an error like a full disk

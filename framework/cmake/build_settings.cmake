@@ -27,7 +27,7 @@ endif()
 
 # A plugin that ships with unmix. It is built as a user's is, and differs only in where it goes.
 function(unmix_bundle_plugin name)
-  unmix_add_plugin(unmix_${name} ${name}.cpp ${ARGN})
+  unmix_add_plugin(unmix_${name} NO_CHECK ${name}.cpp ${ARGN})
   set_target_properties(unmix_${name} PROPERTIES OUTPUT_NAME ${name} LIBRARY_OUTPUT_DIRECTORY
                                                  ${CMAKE_LIBRARY_OUTPUT_DIRECTORY}/${UNMIX_PLUGIN_FOLDER})
   add_dependencies(unmix unmix_${name})

@@ -17,6 +17,7 @@ Index parse_integer(std::string_view text, std::string_view name);
 
 std::vector<std::string> split(std::string_view text, char separator);
 std::string_view trim(std::string_view text);
+std::string replace_all(std::string text, std::string_view from, std::string_view to);
 std::string lower_case(std::string text);
 
 /// Text from a file or a user, made fit for one line of a message.

@@ -18,18 +18,6 @@ struct Store {
   std::deque<Loan> loans;
 };
 
-std::string as_text(const Argument& argument) {
-  struct Writer {
-    std::string operator()(bool value) const { return value ? "true" : "false"; }
-    std::string operator()(Index value) const { return std::to_string(value); }
-    std::string operator()(double value) const { return fmt::format("{}", value); }
-    std::string operator()(const std::string& value) const { return value; }
-    std::string operator()(const Shape& value) const { return describe(value); }
-    std::string operator()(const Array& /*value*/) const { return "an array"; }
-  };
-  return std::visit(Writer(), argument);
-}
-
 bool in_range(const unmix_parameter& parameter, double value) {
   return std::isfinite(value) &&
          ((parameter.flags & UNMIX_ABOVE_MINIMUM) != 0 ? value > parameter.minimum : value >= parameter.minimum) &&
@@ -91,6 +79,21 @@ bool convert(const unmix_parameter& parameter, const Argument& argument, const s
 }
 
 }  // namespace
+
+std::string as_text(const Argument& argument) {
+  struct Writer {
+    std::string operator()(bool value) const { return value ? "true" : "false"; }
+    std::string operator()(Index value) const { return std::to_string(value); }
+    std::string operator()(double value) const { return fmt::format("{}", value); }
+    std::string operator()(const std::string& value) const { return value; }
+    std::string operator()(const Shape& value) const { return describe(value); }
+    std::string operator()(const Array& value) const {
+      return fmt::format("a {} {} {} array", describe(value.shape()), value.is_sparse() ? "sparse" : "dense",
+                         value.is_complex() ? "complex" : "real");
+    }
+  };
+  return std::visit(Writer(), argument);
+}
 
 Spec parse_spec(const std::string& text) {
   const std::size_t colon = text.find(':');

@@ -12,6 +12,8 @@ struct Spec {
 };
 Spec parse_spec(const std::string& text);
 
+std::string as_text(const Argument& argument);
+
 /// What a parameter takes, as in "a number above 0".
 std::string allowed_values(const unmix_parameter& parameter);
 /// Empty if it has none.

@@ -36,12 +36,6 @@ void require_whole(const std::filesystem::path& file) {
   if (!stream || needed > length) throw InputError(fmt::format("it is truncated at {} bytes", length));
 }
 
-bool is_name(const char* text) {
-  return text != nullptr && *text != 0 && std::ranges::all_of(std::string_view(text), [](unsigned char letter) {
-           return std::isalnum(letter) != 0 || letter == '_' || letter == '-';
-         });
-}
-
 void require(bool holds, std::string_view plugin, std::string_view what) {
   if (!holds) throw InputError(fmt::format("the plugin '{}' {}", plugin, what));
 }
@@ -98,6 +92,12 @@ boost::dll::shared_library load(const std::filesystem::path& file) {
 }
 
 }  // namespace
+
+bool is_name(const char* text) {
+  return text != nullptr && *text != 0 && std::ranges::all_of(std::string_view(text), [](unsigned char letter) {
+           return std::isalnum(letter) != 0 || letter == '_' || letter == '-';
+         });
+}
 
 std::vector<const unmix_plugin*> open_library(const std::filesystem::path& file) {
   require_whole(file);

@@ -99,6 +99,18 @@ std::string json_report(const FbiSurvey& survey) {
                  {"dependent_columns", survey.dependent_columns}});
 }
 
+std::string json_report(const std::vector<CheckReport>& reports) {
+  Json plugins = Json::array();
+  for (const CheckReport& report : reports) {
+    Json checks = Json::array();
+    for (const auto& [name, passed, detail] : report.results)
+      checks.push_back({{"name", name}, {"passed", passed}, {"detail", or_null(detail)}});
+    plugins.push_back(
+        {{"plugin", report.plugin}, {"seed", report.seed}, {"passed", report.passed()}, {"checks", checks}});
+  }
+  return finish({{"passed", std::ranges::all_of(reports, &CheckReport::passed)}, {"plugins", plugins}});
+}
+
 std::string json_report(const std::vector<PluginInfo>& plugins, const std::vector<Rejection>& rejected) {
   Json report{{"plugins", Json::array()}, {"rejected", Json::array()}};
   for (const PluginInfo& plugin : plugins) report["plugins"].push_back(to_json(plugin));

@@ -3,7 +3,7 @@
 /// The short form is separable. Its t, x and z are magnitudes, or signed if `symmetric` is false.
 ///
 ///     double value(double t)                      R(t)
-///     double threshold(double x, double weight)   argmin (t − x)² + weight·R(t)
+///     double threshold(double x, double weight)   argmin (t − x)² + weight·R(t); derived if left out
 ///     double conjugate(double z)                  sup z·t − R(t); infinite where that is unbounded
 ///     Slopes derivatives(double t)                {left, right, second}
 ///
@@ -79,18 +79,16 @@ struct PenaltyTables {
     });
   }
 
-  static double scalar_threshold(const Struct& self, double x, double weight) { return self.threshold(x, weight); }
-
   static void threshold_entries(const Struct& self, Input x, double weight, double* t) {
     if (!symmetric(self)) {
-      for (std::size_t i = 0; i < x.size(); ++i) t[i] = scalar_threshold(self, x[i], weight);
+      for (std::size_t i = 0; i < x.size(); ++i) t[i] = self.threshold(x[i], weight);
       return;
     }
     // A global minimiser grows with x, so whatever lies under a magnitude that went to zero goes to zero too.
     double zeroed = -1;
     for (std::size_t i = 0; i < x.size(); ++i) {
       const double magnitude = std::abs(x[i]);
-      const double shrunk = magnitude <= zeroed ? 0 : scalar_threshold(self, magnitude, weight);
+      const double shrunk = magnitude <= zeroed ? 0 : self.threshold(magnitude, weight);
       zeroed = shrunk == 0 ? std::max(zeroed, magnitude) : zeroed;
       t[i] = x[i] < 0 ? 0 - shrunk : shrunk;
     }

@@ -1,6 +1,7 @@
 /// The ABI's tables for a whole plugin and a whole library.
 #pragma once
 
+#include <unmix/sdk/derived_rule.hpp>
 #include <unmix/sdk/operator_tables.hpp>
 #include <unmix/sdk/parameters.hpp>
 #include <unmix/sdk/penalty_tables.hpp>
@@ -18,7 +19,11 @@ struct PluginTable {
   static_assert(
       is_penalty || requires(Struct & self) { self.layout(); },
       "a penalty needs `double value(double t) const`; an operator needs layout(), apply() and adjoint()");
-  using Instance = std::conditional_t<is_penalty, Struct, OperatorInstance<Struct>>;
+  // By name, so that a threshold with the wrong signature is an error and is not passed over.
+  static constexpr bool is_derived = ShortPenalty<Struct> && !requires { &Struct::threshold; }
+  &&!requires(const Struct& self) { self.threshold(0.0, 0.0); };
+  using Instance = std::conditional_t<is_derived, DerivedRule<Struct>,
+                                      std::conditional_t<is_penalty, Struct, OperatorInstance<Struct>>>;
 
   static auto parameters() {
     if constexpr (requires { Struct::parameters(); }) {
@@ -33,6 +38,7 @@ struct PluginTable {
     auto made = std::unique_ptr<Instance>(new Instance{std::move(object)});
     Struct& placed = object_in(*made);
     if constexpr (requires { placed.prepare(); }) placed.prepare();
+    if constexpr (is_derived) made->survey(PenaltyTables<Struct>::symmetric(placed));
     if constexpr (!is_penalty) made->layout = placed.layout();
     return made.release();
   }
@@ -47,8 +53,8 @@ struct PluginTable {
     if constexpr (requires { table.help = Struct::help; }) table.help = Struct::help;
     table.destroy = [](void* self) { delete static_cast<Instance*>(self); };
     if constexpr (is_penalty) {
-      table.capability = PenaltyTables<Struct>::capability;
-      table.as_penalty = &PenaltyTables<Struct>::table;
+      table.capability = PenaltyTables<Instance>::capability;
+      table.as_penalty = &PenaltyTables<Instance>::table;
     } else {
       table.capability = OperatorTables<Struct>::capability;
       table.as_operator = &OperatorTables<Struct>::table;

@@ -1,0 +1,12 @@
+# unmix_embed(TARGET HEADER FILE...) gives TARGET a header that lists the files' text as string literals.
+function(unmix_embed target header)
+  set(literals "")
+  foreach(file ${ARGN})
+    file(READ ${file} text)
+    string(APPEND literals "R\"embedded(${text})embedded\",\n")
+  endforeach()
+  set(folder ${CMAKE_CURRENT_BINARY_DIR}/embedded)
+  file(CONFIGURE OUTPUT ${folder}/${header} CONTENT "@literals@" @ONLY)
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${ARGN})
+  target_include_directories(${target} PRIVATE ${folder})
+endfunction()

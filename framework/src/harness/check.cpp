@@ -1,0 +1,203 @@
+/// From a target to the instances in it, and from a child's messages to reports.
+#include <unmix/harness.hpp>
+
+#include "core/instance.hpp"
+#include "harness/checklist.hpp"
+#include "harness/examples.hpp"
+#include "host/arguments.hpp"
+#include "host/bundled.hpp"
+#include "host/library.hpp"
+
+namespace unmix {
+namespace internal {
+namespace {
+
+using Reports = std::vector<CheckReport>;
+
+void record(CheckReport& report, const CheckResult& result) {
+  const auto known = std::ranges::find(report.results, result.name, &CheckResult::name);
+  if (known == report.results.end()) return report.results.push_back(result);
+  if (known->passed) *known = result;
+}
+
+std::string circumstances(const std::string& check, const LastCall& last) {
+  if (last.function[0] == 0) return fmt::format("during '{}'", check);
+  const std::size_t kept = std::min(last.count, last.first_values.size());
+  return fmt::format("during '{}', at or after {}{} with {} entries{}", check, last.function.data(),
+                     Shown{Input(last.first_values).first(kept)}, last.count,
+                     last.weight > 0 ? fmt::format(" and weight {}", last.weight) : "");
+}
+
+Reports run_checks(const std::string& label, const CheckOptions& options,
+                   const std::function<void(const Channel&)>& body, std::vector<std::string>* listed = nullptr) {
+  if (!(options.time_limit > 0))
+    throw InputError(fmt::format("the time limit is {}, but must be above 0", options.time_limit));
+  const auto guarded = [&](const Channel& channel) {
+    try {
+      body(channel);
+    } catch (const InputError& error) {
+      channel.send({"refused", error.what()});
+    } catch (const std::exception& error) {
+      channel.send({"fail", "create", error.what()});
+    }
+  };
+  const Isolated child = run_isolated(guarded, options.time_limit);
+  Reports reports;
+  const auto current = [&]() -> CheckReport& {
+    return reports.empty() ? reports.emplace_back(CheckReport{label, options.seed}) : reports.back();
+  };
+  std::string running = "load";
+  for (const Message& message : child.messages) {
+    if (message[0] == "refused") throw InputError(message.at(1));
+    if (message[0] == "listed" && listed != nullptr) listed->push_back(message.at(1));
+    if (message[0] == "plugin") reports.push_back({message.at(1), options.seed});
+    if (message[0] == "withdrawn") reports.pop_back();
+    if (message[0] == "start") running = message.at(1);
+    if (message[0] == "pass" || message[0] == "fail")
+      record(current(), {message.at(1), message[0] == "pass", message.at(2)});
+  }
+  const std::string when = circumstances(running, child.last_call);
+  if (child.ending == Isolated::Ending::crashed) record(current(), {"crash", false, child.cause + " " + when});
+  if (child.ending == Isolated::Ending::hung) {
+    record(current(),
+           {"hang", false,
+            fmt::format("no answer in {} s {}; if it is only slow, raise the time limit", options.time_limit, when)});
+  }
+  return reports;
+}
+
+/// Returns whether it passed.
+bool check_instance(std::shared_ptr<detail::Instance> instance, const Channel& channel, std::uint64_t seed) {
+  Checklist list(channel, seed);
+  if (instance->plugin().as_penalty != nullptr) {
+    check_penalty(Penalty(instance), list);
+  } else {
+    check_operator(Operator(instance), list);
+  }
+  // Every call tests these.
+  for (const char* name : {"bounds", "input unchanged", "output overwritten"}) channel.send({"pass", name, ""});
+  channel.send({"start", "destroy"});
+  instance.reset();
+  return list.all_passed();
+}
+
+void announce(const Channel& channel, const std::string& spec) {
+  channel.last_call = {};
+  channel.send({"plugin", spec});
+  channel.send({"start", "create"});
+}
+
+void check_examples(const unmix_plugin& plugin, const Channel& channel, std::uint64_t seed) {
+  Random random(seed);
+  std::vector<std::string> tried;
+  std::string refusal;
+  for (int attempt = 0; attempt < 300 && tried.size() < (plugin.as_penalty != nullptr ? 4 : 8); ++attempt) {
+    const Example example = draw_example(plugin, attempt == 0, random);
+    if (std::ranges::count(tried, example.spec) > 0) continue;
+    announce(channel, example.spec);
+    try {
+      if (!check_instance(create(plugin, example.arguments), channel, seed)) return;
+      tried.push_back(example.spec);
+    } catch (const InputError& error) {
+      if (refusal.empty()) refusal = error.what();
+      channel.send({"withdrawn"});
+    }
+  }
+  if (tried.empty())
+    channel.send({"fail", "create", refusal + ". Give its parameters in a SPEC, with the library as --plugin"});
+}
+
+bool is_path(const std::string& target) {
+  const std::string name = target.substr(0, target.find(':'));
+  return name.find_first_of("./") != std::string::npos;
+}
+
+/// The plugins that a target names. It loads libraries, so only a child may call it.
+std::vector<const unmix_plugin*> plugins_in(const std::string& target, const CheckOptions& options) {
+  namespace fs = std::filesystem;
+  std::vector<const unmix_plugin*> found;
+  const auto add = [&](const fs::path& file) {
+    try {
+      if (!fs::is_regular_file(file)) throw InputError("it cannot be found");
+      std::ranges::copy(open_library(fs::absolute(file)), std::back_inserter(found));
+    } catch (const InputError& reason) {
+      throw InputError(fmt::format("cannot load {}: {}", file.string(), reason.what()));
+    }
+  };
+  if (!target.empty() && !is_path(target)) {
+    Registry registry;
+    for (const fs::path& path : options.plugins) registry.load(path);
+    const std::string name = parse_spec(target).name;
+    for (const PluginInfo& plugin : registry.plugins()) {
+      if (name == plugin.table->name) return {plugin.table};
+    }
+    if (!fs::exists(target))
+      throw InputError(
+          fmt::format("there is no plugin or file named '{}'; unmix plugins lists those that are loaded", name));
+  }
+  const fs::path path = target.empty() ? bundled_folder() : fs::path(target);
+  std::vector<fs::path> files{path};
+  if (fs::is_directory(path)) {
+    files.assign(fs::directory_iterator(path), {});
+    std::erase_if(files, [](const fs::path& file) { return file.extension() != ".so"; });
+    if (files.empty()) throw InputError(fmt::format("{} holds no .so file", path.string()));
+  }
+  std::ranges::sort(files);
+  std::ranges::for_each(files, add);
+  return found;
+}
+
+CheckReport check_handle(detail::Instance& instance, const CheckOptions& options) {
+  return run_checks(instance.plugin().name, options,
+                    [&](const Channel& channel) {
+                      check_instance({std::shared_ptr<void>(), &instance}, channel, options.seed);
+                    })
+      .at(0);
+}
+
+}  // namespace
+}  // namespace internal
+
+CheckReport check(const Penalty& penalty, const CheckOptions& options) {
+  return internal::check_handle(penalty.instance(), options);
+}
+CheckReport check(const Operator& T, const CheckOptions& options) {
+  return internal::check_handle(T.instance(), options);
+}
+
+std::vector<CheckReport> check(const std::string& target, const CheckOptions& options) {
+  using namespace internal;
+  std::vector<std::string> names;
+  const auto list = [&](const Channel& channel) {
+    for (const unmix_plugin* plugin : plugins_in(target, options)) channel.send({"listed", plugin->name});
+  };
+  Reports reports = run_checks(target, options, list, &names);
+  for (std::size_t k = 0; k < names.size(); ++k) {
+    const auto check_one = [&](const Channel& channel) {
+      const unmix_plugin& plugin = *plugins_in(target, options).at(k);
+      if (is_path(target) || target.find(':') == std::string::npos)
+        return check_examples(plugin, channel, options.seed);
+      announce(channel, target);
+      check_instance(create(plugin, parse_spec(target).arguments), channel, options.seed);
+    };
+    std::ranges::move(run_checks(names[k], options, check_one), std::back_inserter(reports));
+  }
+  return reports;
+}
+
+bool CheckReport::passed() const { return std::ranges::all_of(results, &CheckResult::passed); }
+
+std::string CheckReport::text() const {
+  if (passed()) {
+    const auto note = std::ranges::find_if(results, [](const CheckResult& result) { return !result.detail.empty(); });
+    return fmt::format("ok    {} ({} checks{})\n", plugin, results.size(),
+                       note == results.end() ? "" : fmt::format("; {}: {}", note->name, note->detail));
+  }
+  std::string text = fmt::format("FAIL  {} (seed {})\n", plugin, seed);
+  for (const CheckResult& result : results) {
+    if (!result.passed) text += fmt::format("      {}: {}\n", result.name, result.detail);
+  }
+  return text;
+}
+
+}  // namespace unmix

@@ -1,0 +1,43 @@
+/// Running untrusted code in a child process.
+#pragma once
+
+#include <array>
+#include <functional>
+#include <string>
+#include <vector>
+
+namespace unmix::internal {
+
+using Message = std::vector<std::string>;
+
+/// The last call into a plugin. The parent can read it after the child has died.
+struct LastCall {
+  std::array<char, 24> function{};
+  std::array<double, 6> first_values{};
+  std::size_t count = 0;
+  double weight = 0;
+};
+
+/// The child's side.
+struct Channel {
+  void send(const Message& message) const;
+
+  int descriptor;
+  LastCall& last_call;
+};
+
+struct Isolated {
+  enum class Ending { finished, crashed, hung };
+  std::vector<Message> messages{};
+  Ending ending = Ending::finished;
+  std::string cause{};  ///< of a crash
+  LastCall last_call{};
+};
+
+/// The child is killed once it has sent nothing for `patience` seconds.
+Isolated run_isolated(const std::function<void(const Channel&)>& body, double patience);
+
+/// How a child is made. An interpreter that must know of a fork puts its own function here.
+extern int (*make_child)();
+
+}  // namespace unmix::internal

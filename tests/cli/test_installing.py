@@ -1,0 +1,98 @@
+"""unmix as its users get it, outside the checkout."""
+
+import json
+import os
+import re
+import subprocess
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent.parent
+PROGRAM = """
+#include <unmix/unmix.hpp>
+#include <cstdio>
+int main() {
+  const Eigen::Vector3d y(3, 0.4, -2);
+  const auto fit = unmix::solve(Eigen::Matrix3d::Identity(), y, {.p = 1, .alpha = 1, .beta = 1});
+  std::printf("J = %.4f", fit.objective);
+}
+"""
+PROJECT = """
+cmake_minimum_required(VERSION 3.21)
+project(user CXX)
+{}
+add_executable(user main.cpp)
+target_link_libraries(user PRIVATE unmix::unmix)
+"""
+
+
+def shell(script, **environment):
+    plain = {name: value for name, value in os.environ.items() if not name.startswith("UNMIX")}
+    done = subprocess.run(["bash", "-ec", script], capture_output=True, text=True, env={**plain, **environment})
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.fixture
+def prefix(unmix):
+    shell(f"cmake --install '{unmix.build}' --prefix first && mv first 'moved tree'")
+    return Path("moved tree").resolve()
+
+
+@pytest.mark.parametrize("kind", ["penalty", "operator"])
+def test_a_new_project_builds_checks_and_solves(prefix, kind):
+    path = f"{prefix}/bin:{os.environ['PATH']}"
+    commands = re.findall(r"^    (.*)", shell(f"unmix new {kind} my-test", PATH=path), re.MULTILINE)
+    printed = shell("\n".join(["cd my-test", *commands, "ctest --test-dir build"]), PATH=path)
+    assert "Converged" in printed
+    assert re.search(r"largest +u\[(5|28|51|74|97)\]", printed)
+    assert "0 tests failed out of 1" in printed
+
+
+def test_new_overwrites_nothing(unmix):
+    unmix("new", "penalty", "mine")
+    assert "already exists" in unmix.refuses("new", "operator", "mine")
+    assert "already taken" in unmix.refuses("new", "penalty", "mcp")
+    assert "must be a letter" in unmix.refuses("new", "penalty", "../up")
+
+
+def test_find_package_and_pkg_config(prefix):
+    Path("main.cpp").write_text(PROGRAM)
+    Path("CMakeLists.txt").write_text(PROJECT.format("find_package(unmix 0.1 REQUIRED)"))
+    assert shell(f"(cmake -B b -DCMAKE_PREFIX_PATH='{prefix}' && cmake --build b) >&2 && b/user") == "J = 4.0800"
+    prefix.rename("plain")
+    command = "c++ -std=c++20 -march=native main.cpp $(pkg-config --cflags --libs unmix) -o user && ./user"
+    assert shell(command, PKG_CONFIG_PATH=str(Path("plain/lib/pkgconfig").resolve())) == "J = 4.0800"
+
+
+def test_the_debian_package_solves(unmix):
+    shell(f"cpack --config '{unmix.build}/CPackConfig.cmake' -B . && dpkg -x unmix_*.deb root")
+    assert "libfftw3" in shell("dpkg -f unmix_*.deb Depends")
+    assert json.loads(shell("root/usr/bin/unmix demo --json"))["status"] == "converged"
+
+
+def test_fetch_content(unmix):
+    fetch = f"include(FetchContent)\nFetchContent_Declare(unmix GIT_REPOSITORY file://{ROOT} GIT_TAG HEAD)\n"
+    Path("main.cpp").write_text(PROGRAM)
+    Path("CMakeLists.txt").write_text(PROJECT.format(fetch + "FetchContent_MakeAvailable(unmix)"))
+    build = "cmake -B b -G Ninja -DCMAKE_BUILD_TYPE=None && cmake --build b --target user -j 2"
+    assert shell(f"({build}) >&2 && b/user") == "J = 4.0800"
+
+
+@pytest.mark.parametrize(
+    ("name", "command"),
+    [
+        ("half", f"clang++ -std=c++20 -I{ROOT}/framework/include {ROOT}/docs/examples/half.cpp"),
+        ("Root", f"clang++ -std=c++20 -I{ROOT}/framework/include {ROOT}/tests/libraries/derived.cpp"),
+        ("soft", f"cc -std=c99 -pedantic-errors -I{ROOT}/tests/libraries/first_abi {ROOT}/docs/examples/soft.c"),
+    ],
+)
+def test_other_compilers_and_the_first_abi(unmix, case, name, command):
+    shell(f"{command} -O2 -shared -fPIC -o mine.so")
+    assert unmix.json("check", "mine.so")["passed"]
+    weights = "--alpha", 0.02, "--beta", 0.02
+    mine = unmix.solve(*case, *weights, "--plugin", "mine.so", "--u-penalty", name)
+    assert mine["objective"] == pytest.approx(
+        unmix.solve(*case, *weights, "-p", 1 if name == "soft" else 0.5)["objective"]
+    )
