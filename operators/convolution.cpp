@@ -31,6 +31,14 @@ Index place_on_grid(Index index, const Shape& shape, const Shape& grid, bool cen
   return place;
 }
 
+/// Whether a tap of the kernel is near enough to its centre to join two entries of the signal.
+bool reaches(Index index, const Shape& extent, const Shape& shape) {
+  for (std::size_t axis = extent.size(); axis-- > 0; index /= extent[axis]) {
+    if (std::abs(index % extent[axis] - extent[axis] / 2) >= shape[axis]) return false;
+  }
+  return true;
+}
+
 class Convolution {
  public:
   static constexpr auto name = "convolution";
@@ -57,6 +65,7 @@ class Convolution {
     const std::vector<double> taps = kernel_.flattened();
     std::vector<double> wrapped(unmix::entry_count(grid_) * width_);
     for (Index k = 0; k < static_cast<Index>(taps.size()); ++k) {
+      if (!circular_ && !reaches(k / width_, extent, shape_)) continue;
       wrapped[place_on_grid(k / width_, extent, grid_, true) * width_ + k % width_] += taps[k];
     }
     fft_.forward(wrapped, Threads());
