@@ -4,6 +4,7 @@ find_path(UNMIX_RANDOM123 Random123/philox.h REQUIRED)
 
 unmix_bundle_plugin(matrix)
 unmix_bundle_plugin(sparse)
+unmix_bundle_plugin(wavelet)
 
 unmix_bundle_plugin(gaussian)
 target_include_directories(unmix_gaussian SYSTEM PRIVATE ${UNMIX_RANDOM123})
@@ -11,8 +12,8 @@ target_compile_options(unmix_gaussian PRIVATE -ffp-contract=off)  # the same ent
 
 add_library(unmix_fft STATIC fft.cpp)
 set_target_properties(unmix_fft PROPERTIES CXX_VISIBILITY_PRESET hidden)
-target_link_libraries(unmix_fft PUBLIC unmix::sdk fmt::fmt PRIVATE ${UNMIX_FFTW_THREADS} PkgConfig::FFTW)
-foreach(transform fourier convolution)
+target_link_libraries(unmix_fft PUBLIC unmix::sdk fmt::fmt ${UNMIX_FFTW_THREADS} PkgConfig::FFTW)
+foreach(transform fourier convolution dct)
   unmix_bundle_plugin(${transform})
   target_link_libraries(unmix_${transform} PRIVATE unmix_fft)
 endforeach()

@@ -3,6 +3,8 @@
 
 #include <unmix/plugin.hpp>
 
+#include <bit>
+
 #include <utility>
 
 namespace operators {
@@ -13,12 +15,14 @@ using unmix::Output;
 using unmix::Threads;
 
 /// Calls body(begin, end, sum) on parts of [0, count), each with a zeroed sum of its own so that it needs no lock, and
-/// leaves their total in `out`.
+/// leaves their total in `out`. The parts depend on the sizes alone, so rounding does not depend on the threads.
 template <class Body>
 void sum_in_parts(Threads threads, Index count, double work, Output out, const Body& body) {
   thread_local std::vector<double> kept;
-  const Index parts = std::min(threads.parts(work), std::max<Index>(count, 1));
   const auto size = static_cast<Index>(out.size());
+  const double worthwhile =
+      std::min({work / 65536, std::max(work / 128 / static_cast<double>(size), 2.0), static_cast<double>(count)});
+  const auto parts = static_cast<Index>(std::bit_floor(static_cast<unsigned>(std::clamp(worthwhile, 1.0, 16.0))));
   kept.resize(std::max<std::size_t>(kept.size(), (parts - 1) * size));
   double* spare = kept.data();
   threads.split(count, parts, [&](Index part, Index begin, Index end) {

@@ -83,6 +83,20 @@ class Sparse {
     }
   }
 
+  void column_squares(Input weights, Output out) const {
+    std::ranges::fill(out, 0.0);
+    std::vector<Complex> sums(by_rows_ ? out.size() : weights.size());  // repeats add up before they are squared
+    visit([&](auto lines) {
+      for (Index line = 0; line < line_count_; ++line) {
+        for (Index k = lines.starts[line]; k < lines.starts[line + 1]; ++k) sums[lines.indices[k]] += lines.values[k];
+        for (Index k = lines.starts[line]; k < lines.starts[line + 1]; ++k) {
+          const Index other = lines.indices[k];
+          out[by_rows_ ? other : line] += weights[by_rows_ ? line : other] * std::norm(std::exchange(sums[other], 0));
+        }
+      }
+    });
+  }
+
  private:
   Index width() const { return file_.is_complex() ? 2 : 1; }
 

@@ -81,6 +81,12 @@ struct UnsquaredShift : Diagonal {
   }
 };
 
+struct Unweighted : Diagonal {
+  static constexpr auto name = "unweighted_squares";
+  static constexpr auto help = "column_squares";
+  void column_squares(Input /*weights*/, Output out) const { std::ranges::copy(std::array{1, 4, 9}, out.begin()); }
+};
+
 struct SharedBuffer : Diagonal {
   static constexpr auto name = "shared_buffer";
   static constexpr auto help = "threads";
@@ -95,4 +101,5 @@ struct SharedBuffer : Diagonal {
 
 }  // namespace
 
-UNMIX_EXPORT(NoConjugate, Affine, Accumulates, LowNorm, ColumnsInOrder, HalfFused, UnsquaredShift, SharedBuffer)
+UNMIX_EXPORT(NoConjugate, Affine, Accumulates, LowNorm, ColumnsInOrder, HalfFused, UnsquaredShift, Unweighted,
+             SharedBuffer)

@@ -1,6 +1,7 @@
 /// What to minimise: J(u, v) = ‖T(u + v) − y‖² + α‖u‖ₚᵖ + β‖v‖_q^q + ε‖v‖². There is no factor ½.
 #pragma once
 
+#include <unmix/array.hpp>
 #include <unmix/handles.hpp>
 
 #include <optional>
@@ -8,14 +9,22 @@
 namespace unmix {
 
 struct Model {
-  double p = 0.5;  ///< 0 ≤ p < 2; p = 0 counts non-zeros
-  double q = 2;    ///< 2 ≤ q ≤ infinity; for q = infinity the term is β‖v‖∞
-  std::optional<double> alpha{};
+  double p = 0.5;                 ///< 0 ≤ p < 2; p = 0 counts non-zeros
+  double q = 2;                   ///< 2 ≤ q ≤ infinity; for q = infinity the term is β‖v‖∞
+  std::optional<double> alpha{};  ///< a weight that is left out is chosen from the data
   std::optional<double> beta{};
   double epsilon = 0;
   std::optional<Penalty> u_penalty{};  ///< takes the place of ‖u‖ₚᵖ
   std::optional<Penalty> v_penalty{};  ///< takes the place of ‖v‖_q^q
   bool one_penalty = false;            ///< holds v at zero
+
+  Array u_weights{};                ///< a factor on the penalty of each entry of u; zero leaves it unpenalised
+  Array data_weights{};             ///< a factor on each squared residual
+  bool nonnegative = false;         ///< u ≥ 0
+  bool intercept = false;           ///< fits an unpenalised constant too
+  bool standardize = false;         ///< penalises u and v as if each column of T had standard deviation 1
+  bool refit = false;               ///< solves again on the support of u, with no penalty there
+  std::optional<Operator> basis{};  ///< an orthonormal B; u and v are then coefficients, and y = TB(u + v)
 };
 
 }  // namespace unmix

@@ -2,8 +2,10 @@
 #pragma once
 
 #include <unmix/certificate.hpp>
+#include <unmix/selection.hpp>
 
 #include <atomic>
+#include <complex>
 #include <functional>
 
 namespace unmix {
@@ -37,21 +39,28 @@ struct Options {
   Array start_v{};
   std::function<bool(const Progress&)> callback{};  ///< after each iteration; return false to interrupt
   const std::atomic<bool>* interrupt = nullptr;     ///< polled within iterations; a signal handler may set it
+  Selection selection{};
 };
 
 struct Summary : Evaluation {
   Status status = Status::iteration_limit;
   std::string message{};  ///< why it stopped, unless it converged
   Index iterations = 0;
-  Index support_settled = 0;      ///< the last iteration that changed the support of u
-  Index products = 0;             ///< applications of T or its adjoint
-  std::vector<double> history{};  ///< J at the start and after each iteration
+  Index support_settled = 0;       ///< the last iteration that changed the support of u
+  Index products = 0;              ///< applications of T or its adjoint
+  std::vector<double> history{};   ///< J at the start and after each iteration
+  std::optional<Choice> choice{};  ///< empty if every weight was given
+  std::optional<std::complex<double>> intercept{};
 };
 
 /// u and v have the shape of T's domain. They are complex if that domain is, or if a real T meets a complex y.
 struct Solution : Summary {
   Array u{};
   Array v{};
+  Array u_signal{};  ///< Bu and Bv, with a basis
+  Array v_signal{};
+  Array u_penalized{};  ///< after a refit, the point before it, which is the one that was certified
+  Array v_penalized{};
 };
 
 /// Throws InputError on bad input. Short of convergence it returns the iterate of least J.

@@ -7,7 +7,7 @@
 
 #include <unmix/harness.hpp>
 #include <unmix/registry.hpp>
-#include <unmix/solve.hpp>
+#include <unmix/sweep.hpp>
 
 #include <Eigen/Core>
 #include <Eigen/SparseCore>
@@ -91,6 +91,8 @@ template <class Scalar>
 struct Result : Summary {
   Eigen::VectorX<Scalar> u{};
   Eigen::VectorX<Scalar> v{};
+  Eigen::VectorX<Scalar> u_signal{};
+  Eigen::VectorX<Scalar> v_signal{};
 };
 
 namespace detail {
@@ -113,7 +115,14 @@ auto solve(const Map& T, const Eigen::DenseBase<Data>& y, const Model& model, co
     throw InputError("T has complex unknowns, so y must be complex too: pass y.cast<std::complex<double>>()");
   }
   const Solution solution = solve(map, view(y), model, options);
-  return Result<Scalar>{solution, detail::to_eigen<Scalar>(solution.u), detail::to_eigen<Scalar>(solution.v)};
+  return Result<Scalar>{solution, detail::to_eigen<Scalar>(solution.u), detail::to_eigen<Scalar>(solution.v),
+                        detail::to_eigen<Scalar>(solution.u_signal), detail::to_eigen<Scalar>(solution.v_signal)};
+}
+
+template <class Map, class Data>
+Sweep sweep(const Map& T, const Eigen::DenseBase<Data>& y, const Model& model, const Grid& grid = {},
+            const Options& options = {}) {
+  return sweep(detail::as_operator(T), view(y), model, grid, options);
 }
 
 template <class Map, class Data, class U, class V>

@@ -1,10 +1,10 @@
 #include <unmix/certificate.hpp>
 
-#include "api/setup.hpp"
 #include "checks/certify.hpp"
 #include "checks/duality_gap.hpp"
 #include "engine/automatic.hpp"
 #include "engine/minimise.hpp"
+#include "tuning/choose.hpp"
 
 namespace unmix {
 namespace {
@@ -40,8 +40,12 @@ Verification verify(const Operator& T, const Array& y, const Array& u, const Arr
                     const VerifyOptions& options) {
   const Run run(options.threads);
   check_tolerance(options.tol);
-  const Problem problem = make_problem(T, y, model);
-  Point point = make_point(problem, u, v);
+  if (lacks_weights(model))
+    throw InputError(std::string(model.alpha ? "beta" : "alpha") +
+                     " is missing, and verify needs the weights that the point was found with");
+  const Formulation formulation(T, y, model);
+  const Problem& problem = formulation.problem();
+  Point point = formulation.point_from(u, v);
   if (!problem.v_term && !point.v.isZero(0)) throw InputError("v is not zero, but the model has no penalty on v");
   problem.evaluate(point);
 
@@ -51,8 +55,8 @@ Verification verify(const Operator& T, const Array& y, const Array& u, const Arr
     Finding finding = examine(problem, point, options.tol);
     result.certificate = std::move(finding.certificate);
     if (finding.lower) {
-      result.lower_u = domain_array(problem.T().map(), std::move(finding.lower->u));
-      result.lower_v = domain_array(problem.T().map(), std::move(finding.lower->v));
+      result.lower_u = formulation.to_array(finding.lower->u);
+      result.lower_v = formulation.to_array(finding.lower->v);
       result.lower_objective = finding.lower->objective;
     }
   } catch (const BrokenPromise& broken) {

@@ -16,17 +16,43 @@ double gap_along_residual(const Problem& problem, const Point& point, double c) 
          2 * c * (point.z.dot(point.u) + point.z.dot(point.v));
 }
 
-/// An unpenalised part allows only dual points with Tᵀθ = 0, so θ is projected there.
-double gap_with_free_part(const Problem& problem, const Point& point, double tol) {
+double dual_factor(const Problem& problem, const Vector& z) {
+  return std::min(problem.u_term.dual_factor(z), problem.v_term ? problem.v_term->dual_factor(z) : 1);
+}
+
+/// An unpenalised entry allows no force, and one that is only held non-negative allows none upwards. So θ is projected
+/// off those columns, round after round until no other entry objects.
+double gap_with_free_entries(const Problem& problem, const Point& point, double tol) {
   const Forward& T = problem.T();
   const double at_zero = gap_along_residual(problem, point, 0);
-  if (T.step() * point.z.squaredNorm() > tol * point.objective) return at_zero;  // the gap is at least this
+  Vector free = Vector::Zero(T.cols());
+  const auto mark = [&](const Vector& z, bool also_moving) {
+    problem.u_term.mark_free(z, also_moving ? &point.u : nullptr, free);
+    if (problem.v_term) problem.v_term->mark_free(z, also_moving ? &point.v : nullptr, free);
+  };
+  mark(point.z, true);
+  if (T.step() * free.cwiseProduct(point.z).squaredNorm() > tol * point.objective)
+    return at_zero;  // the gap is at least this
   Vector dual = point.theta;
-  const bool projected = project_onto_kernel([&](const Vector& in, Vector& out) { T.adjoint(in, out); },
-                                             [&](const Vector& in, Vector& out) { T.apply(in, out); }, dual,
-                                             64 * rounding * T.norm() * dual.norm(),
-                                             std::min<Index>(10 * std::min(T.rows(), T.cols()) + 20, 2000));
-  return projected ? at_zero - point.theta.squaredNorm() + (point.theta - dual).squaredNorm() : at_zero;
+  Vector z;
+  const auto force_on_free = [&](const Vector& in, Vector& out) {
+    T.adjoint(in, z);
+    out = free.cwiseProduct(z);
+  };
+  for (int round = 0; round < 5; ++round) {
+    const auto steps = std::min<Index>(10 * std::min(T.rows(), static_cast<Index>(free.sum())) + 20, 2000);
+    if (!project_onto_kernel(
+            force_on_free, [&](const Vector& in, Vector& out) { T.apply(in, out); }, dual,
+            64 * rounding * T.norm() * point.theta.norm(), steps))
+      break;
+    z -= free.cwiseProduct(z);
+    if (const double c = dual_factor(problem, z) * (1 - 1e-13); c > 0) {
+      return std::fmin(at_zero, (point.theta - c * dual).squaredNorm() + (point.objective - point.theta.squaredNorm()) +
+                                    conjugates(problem, z, c) - 2 * c * (z.dot(point.u) + z.dot(point.v)));
+    }
+    mark(z, false);
+  }
+  return at_zero;
 }
 
 }  // namespace
@@ -34,11 +60,9 @@ double gap_with_free_part(const Problem& problem, const Point& point, double tol
 double duality_gap(const Problem& problem, const Point& point, double tol) {
   if (!std::isfinite(point.objective)) return infinity;
   double gap = 0;
-  if (problem.u_term.unpenalised() || (problem.v_term && problem.v_term->unpenalised())) {
-    gap = gap_with_free_part(problem, point, tol);
+  if (const double c = dual_factor(problem, point.z); c == 0) {
+    gap = gap_with_free_entries(problem, point, tol);
   } else {
-    const double c =
-        std::min(problem.u_term.dual_factor(point.z), problem.v_term ? problem.v_term->dual_factor(point.z) : 1);
     gap = gap_along_residual(problem, point, c);
     // At the very edge of a conjugate's domain, rounding may fall on the wrong side.
     if (gap == infinity) gap = gap_along_residual(problem, point, c * (1 - 1e-13));

@@ -34,10 +34,11 @@ class Problem {
   }
 
   /// K = I + compliance·TTᵀ, which is kept for the next caller.
-  const Metric& metric(double compliance) const {
+  const Metric& metric(double compliance) const { return *shared_metric(compliance); }
+  const std::shared_ptr<const Metric>& shared_metric(double compliance) const {
     if (!has_metric(compliance))
       metric_ = std::make_shared<Metric>(T(), EntryMatrix(T().entries(), T().width(), compliance));
-    return *metric_;
+    return metric_;
   }
   bool has_metric(double compliance) const { return metric_ && metric_->compliance().diagonal[0] == compliance; }
 

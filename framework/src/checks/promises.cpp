@@ -94,6 +94,7 @@ void check_adjoint(const Forward& T, const Vector& theta, const Vector& z, const
 }
 
 void check_adjoint(const Forward& T) {
+  if (T.adjoint_is_checked) return;
   Random random(1);
   Vector theta = Vector::NullaryExpr(T.rows(), [&] { return random.uniform(-1, 1); });
   Vector z;
@@ -104,6 +105,7 @@ void check_adjoint(const Forward& T) {
   const Vector move = z / size + Vector::NullaryExpr(T.cols(), [&] { return random.uniform(-1, 1); });
   T.apply(move, image);
   check_adjoint(T, theta, z, move, image);
+  T.adjoint_is_checked = true;
 }
 
 void check_rules(const Problem& problem, const Point& point) {

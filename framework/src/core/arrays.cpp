@@ -142,6 +142,28 @@ void require_sound(const Array& array, const std::string& name) {
                                fmt::join(place_of(array, (bad - values) / width), ", ")));
 }
 
+std::vector<double> plotted_values(const Array& array) {
+  std::vector<double> values = array.flattened();
+  for (Index j = 0; array.is_complex() && j < array.size(); ++j)
+    values[j] = std::hypot(values[2 * j], values[2 * j + 1]);
+  values.resize(array.size());
+  return values;
+}
+
+Array sum_of(const Array& a, const Array& b) {
+  if (b.size() == 0) return a;
+  if (b.size() != 1 && b.size() != a.size())
+    throw InputError(fmt::format("u has {} entries, but v has {}", a.size(), b.size()));
+  const Index width = a.is_complex() || b.is_complex() ? 2 : 1;
+  std::vector<double> sum(a.size() * width);
+  for (const Array* term : {&a, &b}) {
+    const std::vector<double> values = term->flattened();
+    const Index own = term->is_complex() ? 2 : 1;
+    for (Index k = 0; k < a.size() * own; ++k) sum[k / own * width + k % own] += values[k % values.size()];
+  }
+  return {std::move(sum), a.shape(), width == 2};
+}
+
 Loan::Loan(Array lent) : unmix_array{}, array(std::move(lent)) {
   struct_size = sizeof(unmix_array);
   storage = static_cast<std::int32_t>(array.storage());

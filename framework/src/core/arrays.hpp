@@ -18,6 +18,12 @@ inline Index position(const void* positions, Index index_bytes, Index k) {
 /// Throws unless every value is finite and every sparse index is in range. `name` is for the message.
 void require_sound(const Array& array, const std::string& name);
 
+/// Its values in C order, or their magnitudes if it is complex.
+std::vector<double> plotted_values(const Array& array);
+
+/// In the shape of `a`. `b` has as many entries, or one that is added to each, or none.
+Array sum_of(const Array& a, const Array& b);
+
 /// An array as the ABI lends it.
 struct Loan : unmix_array {
   explicit Loan(Array lent);

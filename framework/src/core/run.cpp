@@ -12,8 +12,11 @@ namespace {
 
 thread_local const Run* current = nullptr;
 
+/// Process pools such as joblib's give each worker its share in OMP_NUM_THREADS.
 int cores() {
   static const int count = [] {
+    const char* share = std::getenv("OMP_NUM_THREADS");
+    if (share != nullptr && std::atoi(share) > 0) return std::min(std::atoi(share), 1024);
 #ifdef __linux__
     cpu_set_t allowed;
     if (sched_getaffinity(0, sizeof allowed, &allowed) == 0) return CPU_COUNT(&allowed);
@@ -33,6 +36,17 @@ Run::Run(int threads, double time_limit, const std::atomic<bool>* interrupt)
   if (!(time_limit > 0)) throw InputError(fmt::format("the time limit is {}, but must be above 0", time_limit));
   current = this;
 }
+
+Run::Run(const Run& other)
+    : threads_(other.threads_),
+      time_limit_(other.time_limit_),
+      interrupt_(other.interrupt_),
+      start_(other.start_),
+      outer_(current) {
+  current = this;
+}
+
+const Run& Run::innermost() { return *current; }
 
 Run::~Run() { current = outer_; }
 

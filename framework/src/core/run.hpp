@@ -18,11 +18,14 @@ class Run {
   /// 0 threads means every core.
   explicit Run(int threads, double time_limit = infinity, const std::atomic<bool>* interrupt = nullptr);
   ~Run();
-  Run(const Run&) = delete;
+  /// The same limits and clock, on this thread.
+  Run(const Run& other);
   Run& operator=(const Run&) = delete;
 
   double seconds() const;
 
+  /// There must be one.
+  static const Run& innermost();
   static int threads();
   static void poll();
   /// How many applications of an operator this thread has made. Callers take differences.
@@ -35,5 +38,12 @@ class Run {
   std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
   const Run* outer_;
 };
+
+/// For work that must finish even after a stop.
+template <class Body>
+auto without_limits(const Body& body) {
+  const Run unlimited(Run::threads());
+  return body();
+}
 
 }  // namespace unmix::internal

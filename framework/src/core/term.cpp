@@ -6,9 +6,11 @@
 
 namespace unmix::internal {
 
-Term::Term(Penalty penalty, double weight, double epsilon, Index entries, Index width)
+Term::Term(Penalty penalty, double weight, double epsilon, Index entries, Index width, bool constraint)
     : penalty_(std::move(penalty)),
-      weight_(weight),
+      constraint_(constraint),
+      nominal_weight_(weight),
+      weight_(constraint ? 1 : weight),
       epsilon_(epsilon),
       entries_(entries),
       width_(width),
@@ -103,12 +105,29 @@ double Term::least_nonzero(double step) const {
 
 double Term::dual_factor(const Vector& z) const {
   if (epsilon_ > 0) return 1;
+  if (weight_ == 0) return z.isZero(0) ? 1 : 0;
   const unmix_entries entries = shown(z.data(), 0, entries_, 2 / weight_);
   double factor = 1;
   instance_->call(conjugate_->factor, &entries, &factor);
   // Stay clear of the domain's edge by the rounding of a product, or of a sum over the entries.
   const double terms = separable() ? 1 : std::sqrt(static_cast<double>(entries_));
   return factor < 1 ? factor * (1 - 4 * rounding * terms) : 1;
+}
+
+void Term::mark_free(const Vector& z, const Vector* x, Vector& free) const {
+  if (unpenalised()) free.setOnes();
+  if (weight_ == 0 || epsilon_ > 0 || !separable()) return;
+  for (Index j = 0; j < entries_; ++j) {
+    const auto objects = [&](double force) {
+      const unmix_entries entry{&force, 1, entries_, j, nullptr};
+      double factor = 1;
+      instance_->call(conjugate_->factor, &entry, &factor);
+      return factor == 0;
+    };
+    const double force = width_ == 1 ? z[j] : magnitude(&z[2 * j], 2);
+    const bool moving = x != nullptr && !is_zero(&(*x)[j * width_], width_);
+    if (objects(force) || (moving && (objects(1) || objects(-1)))) free.segment(j * width_, width_).setOnes();
+  }
 }
 
 double Term::conjugate(const Vector& z, double c) const {

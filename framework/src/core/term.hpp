@@ -9,12 +9,17 @@ namespace unmix::internal {
 /// It has scratch space, so each thread needs its own copy.
 class Term {
  public:
-  /// `width` is 2 for complex entries.
-  Term(Penalty penalty, double weight, double epsilon, Index entries, Index width);
+  /// `width` is 2 for complex entries. A `constraint` holds even at weight zero.
+  Term(Penalty penalty, double weight, double epsilon, Index entries, Index width, bool constraint = false);
 
   const Penalty& penalty() const { return penalty_; }
   double weight() const { return weight_; }
-  void set_weight(double weight) { weight_ = weight; }
+  /// The user's weight, which for a constraint is not the one in use.
+  double nominal_weight() const { return nominal_weight_; }
+  void set_weight(double weight) {
+    nominal_weight_ = weight;
+    weight_ = constraint_ ? 1 : weight;
+  }
   double epsilon() const { return epsilon_; }
   Index entries() const { return entries_; }
   Index width() const { return width_; }
@@ -35,9 +40,11 @@ class Term {
   double least_nonzero(double step) const;
 
   bool has_conjugate() const { return convex() && (conjugate_ != nullptr || epsilon_ > 0 || weight_ == 0); }
-  /// The largest c in [0, 1] for which h*(2cz) is finite. Not for an unpenalised term.
+  /// The largest c in [0, 1] for which h*(2cz) is finite.
   double dual_factor(const Vector& z) const;
-  /// h*(2cz). An unpenalised term takes c = 0 only.
+  /// Sets `free` to 1 for the entries that allow no force of z's sign, or of either sign where `x` is not zero.
+  void mark_free(const Vector& z, const Vector* x, Vector& free) const;
+  /// h*(2cz), for a c of at most dual_factor(z).
   double conjugate(const Vector& z, double c) const;
 
   bool has_derivatives() const { return weight_ == 0 || (derivatives_ != nullptr && separable()); }
@@ -53,6 +60,8 @@ class Term {
   void range_threshold(const double* x, Index first, Index count, double step, double* t) const;
 
   Penalty penalty_;
+  bool constraint_;
+  double nominal_weight_;
   double weight_;
   double epsilon_;
   Index entries_;

@@ -35,6 +35,28 @@ Index parse_integer(std::string_view text, std::string_view name) {
   throw InputError(fmt::format("{} is '{}', but must be a whole number below 2^63", name, excerpt(text)));
 }
 
+std::vector<double> parse_reals(std::string_view list, std::string_view name) {
+  std::vector<double> values;
+  for (const std::string& item : split(list, ',')) values.push_back(parse_real(item, name));
+  return values;
+}
+
+int position_among(std::string_view text, const std::vector<std::string>& words, std::string_view name) {
+  const auto found = std::ranges::find(words, text);
+  if (found == words.end())
+    throw InputError(fmt::format("{} is '{}', but must be {}", name, excerpt(text), fmt::join(words, " or ")));
+  return static_cast<int>(found - words.begin());
+}
+
+std::string replace_all(std::string_view text, std::string_view from, std::string_view to) {
+  std::string result;
+  for (std::size_t at = text.find(from); at != std::string_view::npos; at = text.find(from)) {
+    result.append(text.substr(0, at)).append(to);
+    text.remove_prefix(at + from.size());
+  }
+  return result.append(text);
+}
+
 std::vector<std::string> split(std::string_view text, char separator) {
   std::vector<std::string> parts(1);
   for (const char letter : text) letter == separator ? void(parts.emplace_back()) : parts.back().push_back(letter);
@@ -45,12 +67,6 @@ std::string_view trim(std::string_view text) {
   const auto blank = [](char letter) { return letter == ' ' || letter == '\t' || letter == '\r' || letter == '\n'; };
   while (!text.empty() && blank(text.front())) text.remove_prefix(1);
   while (!text.empty() && blank(text.back())) text.remove_suffix(1);
-  return text;
-}
-
-std::string replace_all(std::string text, std::string_view from, std::string_view to) {
-  for (std::size_t at = text.find(from); at != std::string::npos; at = text.find(from, at + to.size()))
-    text.replace(at, from.size(), to);
   return text;
 }
 

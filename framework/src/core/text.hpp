@@ -15,9 +15,12 @@ std::optional<double> to_real(std::string_view text);
 double parse_real(std::string_view text, std::string_view name);
 Index parse_integer(std::string_view text, std::string_view name);
 
+std::vector<double> parse_reals(std::string_view list, std::string_view name);
+int position_among(std::string_view text, const std::vector<std::string>& words, std::string_view name);
+
 std::vector<std::string> split(std::string_view text, char separator);
 std::string_view trim(std::string_view text);
-std::string replace_all(std::string text, std::string_view from, std::string_view to);
+std::string replace_all(std::string_view text, std::string_view from, std::string_view to);
 std::string lower_case(std::string text);
 
 /// Text from a file or a user, made fit for one line of a message.

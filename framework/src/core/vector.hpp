@@ -31,6 +31,13 @@ inline Indices support_of(const Vector& x, Index width) {
   return support;
 }
 
+/// How many entries are zero in just one of the two.
+inline Index support_difference(const Vector& a, const Vector& b, Index width) {
+  Index count = 0;
+  for (Index i = 0; i < a.size(); i += width) count += is_zero(&a[i], width) != is_zero(&b[i], width) ? 1 : 0;
+  return count;
+}
+
 /// Where the doubles of these entries lie.
 inline Indices doubles_of(const Indices& entries, Index width) {
   Indices places;

@@ -6,34 +6,36 @@
 
 namespace unmix::internal {
 
-/// Within 10%, the least multiple of the term's weight at which a step from zero along z stays at zero. It is 1 if the
-/// term's own weight does that, or if none does.
+/// Within 10%, the least multiple of the term's weight at which a step from zero along z moves only what is
+/// unpenalised. It is 1 if the term's own weight does that, or if none does.
 inline double quiet_level(const Term& term, const Vector& z, double step) {
-  Index top = 0;
-  z.reshaped(term.width(), term.entries()).colwise().squaredNorm().maxCoeff(&top);
-  const Vector target = term.separable() ? Vector(step * z.segment(top * term.width(), term.width())) : step * z;
-  Vector t(target.size());
-  const auto quiet = [&](double level) {
-    term.separable() ? term.threshold_at(top, target.data(), step * level, t.data())
-                     : term.threshold(target, step * level, t);
-    return t.isZero(0);
+  const Vector target = step * z;
+  Vector t;
+  const auto moved = [&](double level) {
+    term.threshold(target, step * level, t);
+    return (t.array() != 0).count();
   };
   double low = 1;
   double high = 1e16;
-  if (quiet(low) || !quiet(high)) return 1;
+  const Index fewest = moved(high);
+  if (moved(low) <= fewest) return 1;
   while (high > 1.1 * low) {
-    const double middle = std::sqrt(low * high);
-    (quiet(middle) ? high : low) = middle;
+    const double middle = std::min(std::sqrt(low * high), 30 * low);
+    (moved(middle) <= fewest ? high : low) = middle;
   }
   return high;
 }
 
-/// Whether a separable rule sends a whole interval to zero, as p ≤ 1 does and p > 1 does not.
+/// Whether the rule sends a whole interval to zero, as p ≤ 1 does and p > 1 does not.
 inline bool makes_zeros(const Term& term) {
-  const std::array<double, 2> x{1e-3, 0};
-  std::array<double, 2> t{};
-  term.threshold_at(0, x.data(), 1e3 / term.weight(), t.data());
-  return t[0] == 0;
+  if (term.weight() == 0) return false;
+  Vector t;
+  std::array<double, 2> x{1e-3, 0};
+  std::array<double, 2> first{1, 0};
+  if (term.separable()) term.threshold_at(0, x.data(), 1e3 / term.weight(), first.data());
+  if (first[0] == 0) return true;
+  term.threshold(Vector::Constant(term.entries() * term.width(), 1e-3), 1e9 / term.weight(), t);
+  return (t.array() == 0).any();
 }
 
 }  // namespace unmix::internal

@@ -7,22 +7,10 @@
 namespace unmix::internal {
 
 void Coordinates::add(const Indices& entries) {
-  if (entries.empty()) return;
-  const Indices places = doubles_of(entries, width_);
   const Index before = std::ssize(places_);
-  const Index added = std::ssize(places);
-  Matrix solved = T_.columns(places);
-  if (before + added > columns_.cols()) {
-    columns_.conservativeResize(Eigen::NoChange, std::min(T_.cols(), before + added + before / 2));
-  }
-  columns_.middleCols(before, added) = solved;
-  metric_.solve_columns(solved);
-  gram_.conservativeResize(before + added, before + added);
-  gram_.rightCols(added) = inner_product(columns_.leftCols(before + added), solved);
-  gram_.bottomLeftCorner(added, before) = gram_.topRightCorner(before, added).transpose();
+  columns_.add(doubles_of(entries, width_));
   entries_.insert(entries_.end(), entries.begin(), entries.end());
-  places_.insert(places_.end(), places.begin(), places.end());
-  for (Index i = before; i < before + added; i += width_) {
+  for (Index i = before; i < gram_.rows(); i += width_) {
     // The greater eigenvalue of a complex entry's block bounds its curvature.
     const Index last = i + width_ - 1;
     const double spread = width_ == 1 ? 0 : std::hypot((gram_(i, i) - gram_(last, last)) / 2, gram_(i, last));
@@ -44,7 +32,7 @@ void Coordinates::load(const Vector& u, const Vector& z) {
 
 void Coordinates::store(Vector& u, Vector& residual) const {
   for (Index i = 0; i < u_.size(); ++i) {
-    if (u_[i] != u[places_[i]]) residual -= (u_[i] - u[places_[i]]) * columns_.col(i);
+    if (u_[i] != u[places_[i]]) residual -= (u_[i] - u[places_[i]]) * columns_.column(i);
     u[places_[i]] = u_[i];
   }
 }

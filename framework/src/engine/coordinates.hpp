@@ -3,13 +3,16 @@
 #pragma once
 
 #include "checks/problem.hpp"
+#include "linalg/whitened_columns.hpp"
 
 namespace unmix::internal {
 
 class Coordinates {
  public:
   Coordinates(const Term& term, const Forward& T, const Metric& metric)
-      : term_(term), T_(T), metric_(metric), width_(term.width()), columns_(T.rows(), 0) {}
+      : term_(term), width_(term.width()), columns_(T, metric) {}
+
+  Coordinates(const Coordinates&) = delete;
 
   const Indices& entries() const { return entries_; }
   void add(const Indices& entries);
@@ -29,13 +32,11 @@ class Coordinates {
   bool try_move(const Indices& free, const Vector& move, const Matrix& gram, double level);
 
   const Term& term_;
-  const Forward& T_;
-  const Metric& metric_;
   Index width_;
   Indices entries_;
-  Indices places_;
-  Matrix columns_;  // with room to grow
-  Matrix gram_;
+  WhitenedColumns columns_;
+  const Indices& places_ = columns_.places();
+  const Matrix& gram_ = columns_.gram();
   std::vector<double> steps_;  // 1/Gⱼⱼ, or 0 for a zero column
   Vector u_;
   Vector force_;

@@ -22,10 +22,7 @@ class Minimiser {
         }) {}
 
   Summary minimise() {
-    {
-      const Run unlimited(options_.threads);
-      problem_.evaluate(point_);
-    }
+    without_limits([&] { problem_.evaluate(point_); });
     try {
       converge();
     } catch (const Stopped& stop) {
@@ -47,6 +44,7 @@ class Minimiser {
 
   void converge() {
     check_adjoint(problem_.T());
+    Run::poll();
     if (options_.step) require_safe_step(problem_.T(), *options_.step);
     double tol = options_.tol;
     for (int saddles = 0;;) {
@@ -132,7 +130,7 @@ void describe(const Problem& problem, const Point& point, Evaluation& evaluation
   evaluation.objective = point.objective;
   evaluation.residual_norm = point.theta.norm();
   evaluation.support_size = std::ssize(support_of(point.u, problem.T().width()));
-  evaluation.alpha = problem.u_term.weight();
+  evaluation.alpha = problem.u_term.nominal_weight();
   if (problem.v_term) evaluation.beta = problem.v_term->weight();
 }
 

@@ -15,7 +15,9 @@ class Relay : public Stepper {
 
   void step(Point& point) override;
   void restart() override;
-  bool exploring() const override { return current_ == nullptr || current_->exploring(); }
+  bool exploring() const override {
+    return current_ == nullptr || weight_ != problem_.u_term.weight() || current_->exploring();
+  }
 
  private:
   Stepper& choose();

@@ -14,14 +14,14 @@ double WorkingSet::setup_work(const Problem& problem) {
   const Forward& T = problem.T();
   const std::optional<double> compliance = problem.compliance();
   if (!compliance || !problem.u_term.separable() || problem.u_term.weight() == 0) return infinity;
-  if (T.cols() > few && (8 * T.column_work() > T.work() || !makes_zeros(problem.u_term))) return infinity;
-  return *compliance == 0 || T.has_shifted() || problem.has_metric(*compliance)
-             ? 0
-             : Metric::factor_work(T, T.cols(), true);
+  const bool dear_columns = T.cols() > few && 8 * T.column_work() > T.work();
+  if ((dear_columns && T.rows() > 2048) || (T.cols() > few && !makes_zeros(problem.u_term))) return infinity;
+  const bool has_metric = *compliance == 0 || T.has_shifted() || problem.has_metric(*compliance);
+  return (has_metric ? 0 : Metric::factor_work(T, T.cols(), true)) + (dear_columns ? 200 * T.column_work() : 0);
 }
 
 void WorkingSet::absorb() {
-  problem_.metric(compliance_).solve(pending_);
+  metric_->solve(pending_);
   theta_ += pending_;
   problem_.T().adjoint(pending_, scratch_);
   z_ += scratch_;
@@ -55,10 +55,11 @@ Indices WorkingSet::strongest_outsiders(const Vector& scores, Index most) const 
 void WorkingSet::start(Point& point) {
   const Forward& T = problem_.T();
   compliance_ = problem_.compliance().value_or(0);
-  spent_ = !problem_.metric(compliance_).direct();
+  if (!metric_) metric_ = problem_.shared_metric(compliance_);
+  spent_ = !metric_->direct();
   if (spent_) return;
   if (!coordinates_) {
-    coordinates_.emplace(problem_.u_term, T, problem_.metric(compliance_));
+    coordinates_.emplace(problem_.u_term, T, *metric_);
     inside_.assign(T.entries(), 0);
   }
   const bool cold = point.u.isZero(0);

@@ -32,6 +32,7 @@ class WorkingSet : public Stepper {
   const Problem& problem_;
   double tol_;
   double compliance_ = 0;
+  std::shared_ptr<const Metric> metric_;
   std::optional<Coordinates> coordinates_;
   std::vector<std::uint8_t> inside_;
   // They change by increments, so that the true residual can correct what rounding in K has left in them.

@@ -21,6 +21,7 @@ class OperatorProbe {
     capability(UNMIX_COLUMNS, "columns", &OperatorProbe::columns);
     capability(UNMIX_FUSED, "fused", &OperatorProbe::fused);
     capability(UNMIX_SHIFTED, "shifted", &OperatorProbe::shifted);
+    capability(UNMIX_SQUARES, "column_squares", &OperatorProbe::squares);
     if (T_.layout().thread_safe) list_.run("threads", [&] { threads(); });
     if (list_.all_passed()) list_.inform("fbi", [&] { return fbi(); });
   }
@@ -163,6 +164,19 @@ class OperatorProbe {
       const Vector expected = adjoint(call("shifted_solve", apply(x), rows_, table.solve, shift));
       expect(agree(filtered, expected, 1e-8), "at shift {}, the filter of {} is {}, but should be {}", shift, shown(x),
              shown(filtered), shown(expected));
+    }
+  }
+
+  void squares(const unmix_squares& table) {
+    const Layout& layout = T_.layout();
+    const Vector weights = draw(layout.rows).cwiseAbs();
+    const Vector sums = call("column_squares", weights, layout.cols, table.sums);
+    for (int trial = 0; trial < 8; ++trial) {
+      const Index j = list_.random.below(layout.cols);
+      const Vector column = apply(Vector::Unit(cols_, j * (cols_ / layout.cols)));
+      const double expected = column.reshaped(rows_ / layout.rows, layout.rows).colwise().squaredNorm().dot(weights);
+      expect(agree(sums[j], expected, tolerance), "the sum for column {} is {}, but apply gives {}", j, sums[j],
+             expected);
     }
   }
 

@@ -45,6 +45,8 @@ class Forward {
   /// The full step of the paper's iteration: within 1% of 1/‖T‖².
   double step() const { return norm() > 0 ? 0.992 / square(norm()) : 1; }
 
+  mutable std::atomic<bool> adjoint_is_checked = false;
+
  private:
   double estimate_norm() const;
 

@@ -58,6 +58,12 @@ double Lanczos::uncertainty() const {
   return share < 0.4 ? share / (1 - 2 * share) * (greatest() - least()) : infinity;
 }
 
+Matrix Lanczos::tridiagonal() const {
+  Matrix matrix = Eigen::Map<const Vector>(diagonal_.data(), steps()).asDiagonal();
+  for (Index i = 1; i < steps(); ++i) matrix(i, i - 1) = matrix(i - 1, i) = beside_[i - 1];
+  return matrix;
+}
+
 Vector Lanczos::least_vector() const {
   // Inverse iteration on T − least·I, which is just positive definite.
   Vector pivots = Vector::Ones(steps());

@@ -23,6 +23,8 @@ class Lanczos {
   double greatest() const { return extreme(1); }
   /// How far an estimate may be from the truth, but for a chance of one in a million (Kuczyński and Woźniakowski).
   double uncertainty() const;
+  /// The map in the Krylov basis, whose first vector is the start.
+  Matrix tridiagonal() const;
   /// The unit vector that goes with least(). It takes as many products again.
   Vector least_vector() const;
 

@@ -20,6 +20,12 @@ class Metric {
   /// The multiply-adds in a direct solve, for each of many columns.
   double solve_work() const;
 
+  /// Empty unless K is factored.
+  std::optional<double> log_determinant() const {
+    return route_ == Route::shifted || route_ == Route::iterative ? std::nullopt
+                                                                  : std::optional(factor_.log_determinant());
+  }
+
   /// x ← K⁻¹x. An iteration returns false if it fell short of the tolerance.
   bool solve(Vector& x, double tolerance = 1e-10, Index most_steps = 2000) const;
   bool solve_columns(Matrix& columns) const;

@@ -1,4 +1,4 @@
-#include "api/complexified.hpp"
+#include "model/complexified.hpp"
 
 #include "core/instance.hpp"
 

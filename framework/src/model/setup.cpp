@@ -1,23 +1,16 @@
-#include "api/setup.hpp"
+#include "model/setup.hpp"
 
 #include <fmt/format.h>
 
-#include "api/complexified.hpp"
 #include "core/arrays.hpp"
 #include "host/bundled.hpp"
-#include "io/buffer.hpp"
+#include "model/complexified.hpp"
 
 namespace unmix::internal {
 namespace {
 
 void require(bool holds, std::string_view name, double value, std::string_view allowed) {
   if (!holds) throw InputError(fmt::format("{} is {}, but must be {}", name, value, allowed));
-}
-
-double checked_weight(std::string_view name, const std::optional<double>& weight) {
-  if (!weight) throw InputError(fmt::format("{} is missing; it must be a finite number, at least 0", name));
-  require(*weight >= 0 && *weight < infinity, name, *weight, "finite and at least 0");
-  return *weight;
 }
 
 Shape squeezed(Shape shape) {
@@ -52,17 +45,24 @@ Vector side_vector(const Operator& T, bool range, const Array& array, const std:
   return vector;
 }
 
+Array side_array(Vector values, const Shape& shape, bool is_complex) {
+  const auto owned = std::make_shared<Vector>(std::move(values));
+  return {{owned->data(), nullptr, nullptr, 0}, shape, is_complex, Array::Storage::row_major, owned};
+}
+
+}  // namespace
+
+double checked_weight(std::string_view name, double weight) {
+  require(weight >= 0 && weight < infinity, name, weight, "finite and at least 0");
+  return weight;
+}
+
 /// J and the checks square these values, and square the results again.
 Vector in_scale(Vector values, const std::string& name, double least) {
   const double largest = values.cwiseAbs().maxCoeff();
   if (largest == 0 || (largest > least && largest < 1e75)) return values;
   throw InputError(
       fmt::format("the largest value in {} is {:.3g}, but must be 0 or from 1e-75 to 1e75: rescale it", name, largest));
-}
-
-Array side_array(Vector values, const Shape& shape, bool is_complex) {
-  const auto owned = std::make_shared<Vector>(std::move(values));
-  return {{owned->data(), nullptr, nullptr, 0}, shape, is_complex, Array::Storage::row_major, owned};
 }
 
 Penalty u_penalty(const Model& model) {
@@ -77,8 +77,6 @@ Penalty v_penalty(const Model& model) {
   if (model.q == infinity) return default_registry().make_penalty("linf");
   return default_registry().make_penalty("lq", {{"q", model.q}});
 }
-
-}  // namespace
 
 Operator matched(const Operator& T, bool complex_data) {
   return complex_data && !T.layout().complex_domain && !T.layout().complex_range ? complexified(T) : T;
@@ -108,32 +106,6 @@ Array apply(const Operator& T, const Array& x, bool adjoint) {
   }
   forward.apply(domain_vector(forward.map(), x, "the array"), image);
   return range_array(forward.map(), std::move(image));
-}
-
-Problem make_problem(const Operator& T, const Array& y, const Model& model) {
-  const auto forward = std::make_shared<Forward>(matched(T, y.is_complex()));
-  Vector data = in_scale(range_vector(forward->map(), y, "y"), "y", 1e-75);
-  try {
-    require_memory(20 * 8 * static_cast<double>(forward->cols()));
-  } catch (const InputError& error) {
-    throw InputError(fmt::format("a problem with {} unknowns is too large: {}", forward->entries(), error.what()));
-  }
-  const Penalty on_u = u_penalty(model);
-  std::optional<Term> v_term;
-  const Term u_term(on_u, checked_weight("alpha", model.alpha), 0, forward->entries(), forward->width());
-  if (!model.one_penalty) {
-    const Penalty on_v = v_penalty(model);
-    v_term.emplace(on_v, checked_weight("beta", model.beta), checked_weight("epsilon", model.epsilon),
-                   forward->entries(), forward->width());
-  }
-  return {forward, std::move(data), u_term, std::move(v_term)};
-}
-
-Point make_point(const Problem& problem, const Array& u, const Array& v) {
-  Point point = problem.origin();
-  if (u.size() > 0) point.u = in_scale(domain_vector(problem.T().map(), u, "u"), "u", 0);
-  if (v.size() > 0) point.v = in_scale(domain_vector(problem.T().map(), v, "v"), "v", 0);
-  return point;
 }
 
 void check_tolerance(double tol) { require(tol > 0 && tol < 1, "tol", tol, "above 0 and below 1"); }

@@ -1,4 +1,4 @@
-/// From a user's arrays and model to the engine's problem, with every check on them.
+/// From a user's arrays and settings to the engine's, with every check on them.
 #pragma once
 
 #include <unmix/solve.hpp>
@@ -19,9 +19,11 @@ Array range_array(const Operator& T, Vector values);
 /// Tx, or Tᵀx.
 Array apply(const Operator& T, const Array& x, bool adjoint);
 
-Problem make_problem(const Operator& T, const Array& y, const Model& model);
-/// An empty array is zero. The point is not yet evaluated.
-Point make_point(const Problem& problem, const Array& u, const Array& v);
+/// Throws unless the largest value is 0, or from `least` to 1e75.
+Vector in_scale(Vector values, const std::string& name, double least);
+double checked_weight(std::string_view name, double weight);
+Penalty u_penalty(const Model& model);
+Penalty v_penalty(const Model& model);
 
 void check_tolerance(double tol);
 void check_options(const Options& options);

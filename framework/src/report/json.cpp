@@ -2,8 +2,9 @@
 
 #include <nlohmann/json.hpp>
 
+#include "core/arrays.hpp"
 #include "host/arguments.hpp"
-#include "io/results.hpp"
+#include "report/sweep_table.hpp"
 
 namespace unmix::internal {
 namespace {
@@ -72,7 +73,7 @@ Json to_json(const PluginInfo& plugin) {
 
 }  // namespace
 
-std::string json_report(const Summary& summary) {
+std::string json_report(const Solution& summary, const Labels& labels) {
   Json report{{"status", to_string(summary.status)},
               {"message", or_null(summary.message)},
               {"iterations", summary.iterations},
@@ -80,7 +81,52 @@ std::string json_report(const Summary& summary) {
               {"products", summary.products}};
   report.update(to_json(summary));
   report["history"] = summary.history;
+  const auto& constant = summary.intercept;
+  report["intercept"] = !constant               ? Json()
+                        : constant->imag() == 0 ? Json(constant->real())
+                                                : Json::array({constant->real(), constant->imag()});
+  const auto& choice = summary.choice;
+  report["selection"] = !choice ? Json()
+                                : Json{{"rule", to_string(choice->rule)},
+                                       {"explanation", choice->explanation},
+                                       {"warnings", choice->warnings}};
+  Json& names = report["support_names"] = labels.names.empty() ? Json() : Json::array();
+  const std::vector<double> u = labels.names.empty() ? std::vector<double>() : plotted_values(summary.u);
+  for (std::size_t j = 0; j < u.size(); ++j) {
+    if (u[j] != 0) names.push_back(labels.names[j]);
+  }
   return finish(report);
+}
+
+std::string json_report(const Sweep& sweep) {
+  Json rows = Json::array();
+  for (const auto& [name, cells] : sweep_table(sweep)) {
+    for (std::size_t k = 0; k < cells.size(); ++k) {
+      const double* number = std::get_if<double>(&cells[k]);
+      rows[k][name] = number == nullptr                        ? Json(std::get<std::string>(cells[k]))
+                      : name == "support_size" || name == "sd" ? Json(static_cast<Index>(*number))
+                                                               : Json(*number);
+    }
+  }
+  return finish({{"status", to_string(sweep.status)},
+                 {"rule", to_string(sweep.rule)},
+                 {"best", or_null(sweep.best)},
+                 {"seconds", sweep.seconds},
+                 {"rows", rows}});
+}
+
+std::string json_report(const Study& study) {
+  Json rows = Json::array();
+  for (const Comparison& pair : study.comparisons) {
+    rows.push_back({{"p", pair.p},
+                    {"q", pair.q == infinity ? Json("inf") : or_null(pair.q)},
+                    {"ae", pair.mean_ae},
+                    {"sd", pair.mean_sd},
+                    {"ae_wins", pair.q ? Json(pair.ae_wins) : Json()},
+                    {"sd_wins", pair.q ? Json(pair.sd_wins) : Json()},
+                    {"feasible", pair.feasible.size()}});
+  }
+  return finish({{"problems", study.problems}, {"seconds", study.seconds}, {"rows", rows}});
 }
 
 std::string json_report(const Verification& verification) {

@@ -2,12 +2,14 @@
 #pragma once
 
 #include <unmix/harness.hpp>
-#include <unmix/registry.hpp>
-#include <unmix/solve.hpp>
+
+#include "report/text.hpp"
 
 namespace unmix::internal {
 
-std::string json_report(const Summary& summary);
+std::string json_report(const Solution& solution, const Labels& labels);
+std::string json_report(const Sweep& sweep);
+std::string json_report(const Study& study);
 std::string json_report(const Verification& verification);
 std::string json_report(const FbiSurvey& survey);
 std::string json_report(const std::vector<CheckReport>& reports);

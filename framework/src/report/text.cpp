@@ -6,6 +6,7 @@
 
 #include "core/text.hpp"
 #include "host/arguments.hpp"
+#include "report/sweep_table.hpp"
 
 namespace unmix::internal {
 namespace {
@@ -36,7 +37,7 @@ std::string list_columns(const std::vector<Index>& columns) {
   return fmt::format("{}{}", fmt::join(columns.begin(), columns.begin() + static_cast<Index>(shown), ", "), rest);
 }
 
-std::string largest_entries(const Array& u) {
+std::string largest_entries(const Array& u, const Labels& labels) {
   const std::vector<double> values = u.flattened();
   const auto at = [&](Index j) {
     return u.is_complex() ? std::complex(values[2 * j], values[2 * j + 1]) : std::complex(values[j]);
@@ -53,8 +54,10 @@ std::string largest_entries(const Array& u) {
     for (Index axis = std::ssize(place), rest = order[k]; axis-- > 0; rest /= u.shape()[axis])
       place[axis] = rest % place[axis];
     const std::complex<double> value = at(order[k]);
-    text += row(k == 0 ? "largest" : "", fmt::format("u[{}] = {:.6g}{}", fmt::join(place, ", "), value.real(),
-                                                     u.is_complex() ? fmt::format("{:+.6g}i", value.imag()) : ""));
+    text += row(k == 0 ? "largest" : "",
+                fmt::format("u[{}] = {:.6g}{}{}", fmt::join(place, ", "), value.real(),
+                            u.is_complex() ? fmt::format("{:+.6g}i", value.imag()) : "",
+                            labels.names.empty() ? "" : "  " + excerpt(labels.names.at(order[k]))));
   }
   return text;
 }
@@ -67,12 +70,12 @@ std::string fbi_in_words(const Fbi& fbi) {
                      fbi.condition.value_or(infinity), fbi.p_star.value_or(0));
 }
 
-std::string facts(const Evaluation& point, const Array& u, const std::string& penalties) {
+std::string facts(const Evaluation& point, const Array& u, const Labels& labels) {
   return row("J", fmt::format("{:.10g}", point.objective)) +
          row("residual", fmt::format("{:.6g}", point.residual_norm)) +
-         row("model", fmt::format("{}, alpha = {:.6g}{}", penalties, point.alpha,
+         row("model", fmt::format("{}, alpha = {:.6g}{}", labels.penalties, point.alpha,
                                   point.beta ? fmt::format(", beta = {:.6g}", *point.beta) : "")) +
-         row("support", fmt::format("{} of {}", point.support_size, u.size())) + largest_entries(u);
+         row("support", fmt::format("{} of {}", point.support_size, u.size())) + largest_entries(u, labels);
 }
 
 std::string certificate_text(const Certificate& certificate) {
@@ -88,7 +91,7 @@ std::string certificate_text(const Certificate& certificate) {
 
 }  // namespace
 
-std::string text_report(const Solution& solution, const std::string& penalties) {
+std::string text_report(const Solution& solution, const Labels& labels) {
   const std::string effort = fmt::format("{} iteration{}, {:.2g} s", solution.iterations,
                                          solution.iterations == 1 ? "" : "s", solution.seconds);
   const std::string headline =
@@ -96,11 +99,65 @@ std::string text_report(const Solution& solution, const std::string& penalties) 
           ? fmt::format("Converged in {}; the support settled at iteration {}\n", effort, solution.support_settled)
           : fmt::format("NOT converged: {} ({})\n", in_words(to_string(solution.status)), effort) +
                 paragraph(solution.message + ".");
-  return headline + facts(solution, solution.u, penalties) + certificate_text(solution.certificate);
+  std::string text = headline + facts(solution, solution.u, labels);
+  if (const auto& constant = solution.intercept) {
+    text += row("intercept", fmt::format("{:.6g}{}", constant->real(),
+                                         constant->imag() != 0 ? fmt::format("{:+.6g}i", constant->imag()) : ""));
+  }
+  if (solution.u_penalized.size() > 0)
+    text += row("refit", "these are the refitted values; the verdict is on the point before the refit");
+  if (solution.choice) {
+    text += fmt::format("Weights chosen by: {}\n", to_string(solution.choice->rule)) +
+            paragraph(solution.choice->explanation);
+    for (const std::string& warning : solution.choice->warnings) text += paragraph("Warning: " + warning);
+  }
+  return text + certificate_text(solution.certificate);
 }
 
-std::string text_report(const Verification& verification, const Array& u, const std::string& penalties) {
-  return "The point\n" + facts(verification, u, penalties) + certificate_text(verification.certificate);
+std::string sweep_headline(const Sweep& sweep) {
+  std::string text = fmt::format(
+      "{} points in {:.2g} s; {}.", sweep.rows.size(), sweep.seconds,
+      sweep.status == Status::converged ? "all converged" : "NOT all done: " + in_words(to_string(sweep.status)));
+  if (!sweep.best) return text;
+  const SweepRow& best = sweep.rows[*sweep.best];
+  return text + fmt::format(" The best by {} is alpha = {:.6g}{}, with {} non-zeros.", to_string(sweep.rule),
+                            best.alpha, best.beta ? fmt::format(", beta = {:.6g}", *best.beta) : "", best.support_size);
+}
+
+std::string text_report(const Sweep& sweep, bool with_rows) {
+  const Columns table = with_rows ? sweep_table(sweep) : Columns();
+  std::string text;
+  for (Index k = -1; !table.empty() && k < std::ssize(sweep.rows); ++k) {
+    for (const auto& [name, cells] : table) {
+      const double* number = k < 0 ? nullptr : std::get_if<double>(&cells[k]);
+      const std::string cell = k < 0                 ? name
+                               : number == nullptr   ? std::get<std::string>(cells[k])
+                               : std::isnan(*number) ? "-"
+                                                     : fmt::format("{:.5g}", *number);
+      text += fmt::format("{:>{}}", cell, cells[0].index() == 1 ? 16 : std::max<std::size_t>(name.size() + 1, 11));
+    }
+    text += '\n';
+  }
+  return text + sweep_headline(sweep) + '\n';
+}
+
+std::string text_report(const Study& study) {
+  std::string text = fmt::format(
+      "Means over {} problems, each at its best weights, in {:.3g} s. Wins are the shares of problems on which two\n"
+      "penalties are no worse than one. Feasible pairs are counted on the first problem.\n\n    p     q      AE     SD "
+      " AE wins  SD wins  feasible\n",
+      study.problems, study.seconds);
+  for (const Comparison& pair : study.comparisons) {
+    text += fmt::format(
+        "{:>5} {:>5} {:>7.3f} {:>6.2f}{}\n", pair.p, pair.q ? fmt::format("{}", *pair.q) : "none", pair.mean_ae,
+        pair.mean_sd,
+        pair.q ? fmt::format(" {:>8.2f} {:>8.2f} {:>9}", pair.ae_wins, pair.sd_wins, pair.feasible.size()) : "");
+  }
+  return text;
+}
+
+std::string text_report(const Verification& verification, const Array& u, const Labels& labels) {
+  return "The point\n" + facts(verification, u, labels) + certificate_text(verification.certificate);
 }
 
 std::string text_report(const FbiSurvey& survey) {

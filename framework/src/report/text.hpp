@@ -2,13 +2,23 @@
 #pragma once
 
 #include <unmix/registry.hpp>
-#include <unmix/solve.hpp>
+#include <unmix/sweep.hpp>
+
+#include "study/study.hpp"
 
 namespace unmix::internal {
 
-/// `penalties` describes the model, as in "p = 1, q = 2".
-std::string text_report(const Solution& solution, const std::string& penalties);
-std::string text_report(const Verification& verification, const Array& u, const std::string& penalties);
+struct Labels {
+  std::string title;
+  std::string penalties;             ///< as in "p = 1, q = 2"
+  std::vector<std::string> names{};  ///< of the entries of u, if they have any
+};
+
+std::string text_report(const Solution& solution, const Labels& labels);
+std::string sweep_headline(const Sweep& sweep);
+std::string text_report(const Sweep& sweep, bool with_rows);
+std::string text_report(const Study& study);
+std::string text_report(const Verification& verification, const Array& u, const Labels& labels);
 std::string text_report(const FbiSurvey& survey);
 std::string text_report(const std::vector<PluginInfo>& plugins);
 

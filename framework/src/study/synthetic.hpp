@@ -22,6 +22,9 @@ struct Synthetic {
   Vector v;
 };
 
+/// From arrays T, y, u and v whose first axis counts the problems. It takes at most `most` of them.
+std::vector<Synthetic> read_synthetic(const std::string& file, Index most);
+
 Synthetic make_synthetic(const Recipe& recipe, std::uint64_t seed);
 
 }  // namespace unmix::internal

@@ -6,8 +6,9 @@
 ///     NormBounds norm()
 ///     void columns(std::span<const Index> indices, Output out)
 ///     void fused(Input y, Output x, Output out)
-///     void shifted_solve(double shift, Input y, Output out)  and  void shifted_filter(double shift, Input x, Output
-///     out)
+///     void shifted_solve(double shift, Input y, Output out)
+///     void shifted_filter(double shift, Input x, Output out)
+///     void column_squares(Input weights, Output out)
 ///
 /// Each void member may take `Threads` as a last parameter.
 #pragma once
@@ -101,6 +102,10 @@ struct OperatorTables {
     return UNMIX_CALL_MEMBER(shifted_filter, shift, domain(self, x), domain(self, out));
   }
 
+  static unmix_status column_squares(void* self, const double* weights, double* out, unmix_call* call) {
+    return UNMIX_CALL_MEMBER(column_squares, Input(weights, of(self).layout.rows), Output(out, of(self).layout.cols));
+  }
+
   static const void* capability(const void* self, const char* name) {
     const std::string_view id = name;
     if (!is_offered(static_cast<const Instance*>(self)->object, id)) return nullptr;
@@ -119,6 +124,10 @@ struct OperatorTables {
     if constexpr (UNMIX_HAS_FUNCTION(shifted_solve)) {
       static constexpr unmix_shifted table{shifted_solve, shifted_filter};
       if (id == UNMIX_SHIFTED) return &table;
+    }
+    if constexpr (UNMIX_HAS_FUNCTION(column_squares)) {
+      static constexpr unmix_squares table{column_squares};
+      if (id == UNMIX_SQUARES) return &table;
     }
     return nullptr;
   }

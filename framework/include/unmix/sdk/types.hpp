@@ -40,6 +40,7 @@ class Entries : public Input {
 
   Index index(std::size_t i) const { return raw_->indices ? raw_->indices[i] : raw_->first + static_cast<Index>(i); }
   Index total() const { return raw_->total; }
+  const unmix_entries& raw() const { return *raw_; }
 
  private:
   const unmix_entries* raw_;

@@ -200,6 +200,13 @@ typedef struct unmix_shifted {
   unmix_status (*filter)(void* self, double shift, const double* x, double* out, unmix_call* call);
 } unmix_shifted;
 
+/* out[j] = the sum over i of weights[i] |T[i, j]|^2, for each column, at about the cost of one product. Here indices
+ * count entries. Lets a sparse matrix be standardised quickly. */
+#define UNMIX_SQUARES "squares/1"
+typedef struct unmix_squares {
+  unmix_status (*sums)(void* self, const double* weights, double* out, unmix_call* call);
+} unmix_squares;
+
 /* ---- Libraries ---- */
 
 typedef struct unmix_plugin {

@@ -1,0 +1,44 @@
+/// Choosing the weights that a model leaves out.
+#pragma once
+
+#include <unmix/array.hpp>
+
+#include <optional>
+#include <string>
+#include <string_view>
+
+namespace unmix {
+
+enum class Rule {
+  evidence,    ///< aims at the support
+  cv,          ///< aims at prediction
+  discrepancy  ///< matches the residual to `noise`
+};
+std::string_view to_string(Rule rule);
+
+struct Selection {
+  std::optional<Rule> rule{};           ///< discrepancy if `noise` is given, and otherwise evidence
+  std::optional<double> noise{};        ///< the expected ‖T(u + v) − y‖; beside `support_size`, the most allowed
+  std::optional<Index> support_size{};  ///< the number of spikes
+  Index folds = 5;
+  Array fold_labels{};     ///< a number for each measurement, in place of random folds
+  std::uint64_t seed = 1;  ///< picks the random folds
+};
+
+/// A pair of weights that was tried.
+struct Candidate {
+  double alpha = 0;
+  std::optional<double> beta{};
+  Index support_size = 0;
+  double score = 0;  ///< lower is better: −2 log evidence, or the mean squared error on held-out measurements
+};
+
+/// How the weights were chosen.
+struct Choice {
+  Rule rule = Rule::evidence;  ///< the one that was used, which may be a fallback
+  std::string explanation{};
+  std::vector<std::string> warnings{};
+  std::vector<Candidate> candidates{};
+};
+
+}  // namespace unmix

@@ -1,0 +1,144 @@
+#include <fmt/format.h>
+
+#include <unmix/sweep.hpp>
+
+#include "tuning/choose.hpp"
+#include "tuning/search.hpp"
+
+namespace unmix {
+namespace internal {
+namespace {
+
+constexpr Index default_alphas = 30;
+
+/// Rising, without repeats.
+std::vector<double> checked_list(std::vector<double> values, std::optional<double> own, const char* name) {
+  if (values.empty() && own) values = {*own};
+  for (const double value : values) checked_weight(name, value);
+  std::ranges::sort(values);
+  values.erase(std::unique(values.begin(), values.end()), values.end());
+  return values;
+}
+
+class Sweeper {
+ public:
+  Sweeper(const Formulation& formulation, const Grid& grid, Options options)
+      : formulation_(formulation),
+        problem_(formulation.problem()),
+        grid_(grid),
+        options_(std::move(options)),
+        search_(formulation, options_.selection),
+        alphas_(checked_list(grid.alphas, formulation.model().alpha, "alpha")),
+        betas_(checked_list(grid.betas, formulation.model().beta, "beta")) {
+    options_.callback = nullptr;
+    if (grid.truth.size() > 0) truth_ = domain_vector(problem_.T().map(), grid.truth, "the truth");
+    if (!problem_.v_term) betas_ = {0};
+    if (formulation.model().nonnegative && alphas_.size() > 1 && alphas_[0] == 0)
+      throw InputError("with nonnegative, every alpha in a grid must be above 0");
+  }
+
+  void run(Sweep& sweep) {
+    sweep.rule = search_.rule();
+    check_adjoint(problem_.T());
+    search_.prepare();
+    if (problem_.v_term && !problem_.v_term->quadratic()) follow_stand_in();
+    if (betas_.empty()) betas_ = search_.stiffnesses(!alphas_.empty());
+    total_ = std::ssize(betas_) * (alphas_.empty() ? default_alphas : std::ssize(alphas_));
+    std::vector<std::vector<SweepRow>> paths(betas_.size());
+    const std::optional<Stopped> stop =
+        for_each_path(problem_.T(), std::ssize(betas_), [&](Index k) { walk(betas_[k], paths[k]); });
+    for (std::vector<SweepRow>& rows : paths) std::move(rows.rbegin(), rows.rend(), std::back_inserter(sweep.rows));
+    if (stop) throw Stopped(*stop);
+  }
+
+ private:
+  /// A quadratic penalty gives the evidence its K, and β its scale.
+  void follow_stand_in() {
+    const Found guide = search_.explore(search_.quadratic_stand_in(), search_.stiffnesses(false), std::nullopt);
+    Run::poll();
+    compliance_ = 1 / guide.at.beta.value_or(1);
+    if (!betas_.empty() || !guide.problem || !problem_.v_term) return;
+    const std::optional<double> matched = matching_beta(*problem_.v_term, guide);
+    betas_ = matched ? log_spaced(*matched / 100, *matched * 1e4, 7) : std::vector{1.0};
+  }
+
+  void walk(double beta, std::vector<SweepRow>& rows) {
+    Path path(problem_, beta, options_.tol);
+    std::vector<double> alphas(alphas_.rbegin(), alphas_.rend());
+    if (alphas.empty()) {
+      const double top = path.climb().value_or(1);
+      alphas = log_spaced(top, top * 1e-3, default_alphas);
+    }
+    std::optional<Folds::Paths> folds;
+    std::optional<Evidence> evidence;
+    if (search_.folds()) folds.emplace(*search_.folds(), problem_.v_term, beta);
+    if (!folds) evidence.emplace(search_.evidence_for(path.problem(), compliance_));
+    for (const double alpha : alphas) {
+      const Run run(Run::innermost());
+      const double began = run.seconds();
+      SweepRow row{{path.certify(alpha, options_, run)}};
+      if (row.status == Status::interrupted || row.status == Status::time_limit)
+        throw Stopped{row.status == Status::interrupted};
+      const double score = folds ? folds->error(alpha) : evidence ? evidence->score(path.point()) : infinity;
+      if (std::isfinite(score)) row.score = score;
+      if (grid_.keep_solutions) formulation_.deliver(path.point(), row);
+      if (truth_.size() > 0) {
+        const Vector u = domain_vector(problem_.T().map(), formulation_.to_array(path.point().u), "u");
+        row.ae = (u - truth_).norm();
+        row.sd = support_difference(u, truth_, problem_.T().width());
+      }
+      row.seconds = run.seconds() - began;
+      rows.push_back(std::move(row));
+      report_progress();
+    }
+  }
+
+  void report_progress() {
+    const std::lock_guard lock(mutex_);
+    interrupted_ = interrupted_ || (grid_.progress && !grid_.progress(++done_, total_));
+    if (interrupted_) throw Stopped{true};
+  }
+
+  const Formulation& formulation_;
+  const Problem& problem_;
+  const Grid& grid_;
+  Options options_;
+  Search search_;
+  std::vector<double> alphas_;
+  std::vector<double> betas_;
+  std::optional<double> compliance_;
+  Vector truth_;
+  std::mutex mutex_;
+  Index done_ = 0;
+  Index total_ = 0;
+  bool interrupted_ = false;
+};
+
+}  // namespace
+}  // namespace internal
+
+Sweep sweep(const Operator& T, const Array& y, const Model& model, const Grid& grid, const Options& options) {
+  using namespace internal;
+  const Run run(options.threads, options.time_limit, options.interrupt);
+  check_options(options);
+  if (options.selection.noise || options.selection.support_size || model.refit || options.start_u.size() > 0) {
+    throw InputError("a sweep takes no noise, support size, refit or start");
+  }
+  Sweep result;
+  try {
+    const Formulation formulation(T, y, model);
+    check_selection(options.selection, formulation);
+    Sweeper(formulation, grid, options).run(result);
+  } catch (const Stopped& stop) {
+    result.status = stop.interrupted ? Status::interrupted : Status::time_limit;
+  }
+  for (Index k = 0; k < std::ssize(result.rows); ++k) {
+    const SweepRow& row = result.rows[k];
+    if (result.status == Status::converged) result.status = row.status;
+    if (row.score && (!result.best || row.score < result.rows[*result.best].score)) result.best = k;
+  }
+  result.seconds = run.seconds();
+  return result;
+}
+
+}  // namespace unmix

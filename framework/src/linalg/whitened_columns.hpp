@@ -1,0 +1,42 @@
+/// A growing set C of T's columns, with G = CᵀK⁻¹C.
+#pragma once
+
+#include "linalg/metric.hpp"
+
+namespace unmix::internal {
+
+class WhitenedColumns {
+ public:
+  /// The metric must be direct.
+  WhitenedColumns(const Forward& T, const Metric& metric) : T_(T), metric_(metric), columns_(T.rows(), 0) {}
+
+  /// Of each column, the double of u that it belongs to.
+  const Indices& places() const { return places_; }
+  auto column(Index k) const { return columns_.col(k); }
+  const Matrix& gram() const { return gram_; }
+
+  void add(const Indices& places) {
+    const Index before = std::ssize(places_);
+    const Index added = std::ssize(places);
+    if (added == 0) return;
+    Matrix solved = T_.columns(places);
+    if (before + added > columns_.cols()) {
+      columns_.conservativeResize(Eigen::NoChange, std::min(T_.cols(), before + added + before / 2));
+    }
+    columns_.middleCols(before, added) = solved;
+    metric_.solve_columns(solved);
+    gram_.conservativeResize(before + added, before + added);
+    gram_.rightCols(added) = inner_product(columns_.leftCols(before + added), solved);
+    gram_.bottomLeftCorner(added, before) = gram_.topRightCorner(before, added).transpose();
+    places_.insert(places_.end(), places.begin(), places.end());
+  }
+
+ private:
+  const Forward& T_;
+  const Metric& metric_;
+  Indices places_;
+  Matrix columns_;  // with room to grow
+  Matrix gram_;
+};
+
+}  // namespace unmix::internal

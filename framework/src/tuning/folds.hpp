@@ -1,0 +1,46 @@
+/// Cross-validation. A fold is the same model with weight zero on the measurements that it holds out.
+#pragma once
+
+#include <deque>
+
+#include "model/formulation.hpp"
+#include "tuning/path.hpp"
+
+namespace unmix::internal {
+
+class Folds {
+ public:
+  Folds(const Formulation& whole, const Selection& selection);
+
+  Index count() const { return std::ssize(folds_); }
+
+  void prepare() const {
+    for (const Fold& fold : folds_) prepare_for_paths(fold.training.problem());
+  }
+
+  /// Every fold's path at one β, walked together.
+  class Paths {
+   public:
+    /// `v_term` stands in for the model's own.
+    Paths(const Folds& folds, const std::optional<Term>& v_term, double beta);
+    /// The weighted mean squared error on what was held out.
+    double error(double alpha);
+    /// The mean over the folds.
+    Index support_size() const;
+
+   private:
+    const Folds& folds_;
+    std::deque<Path> paths_;
+  };
+
+ private:
+  struct Fold {
+    Formulation training;
+    Vector held_out;
+    double share;  ///< of the weight that it trains on; α, β and ε shrink with it, as the data term does
+  };
+  std::vector<Fold> folds_;
+  double total_weight_;
+};
+
+}  // namespace unmix::internal

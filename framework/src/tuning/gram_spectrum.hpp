@@ -1,0 +1,31 @@
+/// The eigenvalues of TTᵀ, which set the scale of β: v takes up the directions whose eigenvalue is above it.
+#pragma once
+
+#include "linalg/forward.hpp"
+
+namespace unmix::internal {
+
+/// A few values that stand for all the non-zero ones, by Lanczos' quadrature on one seeded vector.
+class GramSpectrum {
+ public:
+  /// `degrees` is the dimension that T's range could fill.
+  GramSpectrum(const Forward& T, Index degrees);
+
+  double median() const { return median_; }
+  double mean() const { return mean_; }
+  /// Whether TTᵀ is a multiple of I, so that the data cannot tell v from noise in the measurements.
+  bool is_flat() const { return is_flat_; }
+  /// An estimate of log det(I + compliance·TTᵀ).
+  double log_determinant(double compliance) const {
+    return counts_.dot((compliance * values_).array().log1p().matrix());
+  }
+
+ private:
+  Vector values_;
+  Vector counts_;
+  double median_ = 1;
+  double mean_ = 1;
+  bool is_flat_ = true;
+};
+
+}  // namespace unmix::internal

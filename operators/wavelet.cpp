@@ -1,0 +1,145 @@
+/// Daubechies' orthonormal wavelets on a periodic signal or image. apply makes a signal from coefficients, which lie as
+/// in pywt.coeffs_to_array(pywt.wavedecn(signal, family, "periodization", levels)).
+#include <unmix/plugin.hpp>
+
+#include <bit>
+#include <complex>
+
+namespace {
+
+using unmix::Index;
+using unmix::Input;
+using unmix::Output;
+using Wide = std::complex<long double>;
+
+/// All the roots of Σ coefficientₖ·yᵏ, by Durand and Kerner's iteration.
+std::vector<Wide> roots_of(const std::vector<long double>& coefficients) {
+  std::vector<Wide> roots(coefficients.size() - 1);
+  for (std::size_t k = 0; k < roots.size(); ++k) roots[k] = std::pow(Wide(0.4, 0.9), static_cast<int>(k)) / 2.0L;
+  for (int round = 0; round < 200; ++round) {
+    for (Wide& root : roots) {
+      Wide step = 0;
+      for (std::size_t k = coefficients.size(); k-- > 0;) step = step * root + coefficients[k] / coefficients.back();
+      for (const Wide& other : roots) step /= &other == &root ? 1 : root - other;
+      root -= step;
+    }
+  }
+  return roots;
+}
+
+/// The scaling filter with n vanishing moments: (1 + z)ⁿ times the minimum-phase factor of Σ C(n − 1 + k, k)·yᵏ,
+/// where y = (2 − z − 1/z)/4.
+std::vector<double> scaling_filter(int n) {
+  std::vector<long double> binomials{1};
+  for (int k = 1; k < n; ++k) binomials.push_back(binomials.back() * (n - 1 + k) / k);
+  std::vector<Wide> zeros(n, -1);
+  for (const Wide y : roots_of(binomials)) {
+    const Wide z = 1.0L - 2.0L * y + 2.0L * std::sqrt(y * (y - 1.0L));
+    zeros.push_back(std::abs(z) < 1 ? z : 1.0L / z);
+  }
+  std::vector<Wide> taps{std::sqrt(2.0L)};
+  for (const Wide zero : zeros) {
+    taps.emplace_back(0);
+    for (std::size_t k = taps.size(); k-- > 0;) taps[k] = (taps[k] - (k > 0 ? zero * taps[k - 1] : 0)) / (1.0L - zero);
+  }
+  std::vector<double> filter(taps.size());
+  std::ranges::transform(taps, filter.begin(), [](Wide tap) { return static_cast<double>(tap.real()); });
+  return filter;
+}
+
+class Wavelet {
+ public:
+  static constexpr auto name = "wavelet";
+  static constexpr auto help = "a signal or image from its orthonormal wavelet coefficients";
+  static auto parameters() {
+    return unmix::declare(
+        unmix::parameter("shape", &Wavelet::shape_, "1 or 2 axes, each a multiple of 2^levels").required(),
+        unmix::parameter("family", &Wavelet::family_, "dbN has N vanishing moments")
+            .one_of("haar|db1|db2|db3|db4|db5|db6|db7|db8|db9|db10"),
+        unmix::parameter("levels", &Wavelet::levels_, "0 takes as many as the shape allows").at_least(0).at_most(48));
+  }
+
+  void prepare() {
+    if (shape_.size() > 2)
+      throw std::invalid_argument("shape must have 1 or 2 axes, not " + std::to_string(shape_.size()));
+    for (const Index extent : shape_) {
+      const int halvings = std::countr_zero(static_cast<std::uint64_t>(extent));
+      if (halvings >= std::max(levels_, 1)) continue;
+      throw std::invalid_argument(
+          "an axis has " + std::to_string(extent) + " entries, but must have a multiple of 2^levels = " +
+          std::to_string(Index{1} << std::max(levels_, 1)) + "; crop or pad the data, or take dct, which has any size");
+    }
+    if (levels_ == 0) levels_ = std::countr_zero(static_cast<std::uint64_t>(shape_.front() | shape_.back()));
+    low_ = scaling_filter(family_ == "haar" ? 1 : std::stoi(family_.substr(2)));
+    for (std::size_t k = 0; k < low_.size(); ++k) high_.push_back((k % 2 == 0 ? 1 : -1) * low_[low_.size() - 1 - k]);
+    scratch_.resize(unmix::entry_count(shape_));
+  }
+
+  unmix::Layout layout() const {
+    const Index size = unmix::entry_count(shape_);
+    return {.rows = size,
+            .cols = size,
+            .work = 4 * static_cast<double>(size * low_.size()),
+            .domain_shape = shape_,
+            .range_shape = shape_};
+  }
+  unmix::NormBounds norm() const { return {1, 1}; }
+
+  void apply(Input x, Output y) {
+    std::ranges::copy(x, y.begin());
+    for (int level = levels_; level-- > 0;) transform<false>(level, y.data());
+  }
+  void adjoint(Input y, Output x) {
+    std::ranges::copy(y, x.begin());
+    for (int level = 0; level < levels_; ++level) transform<true>(level, x.data());
+  }
+
+ private:
+  /// One level, on the corner that the finer ones have left.
+  template <bool Analyse>
+  void transform(int level, double* values) {
+    const Index cols = shape_.back() >> level;
+    const Index rows = shape_.size() == 2 ? shape_.front() >> level : 1;
+    unmix::with_wide_vectors([&] {
+      for (Index row = 0; row < rows; ++row) filter<Analyse>(values + row * shape_.back(), cols, 1, 1);
+      if (shape_.size() == 2) filter<Analyse>(values, rows, shape_.back(), cols);
+    });
+  }
+
+  /// Along `length` items that lie `stride` apart and hold `width` values each.
+  template <bool Analyse>
+  void filter(double* items, Index length, Index stride, Index width) {
+    const Index taps = std::ssize(low_);
+    double* out = scratch_.data();
+    std::fill_n(out, length * width, 0.0);
+    for (Index i = 0; i < length / 2; ++i) {
+      Index at = 2 * i + 1 - taps / 2;
+      while (at < 0) at += length;
+      for (Index k = 0; k < taps; ++k, at = at + 1 == length ? 0 : at + 1) {
+        const double low = low_[k];
+        const double high = high_[k];
+#pragma omp simd
+        for (Index j = 0; j < width; ++j) {
+          if constexpr (Analyse) {
+            out[i * width + j] += low * items[at * stride + j];
+            out[(length / 2 + i) * width + j] += high * items[at * stride + j];
+          } else {
+            out[at * width + j] += low * items[i * stride + j] + high * items[(length / 2 + i) * stride + j];
+          }
+        }
+      }
+    }
+    for (Index i = 0; i < length; ++i) std::copy_n(out + i * width, width, items + i * stride);
+  }
+
+  unmix::Shape shape_;
+  std::string family_ = "db4";
+  int levels_ = 0;
+  std::vector<double> low_;
+  std::vector<double> high_;
+  std::vector<double> scratch_;
+};
+
+}  // namespace
+
+UNMIX_EXPORT(Wavelet)
