@@ -1,6 +1,6 @@
 find_package(CLI11 2 REQUIRED)
 find_package(nlohmann_json 3.9 REQUIRED)
-pkg_check_modules(LIBZIP REQUIRED IMPORTED_TARGET libzip)
+pkg_check_modules(FORMATS REQUIRED IMPORTED_TARGET libzip libpng matio zlib)
 
 # The headers alone, which are all that a plugin needs.
 add_library(unmix_sdk INTERFACE)
@@ -23,7 +23,7 @@ set_target_properties(unmix PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PR
 target_compile_options(unmix PRIVATE -fno-semantic-interposition)
 target_link_libraries(unmix PUBLIC unmix::sdk $<TARGET_NAME_IF_EXISTS:Eigen3::Eigen>
                             PRIVATE $<BUILD_INTERFACE:unmix_internal> Boost::headers nlohmann_json::nlohmann_json
-                                    PkgConfig::LIBZIP Threads::Threads ${CMAKE_DL_LIBS})
+                                    PkgConfig::FORMATS Threads::Threads ${CMAKE_DL_LIBS})
 # It is never unloaded, since its threads outlive their work.
 target_link_options(unmix PRIVATE LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/cmake/exports.map LINKER:-z,nodelete)
 set_source_files_properties(src/host/registry.cpp PROPERTIES COMPILE_DEFINITIONS UNMIX_PLUGIN_FOLDER="${UNMIX_PLUGIN_FOLDER}")

@@ -31,9 +31,13 @@ foreach(twin twin_a twin_b)
   set_target_properties(${twin} PROPERTIES PREFIX "")
 endforeach()
 
+# fuzz/run builds this with clang. Here it is only kept compiling.
+add_library(fuzz_target OBJECT fuzz/target.cpp)
+target_link_libraries(fuzz_target PRIVATE unmix_internal)
+
 # One program holds them all. Each file is a suite of its own name, and a test for CTest.
 file(GLOB suites CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}
-     plugins/*.cpp operators/*.cpp host/*.cpp engine/*.cpp checks/*.cpp harness/*.cpp)
+     plugins/*.cpp operators/*.cpp host/*.cpp engine/*.cpp checks/*.cpp harness/*.cpp tuning/*.cpp io/*.cpp)
 if(UNMIX_SANITIZE)
   list(REMOVE_ITEM suites engine/allocation.cpp)  # AddressSanitizer has its own malloc
 endif()

@@ -43,6 +43,12 @@ class Program:
         self("apply", *arguments, "--out", "image.npy")
         return np.load(self.folder / "image.npy")
 
+    def peak_bytes(self, *arguments):
+        if "sanitize" in BUILD.name:
+            pytest.skip("AddressSanitizer takes memory of its own")
+        done = subprocess.run(["/usr/bin/time", "-f", "%M", *self.command(*arguments)], capture_output=True, check=True)
+        return 1024 * int(done.stderr.split()[-1])
+
     def refuses(self, *arguments):
         done = self(*arguments, status=2)
         assert done.stdout == ""

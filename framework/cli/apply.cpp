@@ -1,9 +1,9 @@
-#include "api/setup.hpp"
 #include "commands.hpp"
 #include "console.hpp"
-#include "io/csv.hpp"
-#include "io/read.hpp"
-#include "options.hpp"
+#include "core/arrays.hpp"
+#include "inputs.hpp"
+#include "io/table.hpp"
+#include "model/setup.hpp"
 
 namespace unmix::cli {
 namespace {
@@ -11,22 +11,29 @@ namespace {
 using namespace internal;
 
 struct Apply {
-  std::string map;
-  std::string input;
+  InputOptions inputs;
   std::string out;
   bool adjoint = false;
   bool quiet = false;
   int threads = 0;
-  PluginOptions plugins;
+
+  /// A saved result gives its prediction, T(u + v) and the intercept.
+  Array image(const Operator& T) const {
+    const ReadOptions tables = inputs.tables.expecting(adjoint ? T.layout().rows : T.layout().cols);
+    if (adjoint) return internal::apply(T, read_array(inputs.data, tables), true);
+    const SavedResult saved = read_result(inputs.data, tables);
+    const Array signal = saved.u_signal.size() > 0 ? sum_of(saved.u_signal, saved.v_signal) : sum_of(saved.u, saved.v);
+    return sum_of(internal::apply(T, signal, false), saved.intercept);
+  }
 
   int run() const {
     const std::optional<OutputFile> file = out.empty() ? std::nullopt : std::optional(array_file(out));
     const Run limits(threads);
-    const Array image = internal::apply(open_operator(plugins.registry(), map), read_array(input), adjoint);
+    const Array result = image(inputs.sources().open_operator(inputs.map));
     if (file) {
-      write_array(*file, adjoint ? "x" : "y", image);
+      write_array(*file, adjoint ? "x" : "y", result);
     } else if (!quiet) {
-      print(csv_table(image));
+      print(csv_table(result));
     }
     return exit_done;
   }
@@ -36,13 +43,11 @@ struct Apply {
 
 Action apply_command(Command& command) {
   const auto state = std::make_shared<Apply>();
-  command.argument("OPERATOR", state->map, "T: a matrix file or a SPEC");
-  command.argument("X", state->input, "FILE or FILE:VARIABLE");
   command.flag("--adjoint", state->adjoint, "Apply the adjoint of T");
   command.option("--threads", "N", "The most threads (every core)", state->threads);
-  command.option("--out", "FILE", "A .npy, .npz or .csv file (standard output, as CSV)", state->out);
+  command.option("--out", "FILE", "A .npy, .npz, .mat, .csv or .png file (standard output, as CSV)", state->out);
   command.flag("--quiet", state->quiet, "Print nothing");
-  state->plugins.declare(command);
+  state->inputs.declare(command, "X", "An array, or a saved result to predict from");
   return [state] { return state->run(); };
 }
 

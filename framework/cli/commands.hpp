@@ -9,6 +9,8 @@ enum ExitStatus { exit_done = 0, exit_fell_short = 1, exit_bad_input = 2, exit_i
 
 Action solve_command(Command& command);
 Action verify_command(Command& command);
+Action sweep_command(Command& command);
+Action study_command(Command& command);
 Action apply_command(Command& command);
 Action plugins_command(Command& command);
 Action new_command(Command& command);

@@ -1,5 +1,6 @@
 #include "console.hpp"
 
+#include <fmt/format.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -49,6 +50,10 @@ ProgressLine::ProgressLine(bool quiet)
 
 ProgressLine::~ProgressLine() {
   if (shown_ && terminal_) std::fputs("\r\033[K", stderr);
+}
+
+void ProgressLine::show_bar(std::int64_t done, std::int64_t total) {
+  if (due()) show(fmt::format("[{:<30}] {} of {}", std::string(30 * done / total, '#'), done, total));
 }
 
 void ProgressLine::show(const std::string& text) {

@@ -24,6 +24,8 @@ class ProgressLine {
 
   bool due() const { return !quiet_ && std::chrono::steady_clock::now() >= next_; }
   void show(const std::string& text);
+  /// Does nothing unless it is due.
+  void show_bar(std::int64_t done, std::int64_t total);
 
  private:
   bool quiet_;

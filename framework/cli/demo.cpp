@@ -1,6 +1,7 @@
 #include <fmt/format.h>
 
 #include "commands.hpp"
+#include "model/setup.hpp"
 #include "options.hpp"
 #include "report/json.hpp"
 #include "report/text.hpp"
@@ -28,17 +29,20 @@ struct Demo {
   Index seed = 1;
   ReportOptions report;
 
-  int run() const {
+  int run() {
+    report.prepare();
     const Recipe recipe;
     const Synthetic problem = make_synthetic(recipe, seed);
-    const Solution solution = solve(problem.T, problem.y, {.alpha = 0.004, .beta = 0.05});
+    const Solution solution = solve(problem.T, problem.y, {});
+    const Labels labels{"unmix demo", "p = 0.5, q = 2"};
+    report.write_page([&] { return html_report(solution, labels, domain_array(problem.T, problem.u)); });
     const auto as_text = [&] {
       return fmt::format("y = T(u + v) for a random {}x{} T, {} spikes in u, and a dense v of norm {}.\n\n{}\n{}",
                          recipe.rows, recipe.cols, recipe.spikes, recipe.noise, side_by_side(problem.u, solution.u),
-                         text_report(solution, "p = 0.5, q = 2"));
+                         text_report(solution, labels));
     };
-    report.print(as_text, [&] { return json_report(solution); });
-    return solution.status == Status::converged ? exit_done : exit_fell_short;
+    report.print(as_text, [&] { return json_report(solution, labels); });
+    return exit_status(solution.status);
   }
 };
 
@@ -47,7 +51,7 @@ struct Demo {
 Action demo_command(Command& command) {
   const auto state = std::make_shared<Demo>();
   command.option("--seed", "N", "Picks the problem (1)", state->seed);
-  state->report.declare(command);
+  state->report.declare(command, true);
   return [state] { return state->run(); };
 }
 

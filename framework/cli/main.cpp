@@ -11,10 +11,12 @@ int main(int argc, char** argv) {
   constexpr std::array commands{
       CommandEntry{"solve", "Find u and v", solve_command},
       CommandEntry{"verify", "Certify u and v from anywhere, or examine an operator", verify_command},
-      CommandEntry{"apply", "Simulate measurements", apply_command},
+      CommandEntry{"sweep", "Solve on a grid of weights", sweep_command},
+      CommandEntry{"apply", "Simulate measurements, or predict from a result", apply_command},
       CommandEntry{"plugins", "List what is loaded, with parameters", plugins_command},
       CommandEntry{"new", "Start a plugin project", new_command},
       CommandEntry{"check", "Test plugins with the harness", check_command},
+      CommandEntry{"study", "Rerun the paper's experiments", study_command},
       CommandEntry{"demo", "Solve one problem of the paper's kind", demo_command},
   };
   std::signal(SIGXFSZ, SIG_IGN);  // so that a limit on file size is an error like a full disk

@@ -1,61 +1,42 @@
-/// The groups of options that several commands share.
+/// The options on how to solve and how to report, which several commands share.
 #pragma once
 
-#include <unmix/registry.hpp>
-#include <unmix/solve.hpp>
-
-#include "io/results.hpp"
-#include "parser.hpp"
+#include "inputs.hpp"
+#include "report/html.hpp"
 
 namespace unmix::cli {
 
-struct PluginOptions {
-  void declare(Command& command);
-  /// Warns of each file that was passed over.
-  Registry registry() const;
-
-  std::vector<std::string> paths;
-};
-
-/// `text` is a matrix file or a SPEC.
-Operator open_operator(const Registry& registry, const std::string& text);
-
-struct ModelOptions {
-  void declare(Command& command);
-  /// Takes from a saved result whatever was not given.
-  void complete(const internal::Settings& saved);
-  Model model(const Registry& registry) const;
-  /// As in "p = 1, q = 2".
-  std::string description() const;
-  /// What a result stores of the model, and the names under which it does.
-  internal::Settings settings(const Evaluation& result) const;
-  static std::vector<std::string> setting_names();
-
-  std::optional<double> p;
-  std::optional<double> q;
-  std::optional<double> alpha;
-  std::optional<double> beta;
-  std::optional<double> epsilon;
-  std::string u_penalty;
-  std::string v_penalty;
-};
+void declare_method(Command& command, Method& method);
 
 struct SolverOptions {
-  void declare(Command& command);
-  /// Warns of options that have no effect.
-  Options checked() const;
+  /// `picks_one` adds the options that pick one pair of weights.
+  void declare(Command& command, bool picks_one);
+  /// Warns of options that have no effect. From now on Ctrl-C stops the run.
+  Options checked(const internal::ReadOptions& tables) const;
 
   Options options;
   bool inner_given = false;
+  std::string folds;
 };
 
-struct ReportOptions {
-  void declare(Command& command);
+class ReportOptions {
+ public:
+  void declare(Command& command, bool with_page = false);
+  /// Throws now if the page could not be written later.
+  void prepare();
+  bool wants_page() const { return !page_name_.empty(); }
+  void write_page(const std::function<std::string()>& as_html) const;
   /// Prints the one that was asked for.
   void print(const std::function<std::string()>& as_text, const std::function<std::string()>& as_json) const;
 
   bool json = false;
   bool quiet = false;
+
+ private:
+  std::string page_name_;
+  std::optional<internal::OutputFile> page_;
 };
+
+int exit_status(Status status);
 
 }  // namespace unmix::cli

@@ -38,6 +38,12 @@ void Command::option(const string& name, const string& form, const string& help,
   app_->add_option(name, take_all, help)->type_name(form)->group(group_)->take_all();
 }
 
+void Command::choice(const string& name, const std::vector<string>& words, const string& help,
+                     const std::function<void(int)>& take) {
+  option(name, fmt::format("{}", fmt::join(words, "|")), help,
+         [=](const string& text) { take(internal::position_among(text, words, name)); });
+}
+
 void Command::option(const string& name, const string& form, const string& help, string& value) {
   option(name, form, help, [&value](const string& text) { value = text; });
 }

@@ -27,6 +27,9 @@ class Command {
   /// `form` stands for the value in the help, as FILE does. `take` is called once each time the option is given.
   void option(const std::string& name, const std::string& form, const std::string& help,
               const std::function<void(const std::string&)>& take, bool repeatable = false);
+  /// `take` gets the position of the word.
+  void choice(const std::string& name, const std::vector<std::string>& words, const std::string& help,
+              const std::function<void(int)>& take);
   void option(const std::string& name, const std::string& form, const std::string& help, std::string& value);
   void option(const std::string& name, const std::string& form, const std::string& help, double& value);
   void option(const std::string& name, const std::string& form, const std::string& help, std::optional<double>& value);

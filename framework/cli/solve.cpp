@@ -2,10 +2,8 @@
 
 #include "commands.hpp"
 #include "console.hpp"
-#include "io/read.hpp"
 #include "options.hpp"
 #include "report/json.hpp"
-#include "report/text.hpp"
 
 namespace unmix::cli {
 namespace {
@@ -13,26 +11,20 @@ namespace {
 using namespace internal;
 
 struct Solve {
-  std::string map;
-  std::string data;
+  InputOptions inputs;
   std::string start;
-  std::string out;
+  std::vector<std::string> outputs;
+  bool refit = false;
   ModelOptions model;
-  PluginOptions plugins;
   SolverOptions solver;
   ReportOptions report;
 
-  Solution compute() const {
-    const Registry registry = plugins.registry();
-    const Model penalties = model.model(registry);
-    const Operator T = open_operator(registry, map);
-    const Array y = read_array(data);
-    Options options = solver.checked();
-    if (!start.empty()) {
-      const SavedResult saved = read_result(start);
-      options.start_u = saved.u;
-      options.start_v = saved.v;
-    }
+  Solution compute(const Inputs& read) const {
+    const SavedResult saved =
+        start.empty() ? SavedResult() : read_result(start, inputs.tables.expecting(read.T.layout().cols));
+    Options options = solver.checked(inputs.tables.expecting(read.T.layout().rows));
+    options.start_u = saved.u_penalized.size() > 0 ? saved.u_penalized : saved.u;
+    options.start_v = saved.u_penalized.size() > 0 ? saved.v_penalized : saved.v;
     ProgressLine line(report.quiet);
     options.callback = [&](const Progress& now) {
       if (line.due()) {
@@ -41,24 +33,36 @@ struct Solve {
       }
       return true;
     };
-    options.interrupt = catch_interrupts();
-    return solve(T, y, penalties, options);
+    return solve(read.T, read.y, read.model, options);
   }
 
-  int run() const {
-    const std::optional<OutputFile> file = out.empty() ? std::nullopt : std::optional(result_file(out));
-    const Solution solution = compute();
-    if (file) {
-      Settings settings = model.settings(solution);
-      settings.insert({{"objective", solution.objective},
-                       {"status", std::string(to_string(solution.status))},
-                       {"verdict", std::string(to_string(solution.certificate.verdict))}});
-      write_result(*file, {solution.u, solution.v, settings});
+  SavedResult to_save(const Solution& solution, const Labels& labels) const {
+    SavedResult saved{solution.u,        solution.v,           model.settings(solution), solution.u_signal,
+                      solution.v_signal, solution.u_penalized, solution.v_penalized,     {},
+                      labels.names};
+    saved.settings.insert({{"objective", solution.objective},
+                           {"status", std::string(to_string(solution.status))},
+                           {"verdict", std::string(to_string(solution.certificate.verdict))}});
+    if (const auto& constant = solution.intercept) {
+      saved.intercept =
+          constant->imag() != 0 ? Array({constant->real(), constant->imag()}, {}, true) : Array({constant->real()}, {});
     }
-    report.print([&] { return text_report(solution, model.description()); }, [&] { return json_report(solution); });
-    if (solution.status == Status::converged) return exit_done;
-    if (report.json || report.quiet) complain(solution.message);
-    return solution.status == Status::interrupted ? exit_interrupted : exit_fell_short;
+    return saved;
+  }
+
+  int run() {
+    const std::vector<ResultFile> files(outputs.begin(), outputs.end());
+    report.prepare();
+    Inputs read = inputs.read("solve", model);
+    read.model.refit = refit;
+    for (const ResultFile& file : files) file.require_fit(read.model.basis.value_or(read.T).layout().domain_shape);
+    const Solution solution = compute(read);
+    for (const ResultFile& file : files) file.write(to_save(solution, read.labels));
+    report.write_page([&] { return html_report(solution, read.labels); });
+    report.print([&] { return text_report(solution, read.labels); },
+                 [&] { return json_report(solution, read.labels); });
+    if (solution.status != Status::converged && (report.json || report.quiet)) complain(solution.message);
+    return exit_status(solution.status);
   }
 };
 
@@ -66,15 +70,16 @@ struct Solve {
 
 Action solve_command(Command& command) {
   const auto state = std::make_shared<Solve>();
-  command.argument("OPERATOR", state->map, "T: a matrix file, or a SPEC such as gaussian:rows=40,cols=100");
-  command.argument("DATA", state->data, "y: FILE or FILE:VARIABLE");
   state->model.declare(command);
-  state->plugins.declare(command);
-  state->solver.declare(command);
+  command.flag("--refit", state->refit, "Solve again on the support of u, with no penalty there");
+  state->solver.declare(command, true);
   command.group("Solver");
   command.option("--start", "FILE", "Start from the u and v in this file", state->start);
-  state->report.declare(command);
-  command.option("--out", "FILE", "Write u and v to a .npz or .csv file", state->out);
+  state->report.declare(command, true);
+  command.option(
+      "--out", "FILE", "Write u and v to a .npz, .mat or .csv file, or an image to .png; repeatable",
+      [state](const std::string& name) { state->outputs.push_back(name); }, true);
+  state->inputs.declare(command);
   return [state] { return state->run(); };
 }
 

@@ -9,6 +9,7 @@
 #include "core/arrays.hpp"
 #include "core/text.hpp"
 #include "io/buffer.hpp"
+#include "io/encoding.hpp"
 
 namespace unmix::internal {
 namespace {
@@ -88,7 +89,7 @@ double from_half(std::uint16_t bits) {
 }
 
 template <class Stored>
-void widen(const char* bytes, Index count, double* out) {
+void widen_as(const char* bytes, Index count, double* out) {
   for (Index k = 0; k < count; ++k) {
     Stored value;
     std::memcpy(&value, bytes + k * sizeof value, sizeof value);
@@ -98,23 +99,7 @@ void widen(const char* bytes, Index count, double* out) {
 
 template <class Signed>
 void widen_whole(char kind, const char* bytes, Index count, double* out) {
-  kind == 'i' ? widen<Signed>(bytes, count, out) : widen<std::make_unsigned_t<Signed>>(bytes, count, out);
-}
-
-void widen(char kind, Index size, const char* bytes, Index count, double* out) {
-  if (kind != 'f' && kind != 'c') {
-    if (size == 1) widen_whole<std::int8_t>(kind, bytes, count, out);
-    if (size == 2) widen_whole<std::int16_t>(kind, bytes, count, out);
-    if (size == 4) widen_whole<std::int32_t>(kind, bytes, count, out);
-    if (size == 8) widen_whole<std::int64_t>(kind, bytes, count, out);
-  } else if (size == 2) {
-    widen<std::uint16_t>(bytes, count, out);
-    std::transform(out, out + count, out, [](double bits) { return from_half(static_cast<std::uint16_t>(bits)); });
-  } else if (size == 4) {
-    widen<float>(bytes, count, out);
-  } else {
-    size == 8 ? widen<double>(bytes, count, out) : widen<long double>(bytes, count, out);
-  }
+  kind == 'i' ? widen_as<Signed>(bytes, count, out) : widen_as<std::make_unsigned_t<Signed>>(bytes, count, out);
 }
 
 Array read_numbers(const ByteSource& source, const Header& header) {
@@ -141,16 +126,32 @@ Array read_numbers(const ByteSource& source, const Header& header) {
           values};
 }
 
-/// Settings are ASCII, or UTF-8 with a byte to each character.
 std::string read_text(const ByteSource& source, const Header& header) {
   if (entry_count(header.shape) != 1) throw InputError("it holds text, not numbers");
   std::string text(header.item_bytes, 0);
   read_exactly(source, text.data(), text.size());
+  if (header.kind == 'U') text = recoded(text, header.big_endian ? "UTF-32BE" : "UTF-32LE", "UTF-8").value_or("");
   std::erase(text, 0);
   return text;
 }
 
 }  // namespace
+
+void widen(char kind, Index size, const char* bytes, Index count, double* out) {
+  if (kind != 'f' && kind != 'c') {
+    if (size == 1) widen_whole<std::int8_t>(kind, bytes, count, out);
+    if (size == 2) widen_whole<std::int16_t>(kind, bytes, count, out);
+    if (size == 4) widen_whole<std::int32_t>(kind, bytes, count, out);
+    if (size == 8) widen_whole<std::int64_t>(kind, bytes, count, out);
+  } else if (size == 2) {
+    widen_as<std::uint16_t>(bytes, count, out);
+    std::transform(out, out + count, out, [](double bits) { return from_half(static_cast<std::uint16_t>(bits)); });
+  } else if (size == 4) {
+    widen_as<float>(bytes, count, out);
+  } else {
+    size == 8 ? widen_as<double>(bytes, count, out) : widen_as<long double>(bytes, count, out);
+  }
+}
 
 Value read_npy(const ByteSource& source, std::uint64_t length) {
   std::array<char, 8> start{};
@@ -191,9 +192,14 @@ std::string npy_bytes(const Value& value) {
     shape = fmt::format("{}{}", fmt::join(array->shape(), ", "), array->shape().size() == 1 ? "," : "");
     data.assign(reinterpret_cast<const char*>(values.data()), 8 * values.size());
   } else {
-    for (const char letter : std::get<std::string>(value)) data += {letter, 0, 0, 0};
-    if (data.empty()) data.assign(4, 0);
-    type = fmt::format("<U{}", data.size() / 4);
+    const auto* text = std::get_if<std::string>(&value);
+    std::vector<std::string> items = text != nullptr ? std::vector{*text} : std::get<std::vector<std::string>>(value);
+    std::size_t longest = 4;
+    for (std::string& item : items)
+      longest = std::max(longest, (item = recoded(as_utf8(item), "UTF-8", "UTF-32LE").value_or("")).size());
+    for (const std::string& item : items) data.append(item).append(longest - item.size(), 0);
+    type = fmt::format("<U{}", longest / 4);
+    if (text == nullptr) shape = fmt::format("{},", items.size());
   }
   std::string header = fmt::format("{{'descr': '{}', 'fortran_order': False, 'shape': ({}), }}", type, shape);
   header.append(63 - (10 + header.size()) % 64, ' ').push_back('\n');

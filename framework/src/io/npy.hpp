@@ -11,6 +11,9 @@ using ByteSource = std::function<std::size_t(char* buffer, std::size_t size)>;
 /// `length` is the stream's, in bytes.
 Value read_npy(const ByteSource& source, std::uint64_t length);
 
+/// Converts `count` numbers of NumPy's kind 'f', 'c', 'i', 'u' or 'b', and of `size` bytes each.
+void widen(char kind, Index size, const char* bytes, Index count, double* out);
+
 std::string npy_bytes(const Value& value);
 
 }  // namespace unmix::internal

@@ -1,6 +1,7 @@
 #include "io/read.hpp"
 
 #include <fmt/format.h>
+#include <zlib.h>
 #include <unmix/error.hpp>
 
 #include <cstring>
@@ -9,9 +10,13 @@
 #include "core/arrays.hpp"
 #include "core/text.hpp"
 #include "io/buffer.hpp"
-#include "io/csv.hpp"
+#include "io/encoding.hpp"
+#include "io/mat.hpp"
+#include "io/matrix_market.hpp"
 #include "io/npy.hpp"
 #include "io/npz.hpp"
+#include "io/png.hpp"
+#include "io/table.hpp"
 
 namespace unmix::internal {
 namespace {
@@ -28,7 +33,34 @@ auto naming(const std::string& source, const Body& body) {
   }
 }
 
-Contents open(const fs::path& file) {
+std::string inflated(const fs::path& file) {
+  const std::unique_ptr<gzFile_s, decltype(&gzclose)> stream(gzopen(file.c_str(), "rb"), gzclose);
+  std::string bytes;
+  for (int count = 1; stream && count > 0;) {
+    const std::size_t size = bytes.size();
+    require_memory(4 * static_cast<double>(size));
+    bytes.resize(size + (1 << 20));
+    count = gzread(stream.get(), &bytes[size], 1 << 20);
+    bytes.resize(size + std::max(count, 0));
+  }
+  int status = Z_ERRNO;
+  if (stream) gzerror(stream.get(), &status);
+  if (status != Z_OK) throw InputError("its gzip data is damaged or ends early");
+  return bytes;
+}
+
+TableOptions table_options(const fs::path& file, const ReadOptions& options) {
+  TableOptions result{.expected = options.expected};
+  std::error_code error;
+  for (const bool own : {false, true}) {
+    for (const auto& [path, set] : options.overrides) {
+      if (own ? fs::equivalent(path, file, error) : path.empty()) set(result);
+    }
+  }
+  return result;
+}
+
+Contents open_file(const fs::path& file, const ReadOptions& options) {
   std::error_code error;
   if (fs::is_directory(file, error)) throw InputError("it is a folder");
   if (fs::exists(file, error) && !fs::is_regular_file(file, error)) throw InputError("it is not a regular file");
@@ -48,12 +80,20 @@ Contents open(const fs::path& file) {
   };
   const std::string start = first_bytes(8);
   const std::string extension = lower_case(file.extension());
+  if (extension == ".xlsx" || extension == ".xls" || extension == ".ods")
+    throw InputError("it is a workbook; save the sheet as CSV");
   if (start.starts_with("PK\3\4") || (extension == ".npz" && !start.starts_with("\x93NUMPY"))) return open_npz(file);
   if (start.starts_with("\x93NUMPY") || extension == ".npy") {
     return {{}, [value = read_npy(source, length)] { return value; }};
   }
+  if ((start.starts_with("MATLAB ") && first_bytes(128).find('\0') != std::string::npos) || extension == ".mat")
+    return open_mat(file);
   require_memory(2 * static_cast<double>(length));
-  return parse_csv(first_bytes(length));
+  if (start.starts_with("\x89PNG")) return {{}, [image = parse_png(first_bytes(length))] { return image; }};
+  std::string text = plain_text(start.starts_with("\x1F\x8B") ? inflated(file) : first_bytes(length));
+  if (is_matrix_market(text)) return {{}, [matrix = parse_matrix_market(text)] { return matrix; }};
+  if (extension == ".mtx") throw InputError("it lacks the line %%MatrixMarket that must open it");
+  return parse_table(std::move(text), table_options(file, options));
 }
 
 }  // namespace
@@ -69,10 +109,15 @@ Source::Source(const std::string& text) : file(text) {
   }
 }
 
-InputFile::InputFile(fs::path file) : file_(std::move(file)), contents_(naming(file_, [&] { return open(file_); })) {}
+InputFile::InputFile(fs::path file, const ReadOptions& options)
+    : file_(std::move(file)), contents_(naming(file_, [&] { return open_file(file_, options); })) {}
 
 bool InputFile::has(std::string_view name) const {
   return std::ranges::count(contents_.variables, name, &Variable::name) > 0;
+}
+
+std::vector<std::string> InputFile::column_names() const {
+  return contents_.column_names ? contents_.column_names() : std::vector<std::string>();
 }
 
 std::string InputFile::names() const {
@@ -95,21 +140,25 @@ Value InputFile::value(std::string_view name) const {
 }
 
 Array InputFile::array(const std::optional<std::string>& name) const {
-  if (!name && !contents_.whole && contents_.variables.size() != 1) {
-    if (contents_.variables.empty()) throw InputError(fmt::format("{} holds no numeric array", file_.string()));
+  if (const auto count = std::ranges::count_if(contents_.variables, &Variable::is_numeric);
+      !name && !contents_.whole && count != 1) {
+    if (count == 0) throw InputError(fmt::format("{} holds no numeric array", file_.string()));
     throw InputError(fmt::format("{0} holds {1}; pick one as {0}:NAME", file_.string(), names()));
   }
   const Value found =
-      name ? value(*name) : naming(file_, contents_.whole ? contents_.whole : contents_.variables.front().read);
+      name ? value(*name)
+           : naming(file_, contents_.whole ? contents_.whole
+                                           : std::ranges::find_if(contents_.variables, &Variable::is_numeric)->read);
   const std::string source = file_.string() + (name ? ":" + *name : "");
   if (!std::holds_alternative<Array>(found)) throw InputError(source + " is text, not numbers");
+  if (std::get<Array>(found).size() == 0) throw InputError(source + " is an empty array");
   require_sound(std::get<Array>(found), source);
   return std::get<Array>(found);
 }
 
-Array read_array(const std::string& source) {
+Array read_array(const std::string& source, const ReadOptions& options) {
   const Source parts(source);
-  return InputFile(parts.file).array(parts.name);
+  return InputFile(parts.file, options).array(parts.name);
 }
 
 }  // namespace unmix::internal

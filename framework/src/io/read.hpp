@@ -3,6 +3,7 @@
 
 #include <filesystem>
 
+#include "io/table_layout.hpp"
 #include "io/variable.hpp"
 
 namespace unmix::internal {
@@ -15,12 +16,23 @@ struct Source {
   std::optional<std::string> name;
 };
 
+struct ReadOptions {
+  /// Each applies to one file, or to every table if its path is empty.
+  std::vector<std::pair<std::filesystem::path, std::function<void(TableOptions&)>>> overrides{};
+  Index expected = 0;
+
+  /// The same, where so many numbers are needed.
+  ReadOptions expecting(Index count) const { return {overrides, count}; }
+};
+
 class InputFile {
  public:
   /// The format is told from the first bytes, whatever the file's name.
-  explicit InputFile(std::filesystem::path file);
+  explicit InputFile(std::filesystem::path file, const ReadOptions& options = {});
 
   bool has(std::string_view name) const;
+  /// Of the whole array; empty if they have none.
+  std::vector<std::string> column_names() const;
   Value value(std::string_view name) const;
   /// The named array, or else the only one. Its values are finite.
   Array array(const std::optional<std::string>& name = std::nullopt) const;
@@ -32,6 +44,6 @@ class InputFile {
   Contents contents_;
 };
 
-Array read_array(const std::string& source);
+Array read_array(const std::string& source, const ReadOptions& options = {});
 
 }  // namespace unmix::internal

@@ -1,15 +1,25 @@
 #include "io/results.hpp"
 
 #include <fmt/format.h>
-#include <unmix/error.hpp>
 
-#include "io/csv.hpp"
+#include "core/arrays.hpp"
+#include "core/text.hpp"
+#include "io/mat.hpp"
 #include "io/npy.hpp"
 #include "io/npz.hpp"
-#include "io/read.hpp"
+#include "io/png.hpp"
+#include "io/table.hpp"
 
 namespace unmix::internal {
 namespace {
+
+constexpr std::array saved_arrays{std::pair{"u", &SavedResult::u},
+                                  std::pair{"v", &SavedResult::v},
+                                  std::pair{"u_signal", &SavedResult::u_signal},
+                                  std::pair{"v_signal", &SavedResult::v_signal},
+                                  std::pair{"u_penalized", &SavedResult::u_penalized},
+                                  std::pair{"v_penalized", &SavedResult::v_penalized},
+                                  std::pair{"intercept", &SavedResult::intercept}};
 
 Array scalar(double value) { return {{value}, {}}; }
 
@@ -20,41 +30,110 @@ Setting read_setting(const InputFile& file, const std::string& name) {
   return numbers.size() == 1 ? numbers.front() : std::nan("");
 }
 
+void write_values(const OutputFile& file, NamedValues values) {
+  if (file.extension() == ".csv") return file.write(csv_columns(values));
+  values.emplace_back("format_version", scalar(format_version));
+  file.write(file.extension() == ".mat" ? mat_bytes(values) : npz_bytes(values));
+}
+
+void require_image(const Shape& shape) {
+  if (shape.size() != 2)
+    throw InputError(fmt::format("a PNG needs 2 axes, but the result has the shape {}", describe(shape)));
+}
+
+std::string image_part(const std::string& name) {
+  const std::size_t at = lower_case(name).rfind(".png:");
+  if (at == std::string::npos) return "";
+  std::string part = name.substr(at + 5);
+  if (part == "u" || part == "v" || part == "sum") return part;
+  throw InputError(fmt::format("the part of an image is '{}', but must be u, v or sum", excerpt(part)));
+}
+
 }  // namespace
 
-OutputFile result_file(const std::filesystem::path& file) { return {file, {".npz", ".csv"}}; }
+ResultFile::ResultFile(const std::string& name)
+    : part_(image_part(name)),
+      file_(name.substr(0, name.size() - (part_.empty() ? 0 : part_.size() + 1)), {".npz", ".mat", ".csv", ".png"}) {}
 
-void write_result(const OutputFile& file, const SavedResult& result) {
-  if (file.extension() == ".csv") return file.write(csv_columns({{"u", result.u}, {"v", result.v}}));
-  NamedValues values{{"u", result.u}, {"v", result.v}, {"format_version", scalar(format_version)}};
-  for (const auto& [name, setting] : result.settings) {
+void ResultFile::require_fit(const Shape& shape) const {
+  if (file_.extension() == ".png") require_image(shape);
+  if (file_.extension() == ".mat" && entry_count(shape) >= 1 << 26)
+    throw InputError("a .mat result holds at most 2^26 entries; write .npz instead");
+}
+
+void ResultFile::write(const SavedResult& result) const {
+  if (file_.extension() == ".png") {
+    const Array& u = result.u_signal.size() > 0 ? result.u_signal : result.u;
+    const Array& v = result.v_signal.size() > 0 ? result.v_signal : result.v;
+    return file_.write(grey_png(part_ == "v" ? v : part_ == "sum" ? sum_of(u, v) : u));
+  }
+  const bool is_table = file_.extension() == ".csv";
+  NamedValues values;
+  if (!result.names.empty()) values.emplace_back("name", result.names);
+  for (const auto& [name, member] : saved_arrays) {
+    const Array& array = result.*member;
+    if (array.size() == 0) continue;
+    values.emplace_back(name, is_table && array.size() < result.u.size()
+                                  ? sum_of(Array(std::vector<double>(result.u.size()), result.u.shape()), array)
+                                  : array);
+  }
+  for (const auto& [name, setting] : is_table ? Settings() : result.settings) {
     const auto* number = std::get_if<double>(&setting);
     values.emplace_back(name, number != nullptr ? Value(scalar(*number)) : Value(std::get<std::string>(setting)));
   }
-  file.write(npz_bytes(values));
+  write_values(file_, std::move(values));
 }
 
-SavedResult read_result(const std::string& source, const std::vector<std::string>& settings) {
+SavedResult read_result(const std::string& source, const ReadOptions& options,
+                        const std::vector<std::string>& settings) {
   const Source parts(source);
-  const InputFile file(parts.file);
-  if (parts.name || !file.has("u")) return {file.array(parts.name), {}};
-  SavedResult result{file.array("u"), file.has("v") ? file.array("v") : Array()};
-  if (!file.has("format_version")) return result;
-  if (read_setting(file, "format_version") != Setting(double{format_version})) {
+  const InputFile file(parts.file, options);
+  if (parts.name || !file.has("u")) return {file.array(parts.name)};
+  const bool is_versioned = file.has("format_version");
+  if (is_versioned && read_setting(file, "format_version") != Setting(double{format_version})) {
     throw InputError(
         fmt::format("{} has a later format_version than {}: open it with a later unmix", source, format_version));
   }
+  SavedResult result;
+  for (const auto& [name, member] : saved_arrays) {
+    if (file.has(name)) result.*member = file.array(name);
+  }
+  if (result.intercept.size() > 1) {
+    const bool is_complex = result.intercept.is_complex();
+    const std::vector<double> column = result.intercept.flattened();
+    result.intercept = Array({column.begin(), column.begin() + (is_complex ? 2 : 1)}, {}, is_complex);
+  }
   for (const std::string& name : settings) {
-    if (file.has(name)) result.settings[name] = read_setting(file, name);
+    if (is_versioned && file.has(name)) result.settings[name] = read_setting(file, name);
   }
   return result;
 }
 
-OutputFile array_file(const std::filesystem::path& file) { return {file, {".npy", ".npz", ".csv"}}; }
+OutputFile array_file(const std::filesystem::path& file) { return {file, {".npy", ".npz", ".mat", ".csv", ".png"}}; }
 
 void write_array(const OutputFile& file, const std::string& name, const Array& array) {
-  if (file.extension() == ".csv") return file.write(csv_table(array));
-  file.write(file.extension() == ".npy" ? npy_bytes(array) : npz_bytes({{name, array}}));
+  const std::string& extension = file.extension();
+  if (extension == ".png") require_image(array.shape());
+  file.write(extension == ".csv"   ? csv_table(array)
+             : extension == ".png" ? grey_png(array)
+             : extension == ".npy" ? npy_bytes(array)
+             : extension == ".mat" ? mat_bytes({{name, array}})
+                                   : npz_bytes({{name, array}}));
+}
+
+OutputFile table_file(const std::filesystem::path& file) { return {file, {".csv", ".npz", ".mat"}}; }
+
+void write_table(const OutputFile& file, const Columns& table, const NamedValues& more) {
+  NamedValues values;
+  for (const auto& [name, cells] : table) {
+    std::vector<double> numbers;
+    std::vector<std::string> words;
+    for (const Setting& cell : cells)
+      cell.index() == 0 ? numbers.push_back(std::get<double>(cell)) : words.push_back(std::get<std::string>(cell));
+    values.emplace_back(name, words.empty() ? Value(Array(numbers, {std::ssize(numbers)})) : Value(words));
+  }
+  values.insert(values.end(), more.begin(), more.end());
+  write_values(file, std::move(values));
 }
 
 }  // namespace unmix::internal

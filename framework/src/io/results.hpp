@@ -4,30 +4,53 @@
 #include <map>
 
 #include "io/output_file.hpp"
-#include "io/variable.hpp"
+#include "io/read.hpp"
 
 namespace unmix::internal {
 
-/// Stored as `format_version` in every result and JSON report. A CSV result has no room for it, and is known by its
-/// header.
+/// Stored as `format_version` in every .npz and .mat result and JSON report. A CSV file has no room for it, and is
+/// known by its header.
 constexpr int format_version = 1;
 
 using Setting = std::variant<double, std::string>;
 using Settings = std::map<std::string, Setting>;
 
+/// Arrays that the result does not have are empty.
 struct SavedResult {
   Array u;
-  Array v;  ///< empty if the file has none
+  Array v{};
   Settings settings{};
+  Array u_signal{};
+  Array v_signal{};
+  Array u_penalized{};
+  Array v_penalized{};
+  Array intercept{};
+  std::vector<std::string> names{};  ///< of the entries; only written
 };
 
-OutputFile result_file(const std::filesystem::path& file);
-void write_result(const OutputFile& file, const SavedResult& result);
-/// A file with `u` and perhaps `v`, or one array that is u. It reads those of the named settings that are there.
-SavedResult read_result(const std::string& source, const std::vector<std::string>& settings = {});
+/// For an image, the name may end in ":u", ":v" or ":sum".
+class ResultFile {
+ public:
+  explicit ResultFile(const std::string& name);
+  /// Throws now if a result of this shape could not be written later.
+  void require_fit(const Shape& shape) const;
+  void write(const SavedResult& result) const;
+
+ private:
+  std::string part_;
+  OutputFile file_;
+};
+
+/// A file with `u` and perhaps more, or one array that is u. It reads those of the named settings that are there.
+SavedResult read_result(const std::string& source, const ReadOptions& options,
+                        const std::vector<std::string>& settings = {});
 
 OutputFile array_file(const std::filesystem::path& file);
 /// `name` is for formats that need one.
 void write_array(const OutputFile& file, const std::string& name, const Array& array);
+
+using Columns = std::vector<std::pair<std::string, std::vector<Setting>>>;
+OutputFile table_file(const std::filesystem::path& file);
+void write_table(const OutputFile& file, const Columns& table, const NamedValues& more);
 
 }  // namespace unmix::internal

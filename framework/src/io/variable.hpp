@@ -4,24 +4,28 @@
 #include <unmix/array.hpp>
 
 #include <functional>
+#include <optional>
 #include <string>
 #include <variant>
 
 namespace unmix::internal {
 
-/// Numbers, or the text of a setting.
-using Value = std::variant<Array, std::string>;
+/// Numbers, the text of a setting, or a list of names, which is only ever written.
+using Value = std::variant<Array, std::string, std::vector<std::string>>;
 
 /// One named thing in a file, which is read only when asked for.
 struct Variable {
   std::string name;
   std::function<Value()> read;
+  bool is_numeric = true;  ///< as far as is known without reading it
 };
 
 struct Contents {
   std::vector<Variable> variables;
   /// The file as one array, if it can be that. A table's columns are its variables.
   std::function<Value()> whole = nullptr;
+  /// Of the columns of `whole`, if they have any.
+  std::function<std::vector<std::string>()> column_names = nullptr;
 };
 
 using NamedValues = std::vector<std::pair<std::string, Value>>;

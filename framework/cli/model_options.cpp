@@ -1,0 +1,113 @@
+#include <fmt/format.h>
+
+#include "console.hpp"
+#include "inputs.hpp"
+
+namespace unmix::cli {
+
+using namespace internal;
+
+namespace {
+
+constexpr std::array text_settings{std::pair{"u_weights", &ModelOptions::u_weights},
+                                   std::pair{"data_weights", &ModelOptions::data_weights},
+                                   std::pair{"basis", &ModelOptions::basis}};
+constexpr std::array flag_settings{std::pair{"nonnegative", &ModelOptions::nonnegative},
+                                   std::pair{"fit_intercept", &ModelOptions::intercept},
+                                   std::pair{"standardize", &ModelOptions::standardize}};
+
+}  // namespace
+
+void ModelOptions::declare(Command& command, bool with_weights) {
+  command.group("Problem");
+  command.option("-p", "P", "The power on u, at least 0 and below 2 (0.5)", p);
+  command.option("-q", "Q", "The power on v, at least 2, or inf (2)", q);
+  if (with_weights) {
+    command.option("--alpha", "A", "The weight on u (solve chooses it from the data)", alpha);
+    command.option("--beta", "B", "The weight on v (solve chooses it from the data)", beta);
+  }
+  command.option("--epsilon", "E", "The weight of an added |v|^2 (0)", epsilon);
+  command.option("--u-penalty", "SPEC", "A penalty in place of -p", u_penalty);
+  command.option("--v-penalty", "SPEC|none", "A penalty in place of -q; none holds v at zero", v_penalty);
+  command.option("--u-weights", "FILE", "A factor on each entry's penalty; 0 leaves it unpenalised", u_weights);
+  command.option("--data-weights", "FILE", "A factor on each squared residual", data_weights);
+  command.flag("--nonnegative", nonnegative, "Hold u at 0 or above");
+  command.flag("--intercept", intercept, "Fit an unpenalised constant too");
+  command.flag("--standardize", standardize, "Penalise as if each column had standard deviation 1");
+  command.option("--basis", "SPEC", "Make u and v coefficients in an orthonormal basis, such as wavelet or dct", basis);
+}
+
+std::vector<std::string> ModelOptions::setting_names() {
+  std::vector<std::string> names{"p", "q", "alpha", "beta", "epsilon", "u_penalty", "v_penalty"};
+  for (const auto& [name, member] : text_settings) names.emplace_back(name);
+  for (const auto& [name, member] : flag_settings) names.emplace_back(name);
+  return names;
+}
+
+void ModelOptions::complete(const Settings& saved) {
+  const auto take = [&]<class Held>(const char* name, auto& field, Held /*kind*/) {
+    const auto found = saved.find(name);
+    if (found != saved.end() && std::holds_alternative<Held>(found->second)) field = std::get<Held>(found->second);
+  };
+  if (!p && u_penalty.empty()) {
+    take("p", p, 0.0);
+    take("u_penalty", u_penalty, std::string());
+  }
+  if (!q && v_penalty.empty()) {
+    take("q", q, 0.0);
+    take("v_penalty", v_penalty, std::string());
+  }
+  if (!alpha) take("alpha", alpha, 0.0);
+  if (!beta && v_penalty != "none") take("beta", beta, 0.0);
+  if (!epsilon && v_penalty != "none") take("epsilon", epsilon, 0.0);
+  for (const auto& [name, member] : text_settings) {
+    if ((this->*member).empty()) take(name, this->*member, std::string());
+  }
+  for (const auto& [name, member] : flag_settings) this->*member = this->*member || saved.contains(name);
+}
+
+Settings ModelOptions::settings(const Evaluation& result) const {
+  Settings saved{{"alpha", result.alpha}};
+  u_penalty.empty() ? saved["p"] = p.value_or(Model().p) : saved["u_penalty"] = u_penalty;
+  v_penalty.empty() ? saved["q"] = q.value_or(Model().q) : saved["v_penalty"] = v_penalty;
+  if (result.beta) saved.insert({{"beta", *result.beta}, {"epsilon", epsilon.value_or(0)}});
+  for (const auto& [name, member] : text_settings) {
+    if (!(this->*member).empty()) saved[name] = this->*member;
+  }
+  for (const auto& [name, member] : flag_settings) {
+    if (this->*member) saved[name] = 1.0;
+  }
+  return saved;
+}
+
+Model ModelOptions::model(const Sources& sources, const Operator& T) const {
+  Model model{.p = p.value_or(Model().p),
+              .q = q.value_or(Model().q),
+              .alpha = alpha,
+              .beta = beta,
+              .epsilon = epsilon.value_or(0),
+              .one_penalty = v_penalty == "none",
+              .nonnegative = nonnegative,
+              .intercept = intercept,
+              .standardize = standardize};
+  if (!u_penalty.empty()) model.u_penalty = sources.open_penalty(u_penalty);
+  if (!v_penalty.empty() && !model.one_penalty) model.v_penalty = sources.open_penalty(v_penalty);
+  if (!u_weights.empty()) model.u_weights = read_array(u_weights, sources.tables.expecting(T.layout().cols));
+  if (!data_weights.empty()) model.data_weights = read_array(data_weights, sources.tables.expecting(T.layout().rows));
+  if (!basis.empty()) model.basis = sources.open_basis(basis, T.layout().domain_shape);
+  if (p && !u_penalty.empty()) complain("-p has no effect beside --u-penalty");
+  if (q && !v_penalty.empty()) complain("-q has no effect beside --v-penalty");
+  if (model.one_penalty && (beta || model.epsilon != 0))
+    complain("--beta and --epsilon have no effect beside --v-penalty none");
+  return model;
+}
+
+std::string ModelOptions::description() const {
+  return fmt::format("{}, {}{}", u_penalty.empty() ? fmt::format("p = {}", p.value_or(Model().p)) : u_penalty + " on u",
+                     v_penalty.empty()     ? fmt::format("q = {}", q.value_or(Model().q))
+                     : v_penalty == "none" ? "no v"
+                                           : v_penalty + " on v",
+                     epsilon.value_or(0) > 0 ? fmt::format(", epsilon = {}", epsilon.value_or(0)) : "");
+}
+
+}  // namespace unmix::cli

@@ -1,0 +1,30 @@
+/// The cells of a text table, and the ways that numbers are written in them.
+#pragma once
+
+#include <complex>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace unmix::internal {
+
+using Cells = std::vector<std::string_view>;
+
+/// A separator of ' ' is any run of blanks. Quotes and brackets hold a cell together, and stay on it.
+void split_cells(std::string_view line, char separator, Cells& cells);
+
+/// Without its quotes and blanks, in UTF-8.
+std::string cell_text(std::string_view cell);
+
+/// A finite real or complex number as NumPy, pandas, R, MATLAB, Excel or Fortran write it. Thousands may be grouped by
+/// the other mark if the number has the decimal one too, or if that is `certain`.
+std::optional<std::complex<double>> cell_number(std::string_view cell, char decimal, bool certain = false);
+
+/// Empty, NA, NaN, an infinity, or a spreadsheet's error.
+bool is_missing(std::string_view cell);
+
+/// Whether it could name a row or a column, and is not just a number gone wrong.
+bool is_label(std::string_view cell);
+
+}  // namespace unmix::internal

@@ -1,0 +1,326 @@
+#include "io/table_layout.hpp"
+
+#include <fmt/format.h>
+
+#include <map>
+
+#include "core/text.hpp"
+
+namespace unmix::internal {
+namespace {
+
+bool is_number(std::string_view cell) { return cell_number(cell, '.', true) || cell_number(cell, ',', true); }
+bool is_quoted(std::string_view cell) { return cell.starts_with('"'); }
+bool is_whole(std::string_view cell) {
+  return !cell.empty() && cell.find_first_not_of("-0123456789") == std::string_view::npos;
+}
+
+bool is_comment(std::string_view line) {
+  if (line.starts_with('#')) return !is_missing(line.substr(0, line.find_first_of(",;\t |")));
+  return line.starts_with('%') || line.starts_with('!') || line.starts_with("//");
+}
+
+bool counts_from(std::span<const std::string_view> cells, std::size_t first) {
+  return std::ranges::all_of(cells, [&](std::string_view cell) { return cell_text(cell) == std::to_string(first++); });
+}
+
+/// The greatest of the commonest.
+std::size_t commonest(const std::map<std::size_t, int>& counts) {
+  return std::max_element(counts.rbegin(), counts.rend(), [](auto a, auto b) { return a.second < b.second; })->first;
+}
+
+}  // namespace
+
+TableLayout::TableLayout(std::string_view text, const TableOptions& options) : text_(text), options_(options) {
+  find_lines();
+  if (rows.empty()) throw InputError("it holds no numbers");
+  find_separator();
+  find_header(find_first_data_row());
+  if (rows.empty()) throw InputError("it holds a header and no numbers");
+  find_decimal();
+}
+
+void TableLayout::refuse(std::string_view row, std::optional<std::size_t> column, const std::string& what) const {
+  throw InputError(fmt::format("line {}{} {}", 1 + std::count(text_.data(), row.data(), '\n'),
+                               column ? fmt::format(", column {}", *column + 1) : "", what));
+}
+
+void TableLayout::find_lines() {
+  const bool has_quotes = text_.find('"') != std::string_view::npos;
+  for (std::size_t at = 0; at < text_.size();) {
+    const auto end_of_line = [&](std::size_t from) { return std::min(text_.find('\n', from), text_.size()); };
+    std::size_t stop = end_of_line(at);
+    std::string_view line = text_.substr(at, stop - at);
+    const std::size_t start = line.find_first_not_of(" \t\r,;|");
+    const bool comment = start != std::string_view::npos && is_comment(trim(line));
+    // A quoted name may run over a few lines.
+    for (std::size_t more = stop, lines = 0;
+         has_quotes && !comment && lines < 4 && more < text_.size() && std::ranges::count(line, '"') % 2 == 1;
+         ++lines) {
+      more = end_of_line(more + 1);
+      const std::string_view joined = text_.substr(at, more - at);
+      if (std::ranges::count(joined, '"') % 2 == 1 || std::ranges::count(text_.substr(stop, more - stop), '"') == 0)
+        continue;
+      const std::size_t opening = line.rfind('"');
+      if (opening > 0 && std::string_view(",;\t |").find(line[opening - 1]) == std::string_view::npos)
+        break;  // an inch mark
+      line = joined;
+      stop = more;
+    }
+    at = stop + 1;
+    if (rows.empty() && trim(line).size() == 5 && line.starts_with("sep=")) {
+      options_.separator = options_.separator.value_or(line[4]);
+    } else if (comment) {
+      comments_.push_back(trim(line));
+    } else if (start != std::string_view::npos) {
+      rows.push_back(line);
+    }
+  }
+  for (std::size_t bytes = 0;
+       sample_size_ < std::min<std::size_t>(rows.size(), 200) && (bytes < 30000 || sample_size_ < 8);)
+    bytes += rows[sample_size_++].size();
+}
+
+Cells TableLayout::cells_of(std::string_view row) const {
+  Cells cells;
+  split_cells(row, separator, cells);
+  return cells;
+}
+
+/// The right separator leaves the most text in cells that are numbers.
+void TableLayout::find_separator() {
+  separator = options_.separator.value_or(separator);
+  if (options_.separator) return;
+  std::size_t best = 0;
+  Cells cells;
+  for (const char candidate : {'\t', ';', '|', ',', ' '}) {
+    std::size_t covered = 0;
+    bool splits = false;
+    for (const std::string_view row : sample()) {
+      split_cells(row.substr(0, 2000), candidate, cells);
+      std::size_t own = 0;
+      for (const std::string_view cell : cells)
+        own += is_number(cell) && (cells.size() > 1 || candidate == ',' || is_quoted(cell) ||
+                                   !cell_number(cell, ',', true) || cell_number(cell, '.'))
+                   ? cell.size()
+                   : 0;
+      splits = splits || (own > 0 && cells.size() > 1);
+      covered += own;
+    }
+    if (!splits || covered <= best || (candidate == ',' && options_.decimal == ',' && !is_quoted(trim(rows.back()))))
+      continue;
+    best = covered;
+    separator = candidate;
+  }
+  if (best == 0 || (separator == ',' && !options_.decimal && is_one_column_of_decimal_commas())) separator = ';';
+}
+
+/// "1,5" is two whole numbers, unless the header, a leading zero or the size that is needed says otherwise.
+bool TableLayout::is_one_column_of_decimal_commas() const {
+  bool proved = false;
+  Index count = std::ssize(rows);
+  bool is_named = false;
+  bool names_two = false;
+  for (const std::string_view row : sample()) {
+    const Cells cells = cells_of(row);
+    if (cells.size() == 2 && is_whole(cells[0]) && cell_number(trim(row), ',')) {
+      proved = proved || cells[0] == "-0" || (cells[1].size() > 1 && cells[1][0] == '0');
+    } else if (is_label(cells[0]) && std::ranges::none_of(cells, is_number)) {
+      --count;
+      is_named = true;
+      names_two = cells.size() > 1;
+    } else if (cells.size() > 1) {
+      return false;
+    }
+  }
+  return !names_two && (proved || count == options_.expected || (is_named && options_.expected == 0 && count > 2));
+}
+
+void TableLayout::find_decimal() {
+  decimal = options_.decimal.value_or('.');
+  if (options_.decimal) return;
+  std::optional<std::pair<std::string_view, std::size_t>> doubt;
+  Cells cells;
+  for (const std::string_view row : rows) {
+    if (row.find_first_of(separator == ',' ? ".\"" : ".,") == std::string_view::npos) continue;
+    split_cells(row, separator, cells);
+    for (std::size_t k = 0; k < cells.size(); ++k) {
+      const bool as_point = cell_number(cells[k], '.', true).has_value();
+      const bool as_comma = cell_number(cells[k], ',', true).has_value();
+      if (as_comma && !as_point) decimal = ',';
+      if (as_comma != as_point) return;
+      if (as_comma && !doubt && cells[k].find(',') != std::string_view::npos) doubt.emplace(row, k);
+    }
+    if (!doubt && row.data() > sample().back().data()) return;
+  }
+  if (doubt && separator != ';')
+    refuse(doubt->first, doubt->second,
+           "has a comma that may mark decimals or thousands; say which with --decimal , or --decimal .");
+  if (doubt) decimal = ',';
+}
+
+TableLayout::Tally TableLayout::tally(std::string_view row) const {
+  Tally found;
+  const Cells cells = cells_of(row);
+  for (std::size_t k = 0; k < cells.size(); ++k) {
+    if (cells[k].empty()) continue;
+    if (found.filled++ == 0) found.opens_with_label = is_label(cells[k]);
+    found.numbers += k > 200 ? static_cast<std::size_t>(found.numbers > 100) : is_number(cells[k]) ? 1 : 0;
+    found.extent = k + 1;
+  }
+  return found;
+}
+
+/// Titles and headers come before it. A row that is damaged must still count, or it would be dropped unseen.
+std::size_t TableLayout::find_first_data_row() const {
+  std::vector<Tally> tallies;
+  std::map<std::size_t, int> extents;
+  std::map<std::size_t, int> numbers;
+  for (const std::string_view row : sample()) {
+    const Tally& found = tallies.emplace_back(tally(row));
+    if (found.numbers == 0) continue;
+    ++extents[found.extent];
+    ++numbers[found.numbers];
+  }
+  if (extents.empty())
+    refuse(sample().back(), std::nullopt,
+           fmt::format("is '{}', and neither it nor a line before it holds a number; if the cells are split otherwise, "
+                       "give --separator",
+                       excerpt(cell_text(sample().back()))));
+  for (std::size_t k = 0;; ++k) {
+    const Tally& row = tallies[k];
+    const Cells cells = cells_of(rows[k]);
+    const bool is_full = row.extent == commonest(extents) && row.numbers > 0 && 2 * row.numbers >= commonest(numbers);
+    const bool is_garbled =
+        row.filled == 1 && commonest(extents) == 1 &&
+        std::isdigit(static_cast<unsigned char>(cells[0][cells[0].find_first_not_of("+-.") % cells[0].size()])) != 0 &&
+        cells[0].find(' ') == std::string_view::npos;
+    const bool is_all_text = row.numbers == 0 && std::ranges::any_of(cells, is_label);
+    if (is_full || is_garbled || (!row.opens_with_label && !is_all_text) || row.numbers >= commonest(numbers)) return k;
+  }
+}
+
+void TableLayout::take_names(std::string_view row) {
+  Cells cells = cells_of(row);
+  while (!cells.empty() && cells.back().empty()) cells.pop_back();
+  header_is_short_ = cells.size() + 1 == end && begin == 0;  // R names no column of row labels
+  names.assign(header_is_short_ ? 1 : 0, "");
+  for (const std::string_view cell : cells) names.push_back(cell_text(cell));
+  end = std::max(end, names.size());
+  names.resize(end);
+}
+
+/// For a first row that looks like data.
+bool TableLayout::first_row_is_header() const {
+  if (rows.size() < 2) return false;
+  const Cells first = cells_of(rows[0]);
+  const Cells second = cells_of(rows[1]);
+  if (first.size() < end || second.size() < end) return false;
+  if (is_quoted(first[end - 1]) && !is_quoted(second[end - 1])) return true;
+  const bool has_corner = end > begin + 1 && !is_number(first[begin]);
+  const auto labels = std::span(first).first(end).subspan(begin + (has_corner ? 1 : 0));
+  const auto below = std::span(second).first(end).subspan(begin + (has_corner ? 1 : 0));
+  const bool counts = counts_from(labels, 0);
+  if (counts && has_corner && cell_text(first[begin]).empty()) return true;
+  const bool below_is_whole = std::ranges::all_of(below, is_whole);
+  if (labels.size() == 1 &&
+      (options_.expected > 0 ? options_.expected + 1 != std::ssize(rows)
+                             : std::ranges::all_of(sample(), [](std::string_view row) { return is_whole(trim(row)); })))
+    return false;
+  // Wavelengths or years, over values that are not whole.
+  const bool rises =
+      labels.size() >= (has_corner ? 3 : 6) && !below_is_whole && std::ranges::all_of(labels, is_whole) &&
+      std::ranges::adjacent_find(labels, [](auto a, auto b) { return to_real(a) >= to_real(b); }) == labels.end();
+  if (counts || rises)
+    refuse(rows[0], begin,
+           fmt::format("begins '{}', which may be a header or data; say which with --header yes or --header no",
+                       excerpt(cell_text(trim(rows[0])))));
+  return false;
+}
+
+void TableLayout::find_header(std::size_t first_data) {
+  const std::vector<std::string_view> preamble(rows.begin(), rows.begin() + static_cast<Index>(first_data));
+  rows.erase(rows.begin(), rows.begin() + static_cast<Index>(first_data));
+  std::map<std::size_t, int> extents;
+  begin = std::string_view::npos;
+  for (const std::string_view row : sample()) {
+    const Cells cells = cells_of(row);
+    ++extents[tally(row).extent];
+    begin = std::min<std::size_t>(begin, std::ranges::find_if_not(cells, &std::string_view::empty) - cells.begin());
+    // Empty cells at the end of a row are missing values if another row fills them.
+    if (cells.size() == cells_of(rows[0]).size()) end = std::max(end, tally(row).extent);
+  }
+  if (2 * extents[commonest(extents)] > std::ssize(sample())) end = std::max(end, commonest(extents));
+  if (begin >= end) refuse(rows[0], std::nullopt, "holds no numbers");
+
+  const auto fits = [&](std::string_view row) {
+    const Tally found = tally(row);
+    return found.extent == end ||
+           (found.extent + 1 == end && cells_of(row).size() < end &&
+            (found.filled > 1 || is_quoted(trim(row)) || separator == ' ' || tally(rows[0]).opens_with_label) &&
+            (tally(rows[0]).opens_with_label || is_quoted(rows[0]) || is_whole(cells_of(rows[0])[0])));
+  };
+  auto header = std::find_if(preamble.rbegin(), preamble.rend(), fits);
+  // A line of units may stand under the names.
+  while (end > begin + 1 && separator != ' ' && header != preamble.rend() && header + 1 != preamble.rend() &&
+         tally(header[1]).extent == end)
+    ++header;
+  if (header != preamble.rend() && options_.header != false) return take_names(*header);
+  if (!preamble.empty() && options_.header != false) {
+    const Tally last = tally(preamble.back());
+    if (last.numbers > 0 && last.numbers + 1 == last.filled && tally(rows[0]).opens_with_label)
+      return void(rows.insert(rows.begin(), preamble.back()));
+    if (separator != ' ' && last.extent > end && last.numbers == 0) return take_names(preamble.back());
+    if (options_.header == true && tally(rows[0]).numbers == tally(rows[0]).filled && last.filled > 1) return;
+  }
+  if (options_.header ? *options_.header : first_row_is_header()) {
+    take_names(rows[0]);
+    return void(rows.erase(rows.begin()));
+  }
+  // NumPy writes its header as a comment.
+  const auto comment = std::find_if(comments_.rbegin(), comments_.rend(),
+                                    [&](std::string_view line) { return line.data() < rows[0].data(); });
+  if (comment != comments_.rend() && tally(comment->substr(1)).extent == end && tally(comment->substr(1)).numbers == 0)
+    take_names(comment->substr(1));
+}
+
+std::size_t TableLayout::first_column() const {
+  if (options_.index_column) return begin + (*options_.index_column && end > begin + 1 ? 1 : 0);
+  if (end == begin + 1) return begin;
+  Cells column;
+  bool rest_is_whole = true;
+  bool rest_is_quoted = false;
+  for (const std::string_view row : sample()) {
+    const Cells cells = cells_of(row);
+    if (cells.size() < end) return begin + (tally(rows[0]).opens_with_label ? 1 : 0);
+    column.push_back(cells[begin]);
+    rest_is_whole = rest_is_whole && is_whole(cells[end - 1]) && is_whole(cells[begin + 1]);
+    rest_is_quoted = rest_is_quoted || is_quoted(cells[end - 1]);
+  }
+  const std::string name = names.empty() ? "?" : lower_case(names[begin]);
+  const bool counts = counts_from(column, 0) || counts_from(column, 1);
+  const bool is_mostly_labels = 2 * std::ranges::count_if(column, is_label) > std::ssize(column);
+  if (name.empty() || name == "unnamed: 0" || name == "index" || name == "id" || is_mostly_labels) return begin + 1;
+  if (counts && !rest_is_quoted && std::ranges::all_of(column, is_quoted)) return begin + 1;
+  if (counts && rows.size() >= (rest_is_whole ? 5 : 3) &&
+      options_.expected != std::ssize(rows) * static_cast<Index>(end - begin)) {
+    refuse(rows[0], begin,
+           "begins a column that counts the rows, and so may be an index or data; say which with --index-column yes or "
+           "--index-column no");
+  }
+  return begin;
+}
+
+void TableLayout::require_no_gaps() const {
+  if (end > begin + 1 || options_.skip_blank_lines) return;
+  for (std::size_t k = 1; k < rows.size(); ++k) {
+    std::string_view between(rows[k - 1].data() + rows[k - 1].size() + 1, rows[k].data());
+    for (; !between.empty(); between.remove_prefix(between.find('\n') + 1)) {
+      if (is_comment(trim(between.substr(0, between.find('\n'))))) continue;
+      refuse(between, begin,
+             "is blank, which in a single column may be a missing value; fill it in, or give --blank-lines skip");
+    }
+  }
+}
+
+}  // namespace unmix::internal

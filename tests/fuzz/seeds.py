@@ -1,0 +1,39 @@
+"""Writes a few well-formed inputs for each parser, into folders under the current one."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+import scipy.io
+import scipy.sparse
+
+
+def saved(write, value, **options):
+    stream = io.BytesIO()
+    write(stream, value, **options)
+    return stream.getvalue()
+
+
+def members(matrix):
+    archive = np.load(io.BytesIO(saved(scipy.sparse.save_npz, matrix)))
+    names = "format", "shape", "data", "indices", "indptr", "row", "col", "offsets"
+    return b"<next>".join(saved(np.save, archive[name]) if name in archive else b"" for name in names)
+
+
+T = np.array([[1.5, 2], [2, 0]])
+SEEDS = {
+    "npy": [saved(np.save, T.astype(dtype).T) for dtype in ("<f8", ">i2", "c8", "f2", "U3")],
+    "table": [
+        b',a,"b ""c"""\n0,1.5,2\n1,(3+4j),5\n',
+        b"Title\n\nx;y\r\n1,5;1.234,5\r\n",
+        b"# a b\n1D0 0.1-100\n",
+        b"0\n\n1\n",
+    ],
+    "matrix_market": [saved(scipy.io.mmwrite, matrix) for matrix in (T, T * 1j, scipy.sparse.coo_array(T))],
+    "scipy_sparse": [members(scipy.sparse.coo_array(T).asformat(form)) for form in ("csr", "csc", "coo", "bsr", "dia")],
+    "mat_lengths": [saved(scipy.io.savemat, {"T": T}, do_compression=packed) for packed in (False, True)],
+}
+for parser, inputs in SEEDS.items():
+    Path(parser).mkdir(exist_ok=True)
+    for number, content in enumerate(inputs):
+        Path(parser, f"seed{number}").write_bytes(content)

@@ -1,0 +1,34 @@
+/// libFuzzer's entry. The environment's UNMIX_FUZZ names the parser.
+#include <filesystem>
+#include <fstream>
+#include <map>
+
+#include "io/mat_integrity.hpp"
+#include "parsers.hpp"
+
+namespace {
+
+unmix::Array mat_lengths(const std::string& bytes) {
+  std::ofstream("fuzzed.mat", std::ios::binary) << bytes;
+  unmix::internal::require_whole_mat5("fuzzed.mat");
+  return {};
+}
+
+}  // namespace
+
+// NOLINTNEXTLINE(readability-identifier-naming): libFuzzer's name.
+extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
+  static const auto parse = std::map<std::string, unmix::Array (*)(const std::string&)>{
+      {"npy", parsers::npy},
+      {"table", parsers::table},
+      {"matrix_market", parsers::matrix_market},
+      {"scipy_sparse", parsers::scipy_sparse},
+      {"mat_lengths",
+       mat_lengths}}.at(std::getenv("UNMIX_FUZZ"));
+  try {
+    parse({data, data + size});
+  } catch (const unmix::InputError&) {
+    return 0;  // a refusal is right; anything else is a finding
+  }
+  return 0;
+}
