@@ -3,6 +3,7 @@ project(unmix VERSION 0.1.0 DESCRIPTION "Separates a sparse signal from small de
 
 option(UNMIX_BUILD_TESTS "Build the tests and benchmarks" ${PROJECT_IS_TOP_LEVEL})
 option(UNMIX_UNITY "Compile each folder as one file: quicker from cold, slower after a small edit" ON)
+option(UNMIX_PYTHON "Build the Python package; needs nanobind" OFF)
 option(UNMIX_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
 
 include(GNUInstallDirs)
@@ -20,6 +21,9 @@ add_subdirectory(framework)
 add_subdirectory(plugins)
 add_subdirectory(operators)
 include(framework/cmake/packaging.cmake)
+if(UNMIX_PYTHON)
+  add_subdirectory(framework/python)
+endif()
 
 if(UNMIX_BUILD_TESTS)
   enable_testing()

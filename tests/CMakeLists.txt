@@ -54,6 +54,9 @@ endforeach()
 # The program as a user runs it, with NumPy and SciPy as the references. ./run test makes this environment.
 set(UNMIX_TEST_PYTHON ${PROJECT_SOURCE_DIR}/build/venv/bin/python CACHE FILEPATH "A Python with tests/requirements.txt")
 file(GLOB scripts CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} cli/test_*.py)
+if(UNMIX_PYTHON)
+  list(APPEND scripts python/test_package.py python/test_estimator.py python/test_wheel.py)
+endif()
 if(NOT EXISTS ${UNMIX_TEST_PYTHON})
   message(STATUS "Leaving out the command-line tests: set UNMIX_TEST_PYTHON, or use ./run test")
   set(scripts "")
@@ -65,6 +68,6 @@ foreach(file ${scripts})
   string(REGEX REPLACE "test_|\\.py" "" name ${file})
   add_test(NAME ${name} COMMAND ${UNMIX_TEST_PYTHON} -B -m pytest -q -rs -p no:cacheprovider ${file}
            WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
-  set_tests_properties(${name} PROPERTIES ENVIRONMENT UNMIX_BUILD=${PROJECT_BINARY_DIR}
+  set_tests_properties(${name} PROPERTIES ENVIRONMENT "UNMIX_BUILD=${PROJECT_BINARY_DIR};PYTHONPATH=${PROJECT_BINARY_DIR}/python"
                                           SKIP_REGULAR_EXPRESSION "\n[0-9]+ skipped in ")
 endforeach()

@@ -1,0 +1,26 @@
+find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
+execute_process(COMMAND ${Python_EXECUTABLE} -m nanobind --cmake_dir OUTPUT_VARIABLE nanobind_ROOT
+                OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
+find_package(nanobind CONFIG REQUIRED)
+
+set(CMAKE_EXPORT_COMPILE_COMMANDS OFF)  # nanobind's own sources are not ours to lint
+nanobind_add_module(unmix_python NB_SUPPRESS_WARNINGS module.cpp)
+target_link_libraries(unmix_python PRIVATE unmix unmix_internal)
+target_compile_definitions(unmix_python PRIVATE UNMIX_VERSION="${PROJECT_VERSION}")
+set(package ${PROJECT_BINARY_DIR}/python/unmix)
+set_target_properties(unmix_python PROPERTIES OUTPUT_NAME _core LIBRARY_OUTPUT_DIRECTORY ${package}
+                                              INSTALL_RPATH $ORIGIN/lib EXPORT_COMPILE_COMMANDS ON)
+
+# build/python can go on PYTHONPATH as it stands.
+file(MAKE_DIRECTORY ${package})
+file(GLOB modules CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}/unmix unmix/*.py)
+foreach(module ${modules})
+  file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/unmix/${module} ${package}/${module} SYMBOLIC)
+endforeach()
+
+if(SKBUILD)
+  set_property(TARGET unmix PROPERTY VERSION)  # a wheel holds no links
+  install(TARGETS unmix_python LIBRARY DESTINATION unmix COMPONENT python)
+  install(TARGETS unmix LIBRARY DESTINATION unmix/lib COMPONENT python NAMELINK_SKIP)
+  install(DIRECTORY ${CMAKE_LIBRARY_OUTPUT_DIRECTORY}/unmix DESTINATION unmix/lib COMPONENT python USE_SOURCE_PERMISSIONS)
+endif()

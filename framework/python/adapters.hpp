@@ -1,0 +1,98 @@
+/// Python's callables and classes as plugins. Each call takes the GIL, and an exception in it comes back as itself.
+#pragma once
+
+#include <fmt/format.h>
+#include <nanobind/stl/tuple.h>
+
+#include <unmix/handles.hpp>
+
+#include "arrays.hpp"
+
+namespace unmix::python {
+
+/// The function gets a copy, which it may keep, and must return what _inputs.array() gives.
+template <class... More>
+void call_on_vector(nb::handle function, Input in, bool is_complex, Output out, More... more) {
+  const Array result = to_unmix(
+      function(to_numpy(Array({in.begin(), in.end()}, {std::ssize(in) / (is_complex ? 2 : 1)}, is_complex)), more...));
+  const std::vector<double> values = result.flattened();
+  if (values.size() != out.size())
+    throw InputError(fmt::format("a Python function gave {} doubles, but must give {}", values.size(), out.size()));
+  std::ranges::copy(values, out.begin());
+}
+
+inline Operator callable_operator(Index rows, Index cols, bool is_complex, nb::handle apply, nb::handle adjoint) {
+  const auto product = [is_complex](nb::handle function) {
+    return [is_complex, function = kept(function)](Input in, Output out) {
+      const nb::gil_scoped_acquire gil;
+      call_on_vector(*function, in, is_complex, out);
+    };
+  };
+  return {{rows, cols, is_complex, is_complex}, product(apply), product(adjoint)};
+}
+
+struct PythonPenalty {
+  static constexpr auto name = "python";
+
+  explicit PythonPenalty(nb::handle object)
+      : self(kept(object)),
+        convex(flag("convex", false)),
+        symmetric(flag("symmetric", true)),
+        piecewise_quadratic(flag("piecewise_quadratic", false)),
+        has_conjugate(nb::hasattr(object, "conjugate")),
+        has_derivatives(nb::hasattr(object, "derivatives")) {}
+
+  bool flag(const char* attribute, bool otherwise) const {
+    return nb::hasattr(*self, attribute) ? bool(nb::bool_(self->attr(attribute))) : otherwise;
+  }
+  bool offers(std::string_view id) const { return id == UNMIX_CONJUGATE ? has_conjugate : has_derivatives; }
+
+  template <class... Arguments>
+  double number(const char* method, const Arguments&... arguments) const {
+    const nb::gil_scoped_acquire gil;
+    return static_cast<double>(nb::float_(self->attr(method)(arguments...)));
+  }
+
+  std::shared_ptr<const nb::object> self;
+  bool convex;
+  bool symmetric;
+  bool piecewise_quadratic;
+  bool has_conjugate;
+  bool has_derivatives;
+};
+
+struct ScalarPenalty : PythonPenalty {
+  using PythonPenalty::PythonPenalty;
+  double value(double t) const { return number("value", t); }
+  double conjugate(double z) const { return number("conjugate", z); }
+  Slopes derivatives(double t) const {
+    const nb::gil_scoped_acquire gil;
+    const auto [left, right, second] = nb::cast<std::tuple<double, double, double>>(self->attr("derivatives")(t));
+    return {left, right, second};
+  }
+};
+
+struct ScalarPenaltyWithRule : ScalarPenalty {
+  using ScalarPenalty::ScalarPenalty;
+  double threshold(double x, double weight) const { return number("threshold", x, weight); }
+};
+
+struct VectorPenalty : PythonPenalty {
+  using PythonPenalty::PythonPenalty;
+  double value(Input x) const {
+    const nb::gil_scoped_acquire gil;
+    return x.empty() ? 0 : number("value", to_numpy(Array({x.begin(), x.end()}, {std::ssize(x)})));
+  }
+  void threshold(Input x, double weight, Output t) const {
+    const nb::gil_scoped_acquire gil;
+    if (!x.empty()) call_on_vector(self->attr("threshold"), x, false, t, weight);
+  }
+};
+
+inline Penalty class_penalty(nb::handle object, bool is_separable) {
+  if (!is_separable) return Penalty::from(VectorPenalty(object));
+  return nb::hasattr(object, "threshold") ? Penalty::from(ScalarPenaltyWithRule(object))
+                                          : Penalty::from(ScalarPenalty(object));
+}
+
+}  // namespace unmix::python

@@ -1,0 +1,178 @@
+/// unmix._core, which only the package itself calls.
+#include <unistd.h>
+
+#include <unmix/registry.hpp>
+
+#include <csignal>
+
+#include "adapters.hpp"
+#include "harness/isolation.hpp"
+#include "keywords.hpp"
+#include "model/setup.hpp"
+
+namespace unmix::python {
+namespace {
+
+std::atomic<bool> interrupted = false;
+struct sigaction pythons_action {};
+
+/// Runs body(flag) without the GIL. On the main thread Ctrl-C sets the flag, and then goes on to Python's own handler.
+template <class Body>
+auto interruptibly(const Body& body) {
+  static bool listening = false;
+  struct sigaction current {};
+  sigaction(SIGINT, nullptr, &current);
+  const bool listens = gettid() == getpid() && !listening && (current.sa_flags & SA_SIGINFO) == 0 &&
+                       current.sa_handler != SIG_IGN && current.sa_handler != SIG_DFL;
+  if (listens) {
+    listening = true;
+    interrupted = false;
+    pythons_action = current;
+    current.sa_handler = [](int signal) {
+      interrupted = true;
+      pythons_action.sa_handler(signal);
+    };
+    sigaction(SIGINT, &current, nullptr);
+  }
+  const std::shared_ptr<void> restore(nullptr, [listens](void*) {
+    if (!listens) return;
+    sigaction(SIGINT, &pythons_action, nullptr);
+    listening = false;
+  });
+  auto result = [&] {
+    const nb::gil_scoped_release release;
+    return body(listens ? &interrupted : nullptr);
+  }();
+  if (PyErr_CheckSignals() != 0) throw nb::python_error();
+  return fields(result);
+}
+
+/// Only False stops a run.
+template <class... Arguments>
+bool goes_on(nb::handle callback, Arguments... arguments) {
+  const nb::gil_scoped_acquire gil;
+  const nb::object answer = callback(arguments...);
+  return answer.is_none() || bool(nb::bool_(answer));
+}
+
+nb::tuple solve_in_python(const Operator& T, nb::handle y, const nb::dict& keywords, nb::handle callback) {
+  Settings settings(keywords);
+  const Array data = to_unmix(y);
+  if (!callback.is_none()) {
+    settings.options.callback = [callback](const Progress& now) {
+      return goes_on(callback, now.iteration, now.objective, now.error, now.support_size, now.seconds);
+    };
+  }
+  return interruptibly([&](const std::atomic<bool>* flag) {
+    settings.options.interrupt = flag;
+    return solve(T, data, settings.model, settings.options);
+  });
+}
+
+nb::tuple sweep_in_python(const Operator& T, nb::handle y, const nb::dict& keywords, const std::vector<double>& alphas,
+                          const std::vector<double>& betas, nb::handle truth, nb::handle callback) {
+  Settings settings(keywords);
+  const Array data = to_unmix(y);
+  Grid grid{alphas, betas, to_unmix(truth), true};
+  if (!callback.is_none())
+    grid.progress = [callback](Index done, Index total) { return goes_on(callback, done, total); };
+  return interruptibly([&](const std::atomic<bool>* flag) {
+    settings.options.interrupt = flag;
+    return sweep(T, data, settings.model, grid, settings.options);
+  });
+}
+
+nb::tuple verify_in_python(const Operator& T, nb::handle y, const nb::dict& keywords) {
+  const Settings settings(keywords);
+  const Array data = to_unmix(y);
+  const Options& options = settings.options;
+  return interruptibly([&](const std::atomic<bool>*) {
+    return verify(T, data, options.start_u, options.start_v, settings.model, {options.tol, options.threads});
+  });
+}
+
+nb::list check_in_python(nb::handle target, std::uint64_t seed, double time_limit,
+                         const std::vector<std::string>& plugins) {
+  const CheckOptions options{seed, time_limit, {plugins.begin(), plugins.end()}};
+  const auto run = [&](const auto& tested) {
+    return interruptibly([&](const std::atomic<bool>*) { return std::vector<CheckReport>{check(tested, options)}; });
+  };
+  if (nb::isinstance<Penalty>(target)) return run(nb::cast<Penalty>(target));
+  return nb::isinstance<Operator>(target) ? run(nb::cast<Operator>(target)) : run(nb::cast<std::string>(target));
+}
+
+int fork_under_python() {
+  const nb::gil_scoped_acquire gil;
+  PyOS_BeforeFork();
+  const pid_t child = fork();
+  child == 0 ? PyOS_AfterFork_Child() : PyOS_AfterFork_Parent();
+  return child;
+}
+
+Registry& loaded() {
+  static Registry registry;
+  return registry;
+}
+
+/// Anything but an array comes as text.
+Arguments arguments_in(const nb::dict& given) {
+  Arguments arguments;
+  for (const auto [key, value] : given) {
+    arguments[nb::cast<std::string>(key)] =
+        nb::isinstance<nb::str>(value) ? Argument(nb::cast<std::string>(value)) : Argument(to_unmix(value));
+  }
+  return arguments;
+}
+
+template <class Body>
+auto without_gil(const Body& body) {
+  const nb::gil_scoped_release release;
+  return body();
+}
+
+void define(nb::module_& module) {
+  nb::set_leak_warnings(false);  // a user's class may hold its own handle
+  internal::make_child = fork_under_python;
+  module.attr("version") = UNMIX_VERSION;
+  nb::class_<Operator>(module, "Operator")
+      .def_prop_ro("name", &Operator::name)
+      .def_prop_ro("shape", [](const Operator& T) { return std::pair(T.layout().rows, T.layout().cols); })
+      .def_prop_ro("domain_shape", [](const Operator& T) { return T.layout().domain_shape; })
+      .def("apply", [](const Operator& T, nb::handle x, bool adjoint) {
+        const Array given = to_unmix(x);
+        return to_numpy(without_gil([&] { return internal::apply(T, given, adjoint); }));
+      });
+  nb::class_<Penalty>(module, "Penalty")
+      .def_prop_ro("name", &Penalty::name)
+      .def("value", [](const Penalty& penalty, const std::vector<double>& x) { return penalty.value(x); })
+      .def("threshold", [](const Penalty& penalty, std::vector<double> x, double weight) {
+        return penalty.threshold(x, weight, x), x;
+      });
+  module.def("load", [](const std::string& path) {
+    const std::size_t before = loaded().rejected().size();
+    loaded().load(path);
+    std::vector<std::string> complaints;
+    for (const auto& [file, reason] : std::span(loaded().rejected()).subspan(before))
+      complaints.push_back(file.string() + ": " + reason);
+    return complaints;
+  });
+  module.def("make_operator", [](const std::string& spec, const nb::dict& given) {
+    return loaded().make_operator(spec, arguments_in(given));
+  });
+  module.def("make_penalty", [](const std::string& spec, const nb::dict& given) {
+    return loaded().make_penalty(spec, arguments_in(given));
+  });
+  module.def("matrix_operator", [](nb::handle matrix) { return matrix_operator(to_unmix(matrix)); });
+  module.def("callable_operator", callable_operator);
+  module.def("class_penalty", class_penalty);
+  module.def("solve", solve_in_python, nb::arg(), nb::arg(), nb::arg(), nb::arg().none());
+  module.def("sweep", sweep_in_python, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none(),
+             nb::arg().none());
+  module.def("verify", verify_in_python);
+  module.def("check", check_in_python);
+}
+
+}  // namespace
+}  // namespace unmix::python
+
+NB_MODULE(_core, module) { unmix::python::define(module); }  // NOLINT(performance-unnecessary-value-param)

@@ -1,0 +1,42 @@
+"""Splits measurements y = T(u + v) into a sparse u and a small, dense v.
+
+fit = unmix.solve(T, y)
+fit.u, fit.v, fit.status, fit.certificate.verdict
+"""
+
+from typing import TYPE_CHECKING
+
+from . import _core
+from ._plugins import Operator, Penalty, load_plugin, operator, penalty
+from ._results import CheckReport, ConvergenceWarning, Fit, Progress, Sweep, Verification
+from ._solving import check, solve, sweep, verify
+
+__version__: str = _core.version
+__all__ = [
+    "CheckReport",
+    "ConvergenceWarning",
+    "Fit",
+    "Operator",
+    "Penalty",
+    "Progress",
+    "Sweep",
+    "Verification",
+    "check",
+    "load_plugin",
+    "operator",
+    "penalty",
+    "solve",
+    "sweep",
+    "verify",
+]
+
+if TYPE_CHECKING:
+    from ._estimator import UnmixRegressor as UnmixRegressor
+else:
+
+    def __getattr__(name: str) -> object:
+        if name != "UnmixRegressor":
+            raise AttributeError(f"module 'unmix' has no attribute {name!r}")
+        from ._estimator import UnmixRegressor  # scikit-learn is optional, and slow to import
+
+        return UnmixRegressor

@@ -1,0 +1,121 @@
+"""Operators and penalties, from plugins or from Python objects."""
+
+import os
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _core
+from ._arrays import array, dense
+
+loaded: list[str] = []
+
+
+def load_plugin(path: str | os.PathLike[str]) -> None:
+    """Loads a library, or every library in a folder."""
+    for complaint in _core.load(os.fspath(path)):
+        warnings.warn(f"passing over {complaint}", stacklevel=2)
+    loaded.append(os.path.abspath(path))
+
+
+def _argument(name: str, value: Any) -> object:
+    if name == "shape" and not isinstance(value, str):
+        return "x".join(map(str, np.atleast_1d(value)))
+    return str(value) if isinstance(value, str | os.PathLike) or np.isscalar(value) else array(value, name)
+
+
+class Operator:
+    """A plugin's linear map. `T @ x` applies it."""
+
+    def __init__(self, spec: str, /, **parameters: Any) -> None:
+        self._made = partial(Operator, spec, **parameters)
+        self._handle = _core.make_operator(spec, {key: _argument(key, value) for key, value in parameters.items()})
+        self.shape = self._handle.shape
+
+    def __matmul__(self, x: ArrayLike) -> NDArray[Any]:
+        return self._handle.apply(dense(x, "x"), False)
+
+    def adjoint(self, y: ArrayLike) -> NDArray[Any]:
+        return self._handle.apply(dense(y, "y"), True)
+
+    def __reduce__(self) -> tuple[Callable[[], "Operator"], tuple[()]]:
+        return self._made, ()
+
+    def __repr__(self) -> str:
+        return f"<unmix operator {self._handle.name}, {self.shape[0]}x{self.shape[1]}>"
+
+
+class Penalty:
+    """A plugin's penalty R, on real vectors."""
+
+    def __init__(self, spec: str, /, **parameters: Any) -> None:
+        self._made = partial(Penalty, spec, **parameters)
+        self._handle = _core.make_penalty(spec, {key: _argument(key, value) for key, value in parameters.items()})
+
+    def value(self, x: ArrayLike) -> float:
+        return self._handle.value(np.ravel(x).tolist())
+
+    def threshold(self, x: ArrayLike, weight: float) -> NDArray[np.float64]:
+        """argmin |t - x|^2 + weight R(t)."""
+        return np.reshape(self._handle.threshold(np.ravel(x).tolist(), weight), np.shape(x))
+
+    def __reduce__(self) -> tuple[Callable[[], "Penalty"], tuple[()]]:
+        return self._made, ()
+
+    def __repr__(self) -> str:
+        return f"<unmix penalty {self._handle.name}>"
+
+
+def operator(spec: str, /, **parameters: Any) -> Operator:
+    """As in operator("fourier", shape=(64, 64), samples=indices)."""
+    return Operator(spec, **parameters)
+
+
+def penalty(spec: str, /, **parameters: Any) -> Penalty:
+    """As in penalty("mcp", gamma=2)."""
+    return Penalty(spec, **parameters)
+
+
+def operator_handle(T: Any, name: str = "T") -> _core.Operator:
+    if isinstance(T, Operator | str):
+        return T._handle if isinstance(T, Operator) else Operator(T)._handle
+    if not hasattr(T, "rmatvec"):
+        return _core.matrix_operator(array(T, name))
+    is_complex = np.dtype(T.dtype).kind == "c"
+
+    def product(function: Callable[[Any], Any], x: NDArray[Any]) -> NDArray[Any]:
+        image = dense(function(x), f"a product with {name}")
+        if image.dtype.kind == "c" and not is_complex and image.imag.any():
+            raise ValueError(f"{name} has the dtype {T.dtype}, but gave complex values")
+        return image.astype(np.complex128, copy=False) if is_complex else dense(image.real, name)
+
+    return _core.callable_operator(
+        T.shape[0], T.shape[1], is_complex, partial(product, T.matvec), partial(product, T.rmatvec)
+    )
+
+
+class _WholeVector:
+    """A user's penalty whose rule may return any array."""
+
+    def __init__(self, inner: Any) -> None:
+        self.inner = inner
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.inner, name)
+
+    def threshold(self, x: NDArray[Any], weight: float) -> NDArray[Any]:
+        return dense(self.inner.threshold(x, weight), "the threshold")
+
+
+def penalty_handle(given: Any) -> _core.Penalty:
+    if isinstance(given, Penalty | str):
+        return given._handle if isinstance(given, Penalty) else Penalty(given)._handle
+    instance = given() if isinstance(given, type) else given
+    if not callable(getattr(instance, "value", None)):
+        raise TypeError(f"a penalty must be a SPEC, a unmix.Penalty or an object with value(t), not {given!r}")
+    is_separable = bool(getattr(instance, "separable", True))
+    return _core.class_penalty(instance if is_separable else _WholeVector(instance), is_separable)

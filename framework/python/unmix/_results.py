@@ -1,0 +1,169 @@
+"""What the functions return. The fields follow the command line's JSON report."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class ConvergenceWarning(UserWarning):
+    """A solve stopped before it converged."""
+
+
+class Progress(NamedTuple):
+    iteration: int
+    objective: float
+    error: float
+    support_size: int
+    seconds: float
+
+
+@dataclass
+class Fbi:
+    holds: bool | None
+    sigma_min: float | None
+    condition: float | None
+    p_star: float | None
+    dependent_columns: list[int]
+
+
+@dataclass
+class Certificate:
+    verdict: str
+    explanation: str
+    duality_gap: float | None
+    fixed_point_residual: float | None
+    stationarity: float | None
+    step: float | None
+    curvature: float | None
+    fbi: Fbi
+
+
+class Candidate(NamedTuple):
+    alpha: float
+    beta: float | None
+    support_size: int
+    score: float
+
+
+@dataclass(repr=False)
+class Selection:
+    rule: str
+    explanation: str
+    warnings: list[str]
+    candidates: list[Candidate]
+
+    def __repr__(self) -> str:
+        return " ".join([f"{self.rule}: {self.explanation}", *self.warnings])
+
+
+@dataclass(repr=False, eq=False)
+class Evaluation:
+    objective: float
+    residual_norm: float
+    support_size: int
+    alpha: float
+    beta: float | None
+    seconds: float
+    certificate: Certificate
+
+    def __repr__(self) -> str:
+        weights = f"alpha = {self.alpha:.6g}" + ("" if self.beta is None else f", beta = {self.beta:.6g}")
+        return (
+            f"J = {self.objective:.10g}, residual {self.residual_norm:.6g}, {self.support_size} non-zeros, {weights}\n"
+            f"{self.certificate.verdict}: {self.certificate.explanation}"
+        )
+
+
+@dataclass(repr=False, eq=False)
+class Verification(Evaluation):
+    """At a saddle, the `lower_` fields give a nearby point of lower J."""
+
+    lower_u: NDArray[Any] | None
+    lower_v: NDArray[Any] | None
+    lower_objective: float | None
+
+
+@dataclass(repr=False, eq=False)
+class Fit(Evaluation):
+    selection: Selection | None
+    u: NDArray[Any]
+    v: NDArray[Any]
+    status: str
+    message: str
+    iterations: int
+    support_settled: int
+    products: int
+    history: list[float]
+    intercept: complex | None
+    u_signal: NDArray[Any] | None
+    v_signal: NDArray[Any] | None
+    u_penalized: NDArray[Any] | None
+    v_penalized: NDArray[Any] | None
+    support_names: list[str] | None = None
+    # In a sweep:
+    score: float | None = None
+    ae: float | None = None
+    sd: int | None = None
+
+    def __repr__(self) -> str:
+        chosen = f"\nweights chosen by {self.selection}" if self.selection else ""
+        return f"unmix fit: {self.status} after {self.iterations} iterations\n{super().__repr__()}{chosen}"
+
+    def plot(self) -> "Figure":
+        """Draws u, v and J with matplotlib."""
+        from ._plot import plot_fit
+
+        return plot_fit(self.u, self.v, self.history, self.certificate.verdict)
+
+
+@dataclass(repr=False, eq=False)
+class Sweep:
+    rows: list[Fit]
+    status: str
+    rule: str
+    best: Fit | None
+    seconds: float
+
+    def __repr__(self) -> str:
+        return f"unmix sweep: {len(self.rows)} points, {self.status}; the best by {self.rule} is\n{self.best}"
+
+
+class Check(NamedTuple):
+    plugin: str
+    name: str
+    passed: bool
+    detail: str
+
+
+@dataclass(repr=False)
+class CheckReport:
+    """It is true if every check passed."""
+
+    checks: list[Check]
+    text: str
+
+    @property
+    def passed(self) -> bool:
+        return all(check.passed for check in self.checks)
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __repr__(self) -> str:
+        return self.text
+
+
+def evaluation_fields(fields: tuple[Any, ...]) -> list[Any]:
+    """The fields that the engine gives, with the certificate's made into one."""
+    certificate: list[Any] = [*fields[-1][:-1], Fbi(*fields[-1][-1])]
+    return [*fields[:-1], Certificate(*certificate)]
+
+
+def make_fit(fields: tuple[Any, ...]) -> Fit:
+    chosen = fields[1] and Selection(fields[1][0], fields[1][1], fields[1][2], [Candidate(*at) for at in fields[1][3]])
+    values: list[Any] = [*evaluation_fields(fields[0]), chosen, *fields[2:]]
+    return Fit(*values)

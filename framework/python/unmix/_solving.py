@@ -1,0 +1,182 @@
+"""The functions. Keywords follow the command line's options, and None leaves one at its default."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, Literal, TypedDict
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _core
+from ._arrays import dense
+from ._plugins import Penalty, loaded, operator, operator_handle, penalty_handle
+from ._results import (
+    Check,
+    CheckReport,
+    ConvergenceWarning,
+    Fit,
+    Progress,
+    Sweep,
+    Verification,
+    evaluation_fields,
+    make_fit,
+)
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+class ModelKeywords(TypedDict, total=False):
+    p: float
+    q: float
+    epsilon: float
+    u_penalty: Any
+    v_penalty: Any
+    u_weights: ArrayLike | None
+    data_weights: ArrayLike | None
+    nonnegative: bool
+    intercept: bool
+    standardize: bool
+    basis: Any
+    tol: float
+    threads: int | None
+
+
+class SweepKeywords(ModelKeywords, total=False):
+    select: Literal["evidence", "cv", "discrepancy"] | None
+    folds: ArrayLike
+    seed: int
+    method: Literal["auto", "alternating"]
+    max_iter: int
+    time_limit: float | None
+    inner: tuple[int, int]
+    step: float | None
+
+
+class SolveKeywords(SweepKeywords, total=False):
+    noise: float | None
+    support_size: int | None
+    refit: bool
+    start: Fit | tuple[ArrayLike, ArrayLike] | ArrayLike | None
+
+
+def _settings(T: _core.Operator, given: Any, allowed: frozenset[str], **settings: Any) -> dict[str, Any]:
+    for name, value in given.items():
+        if name not in allowed:
+            raise TypeError(f"there is no keyword {name!r}; there are alpha, beta, {', '.join(sorted(allowed))}")
+        if value is None:
+            continue
+        if name == "v_penalty" and isinstance(value, str) and value == "none":
+            settings["one_penalty"] = True
+        elif name in ("u_penalty", "v_penalty"):
+            settings[name] = penalty_handle(value)
+            if not isinstance(value, str | Penalty):
+                settings.setdefault("threads", 1)  # more would only queue for the GIL
+        elif name in ("u_weights", "data_weights"):
+            settings[name] = dense(value, name)
+        elif name == "folds" and np.ndim(value) > 0:
+            settings["fold_labels"] = dense(value, name)
+        elif name == "basis":
+            lacks_shape = isinstance(value, str) and "shape=" not in value
+            settings[name] = operator_handle(operator(value, shape=T.domain_shape) if lacks_shape else value, name)
+        elif name == "start":
+            u, v = _point(value)
+            settings.update(start_u=dense(u, "u"), start_v=None if v is None else dense(v, "v"))
+        else:
+            settings[name] = value
+    return settings
+
+
+def _point(value: Any) -> tuple[Any, Any]:
+    if isinstance(value, Fit):
+        return (value.u, value.v) if value.u_penalized is None else (value.u_penalized, value.v_penalized)
+    is_pair = isinstance(value, tuple) and len(value) == 2 and np.ndim(value[0]) > 0
+    return (value[0], value[1]) if is_pair else (value, None)
+
+
+def solve(
+    T: Any,
+    y: ArrayLike,
+    *,
+    alpha: float | None = None,
+    beta: float | None = None,
+    callback: Callable[[Progress], bool | None] | None = None,
+    **keywords: Unpack[SolveKeywords],
+) -> Fit:
+    """Minimises |T(u + v) - y|^2 + alpha |u|_p^p + beta |v|_q^q + epsilon |v|^2.
+
+    T is an array, a data frame, a sparse matrix, a LinearOperator or a unmix.operator. A weight that is left out is
+    chosen from the data. `callback` is called after each iteration, and may return False to stop.
+
+    Problem: p=0.5, q=2, epsilon=0, u_penalty, v_penalty (or "none"), u_weights, data_weights, nonnegative, intercept,
+        standardize, refit, basis.
+    Choosing weights: select="evidence", noise, support_size, folds=5, seed=1.
+    Solver: method="auto", tol=1e-6, max_iter=10000, time_limit, start, threads, inner=(20, 20), step.
+    """
+    handle = operator_handle(T)
+    settings = _settings(handle, keywords, SolveKeywords.__optional_keys__, alpha=alpha, beta=beta)
+    report = None if callback is None else lambda *now: callback(Progress(*now))
+    fit = make_fit(_core.solve(handle, dense(y, "y"), settings, report))
+    if hasattr(T, "columns") and "basis" not in settings:
+        fit.support_names = [str(T.columns[j]) for j in np.flatnonzero(fit.u)]
+    if fit.status != "converged":
+        warnings.warn(fit.message, ConvergenceWarning, stacklevel=2)
+    return fit
+
+
+def sweep(
+    T: Any,
+    y: ArrayLike,
+    *,
+    alpha: ArrayLike | None = None,
+    beta: ArrayLike | None = None,
+    truth: ArrayLike | None = None,
+    callback: Callable[[int, int], bool | None] | None = None,
+    **keywords: Unpack[SweepKeywords],
+) -> Sweep:
+    """Solves on a grid of weights; a list that is left out is scaled to the problem.
+
+    `truth` is the true u, for AE and SD. `callback(done, total)` may return False to stop.
+    """
+    handle = operator_handle(T)
+    grid: list[list[float]] = [[] if values is None else np.ravel(values).tolist() for values in (alpha, beta)]
+    settings = _settings(handle, keywords, SweepKeywords.__optional_keys__)
+    known = None if truth is None else dense(truth, "the truth")
+    found, status, rule, best, seconds = _core.sweep(handle, dense(y, "y"), settings, grid[0], grid[1], known, callback)
+    rows = [make_fit(row[0]) for row in found]
+    for fit, row in zip(rows, found, strict=True):
+        fit.score, fit.ae, fit.sd = row[1:]
+    if status != "converged":
+        warnings.warn(f"the sweep fell short: {status}", ConvergenceWarning, stacklevel=2)
+    return Sweep(rows, status, rule, None if best is None else rows[best], seconds)
+
+
+def verify(
+    T: Any,
+    y: ArrayLike,
+    u: ArrayLike,
+    v: ArrayLike | None = None,
+    *,
+    alpha: float,
+    beta: float | None = None,
+    **keywords: Unpack[ModelKeywords],
+) -> Verification:
+    """Certifies u and v from anywhere."""
+    handle = operator_handle(T)
+    point = {"start_u": dense(u, "u"), "start_v": None if v is None else dense(v, "v")}
+    settings = _settings(handle, keywords, ModelKeywords.__optional_keys__, alpha=alpha, beta=beta, **point)
+    fields = _core.verify(handle, dense(y, "y"), settings)
+    return Verification(*[*evaluation_fields(fields[0]), *fields[1:]])
+
+
+def check(target: Any = "", *, seed: int = 1, time_limit: float = 10) -> CheckReport:
+    """Runs the harness on a penalty, an operator, a SPEC or a library; by default on everything bundled."""
+    if isinstance(target, str | os.PathLike):
+        tested: object = os.fspath(target)
+    else:
+        tested = operator_handle(target) if hasattr(target, "shape") else penalty_handle(target)
+    reports = _core.check(tested, seed, time_limit, loaded)
+    return CheckReport([Check(*one) for checks, _ in reports for one in checks], "".join(text for _, text in reports))

@@ -1,0 +1,85 @@
+"""How well the weights are chosen, against the truth and against tuned peers."""
+
+import os
+import time
+from pathlib import Path
+
+import numpy as np
+import unmix
+from sklearn.linear_model import LassoCV, RidgeCV
+from sklearn.model_selection import KFold
+
+
+def papers_problem(seed):
+    rng = np.random.default_rng(seed)
+    T, u, v = rng.normal(size=(40, 100)), np.zeros(100), rng.uniform(-1, 1, 100)
+    T /= 1.01 * np.linalg.norm(T, 2)
+    u[rng.choice(100, 7, replace=False)] = rng.uniform(-3, 3, 7)
+    return T, T @ (u + 0.7 * v / np.linalg.norm(v)), u
+
+
+def forty_spikes(seed, scaled_rows):
+    """The settings of Grasmair, Klock and Naumova."""
+    rng, m = np.random.default_rng(seed), 900 if scaled_rows else 600
+    T, u = rng.normal(size=(m, 2500)) / np.sqrt(m), np.zeros(2500)
+    T *= rng.gamma(1, 1, (m, 1)) if scaled_rows else 1
+    u[rng.choice(2500, 40, replace=False)] = rng.uniform(1.5, 5, 40) * rng.choice([-1, 1], 40)
+    y, noise = T @ (u + rng.uniform(-0.2, 0.2, 2500)), rng.normal(size=m)
+    return T, y + 0.02 * np.linalg.norm(y) * noise / np.linalg.norm(noise), u
+
+
+def report(name, problems, **keywords):
+    rows = []
+    for T, y, u in problems:
+        start = time.perf_counter()
+        fit = unmix.solve(T, y, **keywords)
+        rows.append((np.linalg.norm(fit.u - u), np.sum((fit.u != 0) != (u != 0)), time.perf_counter() - start))
+    ae, sd, seconds = np.transpose(rows)
+    print(
+        f"{name}, {len(rows)} problems: AE {ae.mean():.3f}, SD {sd.mean():.2f}, exact {np.mean(sd == 0):.1%}, "
+        f"at most one wrong {np.mean(sd <= 1):.1%}, {1e3 * seconds.mean():.1f} ms each",
+        flush=True,
+    )
+
+
+def support():
+    report("The paper's kind", map(papers_problem, range(1000)))
+    cases = np.load(Path(__file__).parent.parent / "cases/study.npz")
+    report("study.npz", zip(cases["T"], cases["y"], cases["u"], strict=True))
+    noise = np.random.default_rng(0).normal(size=(300, 40))
+    report("Pure noise", ((papers_problem(k)[0], y, np.zeros(100)) for k, y in enumerate(noise)))
+
+
+def spikes(trials=100):
+    for scaled_rows in (False, True):
+        for size in (None, 40):
+            problems = (forty_spikes(seed, scaled_rows) for seed in range(trials))
+            report(f"40 spikes, rows scaled {scaled_rows}, size {size}", problems, support_size=size)
+
+
+def prediction(names=("riboflavin", "gasoline", "wheat")):
+    for name in names:
+        T, y = (
+            np.load(Path(os.environ["UNMIX_TEST_DATA"], f"regression/{name}_{part}.npy")).astype(float) for part in "Ty"
+        )
+        errors, spent = [], 0
+        for repeat in range(1 if name == "wheat" else 4):
+            for train, test in KFold(5, shuffle=True, random_state=repeat).split(T):
+                folds = np.random.default_rng(repeat).permutation(len(train)) % 5
+                cv = [(np.flatnonzero(folds != k), np.flatnonzero(folds == k)) for k in range(5)]
+                fit = unmix.solve(T[train], y[train], p=1, intercept=True, select="cv", folds=folds)
+                # Ridge is the same in the basis of the training rows, where it is quicker.
+                rotated = T @ np.linalg.svd(T[train], full_matrices=False)[2].T
+                weights = T.var(0).sum() * np.logspace(-5, 3, 25)
+                ridge = RidgeCV(weights, cv=cv, scoring="neg_mean_squared_error").fit(rotated[train], y[train])
+                lasso = LassoCV(cv=cv, alphas=40, eps=3e-2 if name == "wheat" else 1e-3, max_iter=5000).fit(
+                    T[train], y[train]
+                )
+                found = T[test] @ (fit.u + fit.v) + fit.intercept, ridge.predict(rotated[test]), lasso.predict(T[test])
+                errors.append([np.mean((each - y[test]) ** 2) for each in found])
+                spent += fit.seconds
+        ours, ridge, lasso = np.mean(errors, 0)
+        print(
+            f"{name}, {len(errors)} splits: unmix {ours:.4g}, ridge {ridge:.4g}, Lasso {lasso:.4g}; {spent / len(errors):.2f} s each",
+            flush=True,
+        )
