@@ -7,6 +7,17 @@
 
 namespace operators {
 
+using Pack [[gnu::vector_size(64)]] = double;
+using LoosePack [[gnu::vector_size(64), gnu::aligned(8), gnu::may_alias]] = double;
+
+/// The processor's own prefetching stops at the end of each page. Past the end of a line this reaches the line that
+/// takes its place in the next four.
+inline void fetch_ahead(const double* line, Index i, Index size) {
+  const Index ahead = i + 256 < size ? i + 256 : i + 256 + 3 * size;
+  // NOLINTNEXTLINE(performance-no-int-to-ptr): the address may lie outside the matrix.
+  __builtin_prefetch(reinterpret_cast<const void*>(reinterpret_cast<std::uintptr_t>(line) + 8 * ahead));
+}
+
 /// Four lines at a time share each load of the vector.
 /// `Width` is 2 for complex values, and `sign` is −1 to conjugate the matrix.
 template <int Width>
@@ -18,16 +29,20 @@ struct LineKernels {
   static Factors dots(const Lines& lines, const double* x, Index size, double sign) {
     Factors sums{};
     if constexpr (Width == 1) {
-      const double *a = lines[0], *b = lines[1], *c = lines[2], *d = lines[3];
-      double sum_a = 0, sum_b = 0, sum_c = 0, sum_d = 0;
-#pragma omp simd reduction(+ : sum_a, sum_b, sum_c, sum_d)
-      for (Index i = 0; i < size; ++i) {
-        sum_a += a[i] * x[i];
-        sum_b += b[i] * x[i];
-        sum_c += c[i] * x[i];
-        sum_d += d[i] * x[i];
+      std::array<Pack, 4> packs{};
+      Index i = 0;
+      for (; i + 8 <= size; i += 8) {
+#pragma GCC unroll 4
+        for (std::size_t k = 0; k < 4; ++k) {
+          fetch_ahead(lines[k], i, size);
+          packs[k] += *reinterpret_cast<const LoosePack*>(lines[k] + i) * *reinterpret_cast<const LoosePack*>(x + i);
+        }
       }
-      sums = {sum_a, sum_b, sum_c, sum_d};
+      for (std::size_t k = 0; k < 4; ++k) {
+        const Pack& pack = packs[k];
+        sums[k] = ((pack[0] + pack[4]) + (pack[2] + pack[6])) + ((pack[1] + pack[5]) + (pack[3] + pack[7]));
+        for (Index rest = i; rest < size; ++rest) sums[k] += lines[k][rest] * x[rest];
+      }
     } else {
       for (std::size_t k = 0; k < 4; ++k) {
         const double* a = lines[k];
@@ -48,10 +63,15 @@ struct LineKernels {
   static void add(const Lines& lines, const Factors factors, double* out, Index size, double sign) {
     if constexpr (Width == 1) {
       const double *a = lines[0], *b = lines[1], *c = lines[2], *d = lines[3];
-#pragma omp simd
-      for (Index i = 0; i < size; ++i) {
-        out[i] += (factors[0] * a[i] + factors[1] * b[i]) + (factors[2] * c[i] + factors[3] * d[i]);
+      Index i = 0;
+      for (; i + 8 <= size; i += 8) {
+        for (const double* line : lines) fetch_ahead(line, i, size);
+        Pack sum = *reinterpret_cast<const LoosePack*>(out + i);
+#pragma GCC unroll 4
+        for (std::size_t k = 0; k < 4; ++k) sum += factors[k] * *reinterpret_cast<const LoosePack*>(lines[k] + i);
+        *reinterpret_cast<LoosePack*>(out + i) = sum;
       }
+      for (; i < size; ++i) out[i] += (factors[0] * a[i] + factors[1] * b[i]) + (factors[2] * c[i] + factors[3] * d[i]);
     } else {
       for (std::size_t k = 0; k < 4; ++k) {
         const double* a = lines[k];

@@ -61,6 +61,14 @@ struct Lp {
     if (p == 1) return shrink(x, t, [cut = weight / 2](double size) { return std::max(size - cut, 0.0); });
     if (p == 0) return shrink(x, t, [weight](double size) { return size * size <= weight ? 0 : size; });
 
+    if (p == 0.5 && x.size() == 1 && weight > 1e-100 &&
+        weight < 1e100) {  // coordinate descent's call, with no power to take
+      const double size = std::abs(x[0]);
+      t[0] = size * size * size <= 27.0 / 32 * weight * weight
+                 ? 0
+                 : std::copysign(std::min(half_root(size, weight), size), x[0]);
+      return;
+    }
     // At the cut τ, zero and γ cost the same. Few entries pass it, so only they pay for a root.
     const double gamma = least_nonzero(weight);
     shrink(x, t, [cut = (2 - p) / (2 - 2 * p) * gamma](double size) { return size <= cut ? 0 : size; });

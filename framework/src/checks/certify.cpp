@@ -18,7 +18,7 @@ class Judge {
 
   Finding judge(double lower_bound) {
     const FixedPoint fixed = FixedPointTest()(problem_, point_);
-    certificate_.step = problem_.T().step();
+    certificate_.step = problem_.T().checking_step();
     certificate_.fixed_point_residual = fixed.residual;
     certificate_.stationarity = fixed.stationarity;
     if (!std::isfinite(point_.objective)) {
@@ -58,7 +58,7 @@ class Judge {
 
   /// Returns the norm of the unbalanced force.
   double model(double spare, bool release) {
-    const double step = problem_.T().step();
+    const double step = problem_.T().checking_step();
     u_ = local_model(problem_.u_term, point_.u, point_.z, step, spare, release);
     if (problem_.v_term) v_ = local_model(*problem_.v_term, point_.v, point_.z, step, spare, release);
     return std::sqrt(u_.imbalance.squaredNorm() + v_.imbalance.squaredNorm());

@@ -12,7 +12,7 @@ class Hessian {
  public:
   Hessian(const Problem& problem, const LocalModel& u, const LocalModel* v, double budget)
       : T_(problem.T()),
-        scale_(1 / T_.step()),
+        scale_(1 / T_.checking_step()),
         budget_(budget),
         stiffness_(0, T_.width()),
         whole_(Vector::Zero(T_.cols())) {

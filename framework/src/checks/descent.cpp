@@ -21,7 +21,8 @@ std::optional<Point> descend(const Problem& problem, const Point& from, const Lo
                              const Curvature& curvature) {
   const Index width = problem.T().width();
   const double bar = from.objective - 8 * problem.objective_noise(from);
-  const double reach = std::max(from.u.cwiseAbs().maxCoeff(), problem.y.norm() * std::sqrt(problem.T().step()) * 1e-3);
+  const double reach =
+      std::max(from.u.cwiseAbs().maxCoeff(), problem.y.norm() * std::sqrt(problem.T().checking_step()) * 1e-3);
   std::optional<Point> lowest;
   Point trial = from;
   // From long moves to short ones, for as long as they gain.

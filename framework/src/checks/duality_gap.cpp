@@ -31,7 +31,7 @@ double gap_with_free_entries(const Problem& problem, const Point& point, double 
     if (problem.v_term) problem.v_term->mark_free(z, also_moving ? &point.v : nullptr, free);
   };
   mark(point.z, true);
-  if (T.step() * free.cwiseProduct(point.z).squaredNorm() > tol * point.objective)
+  if (T.checking_step() * free.cwiseProduct(point.z).squaredNorm() > tol * point.objective)
     return at_zero;  // the gap is at least this
   Vector dual = point.theta;
   Vector z;
@@ -43,7 +43,7 @@ double gap_with_free_entries(const Problem& problem, const Point& point, double 
     const auto steps = std::min<Index>(10 * std::min(T.rows(), static_cast<Index>(free.sum())) + 20, 2000);
     if (!project_onto_kernel(
             force_on_free, [&](const Vector& in, Vector& out) { T.apply(in, out); }, dual,
-            64 * rounding * T.norm() * point.theta.norm(), steps))
+            64 * rounding * T.rough_norm() * point.theta.norm(), steps))
       break;
     z -= free.cwiseProduct(z);
     if (const double c = dual_factor(problem, z) * (1 - 1e-13); c > 0) {

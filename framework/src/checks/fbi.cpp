@@ -7,12 +7,12 @@ namespace {
 
 Fbi independent(const Forward& T, Extremes singular_values) {
   return {true, singular_values.least, singular_values.greatest / singular_values.least,
-          std::min(1.0, T.step() * square(singular_values.least))};
+          std::min(1.0, T.checking_step() * square(singular_values.least))};
 }
 
 /// `places` index the doubles of `entries`, and rise.
 Fbi dependent(const Forward& T, const Indices& entries, const Indices& places, double sigma_min) {
-  Fbi fbi{false, sigma_min, std::nullopt, T.step() * square(sigma_min)};
+  Fbi fbi{false, sigma_min, std::nullopt, T.checking_step() * square(sigma_min)};
   for (const Index place : places) {
     const Index entry = entries[place / T.width()];
     if (fbi.dependent_columns.empty() || fbi.dependent_columns.back() != entry) fbi.dependent_columns.push_back(entry);
@@ -21,7 +21,7 @@ Fbi dependent(const Forward& T, const Indices& entries, const Indices& places, d
 }
 
 Fbi examine_stored(const Forward& T, const Indices& entries) {
-  const Independence found = independence(T.columns(doubles_of(entries, T.width())), dependence_level * T.norm());
+  const Independence found = independence(T.columns(doubles_of(entries, T.width())), dependence_level * T.rough_norm());
   if (found.dependent.empty()) return independent(T, found.singular_values);
   return dependent(T, entries, found.dependent, found.singular_values.least);
 }
@@ -44,7 +44,7 @@ Fbi examine_by_products(const Forward& T, const Indices& entries, double budget)
     restricted_adjoint(image, out);
   };
   const Spectrum squares = spectrum_of(gram, std::ssize(places), budget);
-  const double floor = dependence_level * T.norm();
+  const double floor = dependence_level * T.rough_norm();
   if (squares.settled && squares.values.least > std::max(1e-10 * squares.values.greatest, square(2 * floor))) {
     return independent(T, {std::sqrt(squares.values.least), std::sqrt(squares.values.greatest)});
   }

@@ -17,7 +17,7 @@ struct FixedPoint {
 class FixedPointTest {
  public:
   FixedPoint operator()(const Problem& problem, const Point& point) {
-    const double step = problem.T().step();
+    const double step = problem.T().checking_step();
     double moved = 0;
     double reached = 0;
     const auto try_step = [&](const Term& term, const Vector& x) {
@@ -40,8 +40,8 @@ class FixedPointTest {
   }
 
   static double force_noise(const Problem& problem, const Point& point) {
-    const double norm = problem.T().norm();
-    return 32 * rounding * (norm * problem.y.norm() + (point.u.norm() + point.v.norm()) / problem.T().step());
+    const double norm = problem.T().rough_norm();
+    return 32 * rounding * (norm * problem.y.norm() + (point.u.norm() + point.v.norm()) / problem.T().checking_step());
   }
 
  private:

@@ -85,7 +85,7 @@ void check_adjoint(const Forward& T, const Vector& theta, const Vector& z, const
   }
   // Loose enough for an operator that works in single precision.
   const double scale =
-      theta.norm() * (image.norm() + (T.has_norm() ? T.norm() * move.norm() : 0)) + z.norm() * move.norm();
+      theta.norm() * (image.norm() + (T.has_norm() ? T.rough_norm() * move.norm() : 0)) + z.norm() * move.norm();
   if (std::abs(forward - backward) <= 1e-6 * scale) return;
   throw BrokenPromise(
       fmt::format("Lemma 1 is broken: J need not fall, because <Tx, y> = {:.6g} but <x, T'y> = {:.6g}. "
@@ -105,12 +105,13 @@ void check_adjoint(const Forward& T) {
   const Vector move = z / size + Vector::NullaryExpr(T.cols(), [&] { return random.uniform(-1, 1); });
   T.apply(move, image);
   check_adjoint(T, theta, z, move, image);
+  T.seen_norm = std::max(z.norm() / theta.norm(), image.norm() / move.norm());
   T.adjoint_is_checked = true;
 }
 
 void check_rules(const Problem& problem, const Point& point) {
-  check_rule(problem.u_term, point.u, point.z, problem.T().step());
-  if (problem.v_term) check_rule(*problem.v_term, point.v, point.z, problem.T().step());
+  check_rule(problem.u_term, point.u, point.z, problem.T().checking_step());
+  if (problem.v_term) check_rule(*problem.v_term, point.v, point.z, problem.T().checking_step());
 }
 
 }  // namespace unmix::internal

@@ -15,6 +15,7 @@ class Pool {
   bool run(int helpers, Index count, void (*task)(void*, Index), void* data) {
     if (in_use_.exchange(true)) return false;
     hire(helpers);
+    keep_apart();
     task_ = task;
     data_ = data;
     count_ = count;
@@ -34,10 +35,25 @@ class Pool {
  private:
   void hire(int helpers) {
     try {
-      for (; workers_ < helpers; ++workers_) std::thread([this] { serve(); }).detach();
+      for (; std::ssize(workers_) < helpers; callers_core_ = -1) {
+        std::thread worker([this] { serve(); });
+        workers_.push_back(worker.native_handle());
+        worker.detach();
+      }
     } catch (const std::system_error&) {
       return;  // the caller takes the tasks that no worker does
     }
+  }
+
+  /// The scheduler tends to wake a worker on the core of its waker, and to leave both there for a whole solve.
+  void keep_apart() {
+    const int core = sched_getcpu();
+    if (core == callers_core_ || core < 0) return;
+    callers_core_ = core;
+    cpu_set_t others;
+    if (sched_getaffinity(0, sizeof others, &others) != 0 || CPU_COUNT(&others) < 2) return;
+    CPU_CLR(core, &others);
+    for (const pthread_t worker : workers_) pthread_setaffinity_np(worker, sizeof others, &others);
   }
 
   void take_tasks() {
@@ -66,7 +82,8 @@ class Pool {
   }
 
   std::atomic<bool> in_use_ = false;
-  int workers_ = 0;
+  std::vector<pthread_t> workers_;
+  int callers_core_ = -1;
   void (*task_)(void*, Index) = nullptr;
   void* data_ = nullptr;
   Index count_ = 0;

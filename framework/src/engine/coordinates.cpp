@@ -7,10 +7,19 @@
 namespace unmix::internal {
 
 void Coordinates::add(const Indices& entries) {
-  const Index before = std::ssize(places_);
   columns_.add(doubles_of(entries, width_));
   entries_.insert(entries_.end(), entries.begin(), entries.end());
-  for (Index i = before; i < gram_.rows(); i += width_) {
+  find_steps();
+}
+
+void Coordinates::update(const RankTwo& change) {
+  columns_.update(change);
+  steps_.clear();
+  find_steps();
+}
+
+void Coordinates::find_steps() {
+  for (Index i = std::ssize(steps_) * width_; i < gram_.rows(); i += width_) {
     // The greater eigenvalue of a complex entry's block bounds its curvature.
     const Index last = i + width_ - 1;
     const double spread = width_ == 1 ? 0 : std::hypot((gram_(i, i) - gram_(last, last)) / 2, gram_(i, last));

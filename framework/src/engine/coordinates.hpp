@@ -16,17 +16,22 @@ class Coordinates {
 
   const Indices& entries() const { return entries_; }
   void add(const Indices& entries);
+  /// Follows a change in K⁻¹.
+  void update(const RankTwo& change);
   /// A step that is long for most entries.
   double long_step() const;
 
   /// Takes u, and the force z on it once v has followed.
   void load(const Vector& u, const Vector& z);
+  /// Adds the force of a further residual.
+  void push(const Vector& theta) { balanced_ = force_ += columns_.overlaps(theta); }
   /// Returns whether the unbalanced force fell to `tol` times the whole.
   bool minimise(double level, double tol);
   /// Gives u back, and takes the image of its move off `residual`.
   void store(Vector& u, Vector& residual) const;
 
  private:
+  void find_steps();
   double sweep(double level, bool support_only);
   void newton_step(double level);
   bool try_move(const Indices& free, const Vector& move, const Matrix& gram, double level);

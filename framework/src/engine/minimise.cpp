@@ -9,6 +9,16 @@
 namespace unmix::internal {
 namespace {
 
+/// Where J is not convex the fixed points depend on the step, so it must be the full one. K will be factored in any
+/// case, and its Gram matrix gives the norm cheaply.
+void prepare_norm(const Problem& problem) {
+  const Forward& T = problem.T();
+  if (problem.compliance() > 0.0 && !T.has_shifted() && T.rows() <= T.cols() &&
+      WorkingSet::setup_work(problem) < 300 * T.work())
+    T.outer_gram();
+  T.norm();
+}
+
 class Minimiser {
  public:
   Minimiser(const Problem& problem, Stepper& method, Point& point, const Options& options, const Run& run)
@@ -45,6 +55,7 @@ class Minimiser {
   void converge() {
     check_adjoint(problem_.T());
     Run::poll();
+    if (!problem_.convex()) prepare_norm(problem_);
     if (options_.step) require_safe_step(problem_.T(), *options_.step);
     double tol = options_.tol;
     for (int saddles = 0;;) {
@@ -92,7 +103,8 @@ class Minimiser {
       certificate = {.explanation = "A plugin broke its promise, so nothing is proved."};
     } else if (certified_) {
       add_fbi(problem_, point_, budget(), certificate);
-    } else if (problem_.T().has_norm()) {
+    } else if ((problem_.T().has_norm() || (problem_.convex() && problem_.T().seen_norm > 0 &&
+                                            problem_.T().work() >= 2e6 && !problem_.T().has_shifted()))) {
       certificate = certify(problem_, point_, options_.tol, 0).certificate;
     } else {
       certificate = {.explanation = "The run stopped before anything could be checked. Try unmix verify."};

@@ -12,7 +12,8 @@ Stepper& Relay::choose() {
   }
   // Few problems take FISTA less than this, so a set-up that costs no more is bought at once.
   const double least_rent = 10 * Accelerated::step_work(problem_.T());
-  if (!working_set_.spent() && WorkingSet::setup_work(problem_) <= std::max(rent_paid_, least_rent))
+  if (!working_set_.is_worn_out() &&
+      (working_set_.can_guess() || WorkingSet::setup_work(problem_) <= std::max(rent_paid_, least_rent)))
     return working_set_;
   if (current_ != &accelerated_ || accelerated_.exploring()) return accelerated_;
   if (rent_paid_ < newton_patience_ * Newton::solve_work(problem_)) return accelerated_;
@@ -25,7 +26,7 @@ void Relay::step(Point& point) {
     rent_paid_ /= 2;
   }
   Stepper& chosen = choose();
-  if (&chosen != current_) chosen.restart();
+  if (&chosen != current_ || chosen.spent()) chosen.restart();
   current_ = &chosen;
   chosen.step(point);
   if (current_ == &accelerated_) rent_paid_ += Accelerated::step_work(problem_.T());

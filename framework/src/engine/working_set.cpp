@@ -20,7 +20,28 @@ double WorkingSet::setup_work(const Problem& problem) {
   return (has_metric ? 0 : Metric::factor_work(T, T.cols(), true)) + (dear_columns ? 200 * T.column_work() : 0);
 }
 
+bool WorkingSet::can_guess() const {
+  const Forward& T = problem_.T();
+  const double setup = setup_work(problem_);
+  return lessons_left_ > 0 && problem_.has_duality_gap() && 8 * T.column_work() <= T.work() && !T.has_outer_gram() &&
+         4 * T.rows() <= T.cols() && setup > 40 * T.work() && setup < infinity;
+}
+
+void WorkingSet::absorb_by_guess() {
+  Vector move = pending_;
+  guess_->solve(move);
+  Vector image;
+  problem_.T().fused(move, scratch_, image);
+  image = move + compliance_ * image;
+  theta_ += move;
+  z_ += scratch_;
+  pending_ -= image;
+  --lessons_left_;
+  if (move.dot(image) > 0) coordinates_->update(guess_->learn(move, image));
+}
+
 void WorkingSet::absorb() {
+  if (guess_) return absorb_by_guess();
   metric_->solve(pending_);
   theta_ += pending_;
   problem_.T().adjoint(pending_, scratch_);
@@ -55,6 +76,13 @@ Indices WorkingSet::strongest_outsiders(const Vector& scores, Index most) const 
 void WorkingSet::start(Point& point) {
   const Forward& T = problem_.T();
   compliance_ = problem_.compliance().value_or(0);
+  if (!metric_ && can_guess()) {
+    // The mean eigenvalue of K, from a sample of columns.
+    Indices sample(32);
+    for (Index k = 0; k < 32; ++k) sample[k] = k * T.cols() / 32;
+    const double trace = T.columns(sample).squaredNorm() / 32 * static_cast<double>(T.cols());
+    metric_ = guess_ = std::make_shared<Metric>(T, 1 + compliance_ * trace / static_cast<double>(T.rows()));
+  }
   if (!metric_) metric_ = problem_.shared_metric(compliance_);
   spent_ = !metric_->direct();
   if (spent_) return;
@@ -101,16 +129,25 @@ void WorkingSet::solve_round(Vector& u) {
     return;
   }
   coordinates_->load(u, z_);
+  if (guess_) {
+    Vector owed = pending_;
+    guess_->solve(owed);
+    coordinates_->push(owed);
+  }
   // While entries are still crowding in, a lower level would let the wrong ones take hold.
   const bool crowded = admitted < 0 && !convex;
   const double target = crowded ? std::max(level_ * 0.85, 1.0) : goal;
   while (!convex && level_ * 0.85 > target) coordinates_->minimise(level_ *= 0.85, 1e-2);
   level_ = target;
   const bool last = level_ == 1 && admitted >= 0;
-  solved_ = coordinates_->minimise(level_, last ? inner_tol_ : 1e-2) && last;
+  const auto doubt = [&] { return guess_ ? pending_.norm() / (theta_.norm() + 1e-300) : 0; };
+  solved_ = coordinates_->minimise(
+                level_, last ? std::max(inner_tol_ / (guess_ ? 100 : 1), std::min(1e-4 * doubt(), 1e-2)) : 1e-2) &&
+            last;
   coordinates_->store(u, pending_);
   absorb();
-  spent_ = ++rounds_ > 300;
+  solved_ = solved_ && doubt() <= 20 * inner_tol_;
+  spent_ = ++rounds_ > 300 || (guess_ && lessons_left_ <= 0);
 }
 
 void WorkingSet::step(Point& point) {
@@ -118,8 +155,8 @@ void WorkingSet::step(Point& point) {
   if (spent_) return;
   if (settled()) {
     pending_ = point.theta - theta_;
-    absorb();
-    inner_tol_ = std::max(inner_tol_ / 100, 1e-15);
+    if (!guess_) absorb();
+    inner_tol_ = std::max(inner_tol_ / (guess_ ? 5 : 100), 1e-15);
     spent_ = ++refinements_ > 6;
   }
   if (settled_weight_ != problem_.u_term.weight() && (settled_weight_ >= 0 || rounds_ == 0)) {
@@ -128,8 +165,12 @@ void WorkingSet::step(Point& point) {
   }
   solved_ = false;
   settled_weight_ = -1;
-  for (int round = 0; round < 6 && !settled() && !spent_; ++round) solve_round(point.u);
+  for (int round = 0; round < (guess_ ? 45 : 6) && !settled() && !spent_; ++round) solve_round(point.u);
   point.v = compliance_ * z_;
+  if (!guess_ || !spent_) return;
+  coordinates_.reset();
+  metric_ = guess_ = nullptr;
+  lessons_left_ = 0;
 }
 
 }  // namespace unmix::internal

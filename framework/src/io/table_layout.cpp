@@ -191,10 +191,10 @@ std::size_t TableLayout::find_first_data_row() const {
     const Tally& row = tallies[k];
     const Cells cells = cells_of(rows[k]);
     const bool is_full = row.extent == commonest(extents) && row.numbers > 0 && 2 * row.numbers >= commonest(numbers);
-    const bool is_garbled =
-        row.filled == 1 && commonest(extents) == 1 &&
-        std::isdigit(static_cast<unsigned char>(cells[0][cells[0].find_first_not_of("+-.") % cells[0].size()])) != 0 &&
-        cells[0].find(' ') == std::string_view::npos;
+    const std::string_view unsigned_text =
+        cells.empty() ? "" : cells[0].substr(std::min(cells[0].find_first_not_of("+-."), cells[0].size()));
+    const bool is_garbled = row.filled == 1 && commonest(extents) == 1 && is_whole(unsigned_text.substr(0, 1)) &&
+                            unsigned_text.find(' ') == std::string_view::npos;
     const bool is_all_text = row.numbers == 0 && std::ranges::any_of(cells, is_label);
     if (is_full || is_garbled || (!row.opens_with_label && !is_all_text) || row.numbers >= commonest(numbers)) return k;
   }

@@ -28,7 +28,8 @@ Forward::Forward(Operator map)
     : map_(std::move(map)),
       work_(work_of(map_)),
       columns_(map_.instance().capability<unmix_columns>(UNMIX_COLUMNS)),
-      shifted_(map_.instance().capability<unmix_shifted>(UNMIX_SHIFTED)) {}
+      shifted_(map_.instance().capability<unmix_shifted>(UNMIX_SHIFTED)),
+      fused_(map_.instance().capability<unmix_fused>(UNMIX_FUSED)) {}
 
 double Forward::column_work() const {
   return columns_ != nullptr ? static_cast<double>(rows()) + work_ / static_cast<double>(cols()) : work_;
@@ -44,6 +45,14 @@ void Forward::adjoint(const Vector& y, Vector& x) const {
   count_products(1);
   x.resize(cols());
   map_.adjoint(Input(y.data(), y.size()), Output(x.data(), x.size()));
+}
+
+void Forward::fused(const Vector& y, Vector& x, Vector& out) const {
+  if (fused_ == nullptr) return adjoint(y, x), apply(x, out);
+  count_products(1);
+  x.resize(cols());
+  out.resize(rows());
+  map_.instance().call(fused_->product, y.data(), x.data(), out.data());
 }
 
 Matrix Forward::columns(std::span<const Index> indices) const {
@@ -110,8 +119,7 @@ double Forward::estimate_norm() const {
     if (has_gram_) {
       out = inner_product(gram_, in);
     } else if (rows() <= cols()) {
-      adjoint(in, between);
-      apply(between, out);
+      fused(in, between, out);
     } else {
       apply(in, between);
       adjoint(between, out);

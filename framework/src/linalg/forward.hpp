@@ -24,6 +24,8 @@ class Forward {
   /// These poll the Run.
   void apply(const Vector& x, Vector& y) const;
   void adjoint(const Vector& y, Vector& x) const;
+  /// x = Tᵀy and out = Tx, in one pass if the operator can.
+  void fused(const Vector& y, Vector& x, Vector& out) const;
   Matrix columns(std::span<const Index> indices) const;
 
   bool has_shifted() const { return shifted_ != nullptr; }
@@ -45,6 +47,14 @@ class Forward {
   /// The full step of the paper's iteration: within 1% of 1/‖T‖².
   double step() const { return norm() > 0 ? 0.992 / square(norm()) : 1; }
 
+  /// ‖T‖ if that is known or cheap, and otherwise the most that was seen: a lower bound, perhaps by a factor of two.
+  double rough_norm() const {
+    return has_norm() || seen_norm == 0 || work_ < 2e6 || has_gram_ || has_shifted() ? norm() : seen_norm.load();
+  }
+  /// The step of the checks, which is at least the full one. A longer step only makes them stricter.
+  double checking_step() const { return rough_norm() > 0 ? 0.992 / square(rough_norm()) : 1; }
+
+  mutable std::atomic<double> seen_norm = 0;
   mutable std::atomic<bool> adjoint_is_checked = false;
 
  private:
@@ -54,6 +64,7 @@ class Forward {
   double work_;
   const unmix_columns* columns_;
   const unmix_shifted* shifted_;
+  const unmix_fused* fused_;
   mutable std::recursive_mutex mutex_;
   mutable std::atomic<double> norm_ = -1;
   mutable std::atomic<bool> has_gram_ = false;

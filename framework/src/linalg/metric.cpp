@@ -102,7 +102,26 @@ bool Metric::factor_columns(const Indices& active) {
   return factor_.factor(std::move(inner));
 }
 
+const RankTwo& Metric::learn(const Vector& step, const Vector& image) {
+  Vector guessed = image;
+  solve(guessed);
+  const double curvature = step.dot(image);
+  return lessons_.emplace_back(RankTwo{step, guessed / curvature, (1 + image.dot(guessed) / curvature) / curvature});
+}
+
 void Metric::solve_factored(Block columns) const {
+  if (route_ == Route::learnt) {
+    const Matrix given = columns;
+    columns /= base_;
+    Matrix pair(columns.rows(), 2);
+    for (const auto& [a, b, scale] : lessons_) {
+      pair << a, b;
+      Matrix overlaps = inner_product(pair, given);
+      overlaps.row(1) -= scale * overlaps.row(0);
+      add_product(pair, Matrix(overlaps.colwise().reverse()), -1, columns);
+    }
+    return;
+  }
   if (route_ == Route::rows) return factor_.solve(columns);
   Matrix weights = inner_product(scaled_, columns);
   factor_.solve(weights);
@@ -111,7 +130,7 @@ void Metric::solve_factored(Block columns) const {
 
 bool Metric::solve(Vector& x, double tolerance, Index most_steps) const {
   if (route_ == Route::identity) return true;
-  if (route_ == Route::rows || route_ == Route::columns) {
+  if (route_ == Route::rows || route_ == Route::columns || route_ == Route::learnt) {
     solve_factored(x);
     return true;
   }
@@ -137,7 +156,7 @@ bool Metric::solve(Vector& x, double tolerance, Index most_steps) const {
 }
 
 bool Metric::solve_columns(Matrix& columns) const {
-  if (route_ == Route::rows || route_ == Route::columns) {
+  if (route_ == Route::rows || route_ == Route::columns || route_ == Route::learnt) {
     solve_factored(columns);
     return true;
   }

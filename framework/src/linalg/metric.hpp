@@ -6,10 +6,22 @@
 
 namespace unmix::internal {
 
+/// The matrix scale·aaᵀ − abᵀ − baᵀ.
+struct RankTwo {
+  Vector a;
+  Vector b;
+  double scale;
+};
+
 class Metric {
  public:
   /// W, the compliance, is positive semidefinite. K is factored if that is allowed and fits in memory.
   Metric(const Forward& T, EntryMatrix compliance, bool may_factor = true);
+
+  /// A guess at K, which starts as level·I and learns.
+  Metric(const Forward& T, double level) : T_(T), compliance_(0, 1), base_(level), route_(Route::learnt) {}
+  /// BFGS's update of a guess, given that K·step = image. Returns what it adds to the inverse.
+  const RankTwo& learn(const Vector& step, const Vector& image);
 
   /// The multiply-adds to factor K where W has `active` non-zero rows, or is a multiple of I; infinite if too large.
   static double factor_work(const Forward& T, Index active, bool uniform);
@@ -31,7 +43,7 @@ class Metric {
   bool solve_columns(Matrix& columns) const;
 
  private:
-  enum class Route { identity, shifted, rows, columns, iterative };
+  enum class Route { identity, shifted, rows, columns, iterative, learnt };
 
   Matrix scaled_columns(std::span<const Index> entries, double taken_off) const;
   bool factor_rows(const Indices& above_base);
@@ -43,6 +55,7 @@ class Metric {
   double base_ = infinity;  // the least eigenvalue of any block
   Route route_ = Route::iterative;
   Cholesky factor_;
+  std::vector<RankTwo> lessons_;
   Matrix scaled_;  // A = T·√W, for Woodbury's K⁻¹ = I − A(I + AᵀA)⁻¹Aᵀ
 };
 

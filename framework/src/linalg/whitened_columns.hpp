@@ -15,6 +15,16 @@ class WhitenedColumns {
   auto column(Index k) const { return columns_.col(k); }
   const Matrix& gram() const { return gram_; }
 
+  /// Cᵀx.
+  Vector overlaps(const Vector& x) const { return inner_product(columns_.leftCols(gram_.rows()), x); }
+
+  /// Follows a change in K⁻¹.
+  void update(const RankTwo& change) {
+    const Vector a = overlaps(change.a);
+    const Vector b = change.scale / 2 * a - overlaps(change.b);
+    for (Index k = 0; k < a.size(); ++k) gram_.col(k) += b[k] * a + a[k] * b;
+  }
+
   void add(const Indices& places) {
     const Index before = std::ssize(places_);
     const Index added = std::ssize(places);

@@ -1,0 +1,256 @@
+"""unmix beside its peers, on the same arrays. Each is timed to a J within 1e-6 of the best, recomputed here."""
+
+import contextlib
+import os
+import time
+from pathlib import Path
+
+import cvxpy
+import numpy as np
+import peers
+import pylops
+import scipy.fft
+import scipy.sparse
+import scipy.sparse.linalg
+import unmix
+
+
+def timed(work, patience=4):
+    """The median of up to five runs, after one to warm up unless that was long; and the last answer."""
+    seconds = []
+    while len(seconds) < 6 and sum(seconds) < patience:
+        time.sleep(0.15)  # until the other side's threads have stopped spinning
+        start = time.perf_counter()
+        answer = work()
+        seconds.append(time.perf_counter() - start)
+    return np.median(seconds[1:] or seconds), answer
+
+
+def show(name, ours, theirs, note=""):
+    peer = min(theirs, key=theirs.get)
+    print(f"| {name} | {ours:.3g} s | {peer} {theirs[peer]:.3g} s | {theirs[peer] / ours:.3g}× | {note} |", flush=True)
+
+
+def to_accuracy(solver, is_accurate):
+    """The time at the loosest tolerance that is accurate enough."""
+    for tol in 10.0 ** -np.arange(2, 11):
+        if is_accurate(solver(tol)):
+            return timed(lambda tol=tol: solver(tol), 2)[0]
+    return np.inf
+
+
+def cost(residual, u, v, alpha, beta, p=1, q=2):
+    on_v = abs(v).max() if q == np.inf else np.sum(abs(v) ** q)
+    return np.sum(abs(residual) ** 2) + alpha * np.sum(abs(u) ** p) + beta * on_v
+
+
+def spikes_and_floor(rng, size, count):
+    u, v = np.zeros(size), rng.uniform(-1, 1, size)
+    u[rng.choice(size, count, replace=False)] = rng.uniform(-3, 3, count)
+    return u + 0.15 * np.linalg.norm(u) / np.linalg.norm(v) * v
+
+
+def gaussian(m=1000, n=10000):
+    rng = np.random.default_rng(0)
+    T = np.asfortranarray(rng.normal(size=(m, n))) / (np.sqrt(m) + np.sqrt(n))
+    return T, T @ spikes_and_floor(rng, n, m // 10)
+
+
+def silencing(T, y, beta):
+    return 2 * beta * abs(unmix.solve(T, y, p=1, alpha=1e12, beta=beta).v).max()
+
+
+def lasso_times(A, z, alpha, least):
+    def is_accurate(u):
+        return cost(A @ u[:, 0] - z, u, 0, alpha, 0) <= least * (1 + 1e-6)
+
+    return {
+        name: to_accuracy(lambda tol, f=f: f(A, z, [alpha / (2 * len(z))], tol), is_accurate)
+        for name, f in peers.LASSO.items()
+    }
+
+
+def dense(with_alternating=True):
+    T, y = gaussian()
+    alpha = 0.1 * silencing(T, y, 0.01)
+    whitening, (A, z) = timed(lambda: peers.whitened(T, y, 0.01))
+    ours, fit = timed(lambda: unmix.solve(T, y, p=1, alpha=alpha, beta=0.01))
+    theirs = {name: whitening + seconds for name, seconds in lasso_times(A, z, alpha, fit.objective).items()}
+    show("Gaussian 1000×10000, p = 1, q = 2", ours, theirs, f"{fit.products} passes")
+    if with_alternating:
+        slow = unmix.solve(T, y, p=1, alpha=alpha, beta=0.01, method="alternating", time_limit=220 * ours)
+        show(
+            "The same",
+            ours,
+            {"alternating": slow.seconds},
+            f"stopped {slow.objective / fit.objective - 1:.1%} above the minimum",
+        )
+
+    ours, fit = timed(lambda: unmix.solve(T, y, alpha=alpha, beta=0.01))
+    seconds, u = timed(lambda: peers.half_by_skglm(A, z, alpha, 1e-4))
+    note = f"J {fit.objective:.6f} against {cost(A @ u - z, u, 0, alpha, 0, 0.5):.6f}"
+    show("The same, p = ½", ours, {"skglm": whitening + seconds}, note)
+
+    alpha = 0.2 * abs(T.T @ y).max()
+    ours, fit = timed(lambda: unmix.solve(T, y, p=1, alpha=alpha, v_penalty="none"))
+    show("The same, one penalty, p = 1", ours, lasso_times(T, y, alpha, fit.objective), f"{fit.products} passes")
+
+
+def other_q(with_cvxpy=True):
+    T, y = gaussian(500, 2000)
+    alpha = 0.1 * silencing(T, y, 0.01)
+    v = unmix.solve(T, y, p=1, alpha=alpha, beta=0.01).v
+    for q in (4, 10, np.inf):
+        beta = 0.02 * v @ v / (abs(v).max() if q == np.inf else q * np.sum(v**q))  # the same push on v
+        model = {"p": 1, "q": q, "alpha": alpha, "beta": beta}
+        ours, fit = timed(lambda model=model: unmix.solve(T, y, **model))
+        stop = lambda now, fit=fit: now.objective > fit.objective * (1 + 1e-6)  # noqa: E731
+        slow = unmix.solve(T, y, **model, method="alternating", time_limit=60 * ours, callback=stop)
+        show(
+            f"Gaussian 500×2000, q = {q}",
+            ours,
+            {"alternating": slow.seconds},
+            f"{slow.status}; ours {fit.products} passes",
+        )
+        if with_cvxpy:
+            a, b, w = cvxpy.Variable(2000), cvxpy.Variable(2000), cvxpy.Variable(2000)
+            scale = abs(v).max()  # so that the powers are near 1
+            on_v = scale * cvxpy.norm_inf(b) if q == np.inf else scale**q * cvxpy.sum(cvxpy.power(b, q))
+            J = cvxpy.sum_squares(T @ w - y) + alpha * cvxpy.norm1(a) + beta * on_v
+            problem = cvxpy.Problem(cvxpy.Minimize(J), [w == a + scale * b])
+            seconds, _ = timed(
+                lambda problem=problem: problem.solve(cvxpy.CLARABEL, tol_gap_rel=1e-6, direct_solve_method="faer"),
+                1e-9,
+            )
+            found = cost(T @ (a.value + scale * b.value) - y, a.value, scale * b.value, alpha, beta, 1, q)
+            show("The same", ours, {"CVXPY": seconds}, f"its J is off by {found / fit.objective - 1:.0e}")
+
+
+def grids(names=("riboflavin", "wheat"), folds=range(5), lasso=("adelie", "celer", "skglm", "scikit-learn")):
+    for name in names:
+        T, y = (
+            np.load(Path(os.environ["UNMIX_TEST_DATA"], f"regression/{name}_{part}.npy")).astype(float) for part in "Ty"
+        )
+        ours, theirs = 0, dict.fromkeys(lasso, 0)
+        for fold in folds:
+            kept = np.arange(len(y)) % 5 != fold
+            A, z = np.asfortranarray(T[kept] - T[kept].mean(0)), y[kept] - y[kept].mean()
+            betas = np.sum(A**2) / len(z) * np.logspace(-1, 2, 10)
+            alphas = 2 * abs(A.T @ z).max() * np.logspace(0, -2, 50)
+            seconds, found = timed(lambda A=A, z=z, a=alphas, b=betas: unmix.sweep(A, z, p=1, alpha=a, beta=b), 1)
+            ours += seconds
+            least = np.reshape([row.objective for row in found.rows], (10, 50))[:, ::-1]
+            for peer in list(theirs):
+                theirs[peer] += grid_time(peers.LASSO[peer], A, z, alphas, betas, least)
+            theirs = {peer: seconds for peer, seconds in theirs.items() if seconds <= 1.5 * min(theirs.values())}
+        show(f"{name}, {len(folds)} folds of a 10×50 grid", ours, theirs)
+
+
+def grid_time(solver, T, y, alphas, betas, least):
+    def every_path(tol):
+        values, vectors = np.linalg.eigh(T @ T.T)
+        rotated, data = np.asfortranarray(vectors.T @ T), vectors.T @ y
+        for scales in (1 + values / betas[:, None]) ** -0.5:
+            A, z = rotated * scales[:, None], data * scales
+            yield A, z, solver(A, z, alphas / (2 * len(z)), tol)
+
+    for tol in 10.0 ** -np.arange(3, 11):
+        seconds, paths = timed(lambda tol=tol: list(every_path(tol)), 1e-9)
+        found = [np.sum((A @ U - z[:, None]) ** 2, 0) + alphas * abs(U).sum(0) for A, z, U in paths]
+        if np.all(found <= least * (1 + 1e-6)):
+            return min(seconds, timed(lambda tol=tol: list(every_path(tol)), 1e-9)[0])
+    return np.inf
+
+
+def to_objective(run, objective, least, most):
+    """Counts the iterations that run(iterations, callback) needs, and then times so many with no callback."""
+    found = []
+
+    def watch(x):
+        found.append(objective(x))
+        if found[-1] <= least * (1 + 1e-6):
+            raise StopIteration
+
+    with contextlib.suppress(StopIteration):
+        run(most, watch)
+    note = f"{len(found)} iterations" + (
+        f", stopped {min(found) / least - 1:.1e} above ours" if found[-1] > least * (1 + 1e-6) else ""
+    )
+    return timed(lambda: run(len(found), None), 2)[0], note
+
+
+def by_joint_fista(name, T, operator, y, norm, most):
+    alpha = 0.1 * silencing(T, y, 0.01)
+    ours, fit = timed(lambda: unmix.solve(T, y, p=1, alpha=alpha, beta=0.01))
+    split = peers.Joint(alpha, 0.01).split
+    seconds, note = to_objective(
+        lambda count, watch: peers.joint_fista(operator, y, alpha, 0.01, norm, count, watch),
+        lambda w: cost(operator @ w - y, *split(w), alpha, 0.01),
+        fit.objective,
+        most,
+    )
+    show(name, ours, {"PyProximal": seconds}, f"{note}; ours {fit.products} passes")
+
+
+def sparse():
+    rng = np.random.default_rng(0)
+    T = scipy.sparse.random_array(
+        (20000, 200000), density=5e-4, rng=rng, data_sampler=rng.standard_normal, format="csc"
+    )
+    norm = scipy.sparse.linalg.svds(T, 1, tol=1e-3, return_singular_vectors=False)[0]
+    T /= norm
+    by_joint_fista(
+        "Sparse 20000×200000, q = 2", T, pylops.MatrixMult(T), T @ spikes_and_floor(rng, 200000, 2000), 1.001, 3000
+    )
+
+
+def convolution(n=1024):
+    rng, line = np.random.default_rng(0), np.exp(-(np.arange(-6, 7) ** 2) / 4.5)
+    T = unmix.operator("convolution", shape=(n, n), kernel=np.outer(line, line) / line.sum() ** 2)
+    response = scipy.fft.rfft2(T @ np.eye(1, n * n)).real
+
+    def blur(x):
+        return scipy.fft.irfft2(response * scipy.fft.rfft2(x.reshape(n, n), workers=2), workers=2).ravel()
+
+    y = blur(spikes_and_floor(rng, n * n, n))
+    by_joint_fista(f"Convolution {n}×{n}, q = 2", T, pylops.FunctionOperator(blur, blur, n * n), y, 1, 600)
+
+
+def fourier(n=1024):
+    rng = np.random.default_rng(0)
+    samples = np.sort(rng.choice(n * n, n * n // 4, replace=False))
+    T = unmix.operator("fourier", shape=(n, n), samples=samples)
+    y = T @ (spikes_and_floor(rng, n * n, 5000) * np.exp(2j * np.pi * rng.random(n * n)))
+    engines = [
+        pylops.signalprocessing.FFT2D((n, n), engine="scipy", workers=2),
+        pylops.signalprocessing.FFT2D((n, n), engine="numpy"),
+    ]
+    with contextlib.suppress(Exception):  # older versions lack it
+        engines.append(pylops.signalprocessing.FFT2D((n, n), engine="fftw", threads=2))
+    transform = min(engines, key=lambda each: timed(lambda: each @ np.ones(n * n, complex), 0.5)[0])
+    operator = pylops.Restriction(n * n, samples, dtype=complex) @ transform
+    alpha = 0.2 * abs(operator.H @ y).max()
+    for p in (1, 0.5):
+        ours, fit = timed(lambda p=p: unmix.solve(T, y, p=p, alpha=alpha, v_penalty="none"))
+        seconds, note = to_objective(
+            lambda count, watch, p=p: peers.pylops_fista(operator, y, p, alpha, count, watch),
+            lambda u, p=p: cost(operator @ u - y, u, 0, alpha, 0, p),
+            fit.objective,
+            60,
+        )
+        show(f"Fourier {n}×{n}, p = {p}", ours, {"PyLops": seconds}, f"{note}; ours {fit.products} passes")
+
+
+def papers_grid(problems=20):
+    """Every fifth value of each weight stands for the paper's iteration, which is too slow to run on them all."""
+    cases = np.load(Path(__file__).parent.parent / "cases/study.npz")
+    alphas, betas = np.outer([0.0009, 0.0005], 1.25 ** np.arange(31))
+    ours, theirs, no_higher = 0, 0, []
+    for number, (T, y) in enumerate(zip(cases["T"][:problems], cases["y"], strict=False)):
+        fast = unmix.sweep(T, y, alpha=alphas, beta=betas)
+        part = slice(number % 5, None, 5)
+        slow = unmix.sweep(T, y, alpha=alphas[part], beta=betas[part], method="alternating")
+        ours, theirs = ours + fast.seconds, theirs + slow.seconds * 961 / len(slow.rows)
+        found = np.reshape([row.objective for row in fast.rows], (31, 31))[part, part].ravel()
+        no_higher += list(found <= np.array([row.objective for row in slow.rows]) * (1 + 1e-6))
+    show("The paper's grid, p = ½", ours, {"alternating": theirs}, f"J no higher at {np.mean(no_higher):.1%}")
