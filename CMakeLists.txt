@@ -4,6 +4,7 @@ project(unmix VERSION 0.1.0 DESCRIPTION "Separates a sparse signal from small de
 option(UNMIX_BUILD_TESTS "Build the tests and benchmarks" ${PROJECT_IS_TOP_LEVEL})
 option(UNMIX_UNITY "Compile each folder as one file: quicker from cold, slower after a small edit" ON)
 option(UNMIX_PYTHON "Build the Python package; needs nanobind" OFF)
+option(UNMIX_MPI "Build the MPI parts, if MPI is found" ON)
 option(UNMIX_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
 
 include(GNUInstallDirs)
@@ -16,6 +17,9 @@ find_package(Eigen3 3.4 REQUIRED NO_MODULE)
 find_package(fmt REQUIRED)
 find_package(PkgConfig REQUIRED)
 find_package(Threads REQUIRED)
+if(UNMIX_MPI AND NOT UNMIX_SANITIZE)
+  find_package(MPI QUIET COMPONENTS C)
+endif()
 
 add_subdirectory(framework)
 add_subdirectory(plugins)

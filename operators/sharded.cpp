@@ -37,10 +37,11 @@ class Shards {
     sum_.resize(rows_ * width_);
     if (ranks_ > 1) MPI_Barrier(MPI_COMM_WORLD);
     std::vector<double> y(rank_ > 0 ? sum_.size() : 0);
-    while (rank_ > 0 && run(quit, y.data(), nullptr, nullptr, Threads())) continue;
+    while (rank_ > 0 && run(quit, y.data(), y.data(), y.data(), Threads())) continue;
   }
   ~Shards() {
-    if (rank_ == 0 && ranks_ > 1) run(quit, nullptr, nullptr, nullptr, Threads());
+    std::array<Index, 2> header{quit, 0};
+    if (rank_ == 0 && ranks_ > 1) MPI_Bcast(header.data(), 2, MPI_INT64_T, 0, MPI_COMM_WORLD);
   }
   Shards(const Shards&) = delete;
   Shards& operator=(const Shards&) = delete;
@@ -52,6 +53,7 @@ class Shards {
   }
 
   /// Takes three collective calls, or four if fused. Other ranks follow rank 0's request. Returns false on `quit`.
+  /// A pointer that the request has no use for is not touched.
   bool run(Request request, const double* in, double* x, double* y, Threads threads,
            std::span<const Index> indices = {}) {
     std::array<Index, 2> header{request, std::ssize(indices)};
@@ -138,10 +140,10 @@ struct Sharded {
 
   unmix::Layout layout() const { return shards->layout(); }
   void apply(Input x, Output y, Threads threads) const {
-    shards->run(Shards::apply, x.data(), nullptr, y.data(), threads);
+    shards->run(Shards::apply, x.data(), y.data(), y.data(), threads);
   }
   void adjoint(Input y, Output x, Threads threads) const {
-    shards->run(Shards::adjoint, y.data(), x.data(), nullptr, threads);
+    shards->run(Shards::adjoint, y.data(), x.data(), x.data(), threads);
   }
   void fused(Input y, Output x, Output out, Threads threads) const {
     shards->run(Shards::fused, y.data(), x.data(), out.data(), threads);
@@ -152,7 +154,7 @@ struct Sharded {
     for (std::size_t first = 0; first < indices.size();) {
       const std::size_t size = out.size() / indices.size();
       const std::size_t count = std::min(indices.size() - first, std::max<std::size_t>((1 << 24) / size, 1));
-      shards->run(Shards::columns, nullptr, nullptr, &out[first * size], threads, indices.subspan(first, count));
+      shards->run(Shards::columns, out.data(), out.data(), &out[first * size], threads, indices.subspan(first, count));
       first += count;
     }
   }

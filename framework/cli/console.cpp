@@ -13,6 +13,7 @@ namespace unmix::cli {
 namespace {
 
 std::atomic<bool> interrupted = false;
+bool silent = false;
 
 }  // namespace
 
@@ -21,7 +22,10 @@ void print(const std::string& text) {
   throw std::runtime_error(std::string("cannot write to standard output: ") + std::strerror(errno));
 }
 
+void silence(bool on) { silent = on; }
+
 void complain(std::string message) {
+  if (silent) return;
   std::ranges::replace(message, '\n', ' ');
   std::fprintf(stderr, "unmix: %s\n", message.c_str());
 }
@@ -44,7 +48,7 @@ const std::atomic<bool>* catch_interrupts() {
 }
 
 ProgressLine::ProgressLine(bool quiet)
-    : quiet_(quiet),
+    : quiet_(quiet || silent),
       terminal_(isatty(STDERR_FILENO) != 0),
       next_(std::chrono::steady_clock::now() + std::chrono::milliseconds(terminal_ ? 300 : 5000)) {}
 

@@ -11,6 +11,9 @@ void print(const std::string& text);
 /// One line, after the program's name.
 void complain(std::string message);
 
+/// Holds back messages and progress.
+void silence(bool on);
+
 /// From now on the first SIGINT or SIGTERM sets this flag, and one that comes later ends the program.
 const std::atomic<bool>* catch_interrupts();
 

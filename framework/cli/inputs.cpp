@@ -28,7 +28,7 @@ Spec with_files_read(const Sources& sources, const std::string& text, const Shap
     const auto given = spec.arguments.find(parameter.name);
     if (given == spec.arguments.end()) {
       if (parameter.type == UNMIX_SHAPE && !shape.empty()) spec.arguments[parameter.name] = shape;
-    } else if (parameter.type == UNMIX_ARRAY) {
+    } else if (parameter.type == UNMIX_ARRAY && (parameter.flags & UNMIX_BY_COLUMNS) == 0) {
       given->second = read_array(std::get<std::string>(given->second), sources.tables);
     }
   }

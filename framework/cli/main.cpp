@@ -4,7 +4,7 @@
 #include <csignal>
 
 #include "commands.hpp"
-#include "console.hpp"
+#include "ranks.hpp"
 
 int main(int argc, char** argv) {
   using namespace unmix::cli;
@@ -21,14 +21,12 @@ int main(int argc, char** argv) {
   };
   std::signal(SIGXFSZ, SIG_IGN);  // so that a limit on file size is an error like a full disk
   try {
-    return parse_and_run(argc, argv, commands);
+    return run_on_ranks({argv, argv + argc}, [&] { return parse_and_run(argc, argv, commands); });
   } catch (const unmix::PluginError& error) {
-    complain(error.what());
-    return exit_fell_short;
+    return fail(error.what(), exit_fell_short);
   } catch (const std::bad_alloc&) {
-    complain("the problem needs more memory than there is");
+    return fail("the problem needs more memory than there is", exit_bad_input);
   } catch (const std::exception& error) {
-    complain(error.what());
+    return fail(error.what(), exit_bad_input);
   }
-  return exit_bad_input;
 }

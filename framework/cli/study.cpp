@@ -5,6 +5,7 @@
 #include "core/run.hpp"
 #include "core/text.hpp"
 #include "options.hpp"
+#include "ranks.hpp"
 #include "report/json.hpp"
 
 namespace unmix::cli {
@@ -24,7 +25,8 @@ struct StudyCommand {
   ReportOptions report;
 
   int run() {
-    report.prepare();
+    plan.cluster = cluster();
+    if (plan.cluster.rank == 0) report.prepare();
     const Index count = problems.value_or(quick ? 5 : 20);
     if (count < 1 || count > 100000)
       throw InputError(fmt::format("--problems is {}, but must be from 1 to 100000", count));
@@ -40,6 +42,7 @@ struct StudyCommand {
         plan.progress = [&](Index done, Index total) { line.show_bar(done, total); };
         return run_study(set, plan);
       }();
+      if (plan.cluster.rank > 0) return exit_done;
       report.write_page([&] { return html_report(study); });
       report.print([&] { return text_report(study); }, [&] { return json_report(study); });
     } catch (const Stopped&) {

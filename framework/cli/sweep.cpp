@@ -1,9 +1,11 @@
 #include <fmt/format.h>
 
+#include "api/shared_sweep.hpp"
 #include "commands.hpp"
 #include "console.hpp"
 #include "core/text.hpp"
 #include "options.hpp"
+#include "ranks.hpp"
 #include "report/json.hpp"
 #include "report/sweep_table.hpp"
 #include "tuning/path.hpp"
@@ -38,10 +40,11 @@ struct SweepCommand {
   ReportOptions report;
 
   int run() {
-    const std::optional<OutputFile> file = out.empty() ? std::nullopt : std::optional(table_file(out));
-    if (solutions && (!file || file->extension() == ".csv"))
+    const bool reports = cluster().rank == 0;
+    const std::optional<OutputFile> file = out.empty() || !reports ? std::nullopt : std::optional(table_file(out));
+    if (reports && solutions && (!file || file->extension() == ".csv"))
       throw InputError("--solutions needs --out with a .npz or .mat file");
-    report.prepare();
+    if (reports) report.prepare();
     const Inputs read = inputs.read("sweep", model);
     if (!truth.empty()) grid.truth = read_result(truth, inputs.tables.expecting(read.T.layout().cols)).u;
     const Options options = solver.checked(inputs.tables.expecting(read.T.layout().rows));
@@ -49,8 +52,9 @@ struct SweepCommand {
     const Sweep result = [&] {
       ProgressLine line(report.quiet);
       grid.progress = [&](Index done, Index total) { return line.show_bar(done, total), true; };
-      return sweep(read.T, read.y, read.model, grid, options);
+      return shared_sweep(read.T, read.y, read.model, grid, options, cluster());
     }();
+    if (!reports) return exit_done;
     if (file) write_table(*file, sweep_table(result), solutions ? sweep_solutions(result) : NamedValues());
     report.write_page([&] { return html_report(result, read.labels); });
     report.print([&] { return text_report(result, !file); }, [&] { return json_report(result); });

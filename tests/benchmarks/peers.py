@@ -1,5 +1,9 @@
 """The peers, each at its best settings. A solver here takes a tolerance and returns u, or u + v where it says so."""
 
+import os
+
+os.environ["OMP_PROC_BIND"] = "FALSE"  # or importing adelie pins the whole process to one core
+
 import adelie
 import celer
 import numpy as np

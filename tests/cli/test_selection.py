@@ -18,7 +18,8 @@ def test_the_evidence_is_its_formula(unmix, case):
         explained = 1 - np.linalg.lstsq(A, z)[1].sum() / (z @ z)
         g = max(0, explained / k / ((1 - explained) / (m - k)) - 1)
         fit = m * np.log(z @ z * (1 - explained * g / (1 + g))) + 2 * np.log(np.diag(root)).sum()
-        assert score == pytest.approx(fit + k * np.log1p(g) + 2 * np.log(scipy.special.comb(n, k)) + 1.4 * k)
+        prior = 2 * np.log(scipy.special.comb(n, k)) + np.maximum(1.4, 2 * np.log(np.arange(1, k + 1) / 4)).sum()
+        assert score == pytest.approx(fit + k * np.log1p(g) + prior)
 
 
 def test_cross_validation_centres_and_scales_within_each_fold(unmix, rng):

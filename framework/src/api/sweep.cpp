@@ -1,11 +1,21 @@
 #include <fmt/format.h>
 
-#include <unmix/sweep.hpp>
-
+#include "api/shared_sweep.hpp"
 #include "tuning/choose.hpp"
 #include "tuning/search.hpp"
 
 namespace unmix {
+
+/// Beside SweepRow, so that an Archive finds it.
+static void transfer(internal::Archive& archive, SweepRow& row) {
+  Certificate& c = row.certificate;
+  archive(row.objective, row.residual_norm, row.support_size, row.alpha, row.beta, row.seconds, row.status, row.message,
+          row.iterations, row.support_settled, row.products, row.history, row.intercept, row.u, row.v, row.u_signal,
+          row.v_signal, row.score, row.ae, row.sd);
+  archive(c.verdict, c.explanation, c.duality_gap, c.fixed_point_residual, c.stationarity, c.step, c.curvature,
+          c.fbi.holds, c.fbi.sigma_min, c.fbi.condition, c.fbi.p_star, c.fbi.dependent_columns);
+}
+
 namespace internal {
 namespace {
 
@@ -37,16 +47,20 @@ class Sweeper {
       throw InputError("with nonnegative, every alpha in a grid must be above 0");
   }
 
-  void run(Sweep& sweep) {
-    sweep.rule = search_.rule();
+  void prepare() {
     check_adjoint(problem_.T());
     search_.prepare();
     if (problem_.v_term && !problem_.v_term->quadratic()) follow_stand_in();
+  }
+
+  void run(const Cluster& cluster, Sweep& sweep) {
+    sweep.rule = search_.rule();
+    stride_ = cluster.size;
     if (betas_.empty()) betas_ = search_.stiffnesses(!alphas_.empty());
     total_ = std::ssize(betas_) * (alphas_.empty() ? default_alphas : std::ssize(alphas_));
     std::vector<std::vector<SweepRow>> paths(betas_.size());
     const std::optional<Stopped> stop =
-        for_each_path(problem_.T(), std::ssize(betas_), [&](Index k) { walk(betas_[k], paths[k]); });
+        share_paths(cluster, problem_.T(), paths, [&](Index k, std::vector<SweepRow>& rows) { walk(betas_[k], rows); });
     for (std::vector<SweepRow>& rows : paths) std::move(rows.rbegin(), rows.rend(), std::back_inserter(sweep.rows));
     if (stop) throw Stopped(*stop);
   }
@@ -95,7 +109,8 @@ class Sweeper {
 
   void report_progress() {
     const std::lock_guard lock(mutex_);
-    interrupted_ = interrupted_ || (grid_.progress && !grid_.progress(++done_, total_));
+    interrupted_ =
+        interrupted_ || (grid_.progress && !grid_.progress(done_ = std::min(done_ + stride_, total_), total_));
     if (interrupted_) throw Stopped{true};
   }
 
@@ -109,16 +124,16 @@ class Sweeper {
   std::optional<double> compliance_;
   Vector truth_;
   std::mutex mutex_;
+  Index stride_ = 1;  // each rank sees its own progress, and takes the others to keep up
   Index done_ = 0;
   Index total_ = 0;
   bool interrupted_ = false;
 };
 
 }  // namespace
-}  // namespace internal
 
-Sweep sweep(const Operator& T, const Array& y, const Model& model, const Grid& grid, const Options& options) {
-  using namespace internal;
+Sweep shared_sweep(const Operator& T, const Array& y, const Model& model, const Grid& grid, const Options& options,
+                   const Cluster& cluster) {
   const Run run(options.threads, options.time_limit, options.interrupt);
   check_options(options);
   if (options.selection.noise || options.selection.support_size || model.refit || options.start_u.size() > 0) {
@@ -126,9 +141,15 @@ Sweep sweep(const Operator& T, const Array& y, const Model& model, const Grid& g
   }
   Sweep result;
   try {
-    const Formulation formulation(T, y, model);
-    check_selection(options.selection, formulation);
-    Sweeper(formulation, grid, options).run(result);
+    std::optional<Formulation> formulation;
+    std::optional<Sweeper> sweeper;
+    const auto prepare = [&] {
+      check_selection(options.selection, formulation.emplace(T, y, model));
+      sweeper.emplace(*formulation, grid, options).prepare();
+    };
+    // A rank that stopped here would leave the others waiting for it.
+    cluster.size > 1 ? without_limits(prepare) : prepare();
+    sweeper->run(cluster, result);
   } catch (const Stopped& stop) {
     result.status = stop.interrupted ? Status::interrupted : Status::time_limit;
   }
@@ -139,6 +160,12 @@ Sweep sweep(const Operator& T, const Array& y, const Model& model, const Grid& g
   }
   result.seconds = run.seconds();
   return result;
+}
+
+}  // namespace internal
+
+Sweep sweep(const Operator& T, const Array& y, const Model& model, const Grid& grid, const Options& options) {
+  return internal::shared_sweep(T, y, model, grid, options, {});
 }
 
 }  // namespace unmix

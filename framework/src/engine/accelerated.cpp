@@ -148,7 +148,7 @@ void Accelerated::iterate() {
   }
   t_ = move.turn > 0 ? 1 : next_t;
   if (!above_noise) step_ = safe_step();
-  if (strain < 0.5) step_ = std::min(1.2 * step_, 64 * safe_step());
+  if (strain < 0.5) step_ = std::min(std::clamp(0.6 / strain, 1.2, 2.0) * step_, 64 * safe_step());
   std::swap(previous_, current_);
   std::swap(current_, next_);
   if (level_ > 1 && (++steps_at_level_ >= 20 || move.length <= 4e-3 * move.size)) {

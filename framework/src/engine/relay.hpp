@@ -20,7 +20,7 @@ class Relay : public Stepper {
   }
 
  private:
-  Stepper& choose();
+  Stepper& choose(const Point& point);
 
   const Problem& problem_;
   WorkingSet working_set_;

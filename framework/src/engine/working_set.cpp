@@ -146,7 +146,7 @@ void WorkingSet::solve_round(Vector& u) {
             last;
   coordinates_->store(u, pending_);
   absorb();
-  solved_ = solved_ && doubt() <= 20 * inner_tol_;
+  solved_ = solved_ && doubt() <= 6 * inner_tol_;
   spent_ = ++rounds_ > 300 || (guess_ && lessons_left_ <= 0);
 }
 

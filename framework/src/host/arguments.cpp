@@ -7,15 +7,48 @@
 #include "core/arrays.hpp"
 #include "core/instance.hpp"
 #include "core/text.hpp"
+#include "io/npy.hpp"
 #include "io/read.hpp"
 
 namespace unmix::internal {
 namespace {
 
+/// A matrix that is read as the plugin asks for it.
+struct FileLoan : unmix_array {
+  explicit FileLoan(ColumnFile opened) : unmix_array{}, columns(std::move(opened)) {
+    struct_size = sizeof(unmix_array);
+    storage = UNMIX_COLUMN_MAJOR;
+    is_complex = columns.is_complex ? 1 : 0;
+    rank = 2;
+    shape = columns.shape.data();
+    read_columns = [](const unmix_array* self, Index first, Index count, double* out, unmix_call* call) {
+      return adapters::guard(call, [&] {
+        if (first < 0 || count < 0 || count > self->shape[1] - first) throw InputError("the array has no such columns");
+        static_cast<const FileLoan*>(self)->columns.read(first, count, out);
+      });
+    };
+    borrow = [](const unmix_array* self, unmix_array_data* data, unmix_call* call) {
+      const auto& loan = *static_cast<const FileLoan*>(self);
+      return adapters::guard(call, [&] {
+        if (loan.whole.empty()) {
+          loan.whole.resize(entry_count(loan.columns.shape) * (1 + loan.is_complex));
+          loan.columns.read(0, loan.shape[1], loan.whole.data());
+        }
+        *data = {loan.whole.data(), nullptr, nullptr, 0};
+      });
+    };
+  }
+  FileLoan(const FileLoan&) = delete;
+
+  ColumnFile columns;
+  mutable std::vector<double> whole;
+};
+
 /// What the arguments point into.
 struct Store {
   std::deque<Shape> shapes;
   std::deque<Loan> loans;
+  std::deque<FileLoan> file_loans;
 };
 
 bool in_range(const unmix_parameter& parameter, double value) {
@@ -37,11 +70,19 @@ std::optional<Shape> to_shape(const std::string& text) {
   return shape;
 }
 
-const unmix_array* lend(const Argument& argument, const std::string& name, Store& store) {
+const unmix_array* lend(const Argument& argument, const std::string& name, bool by_columns, Store& store) {
   const auto* file = std::get_if<std::string>(&argument);
   const auto* list = std::get_if<Shape>(&argument);
   if (list != nullptr) return &store.loans.emplace_back(Array({list->begin(), list->end()}, {std::ssize(*list)}));
   if (file == nullptr && !std::holds_alternative<Array>(argument)) return nullptr;
+  if (file != nullptr && by_columns) {
+    try {
+      if (std::optional<ColumnFile> opened = open_npy_columns(*file))
+        return &store.file_loans.emplace_back(std::move(*opened));
+    } catch (const InputError& reason) {
+      throw InputError(fmt::format("cannot read {}: {}", *file, reason.what()));
+    }
+  }
   if (file != nullptr) return &store.loans.emplace_back(read_array(*file));
   require_sound(std::get<Array>(argument), name);
   return &store.loans.emplace_back(std::get<Array>(argument));
@@ -73,7 +114,7 @@ bool convert(const unmix_parameter& parameter, const Argument& argument, const s
       return !shape.empty();
     }
     default:
-      out.array = lend(argument, name, store);
+      out.array = lend(argument, name, (parameter.flags & UNMIX_BY_COLUMNS) != 0, store);
       return out.array != nullptr;
   }
 }

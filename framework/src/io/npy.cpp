@@ -6,6 +6,9 @@
 #include <bit>
 #include <cstring>
 
+#include <filesystem>
+#include <fstream>
+
 #include "core/arrays.hpp"
 #include "core/text.hpp"
 #include "io/buffer.hpp"
@@ -153,7 +156,9 @@ void widen(char kind, Index size, const char* bytes, Index count, double* out) {
   }
 }
 
-Value read_npy(const ByteSource& source, std::uint64_t length) {
+namespace {
+
+Header read_header(const ByteSource& source, std::uint64_t length) {
   std::array<char, 8> start{};
   if (source(start.data(), 8) != 8 || std::string_view(start.data(), 6) != magic)
     throw InputError("it is not a .npy file");
@@ -165,7 +170,7 @@ Value read_npy(const ByteSource& source, std::uint64_t length) {
     throw InputError("it ends inside its header");
   std::string text(header_length, 0);
   read_exactly(source, text.data(), text.size());
-  const Header header = parse_header(text);
+  Header header = parse_header(text);
 
   auto claimed = static_cast<double>(header.item_bytes);
   double extent = 1;
@@ -178,8 +183,43 @@ Value read_npy(const ByteSource& source, std::uint64_t length) {
     throw InputError(fmt::format("its header gives the shape {}, or {:.0f} bytes, but it holds {}",
                                  describe(header.shape), claimed, held));
   }
+  return header;
+}
+
+}  // namespace
+
+Value read_npy(const ByteSource& source, std::uint64_t length) {
+  const Header header = read_header(source, length);
   if (header.kind == 'S' || header.kind == 'U') return read_text(source, header);
   return read_numbers(source, header);
+}
+
+std::optional<ColumnFile> open_npy_columns(const std::string& file) {
+  if (!file.ends_with(".npy") || !std::filesystem::is_regular_file(file)) return std::nullopt;
+  const auto stream = std::make_shared<std::ifstream>(file, std::ios::binary);
+  const ByteSource source = [stream](char* buffer, std::size_t size) {
+    return static_cast<std::size_t>(stream->read(buffer, static_cast<std::streamsize>(size)).gcount());
+  };
+  const Header whole = read_header(source, std::filesystem::file_size(file));
+  if (whole.shape.size() != 2 || whole.kind == 'S' || whole.kind == 'U') return std::nullopt;
+  const Index width = whole.kind == 'c' ? 2 : 1;
+  const auto read = [=, start = Index{stream->tellg()}](Index first, Index count, double* out) {
+    const Index rows = whole.shape[0];
+    Header line = whole;
+    line.shape = {whole.fortran_order ? rows : count};
+    for (Index k = 0; k < (whole.fortran_order ? count : rows); ++k) {
+      stream->seekg(start + whole.item_bytes * (whole.fortran_order ? (first + k) * rows : k * whole.shape[1] + first));
+      const Array values = read_numbers(source, line);
+      for (Index i = 0; i < values.size() * width; ++i) {
+        const auto [row, column] = whole.fortran_order ? std::pair(i / width, k) : std::pair(k, i / width);
+        const double value = out[(column * rows + row) * width + i % width] = values.data().values[i];
+        if (std::isfinite(value)) continue;
+        throw InputError(fmt::format("{} holds {} at index [{}, {}], but every value must be finite", file,
+                                     std::isnan(value) ? "NaN" : "infinity", row, first + column));
+      }
+    }
+  };
+  return ColumnFile{whole.shape, width == 2, read};
 }
 
 std::string npy_bytes(const Value& value) {

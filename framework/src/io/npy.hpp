@@ -11,6 +11,15 @@ using ByteSource = std::function<std::size_t(char* buffer, std::size_t size)>;
 /// `length` is the stream's, in bytes.
 Value read_npy(const ByteSource& source, std::uint64_t length);
 
+/// A matrix that stays in its .npy file.
+struct ColumnFile {
+  Shape shape;
+  bool is_complex;
+  std::function<void(Index first, Index count, double* out)> read;
+};
+/// Empty unless the file is a .npy matrix.
+std::optional<ColumnFile> open_npy_columns(const std::string& file);
+
 /// Converts `count` numbers of NumPy's kind 'f', 'c', 'i', 'u' or 'b', and of `size` bytes each.
 void widen(char kind, Index size, const char* bytes, Index count, double* out);
 

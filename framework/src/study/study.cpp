@@ -16,6 +16,13 @@ struct Outcome {
   std::vector<Point> feasible_points;
 };
 
+void transfer(Archive& archive, Outcome& outcome) {
+  auto count = outcome.feasible_points.size();
+  archive(outcome.trials, outcome.feasible, count);
+  outcome.feasible_points.resize(count);
+  for (Point& point : outcome.feasible_points) archive(point.u, point.v);
+}
+
 /// The paper's grid: 31 values in the ratio 1.25.
 std::vector<double> weights_from(double least, Index count) {
   return log_spaced(least * std::pow(1.25, 30), least, count);
@@ -98,13 +105,15 @@ Study run_study(const std::vector<Synthetic>& problems, const StudyPlan& plan) {
   std::vector<Outcome> outcomes(total);
   std::mutex mutex;
   Index done = 0;
-  const std::optional<Stopped> stop = for_each_path(Forward(problems.at(0).T), total, [&](Index k) {
-    outcomes[k] =
-        solve_grid(problems[k % study.problems], study.comparisons[k / study.problems], plan, k % study.problems == 0);
-    const std::lock_guard lock(mutex);
-    if (plan.progress) plan.progress(++done, total);
-  });
+  const std::optional<Stopped> stop =
+      share_paths(plan.cluster, Forward(problems.at(0).T), outcomes, [&](Index k, Outcome& outcome) {
+        outcome = solve_grid(problems[k % study.problems], study.comparisons[k / study.problems], plan,
+                             k % study.problems == 0);
+        const std::lock_guard lock(mutex);
+        if (plan.progress) plan.progress(done = std::min(done + plan.cluster.size, total), total);
+      });
   if (stop) throw Stopped(*stop);
+  if (plan.cluster.rank > 0) return study;
   const auto of = [&](Index pair) { return std::span(outcomes).subspan(pair * study.problems, study.problems); };
   for (Index k = 0; k < std::ssize(study.comparisons); ++k) {
     summarise(of(k), of(k - k % (std::ssize(plan.qs) + 1)), problems[0], study.comparisons[k]);

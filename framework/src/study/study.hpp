@@ -3,6 +3,7 @@
 
 #include <unmix/solve.hpp>
 
+#include "core/cluster.hpp"
 #include "study/synthetic.hpp"
 
 namespace unmix::internal {
@@ -13,6 +14,7 @@ struct StudyPlan {
   Index grid = 31;  ///< values of each weight, over the paper's range
   Method method = Method::automatic;
   std::function<void(Index done, Index total)> progress{};
+  Cluster cluster{};
 };
 
 struct Trial {
@@ -45,7 +47,7 @@ struct Study {
   double seconds = 0;
 };
 
-/// It needs a Run, and throws Stopped if that ends.
+/// It needs a Run, and throws Stopped if that ends. Only rank 0 gets the figures.
 Study run_study(const std::vector<Synthetic>& problems, const StudyPlan& plan);
 
 }  // namespace unmix::internal

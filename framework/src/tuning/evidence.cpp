@@ -84,12 +84,14 @@ double Evidence::score(const Point& point) {
         (by_columns ? unexplained_by_factoring(places) : unexplained_by_iterating(places, point)) / total_, 1e-10, 1.0);
   }
   const double g = k > 0 ? std::max((1 - share) / k / (share / (m - k)) - 1, 0.0) : 0;
-  double choices = 0;  // log C(N, k)
-  for (Index i = 0; i < std::ssize(support); ++i)
-    choices += std::log(static_cast<double>(T.entries() - i) / static_cast<double>(i + 1));
+  double prior = 0;
+  for (double i = 1; i <= k / static_cast<double>(T.width()); ++i) {
+    prior += 2 * std::log((static_cast<double>(T.entries()) - i + 1) / i) + std::max(1.4, 2 * std::log(i / 4));
+  }
   last_support_ = support;
-  return last_score_ = m * std::log(std::max(total_, 1e-300) * (1 + share * g) / (1 + g)) + log_determinant_ +
-                       k * std::log1p(g) + 2 * choices + 1.4 * static_cast<double>(support.size());
+  last_score_ =
+      m * std::log(std::max(total_, 1e-300) * (1 + share * g) / (1 + g)) + log_determinant_ + k * std::log1p(g) + prior;
+  return last_score_;
 }
 
 }  // namespace unmix::internal

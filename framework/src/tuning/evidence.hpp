@@ -4,7 +4,9 @@
 /// spikes have Zellner's g-prior. With R² the share of yᵀK⁻¹y that least squares on the support explains, and g at its
 /// best value max(0, (R²/k)/((1 − R²)/(m − k)) − 1), the score is
 ///
-///     m·log(yᵀK⁻¹y·(1 − R²g/(1 + g))) + log det K + k·log(1 + g) + 2·log C(N, k) + 1.4k
+///     m·log(yᵀK⁻¹y·(1 − R²g/(1 + g))) + log det K + k·log(1 + g) + 2·log C(N, k) + Σ max(1.4, 2·log(i/4))
+///
+/// with the sum over i = 1 ... k. It keeps the expected number of false spikes from growing with k.
 #pragma once
 
 #include "checks/problem.hpp"

@@ -1,6 +1,7 @@
 /// One problem at one β, solved at one α after another from warm starts.
 #pragma once
 
+#include "core/cluster.hpp"
 #include "engine/automatic.hpp"
 #include "engine/minimise.hpp"
 
@@ -42,6 +43,18 @@ void prepare_for_paths(const Problem& problem);
 /// Calls body(0) ... body(count − 1) under the caller's limits: side by side if T allows, and otherwise in turn, each
 /// with all the threads. Returns the stop that cut any of them short.
 std::optional<Stopped> for_each_path(const Forward& T, Index count, const std::function<void(Index)>& body);
+
+/// The same on this rank's share of the tasks, each of which fills in its own result. Rank 0 ends with them all.
+template <class Result, class Body>
+std::optional<Stopped> share_paths(const Cluster& cluster, const Forward& T, std::vector<Result>& results,
+                                   const Body& body) {
+  const std::optional<Stopped> stop = for_each_path(T, std::ssize(results), [&](Index k) {
+    if (cluster.owner(k) == cluster.rank) body(k, results[k]);
+  });
+  int level = !stop ? 0 : stop->interrupted ? 2 : 1;
+  collect(cluster, results, level);
+  return level > 0 ? std::optional(Stopped{level == 2}) : std::nullopt;
+}
 
 /// `count` values from `first` to `last`, in a constant ratio.
 std::vector<double> log_spaced(double first, double last, Index count);

@@ -36,7 +36,7 @@ std::vector<double> Search::stiffnesses(bool alpha_is_given) const {
   // Without a factor, each decade down triples the iterations.
   const double least = spectrum_.median() * (is_factored ? (folds_ ? 1e-4 : 1e-3) : 1e-2);
   const double most = std::max(spectrum_.median(), spectrum_.mean()) * (folds_ ? 1e3 : 1e2);
-  const double to_a_decade = alpha_is_given ? 4 : folds_ && is_factored ? 2 : 1;
+  const double to_a_decade = alpha_is_given ? 4 : folds_ && is_factored ? 2 : T.work() < 1e6 ? 1 : 0.75;
   return log_spaced(least, most, 1 + std::llround(std::ceil(to_a_decade * std::log10(most / least) - 0.25)));
 }
 
@@ -73,7 +73,7 @@ Index Search::try_by_evidence(Path& path, Evidence& evidence, double alpha, Foun
 void Search::walk_by_evidence(Path& path, Evidence& evidence, double top, Found& found) const {
   const Forward& T = path.problem().T();
   const bool is_cheap = T.work() < 1e5 && path.problem().compliance();
-  const double ratio = is_cheap ? 0.9 : 8 * T.column_work() <= T.work() ? 0.8 : 0.7;
+  const double ratio = is_cheap ? 0.9 : 8 * T.column_work() <= T.work() ? 0.77 : 0.7;
   const Index most =
       wanted_size_ ? *wanted_size_ * 5 / 4 + 3 : std::max<Index>(formulation_.degrees() / T.width() / 2, 1);
   const Index unpenalised = path.support_size();
@@ -99,7 +99,7 @@ void Search::walk_by_evidence(Path& path, Evidence& evidence, double top, Found&
     // Many spikes of one size score badly until most are in, so a path goes some way before it is given up.
     const bool is_hopeless =
         !wanted_size_ &&
-        size > std::max(found.at.support_size * 3 / 2 + 4, std::min<Index>(most * (is_cheap ? 3 : 2) / 5, 500)) &&
+        size > std::max(found.at.support_size * 3 / 2 + 4, std::min<Index>(most * (is_cheap ? 6 : 3) / 10, 500)) &&
         found.tried.back().score > found.at.score + (is_cheap ? 10 : 40);
     if (size > most || is_hopeless) return;
   }

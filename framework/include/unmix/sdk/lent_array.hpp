@@ -21,15 +21,15 @@ class LentArray {
   /// The host's own memory, laid out as storage() says.
   unmix_array_data borrow() const {
     unmix_array_data data{};
-    unmix_call call = plain_call();
-    require(array_->borrow(array_, &data, &call));
+    PlainCall call;
+    call.require(array_->borrow(array_, &data, &call));
     return data;
   }
 
   /// Copies a range of a matrix's columns, one after the other.
   void read_columns(Index first, Index count, double* out) const {
-    unmix_call call = plain_call();
-    require(array_->read_columns(array_, first, count, out, &call));
+    PlainCall call;
+    call.require(array_->read_columns(array_, first, count, out, &call));
   }
 
   /// A dense copy in C order, however the array is stored.
@@ -57,16 +57,18 @@ class LentArray {
   }
 
  private:
-  static unmix_call plain_call() {
-    return {sizeof(unmix_call), 1, [](unmix_call*, const char*) {},
-            [](unmix_call*, Index count, void (*task)(void*, Index), void* data) {
-              for (Index index = 0; index < count; ++index) task(data, index);
-            }};
-  }
-
-  static void require(unmix_status status) {
-    if (status != UNMIX_OK) throw std::invalid_argument("the array lacks the values or columns asked for");
-  }
+  struct PlainCall : unmix_call {
+    PlainCall() : unmix_call{sizeof(unmix_call), 1, nullptr, nullptr} {
+      report = [](unmix_call* call, const char* text) { static_cast<PlainCall*>(call)->message = text; };
+      parallel = [](unmix_call*, Index count, void (*task)(void*, Index), void* data) {
+        for (Index index = 0; index < count; ++index) task(data, index);
+      };
+    }
+    void require(unmix_status status) const {
+      if (status != UNMIX_OK) throw std::invalid_argument(message);
+    }
+    std::string message;
+  };
 
   const unmix_array* array_ = nullptr;
 };

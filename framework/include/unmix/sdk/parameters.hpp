@@ -25,6 +25,8 @@ class Parameter {
   }
 
   Parameter required() const { return with(&unmix_parameter::flags, declared_.flags, UNMIX_REQUIRED); }
+  /// The host may leave the array in its file, for LentArray::read_columns.
+  Parameter by_columns() const { return with(&unmix_parameter::flags, declared_.flags, UNMIX_BY_COLUMNS); }
   Parameter at_least(double bound) const { return with(&unmix_parameter::minimum, bound); }
   Parameter at_most(double bound) const { return with(&unmix_parameter::maximum, bound); }
   Parameter above(double bound) const { return with(&unmix_parameter::minimum, bound, UNMIX_ABOVE_MINIMUM); }

@@ -60,6 +60,8 @@ struct unmix_array {
 
 enum { UNMIX_REAL = 0, UNMIX_INTEGER = 1, UNMIX_BOOLEAN = 2, UNMIX_CHOICE = 3, UNMIX_SHAPE = 4, UNMIX_ARRAY = 5 };
 enum { UNMIX_REQUIRED = 1, UNMIX_ABOVE_MINIMUM = 2, UNMIX_BELOW_MAXIMUM = 4 };
+/* A flag too: the plugin reads an array by ranges of columns, so the host may leave it in its file until then. */
+enum { UNMIX_BY_COLUMNS = 8 };
 
 typedef struct unmix_parameter {
   uint32_t struct_size;

@@ -1,0 +1,17 @@
+"""./run bench [PART ...]"""
+
+import importlib
+import sys
+import warnings
+
+PARTS = {
+    "speed": ["dense", "other_q", "grids", "sparse", "fourier", "convolution", "papers_grid"],
+    "limits": ["passes", "transforms", "certificates", "plugins", "hard", "files", "ranks"],
+    "choosing": ["support", "spikes", "prediction"],
+}
+modules = {part: module for module, parts in PARTS.items() for part in parts}
+if unknown := set(sys.argv[1:]) - set(modules):
+    sys.exit(f"there is no part {', '.join(unknown)}; there are {', '.join(modules)}")
+warnings.simplefilter("ignore")  # the peers warn at the loose tolerances that are tried first
+for part in sys.argv[1:] or modules:
+    getattr(importlib.import_module(modules[part]), part)()

@@ -1,0 +1,171 @@
+"""How near the machine's limits unmix runs, and what its conveniences cost."""
+
+import json
+import os
+import subprocess
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import scipy.fft
+import unmix
+from problems import gaussian, silencing, spikes_and_floor, timed
+
+BUILD = Path(__file__).parent.parent.parent / "build"
+MPIRUN = "mpirun", "--allow-run-as-root", "--oversubscribe", "--mca", "btl", "self,vader"
+
+
+def passes():
+    for n in (10000, 100000):
+        T = np.full((1000, n), 0.5, order="F")
+        operator, halves = unmix.operator("matrix", file=T), np.hsplit(T, 2)
+        with ThreadPoolExecutor(2) as pool:
+            stream = timed(lambda pool=pool, halves=halves: list(pool.map(np.max, halves)))[0]
+        ours = timed(lambda operator=operator: operator.adjoint(np.ones(1000)))[0]
+        print(
+            f"1000×{n}: a pass reads {T.nbytes / ours / 1e9:.1f} GB/s; two NumPy scans read {T.nbytes / stream / 1e9:.1f}"
+        )
+    T, y = gaussian(300, 3000)
+    one, two = (
+        timed(lambda k=k: unmix.sweep(T, y, alpha=[0.003, 0.001], beta=np.logspace(-2, 0, 8), threads=k))[0]
+        for k in (1, 2)
+    )
+    print(f"A sweep on two threads is {one / two:.2f}× as fast")
+
+
+def fourier_problem(n):
+    rng = np.random.default_rng(0)
+    T = unmix.operator("fourier", shape=(n, n), samples=np.sort(rng.choice(n * n, n * n // 4, replace=False)))
+    y = T @ spikes_and_floor(rng, n * n, n * n // 200)
+    return T, y, 0.2 * abs(T.adjoint(y)).max()
+
+
+def transforms():
+    T, y, alpha = fourier_problem(1024)
+    fit, image = unmix.solve(T, y, p=1, alpha=alpha, v_penalty="none"), np.ones((1024, 1024), complex)
+    transform = timed(lambda: scipy.fft.fft2(image, workers=2))[0]
+    print(f"A Fourier solve costs {fit.seconds / fit.products / transform:.2f}× its transforms in SciPy")
+
+
+def certificates():
+    """From the last iteration to the end of the call, against the time until then."""
+    T, y = gaussian()
+    for name, (A, z, alpha), beta in (
+        ("1000×10000", (T, y, 0.1 * silencing(T, y, 0.01)), 0.01),
+        ("Fourier 512×512", fourier_problem(512), 1),
+    ):
+        for p in (1, 0.5):
+            times = []
+            fit = unmix.solve(
+                A, z, p=p, alpha=alpha, beta=beta, callback=lambda now, times=times: times.append(now.seconds)
+            )
+            print(
+                f"{name}, p = {p}: the certificate adds {fit.seconds / times[-1] - 1:.0%} ({fit.certificate.verdict})"
+            )
+
+
+def plugins():
+    for library in ("half", "derived"):
+        unmix.load_plugin(BUILD / f"tests/libraries/{library}.so")
+    for size in ((40, 100), (300, 3000)):
+        T, y = gaussian(*size)
+        spent = {
+            name: [unmix.solve(T, y, alpha=0.002, beta=0.05, u_penalty=name).seconds for _ in range(40)]
+            for name in ("lp", "half", "Root")
+        }
+        bundled, copied, derived = (np.median(seconds) for seconds in spent.values())
+        print(
+            f"{size}: a user's p = ½ rule takes {copied / bundled:.2f}× the time, and one from its value {derived / bundled:.1f}×"
+        )
+    T, y, added = np.eye(3), np.ones(3), []
+    for _ in range(2000):
+        start = time.perf_counter()
+        fit = unmix.solve(T, y, p=1, alpha=1, beta=1)
+        added.append(time.perf_counter() - start - fit.seconds)
+    print(f"A call from Python adds {1e6 * np.median(added):.0f} µs")
+
+
+def hard():
+    rng = np.random.default_rng(0)
+    plain, tall = rng.normal(size=(200, 1000)), rng.normal(size=(1000, 200))
+    left, _, right = np.linalg.svd(plain, full_matrices=False)
+    kinds = {
+        "correlated": plain.cumsum(1),
+        "condition 1e6": left * np.logspace(0, -6, 200) @ right,
+        "m > N": tall,
+        "dense support": plain,
+    }
+    for name, T in kinds.items():
+        T = T / np.linalg.norm(T, 2)
+        y = T @ spikes_and_floor(rng, T.shape[1], 150 if name == "dense support" else 20)
+        alpha = silencing(T, y, 5e-4) * (0.003 if name == "dense support" else 0.05)
+        for p, q in ((1, 2), (0.5, 2), (1, 4), (0.5, np.inf)):
+            model = {"p": p, "q": q, "alpha": alpha, "beta": 5e-4}
+            fit = unmix.solve(T, y, **model, time_limit=20)
+            slow = unmix.solve(T, y, **model, method="alternating", time_limit=fit.seconds)
+            print(
+                f"{name}, p = {p}, q = {q}: {fit.status} in {fit.seconds:.2g} s; alternating is then {slow.objective / fit.objective - 1:.1e} higher"
+            )
+
+
+def run(folder, *words, before=()):
+    """The standard output, the seconds, and each process's peak memory."""
+    start = time.perf_counter()
+    command = [*before, "/usr/bin/time", "-f", "%M", BUILD / "bin/unmix", *map(str, words)]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True)
+    return (
+        done.stdout,
+        time.perf_counter() - start,
+        [1024 * int(word) for word in done.stderr.split() if word.isdigit()],
+    )
+
+
+def save_problem(folder, m, n):
+    T, y = gaussian(m, n)
+    np.save(f"{folder}/T.npy", T)
+    np.save(f"{folder}/y.npy", y)
+    return T
+
+
+def files():
+    with tempfile.TemporaryDirectory() as folder:
+        for n in (12500, 62500):
+            size = save_problem(folder, 2000, n).nbytes
+            _, seconds, (peak,) = run(
+                folder, "solve", "T.npy", "y.npy", "-p", 1, "--alpha", 0.002, "--beta", 0.01, "--quiet"
+            )
+            print(f"A .npy of {size / 1e9:.1f} GB solves in {seconds:.1f} s and {peak / size:.2f}× its size")
+        np.savetxt(f"{folder}/block.csv", np.random.default_rng(0).normal(size=(100, 1000)), "%.10g", ",")
+        np.save(f"{folder}/x.npy", np.ones(1000))
+        for copies in (40, 400):
+            Path(folder, "T.csv").write_bytes(Path(folder, "block.csv").read_bytes() * copies)
+            size, seconds = os.path.getsize(f"{folder}/T.csv"), run(folder, "apply", "T.csv", "x.npy", "--quiet")[1]
+            print(f"A CSV of {size / 1e6:.0f} MB reads at {size / seconds / 1e6:.0f} MB/s")
+
+
+def ranks():
+    with tempfile.TemporaryDirectory() as folder:
+        size = save_problem(folder, 1000, 100000).nbytes
+        solve = "solve", "sharded:file=T.npy", "y.npy", "-p", 1, "--alpha", 0.002, "--beta", 0.01, "--quiet"
+        peaks = run(folder, *solve, before=(*MPIRUN, "-n", "2"))[2]
+        print(
+            f"Two ranks hold {', '.join(f'{2 * peak / size:.2f}' for peak in peaks)} times their shares of {size / 1e9} GB"
+        )
+        save_problem(folder, 300, 3000)
+        sweep = (
+            "sweep",
+            "T.npy",
+            "y.npy",
+            "--alpha",
+            "1e-3:1e-1:60",
+            "--beta",
+            "0.01:1:16",
+            "--threads",
+            1,
+            "--json",
+            "--quiet",
+        )
+        one, two = (json.loads(run(folder, *sweep, before=(*MPIRUN, "-n", count))[0])["seconds"] for count in "12")
+        print(f"A sweep takes {one:.2f} s on one rank and {two:.2f} s on two: {one / two:.2f}×")

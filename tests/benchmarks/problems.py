@@ -1,0 +1,33 @@
+"""What the benchmarks share."""
+
+import time
+
+import numpy as np
+import unmix
+
+
+def timed(work, patience=4):
+    """The median of up to five runs, after one to warm up unless that was long; and the last answer."""
+    seconds = []
+    while len(seconds) < 6 and sum(seconds) < patience:
+        time.sleep(0.15)  # until the other side's threads have stopped spinning
+        start = time.perf_counter()
+        answer = work()
+        seconds.append(time.perf_counter() - start)
+    return np.median(seconds[1:] or seconds), answer
+
+
+def spikes_and_floor(rng, size, count):
+    u, v = np.zeros(size), rng.uniform(-1, 1, size)
+    u[rng.choice(size, count, replace=False)] = rng.uniform(-3, 3, count)
+    return u + 0.15 * np.linalg.norm(u) / np.linalg.norm(v) * v
+
+
+def gaussian(m=1000, n=10000):
+    rng = np.random.default_rng(0)
+    T = np.asfortranarray(rng.normal(size=(m, n))) / (np.sqrt(m) + np.sqrt(n))
+    return T, T @ spikes_and_floor(rng, n, m // 10)
+
+
+def silencing(T, y, beta):
+    return 2 * beta * abs(unmix.solve(T, y, p=1, alpha=1e12, beta=beta).v).max()

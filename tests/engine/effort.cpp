@@ -1,0 +1,49 @@
+/// Counts of products guard the speed without a clock.
+#include "support.hpp"
+
+using namespace support;
+
+BOOST_AUTO_TEST_SUITE(effort)
+
+struct Large {
+  Large()
+      : T(random_matrix(random, 640, 5000) / 96),
+        y(T.leftCols(60) * random.normal(60) + T * random.normal(5000) / 60) {}
+  Random random{1};
+  MatrixXd T;
+  VectorXd y;
+};
+
+BOOST_AUTO_TEST_CASE(dense_problems) {
+  const Large made;
+  const auto products = [&](const Model& model) {
+    const auto fit = solve(made.T, made.y, model);
+    BOOST_TEST(fit.certificate.verdict == Verdict::global_minimum);
+    return fit.products;
+  };
+  BOOST_TEST(products({.p = 1, .alpha = 1e-3, .beta = 0.01}) <= 34);
+  BOOST_TEST(products({.p = 1, .alpha = 0.03, .one_penalty = true}) <= 15);
+  BOOST_TEST(products({.p = 1, .q = 4, .alpha = 1e-3, .beta = 5}) <= 900);
+}
+
+BOOST_AUTO_TEST_CASE(a_poor_guess_at_the_metric_gives_way_to_a_factor) {
+  Large made;
+  const VectorXd scales = VectorXd::LinSpaced(640, 7, -7).array().exp();
+  const auto fit =
+      solve(scales.asDiagonal() * made.T, scales.cwiseProduct(made.y), {.p = 1, .alpha = 1e-3, .beta = 0.01});
+  BOOST_TEST(fit.certificate.verdict == Verdict::global_minimum);
+  BOOST_TEST(fit.products <= 100);
+}
+
+BOOST_AUTO_TEST_CASE(a_fourier_problem) {
+  Random random(1);
+  const Operator T = registry().make_operator("fourier:shape=128x128", {{"samples", random.subset(16384, 4096)}});
+  VectorXd u = 0.005 * random.normal(32768);
+  u(random.subset(32768, 100)) = random.normal(100);
+  const VectorXd y = support::apply(T, u);
+  const Solution found = solve(T, Array({y.begin(), y.end()}, {4096}, true), {.p = 1, .alpha = 0.1, .beta = 1});
+  BOOST_TEST(found.status == Status::converged);
+  BOOST_TEST(found.products <= 150);
+}
+
+BOOST_AUTO_TEST_SUITE_END()
