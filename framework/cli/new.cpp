@@ -36,7 +36,7 @@ constexpr auto instructions = R"(Edit {name}.cpp. In its folder, build it, check
 /// "my_rule" becomes "MyRulePenalty", which is no keyword or macro.
 std::string type_name(const std::string& name, const std::string& kind) {
   std::string type;
-  for (const std::string& word : split(replace_all(name + "_" + kind, "-", "_"), '_')) {
+  for (const std::string& word : split(replace_all(fmt::format("{}_{}", name, kind), "-", "_"), '_')) {
     if (!word.empty()) type += static_cast<char>(std::toupper(word[0])) + word.substr(1);
   }
   return type;

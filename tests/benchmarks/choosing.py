@@ -80,6 +80,7 @@ def prediction(names=("riboflavin", "gasoline", "wheat")):
                 spent += fit.seconds
         ours, ridge, lasso = np.mean(errors, 0)
         print(
-            f"{name}, {len(errors)} splits: unmix {ours:.4g}, ridge {ridge:.4g}, Lasso {lasso:.4g}; {spent / len(errors):.2f} s each",
+            f"{name}, {len(errors)} splits: unmix {ours:.4g}, ridge {ridge:.4g}, Lasso {lasso:.4g};"
+            f" {spent / len(errors):.2f} s each",
             flush=True,
         )

@@ -25,7 +25,8 @@ def passes():
             stream = timed(lambda pool=pool, halves=halves: list(pool.map(np.max, halves)))[0]
         ours = timed(lambda operator=operator: operator.adjoint(np.ones(1000)))[0]
         print(
-            f"1000×{n}: a pass reads {T.nbytes / ours / 1e9:.1f} GB/s; two NumPy scans read {T.nbytes / stream / 1e9:.1f}"
+            f"1000×{n}: a pass reads {T.nbytes / ours / 1e9:.1f} GB/s;"
+            f" two NumPy scans read {T.nbytes / stream / 1e9:.1f}"
         )
     T, y = gaussian(300, 3000)
     one, two = (
@@ -77,7 +78,8 @@ def plugins():
         }
         bundled, copied, derived = (np.median(seconds) for seconds in spent.values())
         print(
-            f"{size}: a user's p = ½ rule takes {copied / bundled:.2f}× the time, and one from its value {derived / bundled:.1f}×"
+            f"{size}: a user's p = ½ rule takes {copied / bundled:.2f}× the time,"
+            f" and one from its value {derived / bundled:.1f}×"
         )
     T, y, added = np.eye(3), np.ones(3), []
     for _ in range(2000):
@@ -106,7 +108,8 @@ def hard():
             fit = unmix.solve(T, y, **model, time_limit=20)
             slow = unmix.solve(T, y, **model, method="alternating", time_limit=fit.seconds)
             print(
-                f"{name}, p = {p}, q = {q}: {fit.status} in {fit.seconds:.2g} s; alternating is then {slow.objective / fit.objective - 1:.1e} higher"
+                f"{name}, p = {p}, q = {q}: {fit.status} in {fit.seconds:.2g} s;"
+                f" alternating is then {slow.objective / fit.objective - 1:.1e} higher"
             )
 
 
@@ -150,9 +153,8 @@ def ranks():
         size = save_problem(folder, 1000, 100000).nbytes
         solve = "solve", "sharded:file=T.npy", "y.npy", "-p", 1, "--alpha", 0.002, "--beta", 0.01, "--quiet"
         peaks = run(folder, *solve, before=(*MPIRUN, "-n", "2"))[2]
-        print(
-            f"Two ranks hold {', '.join(f'{2 * peak / size:.2f}' for peak in peaks)} times their shares of {size / 1e9} GB"
-        )
+        shares = ", ".join(f"{2 * peak / size:.2f}" for peak in peaks)
+        print(f"Two ranks hold {shares} times their shares of {size / 1e9} GB")
         save_problem(folder, 300, 3000)
         sweep = (
             "sweep",

@@ -56,6 +56,8 @@ TABLES = {
     "hinted excel": "sep=;\n" + rows(repr, ";"),
     "quoted commas": rows(lambda x: f'"{x}"'.replace(".", ","), ","),
     "thousands": rows(lambda x: f'"{x:,.5f}"', ","),
+    "french thousands": rows(lambda x: f"{x:,.5f}".replace(",", "\u202f").replace(".", ","), ";"),
+    "quoted last cell": PLAIN.replace("3e-05", '"0.00003"'),
     "offset": ",,,\n" + "".join(f",{line},\n" for line in PLAIN.splitlines()),
     "r table": '"a" "b" "c"\n' + "".join(f'"{k + 1}" {line}\n' for k, line in enumerate(rows(repr, " ").splitlines())),
     "matlab": "% saved by hand\n" + rows(lambda x: f"{x:16.7e}", ""),

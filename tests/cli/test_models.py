@@ -61,7 +61,8 @@ def test_every_option_goes_with_the_choice_of_weights(unmix, rng, q):
     model = "--intercept", "--standardize", "--nonnegative", "--u-weights", np.arange(120) > 0, "--refit"
     fit = unmix.solve(T, y, "-q", q, *model)
     assert np.array_equal(fit["u"] != 0, u != 0)
-    assert fit["certificate"]["verdict"] == "local_minimum"
+    # Under the maximum, v trades freely with the unpenalised entry, so for q = inf the minimum is not strict.
+    assert fit["certificate"]["verdict"] == ("stationary" if q == "inf" else "local_minimum")
     np.testing.assert_allclose(fit["u"], u, atol=0.03)
 
 

@@ -46,12 +46,6 @@ double Newton::solve_work(const Problem& problem) {
   return std::min(10 * Metric::factor_work(T, T.cols(), false), 2000 * T.work());
 }
 
-bool Newton::is_stiff(const Problem& problem, const Point& point) {
-  const Forward& T = problem.T();
-  return problem.convex() && !T.has_shifted() && T.rows() <= T.cols() &&
-         point.v.norm() > 10 * T.step() * point.z.norm() && solve_work(problem) < infinity;
-}
-
 /// One step of the paper's iteration sets the support, and shows the penalty's slope at each entry.
 void Newton::take_tangent(Point& point) {
   const Term& term = problem_.u_term;
@@ -113,12 +107,7 @@ int Newton::solve_for_theta() {
     EntryMatrix compliance(T.entries(), T.width());
     for (const Part& part : parts_) add_jacobian(*part.term, part.target, part.value, sigma_, compliance);
     Vector direction = -mismatch;
-    // Conjugate gradients go first, for as long as they cost less than a factor would.
-    const auto worth = static_cast<Index>(std::min(Metric::factor_work(T, T.cols(), false) / T.work(), 300.0));
-    iterating_suffices_ =
-        iterating_suffices_ && may_factor && worth >= 15 && Metric(T, compliance, false).solve(direction, 3e-2, worth);
-    if (!iterating_suffices_)
-      Metric(T, std::move(compliance), may_factor).solve(direction = -mismatch, may_factor ? 1e-2 : 3e-2, 300);
+    Metric(T, std::move(compliance), may_factor).solve(direction, 1e-2, 300);
     const double slope = mismatch.dot(direction);
     if (!(slope < 0)) break;
     T.adjoint(direction, pulled);

@@ -17,9 +17,6 @@ class Newton : public Stepper {
   /// The multiply-adds in a typical solve; infinite if it does not serve this problem.
   static double solve_work(const Problem& problem);
 
-  /// Whether v is so free that FISTA would crawl. Only an operator's shifted solve spares it that.
-  static bool is_stiff(const Problem& problem, const Point& point);
-
   void step(Point& point) override;
   void restart() override { sigma_ = 0; }
   bool spent() const override { return setbacks_ > 8; }
@@ -49,7 +46,6 @@ class Newton : public Stepper {
   double last_objective_ = infinity;
   double last_weight_ = 0;
   int setbacks_ = 0;
-  bool iterating_suffices_ = true;
 };
 
 }  // namespace unmix::internal

@@ -4,7 +4,7 @@
 
 namespace unmix::internal {
 
-Stepper& Relay::choose(const Point& point) {
+Stepper& Relay::choose() {
   if (current_ != nullptr && current_ != &accelerated_ && !current_->spent()) return *current_;
   if (newton_ && current_ == &*newton_) {
     newton_patience_ *= 2;
@@ -16,8 +16,6 @@ Stepper& Relay::choose(const Point& point) {
       (working_set_.can_guess() || WorkingSet::setup_work(problem_) <= std::max(rent_paid_, least_rent)))
     return working_set_;
   if (current_ != &accelerated_ || accelerated_.exploring()) return accelerated_;
-  const bool wants_factor = !working_set_.is_worn_out() && WorkingSet::setup_work(problem_) < infinity;
-  if (!newton_ && !wants_factor && Newton::is_stiff(problem_, point)) return newton_.emplace(problem_);
   if (rent_paid_ < newton_patience_ * Newton::solve_work(problem_)) return accelerated_;
   return newton_.emplace(problem_);
 }
@@ -27,7 +25,7 @@ void Relay::step(Point& point) {
   if (std::exchange(weight_, problem_.u_term.weight()) != problem_.u_term.weight() && current_ == &accelerated_) {
     rent_paid_ /= 2;
   }
-  Stepper& chosen = choose(point);
+  Stepper& chosen = choose();
   if (&chosen != current_ || chosen.spent()) chosen.restart();
   current_ = &chosen;
   chosen.step(point);

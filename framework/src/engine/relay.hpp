@@ -20,7 +20,7 @@ class Relay : public Stepper {
   }
 
  private:
-  Stepper& choose(const Point& point);
+  Stepper& choose();
 
   const Problem& problem_;
   WorkingSet working_set_;

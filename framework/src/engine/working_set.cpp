@@ -15,7 +15,7 @@ double WorkingSet::setup_work(const Problem& problem) {
   const std::optional<double> compliance = problem.compliance();
   if (!compliance || !problem.u_term.separable() || problem.u_term.weight() == 0) return infinity;
   const bool dear_columns = T.cols() > few && 8 * T.column_work() > T.work();
-  if ((dear_columns && T.rows() > 2048) || (T.cols() > few && !makes_zeros(problem.u_term))) return infinity;
+  if ((dear_columns && !T.is_worth_writing_out()) || (T.cols() > few && !makes_zeros(problem.u_term))) return infinity;
   const bool has_metric = *compliance == 0 || T.has_shifted() || problem.has_metric(*compliance);
   return (has_metric ? 0 : Metric::factor_work(T, T.cols(), true)) + (dear_columns ? 200 * T.column_work() : 0);
 }

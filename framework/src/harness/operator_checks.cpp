@@ -31,7 +31,7 @@ class OperatorProbe {
 
   template <class Table>
   void capability(const char* id, const char* name, void (OperatorProbe::*check)(const Table&)) {
-    if (const Table* table = T_.instance().capability<Table>(id)) list_.run(name, [&] { (this->*check)(*table); });
+    if (const auto* table = T_.instance().capability<Table>(id)) list_.run(name, [&] { (this->*check)(*table); });
   }
 
   template <class Function, class... Arguments>

@@ -157,7 +157,7 @@ void check_claims(PenaltyProbe& probe) {
   };
   const auto capability = [&]<class Table>(const char* id, const char* name,
                                            void (*check)(PenaltyProbe&, const Table&)) {
-    const Table* table = probe.penalty.instance().capability<Table>(id);
+    const auto* table = probe.penalty.instance().capability<Table>(id);
     repeat(table != nullptr, name, 120, [&] { check(probe, *table); });
   };
   const Penalty& penalty = probe.penalty;

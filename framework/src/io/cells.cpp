@@ -39,6 +39,7 @@ bool ungroup(std::string& text, char mark, char decimal) {
 
 std::optional<double> real_in(std::string_view written, char decimal, bool certain) {
   std::string text(trim(written));
+  if (text.find(' ') != nowhere && !ungroup(text, ' ', decimal)) return std::nullopt;
   const char other = decimal == '.' ? ',' : '.';
   if (text.find(other) != nowhere && !((certain || text.find(decimal) != nowhere) && ungroup(text, other, decimal)))
     return std::nullopt;
@@ -56,7 +57,7 @@ std::optional<double> real_in(std::string_view written, char decimal, bool certa
 
 /// Of "a+b", where b is the imaginary part and its unit has been taken off.
 std::optional<std::complex<double>> complex_in(std::string_view text, char decimal) {
-  for (std::size_t at = text.find_first_of("+-", 1); at != nowhere && at < 400; at = text.find_first_of("+-", at + 1)) {
+  for (std::size_t at = text.find_first_of("+-", 1); at < 400; at = text.find_first_of("+-", at + 1)) {
     const std::optional<double> real = real_in(text.substr(0, at), decimal, false);
     const std::optional<double> imaginary = real_in(text.substr(at + 1), decimal, false);
     if (real && imaginary) return std::complex(*real, text[at] == '-' ? -*imaginary : *imaginary);

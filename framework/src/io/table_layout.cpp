@@ -51,7 +51,7 @@ void TableLayout::find_lines() {
     const auto end_of_line = [&](std::size_t from) { return std::min(text_.find('\n', from), text_.size()); };
     std::size_t stop = end_of_line(at);
     std::string_view line = text_.substr(at, stop - at);
-    const std::size_t start = line.find_first_not_of(" \t\r,;|");
+    const std::size_t start = line.find_first_not_of(" \t\r,;|\"");
     const bool comment = start != std::string_view::npos && is_comment(trim(line));
     // A quoted name may run over a few lines.
     for (std::size_t more = stop, lines = 0;
@@ -216,7 +216,12 @@ bool TableLayout::first_row_is_header() const {
   const Cells first = cells_of(rows[0]);
   const Cells second = cells_of(rows[1]);
   if (first.size() < end || second.size() < end) return false;
-  if (is_quoted(first[end - 1]) && !is_quoted(second[end - 1])) return true;
+  // R quotes every name, and a spreadsheet quotes only the numbers that hold a comma.
+  const auto is_name = [](std::string_view cell) {
+    return is_quoted(cell) && cell.find(',') == std::string_view::npos;
+  };
+  if (std::ranges::all_of(std::span(first).first(end).subspan(begin), is_name) && !is_quoted(second[end - 1]))
+    return true;
   const bool has_corner = end > begin + 1 && !is_number(first[begin]);
   const auto labels = std::span(first).first(end).subspan(begin + (has_corner ? 1 : 0));
   const auto below = std::span(second).first(end).subspan(begin + (has_corner ? 1 : 0));

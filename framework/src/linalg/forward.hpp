@@ -35,6 +35,9 @@ class Forward {
 
   /// Whether a dense matrix of this size is in proportion to the memory that T itself takes.
   bool may_store(Index rows, Index cols) const;
+  /// Whether columns pay even at a product each: they are short, and the operator has no solve of its own.
+  bool is_worth_writing_out() const { return rows() <= 2048 && !has_shifted(); }
+
   /// TTᵀ.
   const Matrix& outer_gram() const;
   bool has_outer_gram() const { return has_gram_; }

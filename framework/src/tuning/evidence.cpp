@@ -79,7 +79,7 @@ double Evidence::score(const Point& point) {
   if (k > 0 && total_ > 0) {
     const Index held = std::ssize(columns_.places()) + std::ssize(places);
     const bool by_columns = metric_->direct() && T.may_store(std::max(T.rows(), held), held) &&
-                            (8 * T.column_work() <= T.work() || T.rows() <= 2048);
+                            (8 * T.column_work() <= T.work() || T.is_worth_writing_out());
     share = std::clamp(
         (by_columns ? unexplained_by_factoring(places) : unexplained_by_iterating(places, point)) / total_, 1e-10, 1.0);
   }
