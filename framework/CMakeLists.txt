@@ -47,6 +47,7 @@ endif()
 file(GLOB program_sources CONFIGURE_DEPENDS cli/*.cpp)
 add_executable(unmix_program ${program_sources})
 unmix_compile_by_folder(unmix_program)
+target_compile_options(unmix_program PRIVATE $<$<BOOL:${UNMIX_SANITIZE}>:-O0>)  # quicker to compile
 add_executable(unmix::program ALIAS unmix_program)
 unmix_embed(unmix_program templates.inc templates/penalty/example.cpp templates/operator/example.cpp)
 set_target_properties(unmix_program PROPERTIES OUTPUT_NAME unmix)

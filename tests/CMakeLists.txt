@@ -5,7 +5,7 @@ target_include_directories(test_support PUBLIC support)
 target_link_libraries(test_support PUBLIC unmix unmix_internal Boost::unit_test_framework)
 target_compile_definitions(test_support PUBLIC BOOST_TEST_DYN_LINK UNMIX_TESTS="${CMAKE_CURRENT_SOURCE_DIR}"
                                                UNMIX_TEST_PLUGINS="${CMAKE_CURRENT_BINARY_DIR}/libraries")
-target_compile_options(test_support PUBLIC -O1)  # quicker to compile
+target_compile_options(test_support PUBLIC $<IF:$<BOOL:${UNMIX_SANITIZE}>,-O0,-O1>)  # quicker to compile
 unmix_compile_by_folder(test_support)
 
 # Libraries for the host to load.
