@@ -39,7 +39,8 @@ target_link_libraries(fuzz_target PRIVATE unmix_internal)
 file(GLOB suites CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}
      plugins/*.cpp operators/*.cpp host/*.cpp engine/*.cpp checks/*.cpp harness/*.cpp tuning/*.cpp io/*.cpp)
 if(UNMIX_SANITIZE)
-  list(REMOVE_ITEM suites engine/allocation.cpp)  # AddressSanitizer has its own malloc
+  # AddressSanitizer has its own malloc, and large problems take it many minutes.
+  list(REMOVE_ITEM suites engine/allocation.cpp engine/effort.cpp)
 endif()
 add_executable(unmix_tests ${suites})
 unmix_compile_by_folder(unmix_tests)

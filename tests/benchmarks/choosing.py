@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import unmix
-from sklearn.linear_model import LassoCV, RidgeCV
+from sklearn.linear_model import LassoCV, LassoLarsCV, RidgeCV
 from sklearn.model_selection import KFold
 
 
@@ -72,9 +72,8 @@ def prediction(names=("riboflavin", "gasoline", "wheat")):
                 rotated = T @ np.linalg.svd(T[train], full_matrices=False)[2].T
                 weights = T.var(0).sum() * np.logspace(-5, 3, 25)
                 ridge = RidgeCV(weights, cv=cv, scoring="neg_mean_squared_error").fit(rotated[train], y[train])
-                lasso = LassoCV(cv=cv, alphas=40, eps=3e-2 if name == "wheat" else 1e-3, max_iter=5000).fit(
-                    T[train], y[train]
-                )
+                lasso = LassoCV(cv=cv, alphas=30, eps=0.03) if name == "wheat" else LassoLarsCV(cv=cv)
+                lasso.fit(T[train], y[train])
                 found = T[test] @ (fit.u + fit.v) + fit.intercept, ridge.predict(rotated[test]), lasso.predict(T[test])
                 errors.append([np.mean((each - y[test]) ** 2) for each in found])
                 spent += fit.seconds
