@@ -4,6 +4,7 @@
 #include <unmix/sdk/types.hpp>
 
 #include <memory>
+#include <string>
 
 namespace unmix::internal {
 
@@ -12,5 +13,8 @@ void require_memory(double bytes);
 
 /// Not initialised, so a page costs nothing until data for it arrives.
 std::shared_ptr<double> allocate_doubles(Index count);
+
+/// An empty string with room for so many bytes. All threads map its pages, which takes longer than filling them.
+std::string reserved_text(std::size_t bytes);
 
 }  // namespace unmix::internal

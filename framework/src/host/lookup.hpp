@@ -1,0 +1,31 @@
+/// From what a user wrote to a plugin or a library.
+#pragma once
+
+#include "host/arguments.hpp"
+
+namespace unmix::internal {
+
+/// Null if no plugin has that name.
+inline const PluginInfo* find_plugin(const Registry& registry, std::string_view name) {
+  for (const PluginInfo& plugin : registry.plugins()) {
+    if (name == plugin.table->name) return &plugin;
+  }
+  return nullptr;
+}
+
+/// The name that a SPEC opens with.
+inline std::string name_in(const std::string& spec) { return spec.substr(0, spec.find(':')); }
+
+/// Whether the text can only be a path, and not a SPEC.
+inline bool is_path(const std::string& text) { return name_in(text).find_first_of("./") != std::string::npos; }
+
+/// Gives this shape to each parameter that takes one and has none, as a basis gets that of T's domain.
+inline void supply_shape(const Registry& registry, const Shape& shape, Spec& spec) {
+  const PluginInfo* plugin = find_plugin(registry, spec.name);
+  for (Index k = 0; plugin != nullptr && k < plugin->table->parameter_count; ++k) {
+    const unmix_parameter& parameter = *plugin->table->parameters[k];
+    if (parameter.type == UNMIX_SHAPE) spec.arguments.emplace(parameter.name, shape);
+  }
+}
+
+}  // namespace unmix::internal
