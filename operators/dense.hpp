@@ -25,8 +25,9 @@ struct LineKernels {
   using Lines = std::array<const double*, 4>;
   using Factors = std::array<double, 4 * Width>;
 
-  /// The products of four lines with x, over `size` doubles.
-  static Factors dots(const Lines& lines, const double* x, Index size, double sign) {
+  /// The products of four lines with x, over `size` doubles. Real lines call meanwhile(i) on each pack.
+  template <class Meanwhile>
+  static Factors dots(const Lines& lines, const double* x, Index size, double sign, Meanwhile meanwhile) {
     Factors sums{};
     if constexpr (Width == 1) {
       std::array<Pack, 4> packs{};
@@ -37,6 +38,7 @@ struct LineKernels {
           fetch_ahead(lines[k], i, size);
           packs[k] += *reinterpret_cast<const LoosePack*>(lines[k] + i) * *reinterpret_cast<const LoosePack*>(x + i);
         }
+        meanwhile(i);
       }
       for (std::size_t k = 0; k < 4; ++k) {
         const Pack& pack = packs[k];
@@ -59,19 +61,28 @@ struct LineKernels {
     return sums;
   }
 
+  static void add_pack(const Lines& lines, const Factors& factors, double* out, Index i) {
+    Pack sum = *reinterpret_cast<const LoosePack*>(out + i);
+#pragma GCC unroll 4
+    for (std::size_t k = 0; k < 4; ++k) sum += factors[k] * *reinterpret_cast<const LoosePack*>(lines[k] + i);
+    *reinterpret_cast<LoosePack*>(out + i) = sum;
+  }
+
+  /// What is left after the whole packs.
+  static void add_rest(const Lines& lines, const Factors& factors, double* out, Index size) {
+    for (Index i = size / 8 * 8; i < size; ++i)
+      out[i] +=
+          (factors[0] * lines[0][i] + factors[1] * lines[1][i]) + (factors[2] * lines[2][i] + factors[3] * lines[3][i]);
+  }
+
   /// out += Σ factor·line, over `size` doubles.
   static void add(const Lines& lines, const Factors factors, double* out, Index size, double sign) {
     if constexpr (Width == 1) {
-      const double *a = lines[0], *b = lines[1], *c = lines[2], *d = lines[3];
-      Index i = 0;
-      for (; i + 8 <= size; i += 8) {
+      for (Index i = 0; i + 8 <= size; i += 8) {
         for (const double* line : lines) fetch_ahead(line, i, size);
-        Pack sum = *reinterpret_cast<const LoosePack*>(out + i);
-#pragma GCC unroll 4
-        for (std::size_t k = 0; k < 4; ++k) sum += factors[k] * *reinterpret_cast<const LoosePack*>(lines[k] + i);
-        *reinterpret_cast<LoosePack*>(out + i) = sum;
+        add_pack(lines, factors, out, i);
       }
-      for (; i < size; ++i) out[i] += (factors[0] * a[i] + factors[1] * b[i]) + (factors[2] * c[i] + factors[3] * d[i]);
+      add_rest(lines, factors, out, size);
     } else {
       for (std::size_t k = 0; k < 4; ++k) {
         const double* a = lines[k];
@@ -114,6 +125,7 @@ class DenseMatrix {
   /// For contiguous columns, each of which is used twice while it is in cache.
   void fused(Input y, Output x, Output out, Threads threads) {
     sum_in_parts(threads, cols_, work(), out, [&](Index begin, Index end, double* sum) {
+      if (width_ == 1) return unmix::with_wide_vectors([&] { fuse_real_range(begin, end, y.data(), x.data(), sum); });
       for (Index first = begin; first < end; first += 4) {
         dot_range(first, std::min(first + 4, end), y.data(), x.data(), -1);
         add_range(first, std::min(first + 4, end), x.data(), sum, 1);
@@ -133,7 +145,8 @@ class DenseMatrix {
         for (Index k = 0; k < count; ++k) {
           const double* source = values_ + (width_ == 2 ? indices[k] / 2 : indices[k]) * column_stride;
           double* target = &out[k * size];
-          for (Index i = top, bottom = std::min(top + band, end); i < bottom; ++i) {
+          if (!row_major_) std::copy_n(source + top * width_, band * width_, target + top * width_);
+          for (Index i = top, bottom = std::min(top + band, end); row_major_ && i < bottom; ++i) {
             target[i * width_] = source[i * row_stride];
             if (width_ == 2) target[2 * i + 1] = source[i * row_stride + 1];
           }
@@ -172,11 +185,33 @@ class DenseMatrix {
     });
   }
 
+  /// The last line fills any places past the end.
+  std::array<const double*, 4> four_lines(Index first, Index end) const {
+    const auto at = [&](Index offset) { return line(std::min(first + offset, end - 1)); };
+    return {at(0), at(1), at(2), at(3)};
+  }
+
+  /// Four columns are added from cache while the next four arrive from memory.
+  void fuse_real_range(Index begin, Index end, const double* y, double* x, double* out) const {
+    using Real = LineKernels<1>;
+    if (begin == end) return;
+    Real::Lines earlier = four_lines(begin, end);
+    Real::Factors factors{};
+    for (Index k = begin; k < end; k += 4) {
+      const Real::Lines lines = four_lines(k, end);
+      const Real::Factors sums =
+          Real::dots(lines, y, rows_, 1, [=](Index i) { Real::add_pack(earlier, factors, out, i); });
+      Real::add_rest(earlier, factors, out, rows_);
+      earlier = lines;
+      for (Index j = 0; j < 4; ++j) factors[j] = k + j < end ? x[k + j] = sums[j] : 0;
+    }
+    Real::add(earlier, factors, out, rows_, 1);
+  }
+
   template <int Width>
   void dot_range(Index begin, Index end, const double* x, double* out, double sign) const {
     for (Index k = begin; k < end; k += 4) {
-      const auto at = [&](Index offset) { return line(std::min(k + offset, end - 1)); };
-      const auto sums = LineKernels<Width>::dots({at(0), at(1), at(2), at(3)}, x, line_size(), sign);
+      const auto sums = LineKernels<Width>::dots(four_lines(k, end), x, line_size(), sign, [](Index) {});
       std::copy_n(sums.begin(), std::min<Index>(4, end - k) * Width, out + k * Width);
     }
   }

@@ -1,6 +1,7 @@
 #include "fft.hpp"
 
 #include <fftw3.h>
+#include <sys/mman.h>
 
 #include <climits>
 #include <mutex>
@@ -9,13 +10,22 @@ namespace operators {
 namespace {
 
 /// Lines that are gathered together, so that whole cache lines are used.
-constexpr Index bundle = 8;
+constexpr Index bundle = 16;
+
+constexpr std::size_t huge_page = 1 << 21;
 
 /// The distance between lines in scratch: it keeps them aligned, and off the same cache sets.
 Index pitch(Index length) { return (length + 3) / 4 * 4 + 4; }
 
 fftw_complex* raw(Complex* values) { return reinterpret_cast<fftw_complex*>(values); }
 double* doubles(Complex* values) { return reinterpret_cast<double*>(values); }
+
+void fetch_bundle(const Complex* first, Index lines) {
+  for (Index line = 0; line < lines; line += 4) __builtin_prefetch(first + line);
+}
+
+/// Whether a plan made for aligned scratch may run here.
+bool is_aligned(const double* values) { return fftw_alignment_of(const_cast<double*>(values)) == 0; }
 
 }  // namespace
 
@@ -25,6 +35,10 @@ void Fft::Release::operator()(fftw_plan_s* plan) const { fftw_destroy_plan(plan)
 Fft::Buffer Fft::allocate(Index count) {
   Buffer buffer(reinterpret_cast<Complex*>(fftw_alloc_complex(count)));
   if (!buffer) throw std::bad_alloc();
+  // A column touches every row, and so would miss the TLB at each of them.
+  void* first = buffer.get();
+  if (std::size_t bytes = count * sizeof(Complex); std::align(huge_page, huge_page, first, bytes) != nullptr)
+    madvise(first, bytes / huge_page * huge_page, MADV_HUGEPAGE);
   return buffer;
 }
 
@@ -39,7 +53,7 @@ Fft::Fft(const Shape& shape, bool real) : shape_(shape), spectrum_shape_(shape),
   spectrum_ = allocate(bins_);
   scratch_size_ = 2 * pitch(shape.back());
   for (std::size_t axis = 0; axis + 1 < shape.size(); ++axis) {
-    scratch_size_ = std::max(scratch_size_, 2 * bundle * pitch(shape[axis]));
+    scratch_size_ = std::max(scratch_size_, (bundle + 1) * pitch(shape[axis]));
   }
   Complex* in = scratch_.emplace_back(allocate(scratch_size_)).get();
   for (std::size_t axis = 0; axis < shape.size(); ++axis) {
@@ -73,16 +87,18 @@ void Fft::transform_axis(std::size_t axis, fftw_plan_s* plan, Threads threads) {
   for (std::size_t later = axis + 1; later < shape_.size(); ++later) stride *= spectrum_shape_[later];
   const Index bundles = (stride + bundle - 1) / bundle;
   const Index apart = pitch(length);
-  share(bins_ / (length * stride) * bundles, threads, [&](Index index, Complex* in) {
+  share(bins_ / (length * stride) * bundles, threads, [&](Index index, Complex* out) {
     const Index offset = index % bundles * bundle;
     const Index lines = std::min(bundle, stride - offset);
     Complex* first = &spectrum_[index / bundles * length * stride + offset];
-    Complex* out = in + bundle * apart;
+    Complex* in = out + apart;  // each line's transform takes the place of the line before it
     for (Index i = 0; i < length; ++i) {
+      fetch_bundle(first + std::min(i + 8, length - 1) * stride, lines);
       for (Index line = 0; line < lines; ++line) in[line * apart + i] = first[i * stride + line];
     }
     for (Index line = 0; line < lines; ++line) fftw_execute_dft(plan, raw(in + line * apart), raw(out + line * apart));
     for (Index i = 0; i < length; ++i) {
+      fetch_bundle(first + std::min(i + 8, length - 1) * stride, lines);
       for (Index line = 0; line < lines; ++line) first[i * stride + line] = out[line * apart + i];
     }
   });
@@ -93,10 +109,13 @@ void Fft::forward(Input signal, Threads threads) {
   const Index line_doubles = shape_.back() * (real_ ? 1 : 2);
   fftw_plan_s* plan = axes_.back().forward.get();
   share(bins_ / line_bins, threads, [&](Index line, Complex* in) {
-    Complex* out = in + pitch(shape_.back());
-    std::copy_n(&signal[line * line_doubles], line_doubles, doubles(in));
-    real_ ? fftw_execute_dft_r2c(plan, doubles(in), raw(out)) : fftw_execute_dft(plan, raw(in), raw(out));
-    std::copy_n(out, line_bins, &spectrum_[line * line_bins]);
+    auto* source = const_cast<double*>(&signal[line * line_doubles]);  // these plans keep their input
+    Complex* target = &spectrum_[line * line_bins];
+    Complex* out = is_aligned(doubles(target)) ? target : in + pitch(shape_.back());
+    if (!is_aligned(source)) source = std::copy_n(source, line_doubles, doubles(in)) - line_doubles;
+    real_ ? fftw_execute_dft_r2c(plan, source, raw(out))
+          : fftw_execute_dft(plan, reinterpret_cast<fftw_complex*>(source), raw(out));
+    if (out != target) std::copy_n(out, line_bins, target);
   });
   for (std::size_t axis = shape_.size() - 1; axis-- > 0;) transform_axis(axis, axes_[axis].forward.get(), threads);
 }
@@ -110,8 +129,9 @@ void Fft::backward(Output signal, Threads threads) {
   fftw_plan_s* plan = axes_.back().backward.get();
   share(bins_ / line_bins, threads, [&](Index line, Complex* in) {
     Complex* out = in + pitch(shape_.back());
-    std::copy_n(&spectrum_[line * line_bins], line_bins, in);
-    real_ ? fftw_execute_dft_c2r(plan, raw(in), doubles(out)) : fftw_execute_dft(plan, raw(in), raw(out));
+    Complex* source = &spectrum_[line * line_bins];
+    if (!is_aligned(doubles(source))) source = std::copy_n(source, line_bins, in) - line_bins;
+    real_ ? fftw_execute_dft_c2r(plan, raw(source), doubles(out)) : fftw_execute_dft(plan, raw(source), raw(out));
     std::copy_n(doubles(out), line_doubles, &signal[line * line_doubles]);
   });
 }

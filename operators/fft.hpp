@@ -26,8 +26,8 @@ inline Complex times(Complex a, Complex b) {
 /// Unnormalised, with NumPy's sign and order. It owns the spectrum, which for a real signal has n/2 + 1 bins on the
 /// last axis.
 ///
-/// It runs FFTW's one-dimensional plans on lines copied to aligned scratch. That uses the host's threads, and needs no
-/// measured plan, which would take seconds to make and give other rounding on each run.
+/// It runs FFTW's one-dimensional plans on lines, gathered in scratch where they must be. That uses the host's threads,
+/// and needs no measured plan, which would take seconds to make and give other rounding on each run.
 class Fft {
  public:
   Fft() = default;

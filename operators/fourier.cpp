@@ -32,6 +32,7 @@ class Fourier {
       if (tap.bin >= 0) counts_[tap.bin] += share();
       if (tap.mirror >= 0) counts_[tap.mirror] += share();
     }
+    shares_bins_ = std::ranges::max(counts_) > share();
   }
 
   unmix::Layout layout() const {
@@ -47,11 +48,11 @@ class Fourier {
   void apply(Input x, Output y, Threads threads) {
     fft_.forward(x, threads);
     const double scale = 1 / std::sqrt(static_cast<double>(size_));
-    for (std::size_t i = 0; i < taps_.size(); ++i) store(y, i, scale * read(taps_[i]));
+    each(std::ssize(taps_), threads, [&](Index i) { store(y, i, scale * read(taps_[i])); });
   }
 
   void adjoint(Input y, Output x, Threads threads) {
-    scatter(y, 1 / std::sqrt(static_cast<double>(size_)));
+    scatter(y, 1 / std::sqrt(static_cast<double>(size_)), threads);
     fft_.backward(x, threads);
   }
 
@@ -61,16 +62,16 @@ class Fourier {
   }
 
   /// Woodbury's identity, in which TᵀT is diagonal. It needs no transform.
-  void shifted_solve(double shift, Input y, Output out) {
-    scatter(y, 1);
-    for (std::size_t i = 0; i < taps_.size(); ++i) {
+  void shifted_solve(double shift, Input y, Output out, Threads threads) {
+    scatter(y, 1, threads);
+    each(std::ssize(taps_), threads, [&](Index i) {
       const Tap& tap = taps_[i];
       const double count = counts_[tap.bin >= 0 ? tap.bin : tap.mirror];
       const Complex sample = load(y, i);
       // Only samples that share a bin can disagree. Leaving the others out keeps rounding from meeting a tiny shift.
       const Complex disagreement = count == share() ? 0 : count * sample - read(tap);
       store(out, i, (sample + disagreement / shift) / (count + shift));
-    }
+    });
   }
 
   void shifted_filter(double shift, Input x, Output out, Threads threads) {
@@ -100,14 +101,23 @@ class Fourier {
     return times(tap.phase, tap.bin >= 0 ? fft_.spectrum()[tap.bin] : std::conj(fft_.spectrum()[tap.mirror]));
   }
 
-  void scatter(Input y, double scale) {
+  template <class Body>
+  static void each(Index count, Threads threads, const Body& body) {
+    threads.split(count, threads.parts(8 * static_cast<double>(count)), [&](Index, Index begin, Index end) {
+      for (Index i = begin; i < end; ++i) body(i);
+    });
+  }
+
+  void scatter(Input y, double scale, Threads threads) {
     const std::span<Complex> spectrum = fft_.spectrum();
-    std::ranges::fill(spectrum, Complex());
-    for (std::size_t i = 0; i < taps_.size(); ++i) {
+    each(std::ssize(spectrum), threads, [spectrum](Index bin) { spectrum[bin] = 0; });
+    const auto add = [&](Index i) {
       const Complex value = scale * share() * times(std::conj(taps_[i].phase), load(y, i));
       if (taps_[i].bin >= 0) spectrum[taps_[i].bin] += value;
       if (taps_[i].mirror >= 0) spectrum[taps_[i].mirror] += std::conj(value);
-    }
+    };
+    if (!shares_bins_) return each(std::ssize(taps_), threads, add);
+    for (Index i = 0; i < std::ssize(taps_); ++i) add(i);
   }
 
   /// Centring shifts the index and turns the phase; the inverse transform reads the opposite frequency.
@@ -177,6 +187,7 @@ class Fourier {
   bool centered_ = false;
 
   bool real_ = false;
+  bool shares_bins_ = false;  // whether two samples meet in one
   Index size_ = 0;
   Fft fft_;
   std::vector<Tap> taps_;

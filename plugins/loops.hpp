@@ -3,6 +3,7 @@
 
 #include <unmix/plugin.hpp>
 
+#include <array>
 #include <cmath>
 
 namespace rules {
@@ -14,9 +15,19 @@ using unmix::Output;
 template <class Term>
 double sum_over(Input x, Term term) {
   return unmix::with_wide_vectors([=] {
+    // Several vectors of sums, since each addition must wait for the last.
+    constexpr std::size_t lanes = 32;
     double sum = 0;
+    std::size_t i = 0;
+    if (x.size() >= 4 * lanes) {
+      std::array<double, lanes> sums{};
+      for (; i + lanes <= x.size(); i += lanes) {
+        for (std::size_t k = 0; k < lanes; ++k) sums[k] += term(std::abs(x[i + k]));
+      }
+      for (const double part : sums) sum += part;
+    }
 #pragma omp simd reduction(+ : sum)
-    for (std::size_t i = 0; i < x.size(); ++i) sum += term(std::abs(x[i]));
+    for (std::size_t k = i; k < x.size(); ++k) sum += term(std::abs(x[k]));
     return sum;
   });
 }

@@ -23,7 +23,7 @@ BOOST_AUTO_TEST_CASE(dense_problems) {
   };
   BOOST_TEST(products({.p = 1, .alpha = 1e-3, .beta = 0.01}) <= 34);
   BOOST_TEST(products({.p = 1, .alpha = 0.03, .one_penalty = true}) <= 15);
-  BOOST_TEST(products({.p = 1, .q = 4, .alpha = 1e-3, .beta = 5}) <= 900);
+  BOOST_TEST(products({.p = 1, .q = 4, .alpha = 1e-3, .beta = 5}) <= 600);
 }
 
 BOOST_AUTO_TEST_CASE(a_poor_guess_at_the_metric_gives_way_to_a_factor) {
@@ -35,6 +35,20 @@ BOOST_AUTO_TEST_CASE(a_poor_guess_at_the_metric_gives_way_to_a_factor) {
   BOOST_TEST(fit.products <= 100);
 }
 
+BOOST_AUTO_TEST_CASE(a_sparse_problem) {
+  Random random(1);
+  Eigen::SparseMatrix<double> T(3000, 30000);
+  T.reserve(Eigen::VectorXi::Constant(30000, 10));
+  for (Index j = 0; j < T.cols(); ++j) {
+    for (Index k = 0; k < 10; ++k) T.insert(300 * k + random.below(300), j) = random.uniform(-0.1, 0.1);
+  }
+  T.makeCompressed();
+  const VectorXd y = T.leftCols(100) * random.normal(100) + T * random.normal(30000) / 100;
+  const auto fit = solve(T, y, {.p = 1, .alpha = 1e-3, .beta = 0.005});
+  BOOST_TEST(fit.certificate.verdict == Verdict::global_minimum);
+  BOOST_TEST(fit.products <= 70);
+}
+
 BOOST_AUTO_TEST_CASE(a_fourier_problem) {
   Random random(1);
   const Operator T = registry().make_operator("fourier:shape=128x128", {{"samples", random.subset(16384, 4096)}});
@@ -43,7 +57,7 @@ BOOST_AUTO_TEST_CASE(a_fourier_problem) {
   const VectorXd y = support::apply(T, u);
   const Solution found = solve(T, Array({y.begin(), y.end()}, {4096}, true), {.p = 1, .alpha = 0.1, .beta = 1});
   BOOST_TEST(found.status == Status::converged);
-  BOOST_TEST(found.products <= 150);
+  BOOST_TEST(found.products <= 110);
 }
 
 BOOST_AUTO_TEST_SUITE_END()

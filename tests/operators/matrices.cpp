@@ -1,3 +1,4 @@
+#include "linalg/forward.hpp"
 #include "support.hpp"
 
 using namespace support;
@@ -18,6 +19,11 @@ void check_every_storage(const Eigen::MatrixX<Scalar>& dense, Random& random) {
     const Operator T = matrix_operator(stored);
     BOOST_TEST(near(support::apply(T, flat(view(x))), flat(to_array(dense.lazyProduct(x))), 1e-13));
     BOOST_TEST(near(adjoint(T, flat(view(y))), flat(to_array(dense.adjoint().lazyProduct(y))), 1e-13));
+    VectorXd pulled;
+    VectorXd image;
+    internal::Forward(T).fused(flat(view(y)), pulled, image);
+    BOOST_TEST(near(pulled, adjoint(T, flat(view(y))), 1e-13));
+    BOOST_TEST(near(image, support::apply(T, pulled), 1e-13));
   }
 }
 
@@ -28,6 +34,16 @@ BOOST_AUTO_TEST_CASE(agree_with_eigen_in_every_storage) {
     for (Index k = 2; k < dense.size(); k += 3) dense(k) = 0;
     check_every_storage<Complex>(dense, random);
     check_every_storage<double>(dense.real(), random);
+  }
+}
+
+BOOST_AUTO_TEST_CASE(gram_matrices_agree_with_plain_products) {
+  Random random(1);
+  for (const auto& [rows, cols] : {std::pair{1, 1}, {24, 3}, {5, 49}, {131, 400}}) {
+    const MatrixXd a = random_matrix(random, rows, cols);
+    const internal::Forward T(matrix_operator(view(a)));
+    BOOST_TEST(near(T.outer_gram(), a.lazyProduct(a.transpose()), 1e-13));
+    BOOST_TEST(near(internal::gram(a), a.transpose().lazyProduct(a), 1e-13));
   }
 }
 

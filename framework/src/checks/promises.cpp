@@ -22,7 +22,8 @@ double slack(double cost, double norm, double reach) {
 
 void check_jump(const Term& term, const Vector& next, double step) {
   const double gamma = term.least_nonzero(step);
-  for (Index j = 0; gamma > 0 && j < term.entries(); ++j) {
+  if (!(gamma > 0)) return;
+  for (Index j = 0, entries = term.entries(); j < entries; ++j) {
     const double* entry = &next[j * term.width()];
     if (is_zero(entry, term.width()) || magnitude(entry, term.width()) >= gamma * (1 - 1e-9)) continue;
     throw BrokenPromise(fmt::format(
@@ -40,13 +41,16 @@ void check_rule(const Term& term, const Vector& x, const Vector& z, double step)
   const double allowed = slack(distance + step * std::abs(taken.value), taken.target.norm(), std::sqrt(distance));
   // A rule that is off moves every entry the same way, towards or away from its target. If all are zero, the one that
   // is pulled hardest is the likeliest to be wrong.
-  const Vector pull = taken.target - taken.next;
-  const double hardest = taken.next.isZero(0) ? pull.cwiseAbs().maxCoeff() : infinity;
-  const Vector way = (taken.next.array() != 0 || pull.array().abs() >= hardest).select(pull, 0);
-  Vector rival;
+  Indices moved = support_of(taken.next, 1);
+  if (moved.empty()) {
+    const double hardest = taken.target.cwiseAbs().maxCoeff();
+    moved = support_of((taken.target.array().abs() >= hardest).cast<double>(), 1);
+  }
+  const Vector at = taken.next(moved);
+  const Vector pull = taken.target(moved) - at;
   for (const double share : {0.3, -0.3, 0.01, -0.01}) {
-    rival = taken.next + share * way;
-    if ((rival - taken.target).squaredNorm() + step * term.value(rival) < cost - allowed) {
+    taken.next(moved) = at + share * pull;
+    if (distance + share * (share - 2) * pull.squaredNorm() + step * term.value(taken.next) < cost - allowed) {
       blame_rule(term, "a point beside the thresholded one has a lower surrogate");
     }
   }
@@ -96,22 +100,25 @@ void check_adjoint(const Forward& T, const Vector& theta, const Vector& z, const
 void check_adjoint(const Forward& T) {
   if (T.adjoint_is_checked) return;
   Random random(1);
-  Vector theta = Vector::NullaryExpr(T.rows(), [&] { return random.uniform(-1, 1); });
+  const Vector theta = Vector::NullaryExpr(T.rows(), [&] { return random.uniform(-1, 1); });
   Vector z;
   Vector image;
   T.adjoint(theta, z);
   // Along z an error in scale shows whole, and the random part finds entries that the adjoint leaves out.
   const double size = z.norm() > 0 ? z.norm() / std::sqrt(static_cast<double>(z.size())) : 1;
-  const Vector move = z / size + Vector::NullaryExpr(T.cols(), [&] { return random.uniform(-1, 1); });
+  // A prime period, which no operator's shape is likely to share, spares drawing for each of many entries.
+  const Vector drawn = Vector::NullaryExpr(std::min<Index>(T.cols(), 65537), [&] { return random.uniform(-1, 1); });
+  Vector move;
+  assign(move, z / size + Vector::NullaryExpr(T.cols(), [&](Index i) { return drawn[i % 65537]; }));
   T.apply(move, image);
   check_adjoint(T, theta, z, move, image);
   T.seen_norm = std::max(z.norm() / theta.norm(), image.norm() / move.norm());
   T.adjoint_is_checked = true;
 }
 
-void check_rules(const Problem& problem, const Point& point) {
+void check_rules(const Problem& problem, const Point& point, bool of_v) {
   check_rule(problem.u_term, point.u, point.z, problem.T().checking_step());
-  if (problem.v_term) check_rule(*problem.v_term, point.v, point.z, problem.T().checking_step());
+  if (problem.v_term && of_v) check_rule(*problem.v_term, point.v, point.z, problem.T().checking_step());
 }
 
 }  // namespace unmix::internal

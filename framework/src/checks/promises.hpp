@@ -32,6 +32,6 @@ void check_adjoint(const Forward& T);
 
 /// Throws BrokenPromise if a multiple of a rule's answer at this point costs less than the answer. A wrong rule has
 /// fixed points of its own, at which the steps show nothing amiss.
-void check_rules(const Problem& problem, const Point& point);
+void check_rules(const Problem& problem, const Point& point, bool of_v = true);
 
 }  // namespace unmix::internal

@@ -41,6 +41,14 @@ void for_chunks(Index size, const Body& body) {
   parallel_for(chunks, [&](Index k) { body(size * k / chunks, size * (k + 1) / chunks - size * k / chunks); });
 }
 
+/// target = source, for vectors. The threads also share the first touch of a new target's pages.
+template <class Target, class Source>
+void assign(Target& target, const Source& source) {
+  target.resize(source.size());
+  for_chunks(source.size(),
+             [&](Index first, Index count) { target.segment(first, count) = source.segment(first, count); });
+}
+
 /// The sum of body(first, count) over ranges that cover [0, size).
 template <class Body>
 auto sum_chunks(Index size, const Body& body) {

@@ -17,10 +17,8 @@ int cores() {
   static const int count = [] {
     const char* share = std::getenv("OMP_NUM_THREADS");
     if (share != nullptr && std::atoi(share) > 0) return std::min(std::atoi(share), 1024);
-#ifdef __linux__
     cpu_set_t allowed;
     if (sched_getaffinity(0, sizeof allowed, &allowed) == 0) return CPU_COUNT(&allowed);
-#endif
     return std::max(1, static_cast<int>(std::thread::hardware_concurrency()));
   }();
   return count;

@@ -20,14 +20,22 @@ inline double magnitude(const double* entry, Index width) {
   return width == 1 ? std::abs(entry[0]) : std::sqrt(entry[0] * entry[0] + entry[1] * entry[1]);
 }
 
-inline bool is_zero(const double* entry, Index width) { return entry[0] == 0 && entry[width - 1] == 0; }
+inline bool is_zero(const double* entry, Index width) { return std::abs(entry[0]) + std::abs(entry[width - 1]) == 0; }
 
 /// The entries that are not zero.
-inline Indices support_of(const Vector& x, Index width) {
-  Indices support;
-  for (Index j = 0; j < x.size() / width; ++j) {
-    if (!is_zero(&x[j * width], width)) support.push_back(j);
+inline void find_support(const Eigen::Ref<const Vector>& x, Index width, Indices& support) {
+  support.clear();
+  for (Index first = 0; first < x.size(); first += 16) {
+    if (first + 16 <= x.size() && x.segment<16>(first).cwiseAbs().sum() == 0) continue;  // as most are
+    for (Index i = first, end = std::min(first + 16, x.size()); i < end; i += width) {
+      if (!is_zero(x.data() + i, width)) support.push_back(width == 1 ? i : i / 2);
+    }
   }
+}
+
+inline Indices support_of(const Eigen::Ref<const Vector>& x, Index width) {
+  Indices support;
+  find_support(x, width, support);
   return support;
 }
 

@@ -9,7 +9,8 @@ constexpr int inner_steps = 10;
 
 }  // namespace
 
-Accelerated::Accelerated(const Problem& problem, bool continuation) : problem_(problem), continuation_(continuation) {
+Accelerated::Accelerated(const Problem& problem, double tol, bool continuation)
+    : problem_(problem), tol_(tol), continuation_(continuation) {
   const std::optional<double> compliance = problem.compliance();
   if (!problem.v_term) {
     form_ = Form::alone;
@@ -42,28 +43,31 @@ void Accelerated::find_force(State& state) {
     });
     return;
   }
-  if (form_ != Form::alone) target_ = state.u + state.v;
+  if (form_ != Form::alone) assign(target_, state.u + state.v);
   T.apply(form_ == Form::alone ? state.u : target_, residual_);
-  residual_ = problem_.y - residual_;
+  assign(residual_, problem_.y - residual_);
   T.adjoint(residual_, state.z);
 }
 
 void Accelerated::start(const Point& point) {
   const Forward& T = problem_.T();
-  current_ = {point.u, form_ == Form::joint || form_ == Form::pair ? point.v : Vector(), point.z};
+  assign(current_.u, point.u);
+  assign(current_.z, point.z);
+  if (form_ == Form::joint || form_ == Form::pair) assign(current_.v, point.v);
   if (form_ == Form::eliminated) {
     T.shifted_solve(b_, problem_.y, residual_);
     T.adjoint(residual_, free_v_);
     find_force(current_);
   }
-  next_ = previous_ = current_;
+  for (const auto part : {&State::u, &State::v, &State::z}) assign(previous_.*part, current_.*part);
   target_.resize(T.cols());
   step_ = safe_step();
   t_ = 1;
   level_ = 1;
   if (continuation_ && point.u.isZero(0)) {
-    level_ = quiet_level(problem_.u_term, current_.z * (step_ / u_step()), u_step());
+    level_ = std::max(level_fall() * quiet_level(problem_.u_term, current_.z, step_, u_step()), 1.0);
   }
+  short_move_ = tol_ / 2;
   started_ = true;
 }
 
@@ -81,7 +85,7 @@ void Accelerated::propose(double momentum) {
   };
   aim(&State::u, form_ == Form::joint ? &State::v : nullptr);
   problem_.u_term.threshold(target_, u_step() * level_, next_.u);
-  if (form_ == Form::joint) next_.v = (target_ - next_.u) / (1 + step_ * b_);
+  if (form_ == Form::joint) assign(next_.v, (target_ - next_.u) / (1 + step_ * b_));
   if (form_ == Form::pair && problem_.v_term) {
     aim(&State::v);
     problem_.v_term->threshold(target_, step_, next_.v);
@@ -127,7 +131,7 @@ bool Accelerated::rose(const Move& move) {
   return rise > 1e-13 * (level_ * std::abs(next_.u_value) + std::abs(next_.v_value));
 }
 
-void Accelerated::iterate() {
+bool Accelerated::iterate() {
   const double next_t = (1 + std::sqrt(1 + 4 * t_ * t_)) / 2;
   const double momentum = (t_ - 1) / next_t;
   propose(momentum);
@@ -136,7 +140,7 @@ void Accelerated::iterate() {
   const double strain = above_noise ? step_ * move.curvature / move.length : 1;
   if (strain > 1 && step_ > safe_step()) {
     step_ = std::max(safe_step(), 0.7 * step_ / strain);
-    return;
+    return false;
   }
   if (strain > 1.001 && move.length > 1e-12 * move.size && form_ != Form::eliminated) {
     problem_.T().raise_norm(std::sqrt(move.curvature / move.length / (form_ == Form::pair ? 2 : 1)));
@@ -144,17 +148,27 @@ void Accelerated::iterate() {
   }
   if (rose(move) && momentum > 0) {
     t_ = 1;
-    return;
+    return false;
   }
-  t_ = move.turn > 0 ? 1 : next_t;
+  // Momentum only overshoots where every move is stiff.
+  stiff_moves_ = strain > 0.45 ? stiff_moves_ + 1 : 0;
+  t_ = move.turn > 0 || stiff_moves_ >= 2 ? 1 : next_t;
   if (!above_noise) step_ = safe_step();
-  if (strain < 0.5) step_ = std::min(std::clamp(0.6 / strain, 1.2, 2.0) * step_, 64 * safe_step());
+  const double growth = strain < 0.5        ? std::clamp(0.6 / strain, 1.2, 2.0)
+                        : stiff_moves_ >= 2 ? std::max(0.85 / strain, 1.0)
+                                            : 1;
+  step_ = std::min(growth * step_, 64 * safe_step());
   std::swap(previous_, current_);
   std::swap(current_, next_);
   if (level_ > 1 && (++steps_at_level_ >= 20 || move.length <= 4e-3 * move.size)) {
-    level_ = std::max(level_ * (problem_.convex() ? 0.5 : 0.8), 1.0);
+    level_ = std::max(level_ * level_fall(), 1.0);
     steps_at_level_ = 0;
+    return false;
   }
+  // Only a long step shows that the problem is well conditioned here, so that a short move means a small error.
+  if (level_ > 1 || strain < 0.3 || move.length > square(short_move_) * move.size) return false;
+  short_move_ /= 30;
+  return true;
 }
 
 void Accelerated::step(Point& point) {
@@ -163,10 +177,12 @@ void Accelerated::step(Point& point) {
     current_.u_value = problem_.u_term.value(current_.u);
     current_.v_value = current_.v.size() > 0 && problem_.v_term ? problem_.v_term->value(current_.v) : 0;
   }
-  for (int k = 0; k < inner_steps; ++k) iterate();
-  point.u = current_.u;
-  if (form_ == Form::eliminated) point.v = current_.z / b_;
-  if (current_.v.size() > 0) point.v = current_.v;
+  for (int k = 0; k < inner_steps; ++k) {
+    if (iterate()) break;
+  }
+  assign(point.u, current_.u);
+  if (form_ == Form::eliminated) assign(point.v, current_.z / b_);
+  if (current_.v.size() > 0) assign(point.v, current_.v);
 }
 
 }  // namespace unmix::internal

@@ -7,7 +7,7 @@ namespace unmix::internal {
 
 class Accelerated : public Stepper {
  public:
-  Accelerated(const Problem& problem, bool continuation);
+  Accelerated(const Problem& problem, double tol, bool continuation);
 
   /// The multiply-adds in one step(), which takes several of FISTA's.
   static double step_work(const Forward& T);
@@ -42,13 +42,16 @@ class Accelerated : public Stepper {
   void start(const Point& point);
   double safe_step() const;
   double u_step() const;
+  double level_fall() const { return problem_.convex() ? 0.5 : 0.8; }
   void find_force(State& state);
   void propose(double momentum);
   Move measure(double momentum) const;
   bool rose(const Move& move);
-  void iterate();
+  /// Returns whether the step was so short that the point may pass the stopping test.
+  bool iterate();
 
   const Problem& problem_;
+  double tol_;
   bool continuation_;
   Form form_;
   double b_ = 0;
@@ -59,9 +62,11 @@ class Accelerated : public Stepper {
   Vector target_;
   Vector residual_;
   double step_ = 0;
+  double short_move_ = 0;  // relative to the point
   double t_ = 1;
   double level_ = 1;
   int steps_at_level_ = 0;
+  int stiff_moves_ = 0;  // in a row
   bool started_ = false;
 };
 

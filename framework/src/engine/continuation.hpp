@@ -6,14 +6,14 @@
 
 namespace unmix::internal {
 
-/// Within 10%, the least multiple of the term's weight at which a step from zero along z moves only what is
+/// Within 10%, the least multiple of the term's weight at which the threshold of reach·z moves only what is
 /// unpenalised. It is 1 if the term's own weight does that, or if none does.
-inline double quiet_level(const Term& term, const Vector& z, double step) {
-  const Vector target = step * z;
+inline double quiet_level(const Term& term, const Vector& z, double reach, double step) {
+  const Vector target = reach * z;
   Vector t;
   const auto moved = [&](double level) {
     term.threshold(target, step * level, t);
-    return (t.array() != 0).count();
+    return std::ssize(support_of(t, 1));
   };
   double low = 1;
   double high = 1e16;

@@ -160,4 +160,25 @@ bool Coordinates::minimise(double level, double tol) {
   return false;
 }
 
+double Coordinates::penalty() const {
+  double sum = 0;
+  for (Index k = 0; k < std::ssize(entries_); ++k) sum += term_.value_at(entries_[k], &u_[k * width_]);
+  return sum;
+}
+
+void Coordinates::shake() {
+  double least = penalty();
+  for (const double level : {0.5, 2.0, 0.7, 1.4, 0.85, 1.2}) {
+    const std::array before{u_, force_, balanced_};
+    minimise(level, 1e-2);
+    minimise(1, 1e-3);
+    const double found = penalty();
+    if (found - least - (before[1] + force_).dot(u_ - before[0]) < -1e-9 * std::abs(least)) {
+      least = found;
+    } else {
+      std::tie(u_, force_, balanced_) = std::tuple_cat(before);
+    }
+  }
+}
+
 }  // namespace unmix::internal

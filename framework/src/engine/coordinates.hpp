@@ -27,12 +27,15 @@ class Coordinates {
   void push(const Vector& theta) { balanced_ = force_ += columns_.overlaps(theta); }
   /// Returns whether the unbalanced force fell to `tol` times the whole.
   bool minimise(double level, double tol);
+  /// Where the penalty is not convex: visits other levels, and keeps each minimum that is lower on the way back.
+  void shake();
   /// Gives u back, and takes the image of its move off `residual`.
   void store(Vector& u, Vector& residual) const;
 
  private:
   void find_steps();
   double sweep(double level, bool support_only);
+  double penalty() const;
   void newton_step(double level);
   bool try_move(const Indices& free, const Vector& move, const Matrix& gram, double level);
 

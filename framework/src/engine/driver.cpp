@@ -12,17 +12,15 @@ double Driver::measure(const Stepper& method, const Point& point, double tol) {
 }
 
 Index Driver::note_support(const Point& point) {
-  const Index width = problem_.T().width();
-  support_.resize(problem_.T().entries());
-  Index size = 0;
-  Index changes = 0;
-  for (Index j = 0; j < std::ssize(support_); ++j) {
-    const std::uint8_t present = is_zero(&point.u[j * width], width) ? 0 : 1;
-    changes += present ^ support_[j];
-    size += support_[j] = present;
-  }
-  if (changes > 0) support_settled_ = iterations_;
-  return size;
+  find_support(point.u, problem_.T().width(), next_support_);
+  if (next_support_ != support_) support_settled_ = iterations_;
+  support_.swap(next_support_);
+  return std::ssize(support_);
+}
+
+void Driver::keep(const Point& point) {
+  for (const auto part : {&Point::u, &Point::v, &Point::theta, &Point::z}) assign(best_.*part, point.*part);
+  best_.objective = point.objective;
 }
 
 Status Driver::iterate(Stepper& method, Point& point, double tol) {
@@ -45,7 +43,7 @@ Status Driver::iterate(Stepper& method, Point& point, double tol) {
     if (!(point.objective < infinity)) throw BrokenPromise("J is no longer finite. Try unmix check on the plugins");
     ++iterations_;
     history_.push_back(point.objective);
-    if (point.objective <= best_.objective + problem_.objective_noise(point)) best_ = point;
+    if (point.objective <= best_.objective + problem_.objective_noise(point)) keep(point);
     error_ = measure(method, point, tol);
     if (method.exploring() || point.objective < objective_mark - problem_.objective_noise(point) ||
         error_ < 0.999 * error_mark) {
@@ -62,9 +60,10 @@ Status Driver::run(Stepper& method, Point& point, double tol) {
   if (history_.empty()) {
     history_.reserve(std::min<Index>(max_iter_, observer_ ? 10000 : 15) + 1);
     history_.push_back(point.objective);
+    for (Indices* list : {&support_, &next_support_}) list->reserve(problem_.T().entries());
     note_support(point);
   }
-  best_ = point;
+  keep(point);
   stalled_ = false;
   try {
     const Status status = iterate(method, point, tol);

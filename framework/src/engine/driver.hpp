@@ -1,4 +1,4 @@
-/// The one loop that runs every method.
+/// The loop that runs a method to its stopping test.
 #pragma once
 
 #include <unmix/solve.hpp>
@@ -33,6 +33,7 @@ class Driver {
  private:
   Status iterate(Stepper& method, Point& point, double tol);
   double measure(const Stepper& method, const Point& point, double tol);
+  void keep(const Point& point);
   Index note_support(const Point& point);
 
   const Problem& problem_;
@@ -41,7 +42,8 @@ class Driver {
   Observer observer_;
   FixedPointTest fixed_point_;
   Point best_;
-  std::vector<std::uint8_t> support_;
+  Indices support_;
+  Indices next_support_;
   std::vector<double> history_;
   Index iterations_ = 0;
   Index support_settled_ = 0;

@@ -31,10 +31,10 @@ class Minimiser {
           return !options.callback || options.callback(progress);
         }) {}
 
-  Summary minimise() {
-    without_limits([&] { problem_.evaluate(point_); });
+  Summary minimise(bool goes_on) {
+    if (!goes_on) without_limits([&] { problem_.evaluate(point_); });
     try {
-      converge();
+      converge(goes_on);
     } catch (const Stopped& stop) {
       summary_.status = stop.interrupted ? Status::interrupted : Status::time_limit;
       certified_ = false;
@@ -52,7 +52,7 @@ class Minimiser {
     return std::max({static_cast<double>(Run::products() - products_before_) / 2, 1e9 / problem_.T().work(), 100.0});
   }
 
-  void converge() {
+  void converge(bool goes_on) {
     check_adjoint(problem_.T());
     Run::poll();
     if (!problem_.convex()) prepare_norm(problem_);
@@ -61,7 +61,7 @@ class Minimiser {
     for (int saddles = 0;;) {
       summary_.status = driver_.run(method_, point_, tol);
       if (summary_.status == Status::interrupted) return;
-      check_rules(problem_, point_);
+      check_rules(problem_, point_, !goes_on || !problem_.compliance());
       Finding finding = certify(problem_, point_, options_.tol, budget());
       summary_.certificate = std::move(finding.certificate);
       certified_ = true;
@@ -129,8 +129,9 @@ class Minimiser {
 
 }  // namespace
 
-Summary minimise(const Problem& problem, Stepper& method, Point& point, const Options& options, const Run& run) {
-  return Minimiser(problem, method, point, options, run).minimise();
+Summary minimise(const Problem& problem, Stepper& method, Point& point, const Options& options, const Run& run,
+                 bool goes_on) {
+  return Minimiser(problem, method, point, options, run).minimise(goes_on);
 }
 
 std::unique_ptr<Stepper> make_method(const Problem& problem, const Options& options) {

@@ -43,7 +43,7 @@ double Newton::solve_work(const Problem& problem) {
   const bool serves_u = u_term.convex() ? has_jacobian(u_term) : u_term.separable() && u_term.penalty().symmetric();
   if (!serves_u || (problem.v_term && !(problem.v_term->convex() && has_jacobian(*problem.v_term)))) return infinity;
   const Forward& T = problem.T();
-  return std::min(10 * Metric::factor_work(T, T.cols(), false), 2000 * T.work());
+  return std::min(3 * Metric::factor_work(T, T.cols(), false), 2000 * T.work());
 }
 
 /// One step of the paper's iteration sets the support, and shows the penalty's slope at each entry.
@@ -69,6 +69,24 @@ void Newton::place(const Vector& z) {
   }
 }
 
+/// An earlier factor preconditions the solve, for as long as that costs less than a new one. A problem that takes many
+/// outer steps is too ill conditioned for such rough directions.
+void Newton::solve_metric(EntryMatrix compliance, Vector& x) {
+  const Forward& T = problem_.T();
+  const double passes = Metric::factor_work(T, T.cols(), false) / T.work();
+  const auto most_steps = static_cast<Index>(std::min(passes, 400.0) * 0.25);
+  if (factored_ && most_steps >= 4 && outer_steps_ < 12) {
+    Vector solved = x;
+    if (const std::optional<Index> steps =
+            Metric(T, compliance, false).solve_near(*factored_, solved, 0.2, most_steps)) {
+      if (2 * *steps > most_steps) factored_.reset();
+      return void(x = solved);
+    }
+  }
+  factored_.emplace(T, std::move(compliance), passes < 400 || T.rows() <= 1000).solve(x, 1e-2, 300);
+  if (!factored_->direct()) factored_.reset();
+}
+
 /// Where ⟨F, direction⟩, which rises from `slope` < 0, is near zero. This needs no product. It leaves the parts there.
 double Newton::find_length(const Vector& direction, const Vector& pulled, double slope) {
   const double base = sum_.dot(pulled);
@@ -91,7 +109,6 @@ double Newton::find_length(const Vector& direction, const Vector& pulled, double
 /// Returns how many Newton steps it took, which is most_inner_steps if it failed.
 int Newton::solve_for_theta() {
   const Forward& T = problem_.T();
-  const bool may_factor = Metric::factor_work(T, T.cols(), false) < 400 * T.work() || T.rows() <= 1000;
   Vector mismatch;
   Vector pulled;
   place(z_);
@@ -107,7 +124,7 @@ int Newton::solve_for_theta() {
     EntryMatrix compliance(T.entries(), T.width());
     for (const Part& part : parts_) add_jacobian(*part.term, part.target, part.value, sigma_, compliance);
     Vector direction = -mismatch;
-    Metric(T, std::move(compliance), may_factor).solve(direction, 1e-2, 300);
+    solve_metric(std::move(compliance), direction);
     const double slope = mismatch.dot(direction);
     if (!(slope < 0)) break;
     T.adjoint(direction, pulled);
@@ -127,12 +144,13 @@ void Newton::step(Point& point) {
     sigma_ = std::clamp(natural, 10 * shortest, 1e4 * shortest);
     theta_ = point.theta;
     z_ = point.z;
-    setbacks_ = 0;
+    setbacks_ = outer_steps_ = 0;
     last_weight_ = problem_.u_term.weight();
   } else if (point.objective > last_objective_ + 1e-9 * std::abs(last_objective_)) {
     ++setbacks_;
   }
   last_objective_ = point.objective;
+  ++outer_steps_;
   if (tangent_) take_tangent(point);
   parts_.front().centre = point.u;
   if (problem_.v_term) parts_.back().centre = point.v;

@@ -31,6 +31,7 @@ class Newton : public Stepper {
 
   void take_tangent(Point& point);
   void place(const Vector& z);
+  void solve_metric(EntryMatrix compliance, Vector& x);
   double find_length(const Vector& direction, const Vector& pulled, double slope);
   int solve_for_theta();
 
@@ -39,6 +40,7 @@ class Newton : public Stepper {
   std::optional<Term> tangent_;
   SurrogateStep surrogate_;
   std::vector<Part> parts_;
+  std::optional<Metric> factored_;  // at some earlier step
   Vector theta_;
   Vector z_;
   Vector sum_;  // u(θ) + v(θ)
@@ -46,6 +48,7 @@ class Newton : public Stepper {
   double last_objective_ = infinity;
   double last_weight_ = 0;
   int setbacks_ = 0;
+  int outer_steps_ = 0;
 };
 
 }  // namespace unmix::internal

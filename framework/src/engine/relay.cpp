@@ -10,6 +10,7 @@ Stepper& Relay::choose() {
     newton_patience_ *= 2;
     rent_paid_ = 0;
   }
+  if (!sparse_set_.spent() && SparseSet::serves(problem_)) return sparse_set_;
   // Few problems take FISTA less than this, so a set-up that costs no more is bought at once.
   const double least_rent = 10 * Accelerated::step_work(problem_.T());
   if (!working_set_.is_worn_out() &&

@@ -4,6 +4,7 @@
 
 #include "engine/accelerated.hpp"
 #include "engine/newton.hpp"
+#include "engine/sparse_set.hpp"
 #include "engine/working_set.hpp"
 
 namespace unmix::internal {
@@ -11,7 +12,10 @@ namespace unmix::internal {
 class Relay : public Stepper {
  public:
   Relay(const Problem& problem, double tol, bool continuation)
-      : problem_(problem), working_set_(problem, tol), accelerated_(problem, continuation) {}
+      : problem_(problem),
+        sparse_set_(problem, tol),
+        working_set_(problem, tol),
+        accelerated_(problem, tol, continuation) {}
 
   void step(Point& point) override;
   void restart() override;
@@ -23,6 +27,7 @@ class Relay : public Stepper {
   Stepper& choose();
 
   const Problem& problem_;
+  SparseSet sparse_set_;
   WorkingSet working_set_;
   Accelerated accelerated_;
   std::optional<Newton> newton_;

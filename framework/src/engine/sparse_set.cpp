@@ -35,13 +35,14 @@ void SparseSet::admit(const Indices& entries) {
         const Index begin = starts_.end()[-2 - back];
         return Eigen::Map<const Vector>(values_.data() + begin, starts_.end()[-1 - back] - begin).squaredNorm();
       };
-      curvatures_.push_back(width == 1 ? squared(0)
-                                       : std::max(squared(0), squared(1)) +
-                                             std::abs(columns.col(k).dot(columns.col(k - 1))));
+      curvatures_.push_back(width == 1
+                                ? squared(0)
+                                : std::max(squared(0), squared(1)) + std::abs(columns.col(k).dot(columns.col(k - 1))));
       entries_.push_back(part[k / width]);
     }
     // Centring, for one, makes the columns dense.
-    spent_ = 4 * std::ssize(rows_) > T.rows() * (std::ssize(starts_) + 16) || static_cast<double>(rows_.size()) > T.work();
+    spent_ =
+        4 * std::ssize(rows_) > T.rows() * (std::ssize(starts_) + 16) || static_cast<double>(rows_.size()) > T.work();
   }
   outsiders_.let_in(entries);
 }
@@ -97,7 +98,8 @@ void SparseSet::start(const Point& point) {
   z_ *= scale;
   previous_ = current_;
   admit(outsiders_.strongest(point.u, problem_.T().entries()));
-  level_ = point.u.isZero(0) ? quiet_level(problem_.u_term, z_, bound_ * problem_.T().checking_step()) : 1;
+  const double step = bound_ * problem_.T().checking_step();
+  level_ = point.u.isZero(0) ? quiet_level(problem_.u_term, z_, step, step) : 1;
   t_ = 1;
   weight_ = -1;
   started_ = true;
@@ -107,8 +109,8 @@ void SparseSet::start(const Point& point) {
 bool SparseSet::solve_round(Vector& u) {
   const Forward& T = problem_.T();
   level_ = std::max(level_ / 2, 1.0);
-  const Indices joining =
-      outsiders_.violators(z_, bound_ * T.checking_step(), level_, std::max<Index>(T.rows() / 32, std::ssize(entries_) / 2));
+  const Indices joining = outsiders_.violators(z_, bound_ * T.checking_step(), level_,
+                                               std::max<Index>(T.rows() / 32, std::ssize(entries_) / 2));
   admit(joining);
   if (spent_) return false;
 
@@ -131,7 +133,8 @@ bool SparseSet::solve_round(Vector& u) {
   const double size = next.theta.norm();
   const bool above_noise = move.norm() > 1e-13 * size;
   const double strain = above_noise ? move.dot(next.image - ahead.image) / (bound_ * move.squaredNorm()) : 1;
-  const double error = ((next.image - ahead.image - bound_ * move).norm() + bound_ * std::sqrt(unsettled)) / (size + 1e-300);
+  const double error =
+      ((next.image - ahead.image - bound_ * move).norm() + bound_ * std::sqrt(unsettled)) / (size + 1e-300);
   t_ = strain > 1 || move.dot(next.theta - current_.theta) < 0 ? 1 : next_t;
   if (strain > 1) bound_ *= 1.1 * strain;
   previous_ = std::exchange(current_, std::move(next));

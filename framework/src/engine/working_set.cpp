@@ -1,5 +1,7 @@
 #include "engine/working_set.hpp"
 
+#include <utility>
+
 #include "engine/continuation.hpp"
 
 namespace unmix::internal {
@@ -7,6 +9,9 @@ namespace {
 
 /// Up to so many doubles, every column is taken at once.
 constexpr Index few = 128;
+
+/// A rougher solve only ranks weights, and does not look for a lower minimum.
+constexpr double thorough_tol = 1e-5;
 
 }  // namespace
 
@@ -55,22 +60,7 @@ void WorkingSet::admit(const Indices& entries) {
   spent_ = spent_ || !T.may_store(std::max(T.rows(), size), size);
   if (spent_) return;
   coordinates_->add(entries);
-  for (const Index j : entries) inside_[j] = 1;
-}
-
-Indices WorkingSet::strongest_outsiders(const Vector& scores, Index most) const {
-  const Index width = problem_.T().width();
-  Indices found;
-  for (Index j = 0; j < std::ssize(inside_); ++j) {
-    if (!is_zero(&scores[j * width], width) && inside_[j] == 0) found.push_back(j);
-  }
-  if (std::ssize(found) > most) {
-    std::ranges::nth_element(found, found.begin() + most, std::greater(),
-                             [&](Index j) { return magnitude(&scores[j * width], width); });
-    found.resize(most);
-    std::ranges::sort(found);
-  }
-  return found;
+  outsiders_->let_in(entries);
 }
 
 void WorkingSet::start(Point& point) {
@@ -88,7 +78,7 @@ void WorkingSet::start(Point& point) {
   if (spent_) return;
   if (!coordinates_) {
     coordinates_.emplace(problem_.u_term, T, *metric_);
-    inside_.assign(T.entries(), 0);
+    outsiders_.emplace(problem_.u_term);
   }
   const bool cold = point.u.isZero(0);
   pending_ = problem_.y;
@@ -99,10 +89,11 @@ void WorkingSet::start(Point& point) {
   theta_.setZero(T.rows());
   z_.setZero(T.cols());
   absorb();
-  admit(strongest_outsiders(T.cols() <= few ? Vector::Ones(T.cols()) : point.u, T.entries()));
-  if (coordinates_->entries().empty()) admit(strongest_outsiders(z_, 32));
+  admit(outsiders_->strongest(T.cols() <= few ? Vector::Ones(T.cols()) : point.u, T.entries()));
+  if (coordinates_->entries().empty()) admit(outsiders_->strongest(z_, 32));
   if (spent_) return;
-  level_ = cold ? quiet_level(problem_.u_term, z_, coordinates_->long_step()) : 1;
+  level_ = cold ? quiet_level(problem_.u_term, z_, coordinates_->long_step(), coordinates_->long_step()) : 1;
+  shaken_ = !cold || !point.v.isZero(0);  // a start that was chosen keeps its support
   settled_weight_ = -1;
   started_ = true;
 }
@@ -110,11 +101,8 @@ void WorkingSet::start(Point& point) {
 /// Returns how many it admitted, negated if it may have left some out.
 Index WorkingSet::admit_violators(double level) {
   if (std::ssize(coordinates_->entries()) == problem_.T().entries()) return 0;
-  const double step = coordinates_->long_step();
-  scratch_ = step * z_;
-  problem_.u_term.threshold(scratch_, step * level, scores_);
   const Index most = std::max<Index>(32, std::ssize(coordinates_->entries()) / 2);
-  const Indices violators = strongest_outsiders(scores_, most);
+  const Indices violators = outsiders_->violators(z_, coordinates_->long_step(), level, most);
   admit(violators);
   return std::ssize(violators) == most ? -most : std::ssize(violators);
 }
@@ -140,6 +128,10 @@ void WorkingSet::solve_round(Vector& u) {
   while (!convex && level_ * 0.85 > target) coordinates_->minimise(level_ *= 0.85, 1e-2);
   level_ = target;
   const bool last = level_ == 1 && admitted >= 0;
+  if (last && !convex && !std::exchange(shaken_, true) && tol_ <= thorough_tol) {
+    coordinates_->minimise(1, 1e-3);
+    coordinates_->shake();
+  }
   const auto doubt = [&] { return guess_ ? pending_.norm() / (theta_.norm() + 1e-300) : 0; };
   solved_ = coordinates_->minimise(
                 level_, last ? std::max(inner_tol_ / (guess_ ? 100 : 1), std::min(1e-4 * doubt(), 1e-2)) : 1e-2) &&
@@ -162,6 +154,7 @@ void WorkingSet::step(Point& point) {
   if (settled_weight_ != problem_.u_term.weight() && (settled_weight_ >= 0 || rounds_ == 0)) {
     inner_tol_ = tol_ / 20;
     refinements_ = rounds_ = 0;
+    shaken_ = shaken_ && settled_weight_ < 0;
   }
   solved_ = false;
   settled_weight_ = -1;

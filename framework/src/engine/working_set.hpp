@@ -7,6 +7,7 @@
 #pragma once
 
 #include "engine/coordinates.hpp"
+#include "engine/outsiders.hpp"
 #include "engine/stepper.hpp"
 
 namespace unmix::internal {
@@ -35,7 +36,6 @@ class WorkingSet : public Stepper {
   void absorb();
   void absorb_by_guess();
   void admit(const Indices& entries);
-  Indices strongest_outsiders(const Vector& scores, Index most) const;
   Index admit_violators(double level);
   void solve_round(Vector& u);
 
@@ -46,17 +46,17 @@ class WorkingSet : public Stepper {
   std::shared_ptr<Metric> guess_;  // the same, while it is a guess
   int lessons_left_ = 45;
   std::optional<Coordinates> coordinates_;
-  std::vector<std::uint8_t> inside_;
+  std::optional<Outsiders> outsiders_;
   // They change by increments, so that the true residual can correct what rounding in K has left in them.
   Vector theta_;
   Vector z_;
   Vector pending_;  // y − Tu − Kθ
   Vector scratch_;
-  Vector scores_;
   double level_ = 1;
   double inner_tol_ = 1;
   double settled_weight_ = -1;
   bool solved_ = false;
+  bool shaken_ = false;
   int refinements_ = 0;
   int rounds_ = 0;
   bool started_ = false;

@@ -27,12 +27,35 @@ void for_column_ranges(Index columns, Index work, const Body& body) {
   parallel_for(parts, [&](Index k) { body(columns * k / parts, columns * (k + 1) / parts - columns * k / parts); });
 }
 
-/// Calls body(first, count) on bands of columns of a lower triangle, the tallest first.
-template <class Body>
-void for_bands(Index size, Index depth, const Body& body) {
-  if (size == 0 || depth == 0) return;
-  const Index band = size * size * depth < 2000000 ? size : std::max<Index>(32, (size / 12 + 7) / 8 * 8);
-  parallel_for((size + band - 1) / band, [&](Index k) { body(k * band, std::min(band, size - k * band)); });
+/// c += a·aᵀ in the lower triangle, where `a` may be any expression with direct access.
+template <class Expression>
+void add_lower_gram(const Expression& a, Block c) {
+  constexpr Index group = 4;
+  const Index strips = (a.rows() + strip_height - 1) / strip_height;
+  const auto height = [&](Index strip) { return std::min(strip_height, a.rows() - strip * strip_height); };
+  Vector room(strips * strip_height * std::min(gram_batch, a.cols()) + 8);
+  double* const packed = room.data() + (8 - reinterpret_cast<std::uintptr_t>(room.data()) / 8 % 8);
+  for (Index first = 0; first < a.cols(); first += gram_batch) {
+    const Index depth = std::min(gram_batch, a.cols() - first);
+    const auto strip_at = [&](Index strip) { return packed + strip * strip_height * depth; };
+    const auto share = [&](Index count, const auto& body) {
+      if (a.rows() * a.rows() * depth >= 2000000) return parallel_for(count, body);
+      for (Index k = 0; k < count; ++k) body(k);
+    };
+    share(strips, [&](Index k) {
+      Eigen::Map<Matrix> strip(strip_at(k), strip_height, depth);
+      strip.topRows(height(k)) = a.block(k * strip_height, first, height(k), depth);
+      strip.bottomRows(strip_height - height(k)).setZero();
+    });
+    share((strips + group - 1) / group, [&](Index k) {
+      for (Index i = k * group; i < strips; ++i) {
+        for (Index j = k * group; j < (k + 1) * group && j <= i; ++j) {
+          kernels().add_strip_product(strip_at(i), strip_at(j), depth,
+                                      panel(c.block(i * strip_height, j * strip_height, height(i), height(j))));
+        }
+      }
+    });
+  }
 }
 
 }  // namespace
@@ -51,19 +74,11 @@ Matrix inner_product(const ConstBlock& a, const ConstBlock& b) {
   return c;
 }
 
-void add_outer_gram(const ConstBlock& a, Block c) {
-  for_bands(a.rows(), a.cols(), [&](Index first, Index count) {
-    kernels().add_outer_product(panel(a.bottomRows(a.rows() - first)), panel(a.middleRows(first, count)), 1,
-                                panel(c.block(first, first, a.rows() - first, count)));
-  });
-}
+void add_outer_gram(const ConstBlock& a, Block c) { add_lower_gram(a, c); }
 
 Matrix gram(const ConstBlock& a) {
   Matrix c = Matrix::Zero(a.cols(), a.cols());
-  for_bands(a.cols(), a.rows(), [&](Index first, Index count) {
-    kernels().add_inner_product(panel(a.rightCols(a.cols() - first)), panel(a.middleCols(first, count)), 1,
-                                panel(c.block(first, first, a.cols() - first, count)));
-  });
+  add_lower_gram(a.transpose(), c);
   c.triangularView<Eigen::StrictlyUpper>() = c.transpose();
   return c;
 }

@@ -11,6 +11,9 @@ using ConstBlock = Eigen::Ref<const Matrix>;
 /// A multiply-add in these kernels costs about this share of one in a product that streams T from memory.
 constexpr double blocked_cost = 0.12;
 
+/// The columns that a Gram matrix takes in at once, so that they stay in cache.
+constexpr Index gram_batch = 192;
+
 /// c += scale·a·b
 void add_product(const ConstBlock& a, const ConstBlock& b, double scale, Block c);
 /// aᵀ·b

@@ -97,8 +97,8 @@ const Matrix& Forward::outer_gram() const {
   if (has_gram_) return gram_;
   gram_.setZero(rows(), rows());
   Indices batch;
-  for (Index first = 0; first < cols(); first += 256) {
-    batch.resize(std::min<Index>(256, cols() - first));
+  for (Index first = 0; first < cols(); first += gram_batch) {
+    batch.resize(std::min(gram_batch, cols() - first));
     std::iota(batch.begin(), batch.end(), first);
     add_outer_gram(columns(batch), gram_);
   }

@@ -48,19 +48,20 @@ class Forward {
   /// Records that ‖T‖ ≥ norm.
   void raise_norm(double norm) const;
   /// The full step of the paper's iteration: within 1% of 1/‖T‖².
-  double step() const { return norm() > 0 ? 0.992 / square(norm()) : 1; }
+  double step() const { return step_for(norm()); }
 
   /// ‖T‖ if that is known or cheap, and otherwise the most that was seen: a lower bound, perhaps by a factor of two.
   double rough_norm() const {
     return has_norm() || seen_norm == 0 || work_ < 2e6 || has_gram_ || has_shifted() ? norm() : seen_norm.load();
   }
   /// The step of the checks, which is at least the full one. A longer step only makes them stricter.
-  double checking_step() const { return rough_norm() > 0 ? 0.992 / square(rough_norm()) : 1; }
+  double checking_step() const { return step_for(rough_norm()); }
 
   mutable std::atomic<double> seen_norm = 0;
   mutable std::atomic<bool> adjoint_is_checked = false;
 
  private:
+  static double step_for(double norm) { return norm > 0 ? 0.992 / square(norm) : 1; }
   double estimate_norm() const;
 
   Operator map_;

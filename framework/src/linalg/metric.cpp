@@ -76,8 +76,8 @@ bool Metric::factor_rows(const Indices& above_base) {
     entries.resize(compliance_.entries());
     std::iota(entries.begin(), entries.end(), 0);
   }
-  for (std::size_t first = 0; first < entries.size(); first += 256) {
-    const auto batch = std::span(entries).subspan(first, std::min<std::size_t>(256, entries.size() - first));
+  for (std::size_t first = 0; first < entries.size(); first += gram_batch) {
+    const auto batch = std::span(entries).subspan(first, std::min<std::size_t>(gram_batch, entries.size() - first));
     add_outer_gram(scaled_columns(batch, use_gram ? base_ : 0), K);
   }
   Vector image;
@@ -143,16 +143,26 @@ bool Metric::solve(Vector& x, double tolerance, Index most_steps) const {
     invert_base(b, x);
     return true;
   }
+  const auto product = [this](const Vector& in, Vector& out) { multiply(in, out); };
+  const LinearMap precondition = T_.has_shifted() && base_ > 0 ? LinearMap(invert_base) : nullptr;
+  return conjugate_gradients(product, precondition, b, x, tolerance, most_steps);
+}
+
+void Metric::multiply(const Vector& in, Vector& out) const {
   Vector pulled;
   Vector weighted;
-  const auto multiply = [&](const Vector& in, Vector& out) {
-    T_.adjoint(in, pulled);
-    compliance_.apply(pulled, weighted);
-    T_.apply(weighted, out);
-    out += in;
-  };
-  const LinearMap precondition = T_.has_shifted() && base_ > 0 ? LinearMap(invert_base) : nullptr;
-  return conjugate_gradients(multiply, precondition, b, x, tolerance, most_steps);
+  T_.adjoint(in, pulled);
+  compliance_.apply(pulled, weighted);
+  T_.apply(weighted, out);
+  out += in;
+}
+
+std::optional<Index> Metric::solve_near(const Metric& near, Vector& x, double tolerance, Index most_steps) const {
+  Index steps = 0;
+  const auto product = [&](const Vector& in, Vector& out) { ++steps, multiply(in, out); };
+  const auto precondition = [&](const Vector& in, Vector& out) { near.solve(out = in); };
+  return conjugate_gradients(product, precondition, Vector(x), x, tolerance, most_steps) ? std::optional(steps)
+                                                                                         : std::nullopt;
 }
 
 bool Metric::solve_columns(Matrix& columns) const {

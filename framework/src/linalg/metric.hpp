@@ -40,6 +40,9 @@ class Metric {
 
   /// x ← K⁻¹x. An iteration returns false if it fell short of the tolerance.
   bool solve(Vector& x, double tolerance = 1e-10, Index most_steps = 2000) const;
+  /// The same by iteration, with a direct metric that is near this one to precondition it. Returns the steps it took,
+  /// or nothing if it fell short.
+  std::optional<Index> solve_near(const Metric& near, Vector& x, double tolerance, Index most_steps) const;
   bool solve_columns(Matrix& columns) const;
 
  private:
@@ -48,6 +51,7 @@ class Metric {
   Matrix scaled_columns(std::span<const Index> entries, double taken_off) const;
   bool factor_rows(const Indices& above_base);
   bool factor_columns(const Indices& active);
+  void multiply(const Vector& in, Vector& out) const;
   void solve_factored(Block columns) const;
 
   const Forward& T_;

@@ -1,5 +1,7 @@
 #include "model/reweighted.hpp"
 
+#include <numeric>
+
 #include "linalg/forward.hpp"
 
 namespace unmix::internal {

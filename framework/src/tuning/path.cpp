@@ -71,7 +71,11 @@ void Path::solve_as_the_paper_does(double alpha) {
 
 Summary Path::certify(double alpha, const Options& options, const Run& run) {
   set_alpha(alpha);
-  if (options.method == Method::automatic) return minimise(problem_, method_, point_, options, run);
+  if (options.method == Method::automatic) {
+    Summary summary = minimise(problem_, method_, point_, options, run, certified_);
+    certified_ = summary.status == Status::converged;
+    return summary;
+  }
   point_ = problem_.origin();
   return minimise(problem_, *make_method(problem_, options), point_, options, run);
 }

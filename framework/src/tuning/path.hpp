@@ -35,6 +35,7 @@ class Path {
   double tol_;
   Automatic method_;
   Point point_;
+  bool certified_ = false;  // at the last α
 };
 
 /// Works out ‖T‖ and TTᵀ, so that no path finds them half made and takes another route for it.
