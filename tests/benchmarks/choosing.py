@@ -1,13 +1,13 @@
 """How well the weights are chosen, against the truth and against tuned peers."""
 
-import os
 import time
 from pathlib import Path
 
 import numpy as np
 import unmix
+from problems import is_at_hand, public_data
 from sklearn.linear_model import LassoCV, LassoLarsCV, RidgeCV
-from sklearn.model_selection import KFold
+from sklearn.model_selection import KFold, RepeatedKFold
 
 
 def papers_problem(seed):
@@ -58,21 +58,19 @@ def spikes(trials=100):
 
 
 def prediction(names=("riboflavin", "gasoline", "wheat")):
-    for name in names:
-        T, y = (
-            np.load(Path(os.environ["UNMIX_TEST_DATA"], f"regression/{name}_{part}.npy")).astype(float) for part in "Ty"
-        )
+    for name in filter(is_at_hand, names):
+        T, y = public_data(name)
         errors, spent = [], 0
-        for repeat in range(1 if name == "wheat" else 4):
+        for repeat in range(2 if name == "wheat" else 10):
             for train, test in KFold(5, shuffle=True, random_state=repeat).split(T):
-                folds = np.random.default_rng(repeat).permutation(len(train)) % 5
-                cv = [(np.flatnonzero(folds != k), np.flatnonzero(folds == k)) for k in range(5)]
-                fit = unmix.solve(T[train], y[train], p=1, intercept=True, select="cv", folds=folds)
+                splits = np.clip(250 // len(train), 1, 5)  # as many as unmix takes
+                cv = RepeatedKFold(n_splits=5, n_repeats=splits, random_state=repeat)
+                fit = unmix.solve(T[train], y[train], p=1, intercept=True, select="cv", seed=repeat)
                 # Ridge is the same in the basis of the training rows, where it is quicker.
                 rotated = T @ np.linalg.svd(T[train], full_matrices=False)[2].T
                 weights = T.var(0).sum() * np.logspace(-5, 3, 25)
                 ridge = RidgeCV(weights, cv=cv, scoring="neg_mean_squared_error").fit(rotated[train], y[train])
-                lasso = LassoCV(cv=cv, alphas=30, eps=0.03) if name == "wheat" else LassoLarsCV(cv=cv)
+                lasso = LassoCV(cv=cv, alphas=30, eps=0.03, n_jobs=2) if name == "wheat" else LassoLarsCV(cv=cv)
                 lasso.fit(T[train], y[train])
                 found = T[test] @ (fit.u + fit.v) + fit.intercept, ridge.predict(rotated[test]), lasso.predict(T[test])
                 errors.append([np.mean((each - y[test]) ** 2) for each in found])

@@ -1,6 +1,8 @@
 """What the benchmarks share."""
 
+import os
 import time
+from pathlib import Path
 
 import numpy as np
 import unmix
@@ -15,6 +17,17 @@ def timed(work, patience=4):
         answer = work()
         seconds.append(time.perf_counter() - start)
     return np.median(seconds[1:] or seconds), answer
+
+
+def is_at_hand(name):
+    if "UNMIX_TEST_DATA" not in os.environ:
+        print(f"{name} is skipped, since UNMIX_TEST_DATA is not set")
+    return "UNMIX_TEST_DATA" in os.environ
+
+
+def public_data(name):
+    folder = Path(os.environ["UNMIX_TEST_DATA"], "regression")
+    return [np.load(folder / f"{name}_{part}.npy").astype(float) for part in "Ty"]
 
 
 def spikes_and_floor(rng, size, count):

@@ -1,7 +1,6 @@
 """unmix beside its peers, on the same arrays. Each is timed to a J within 1e-6 of the best, recomputed here."""
 
 import contextlib
-import os
 from pathlib import Path
 
 import cvxpy
@@ -12,7 +11,7 @@ import scipy.fft
 import scipy.sparse
 import scipy.sparse.linalg
 import unmix
-from problems import gaussian, silencing, spikes_and_floor, timed
+from problems import gaussian, is_at_hand, public_data, silencing, spikes_and_floor, timed
 
 
 def show(name, ours, theirs, note=""):
@@ -100,10 +99,8 @@ def other_q(with_cvxpy=True):
 
 
 def grids(names=("riboflavin", "wheat"), folds=range(5), lasso=("adelie", "celer", "skglm", "scikit-learn")):
-    for name in names:
-        T, y = (
-            np.load(Path(os.environ["UNMIX_TEST_DATA"], f"regression/{name}_{part}.npy")).astype(float) for part in "Ty"
-        )
+    for name in filter(is_at_hand, names):
+        T, y = public_data(name)
         ours, theirs = 0, dict.fromkeys(lasso, 0)
         for fold in folds:
             kept = np.arange(len(y)) % 5 != fold

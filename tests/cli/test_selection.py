@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.optimize
 import scipy.special
 
 
@@ -110,3 +111,22 @@ def test_the_study_compares_with_one_penalty(unmix):
     one, two = unmix.json("study", "--cases", cases, "-p", 0.5, "-q", 2, "--grid", 11)["rows"]
     assert (one["q"], two["q"]) == (None, 2)
     assert two["sd"] < one["sd"] < 3
+
+
+def test_a_bare_constraint_holds_in_a_sweep_and_in_a_choice(unmix, rng):
+    T = rng.normal(size=(30, 8))
+    y = T @ rng.uniform(1, 2, 8) * 0.2 - T[:, 0] + rng.normal(size=30)
+    model = T, y, "-p", 1, "--nonnegative", "--alpha"
+    (row,) = unmix.json("sweep", *model, 0, "--v-penalty", "none")["rows"]
+    assert row["objective"] == pytest.approx(scipy.optimize.nnls(T, y)[1] ** 2)
+    bare, slight = (unmix.solve(*model, alpha, "--select", "cv") for alpha in (0, 1e-9))
+    assert bare["beta"] == pytest.approx(slight["beta"])
+    assert unmix.solve(*model, 0, "--noise", 6)["alpha"] == 0
+
+
+@pytest.mark.parametrize(("rows", "splits"), [(40, " over 5 splits"), (126, "")])
+def test_few_measurements_are_split_again_and_the_error_stays_a_mean(unmix, rng, rows, splits):
+    y = rng.normal(size=rows)
+    problem = rng.normal(size=(rows, 3)), y, "-p", 1, "--v-penalty", "none", "--select", "cv"
+    assert f"5-fold cross-validation{splits}," in unmix.solve(*problem)["selection"]["explanation"]
+    assert unmix.json("sweep", *problem, "--alpha", 1e9)["rows"][0]["score"] == pytest.approx(np.mean(y**2))

@@ -14,7 +14,8 @@ void refit(const Formulation& formulation, const Problem& problem, Point& point,
   solution.u_penalized = formulation.to_array(point.u);
   solution.v_penalized = formulation.to_array(point.v);
   const Problem restricted = formulation.restricted(problem, point);
-  const Options plain{.tol = options.tol, .max_iter = options.max_iter, .threads = options.threads};
+  const Options plain{
+      .tol = options.tol, .max_iter = options.max_iter, .time_limit = options.time_limit, .threads = options.threads};
   const Summary summary = minimise(restricted, *make_method(restricted, plain), point, plain, run);
   point.objective = point.theta.squaredNorm() + problem.penalties(point.u, point.v);
   describe(problem, point, solution);

@@ -56,7 +56,7 @@ class Sweeper {
   void run(const Cluster& cluster, Sweep& sweep) {
     sweep.rule = search_.rule();
     stride_ = cluster.size;
-    if (betas_.empty()) betas_ = search_.stiffnesses(!alphas_.empty());
+    if (betas_.empty()) betas_ = search_.quadratic_betas(!alphas_.empty());
     total_ = std::ssize(betas_) * (alphas_.empty() ? default_alphas : std::ssize(alphas_));
     std::vector<std::vector<SweepRow>> paths(betas_.size());
     const std::optional<Stopped> stop =
@@ -136,6 +136,7 @@ Sweep shared_sweep(const Operator& T, const Array& y, const Model& model, const 
                    const Cluster& cluster) {
   const Run run(options.threads, options.time_limit, options.interrupt);
   check_options(options);
+  if (options.selection.rule == Rule::discrepancy) throw InputError("a sweep is scored by the rule evidence or cv");
   if (options.selection.noise || options.selection.support_size || model.refit || options.start_u.size() > 0) {
     throw InputError("a sweep takes no noise, support size, refit or start");
   }
@@ -144,7 +145,9 @@ Sweep shared_sweep(const Operator& T, const Array& y, const Model& model, const 
     std::optional<Formulation> formulation;
     std::optional<Sweeper> sweeper;
     const auto prepare = [&] {
-      check_selection(options.selection, formulation.emplace(T, y, model));
+      Model least = model;  // at α = 0 a constraint is posed differently
+      if (!grid.alphas.empty()) least.alpha = std::ranges::min(grid.alphas);
+      check_selection(options.selection, formulation.emplace(T, y, least));
       sweeper.emplace(*formulation, grid, options).prepare();
     };
     // A rank that stopped here would leave the others waiting for it.

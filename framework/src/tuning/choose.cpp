@@ -37,9 +37,7 @@ class Chooser {
   Found search_directly() {
     std::vector<double> betas{model_.beta.value_or(1)};
     if (problem_.v_term && !model_.beta) {
-      betas = search_.stiffnesses(model_.alpha.has_value());
-      const double coefficient = problem_.v_term->quadratic().value_or(1) - model_.epsilon;
-      for (double& beta : betas) beta /= coefficient > 0 ? coefficient : 1;
+      betas = search_.quadratic_betas(model_.alpha.has_value());
       beta_is_free_ = !search_.spectrum().is_flat();
       if (!beta_is_free_)
         warn(
@@ -86,7 +84,10 @@ class Chooser {
   void explain(const Found& found) {
     const char* subject = model_.alpha ? "Beta" : model_.beta || !beta_is_free_ ? "Alpha" : "The pair of weights";
     const std::string aim =
-        search_.folds()           ? fmt::format("the least error in {}-fold cross-validation", search_.folds()->count())
+        search_.folds()
+            ? fmt::format(
+                  "the least error in {}-fold cross-validation{}", search_.folds()->count(),
+                  search_.folds()->repeats() > 1 ? fmt::format(" over {} splits", search_.folds()->repeats()) : "")
         : selection_.support_size ? fmt::format("the greatest evidence for {} spikes", found.at.support_size)
                                   : "the support of greatest evidence";
     choice_.explanation = fmt::format("{} gives {}, of {} tried.", subject, aim, found.tried.size());
@@ -108,7 +109,7 @@ class Chooser {
       Point start = origin;
       path.problem().evaluate(start);
       path.start_from(start);
-      path.solve(base.u_term.weight() * (model_.alpha ? 1 : scale));
+      path.solve(base.u_term.nominal_weight() * (model_.alpha ? 1 : scale));
       return Chosen{path.problem(), path.point(), {}};
     };
     const auto keep = [&](Chosen found) {
@@ -131,8 +132,8 @@ class Chooser {
     }
     chosen_.problem.evaluate(chosen_.start);
     const double residual = chosen_.start.theta.norm();
-    choice_.explanation +=
-        fmt::format(" From there the free weights were scaled to leave a residual of at most {}.", noise);
+    choice_.explanation += fmt::format(" From there the free weights were scaled {} a residual of at most {}.",
+                                       residual > noise ? "in search of" : "to leave", noise);
     if (residual > noise)
       warn(fmt::format("No weights were found that leave a residual of {}{}.", noise,
                        selection_.support_size ? " with so few spikes" : ""));
@@ -160,7 +161,8 @@ void check_selection(const Selection& selection, const Formulation& formulation)
   if (selection.support_size && (*selection.support_size < 0 || *selection.support_size > entries)) {
     throw InputError(fmt::format("the support size is {}, but must be from 0 to {}", *selection.support_size, entries));
   }
-  if (selection.rule == Rule::discrepancy && !selection.noise) throw InputError("the rule discrepancy needs the noise");
+  if (selection.rule == Rule::discrepancy && !selection.noise)
+    throw InputError("the rule discrepancy needs the noise (--noise)");
   if (selection.noise && selection.rule.value_or(Rule::discrepancy) != Rule::discrepancy) {
     throw InputError(
         fmt::format("the noise selects by discrepancy, so it cannot go with the rule {}", to_string(*selection.rule)));

@@ -10,7 +10,15 @@
 namespace unmix::internal {
 namespace {
 
-std::vector<double> fold_labels(const Vector& weights, const Selection& selection) {
+/// With few measurements one split is mostly luck, and a search over two weights follows it. So the rows are dealt
+/// again until about 250 have been held out.
+Index repeats_for(const Vector& weights, const Selection& selection) {
+  const Index measured = (weights.array() != 0).count();
+  const bool is_fixed = selection.fold_labels.size() > 0 || selection.folds >= measured;
+  return is_fixed ? 1 : std::clamp<Index>(std::min(250 / measured, 25 / std::max<Index>(selection.folds, 1)), 1, 5);
+}
+
+std::vector<double> fold_labels(const Vector& weights, const Selection& selection, Random& random) {
   if (const Array& given = selection.fold_labels; given.size() > 0) {
     if (given.size() != weights.size() || given.is_complex()) {
       throw InputError(fmt::format("there are {} fold labels, but there must be a real one for each of {} measurements",
@@ -26,7 +34,7 @@ std::vector<double> fold_labels(const Vector& weights, const Selection& selectio
   }
   std::vector<double> labels(weights.size());
   Index dealt = 0;
-  for (const Index k : Random(selection.seed).subset(std::ssize(measured), std::ssize(measured))) {
+  for (const Index k : random.subset(std::ssize(measured), std::ssize(measured))) {
     labels[measured[k]] = static_cast<double>(dealt++ % selection.folds);
   }
   return labels;
@@ -34,9 +42,14 @@ std::vector<double> fold_labels(const Vector& weights, const Selection& selectio
 
 }  // namespace
 
-Folds::Folds(const Formulation& whole, const Selection& selection) : total_weight_(whole.data_weights().sum()) {
+Folds::Folds(const Formulation& whole, const Selection& selection)
+    : repeats_(repeats_for(whole.data_weights(), selection)), total_weight_(whole.data_weights().sum()) {
+  Random random(selection.seed);
+  for (Index k = 0; k < repeats_; ++k) add_split(whole, fold_labels(whole.data_weights(), selection, random));
+}
+
+void Folds::add_split(const Formulation& whole, const std::vector<double>& labels) {
   const Vector& weights = whole.data_weights();
-  const std::vector<double> labels = fold_labels(weights, selection);
   std::set<double> distinct;
   for (const Index i : support_of(weights, 1)) distinct.insert(labels[i]);
   if (distinct.size() < 2) throw InputError("the fold labels are all the same, but there must be at least 2 folds");
@@ -63,13 +76,13 @@ double Folds::Paths::error(double alpha) {
     paths_[k].solve(fold.share * alpha);
     sum += fold.training.squared_error(paths_[k].point(), fold.held_out);
   }
-  return sum / folds_.total_weight_;
+  return sum / (static_cast<double>(folds_.repeats_) * folds_.total_weight_);
 }
 
 Index Folds::Paths::support_size() const {
   Index sum = 0;
   for (const Path& path : paths_) sum += path.support_size();
-  return (sum + folds_.count() / 2) / folds_.count();
+  return (sum + std::ssize(paths_) / 2) / std::ssize(paths_);
 }
 
 }  // namespace unmix::internal

@@ -12,7 +12,9 @@ class Folds {
  public:
   Folds(const Formulation& whole, const Selection& selection);
 
-  Index count() const { return std::ssize(folds_); }
+  /// The folds in one split, and the splits.
+  Index count() const { return std::ssize(folds_) / repeats_; }
+  Index repeats() const { return repeats_; }
 
   void prepare() const {
     for (const Fold& fold : folds_) prepare_for_paths(fold.training.problem());
@@ -25,6 +27,8 @@ class Folds {
     Paths(const Folds& folds, const std::optional<Term>& v_term, double beta);
     /// The weighted mean squared error on what was held out.
     double error(double alpha);
+    /// The first fold's.
+    const Point& point() const { return paths_.front().point(); }
     /// The mean over the folds.
     Index support_size() const;
 
@@ -39,7 +43,11 @@ class Folds {
     Vector held_out;
     double share;  ///< of the weight that it trains on; α, β and ε shrink with it, as the data term does
   };
+
+  void add_split(const Formulation& whole, const std::vector<double>& labels);
+
   std::vector<Fold> folds_;
+  Index repeats_;
   double total_weight_;
 };
 

@@ -40,6 +40,14 @@ std::vector<double> Search::stiffnesses(bool alpha_is_given) const {
   return log_spaced(least, most, 1 + std::llround(std::ceil(to_a_decade * std::log10(most / least) - 0.25)));
 }
 
+std::vector<double> Search::quadratic_betas(bool alpha_is_given) const {
+  const std::optional<Term>& v_term = formulation_.problem().v_term;
+  const double coefficient = v_term && v_term->quadratic() ? v_term->quadratic().value_or(0) - v_term->epsilon() : 0;
+  std::vector<double> betas = stiffnesses(alpha_is_given);
+  for (double& beta : betas) beta /= coefficient > 0 ? coefficient : 1;
+  return betas;
+}
+
 void Search::prepare() const {
   prepare_for_paths(formulation_.problem());
   if (folds_) folds_->prepare();
@@ -55,7 +63,7 @@ bool Search::is_better(const Candidate& a, const Candidate& b) const {
   const auto miss = [&](const Candidate& at) {
     return !wanted_size_ ? 0 : at.support_size <= *wanted_size_ ? *wanted_size_ - at.support_size : at.support_size;
   };
-  return b.alpha == 0 || std::pair(miss(a), a.score) <= std::pair(miss(b), b.score);
+  return std::pair(miss(a), a.score) <= std::pair(miss(b), b.score);
 }
 
 Index Search::try_by_evidence(Path& path, Evidence& evidence, double alpha, Found& found) const {
@@ -63,7 +71,7 @@ Index Search::try_by_evidence(Path& path, Evidence& evidence, double alpha, Foun
   const Candidate& at = found.tried.emplace_back(
       Candidate{alpha, beta_of(path.problem()), path.support_size(), evidence.score(path.point())});
   // An empty support has nothing to shrink, and is the safer for a larger α.
-  if (is_better(at, found.at) && !(at.support_size == 0 && found.tried.size() > 1 && found.at.support_size == 0)) {
+  if (found.tried.size() == 1 || (is_better(at, found.at) && at.support_size + found.at.support_size > 0)) {
     found.at = at;
     found.point = path.point();
   }
@@ -113,9 +121,14 @@ void Search::walk_by_folds(const Path& path, double top, Index steps, Found& fou
   for (const double alpha : log_spaced(top, top * (is_sparse && problem.convex() ? 1e-4 : 1e-7), steps)) {
     const double error = paths.error(alpha);
     const Candidate& at = found.tried.emplace_back(Candidate{alpha, beta_of(problem), paths.support_size(), error});
-    if (error < found.at.score * (1 - 1e-5)) found.at = at;
+    if (error < found.at.score * (1 - 1e-5)) {
+      found.at = at;
+      found.point = paths.point();
+    }
     rises = error > 1.05 * found.at.score ? rises + 1 : 0;
-    if (rises >= 6 || (is_sparse && at.support_size * problem.T().width() > formulation_.degrees() * 3 / 4)) return;
+    if (rises >= (steps + 4) / 8 ||
+        (is_sparse && at.support_size * problem.T().width() > formulation_.degrees() * 3 / 4))
+      return;
   }
   found.is_last_alpha = steps > 1 && found.at.alpha == found.tried.back().alpha;
 }
@@ -129,7 +142,7 @@ Found Search::walk(const Problem& problem, double beta, std::optional<double> al
   const bool single = alpha || !top;
   try {
     if (folds_) {
-      walk_by_folds(path, single ? top.value_or(1) : 1.3 * *top, single ? 1 : 50, found);
+      walk_by_folds(path, single ? top.value_or(1) : 1.3 * *top, single ? 1 : folds_->repeats() > 1 ? 30 : 50, found);
     } else {
       Evidence evidence = evidence_for(path.problem(), compliance);
       single ? void(try_by_evidence(path, evidence, top.value_or(1), found))
@@ -161,6 +174,7 @@ Found Search::explore(const Problem& problem, const std::vector<double>& betas, 
     if (path.problem && (!best.problem || !is_better(best.at, path.at))) best = std::move(path);
   }
   best.tried = std::move(tried);
+  if (folds_ && !stopped_) best.point = {};
   return best;
 }
 

@@ -9,7 +9,7 @@ namespace unmix::internal {
 struct Found {
   Candidate at{.score = infinity};
   std::optional<Problem> problem{};  ///< at those weights, with what it has factored; empty if nothing was tried
-  Point point{};                     ///< a start; empty after cross-validation
+  Point point{};                     ///< a start; after cross-validation, a fold's and only if it stopped
   std::vector<Candidate> tried{};
   bool is_last_alpha = false;  ///< whether its path ended with the score still falling
   bool alpha_is_idle = false;  ///< whether α makes no difference
@@ -31,6 +31,8 @@ class Search {
   Problem quadratic_stand_in() const;
   /// The values of b to try in it.
   std::vector<double> stiffnesses(bool alpha_is_given) const;
+  /// The values of β that give those, where the model's own penalty on v is quadratic.
+  std::vector<double> quadratic_betas(bool alpha_is_given) const;
 
   /// Works out what every path needs, while all the threads are free.
   void prepare() const;
