@@ -18,7 +18,9 @@ file(GLOB_RECURSE library_sources CONFIGURE_DEPENDS src/*.cpp)
 add_library(unmix SHARED ${library_sources})
 add_library(unmix::unmix ALIAS unmix)
 unmix_compile_by_folder(unmix)
-set_target_properties(unmix PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}
+# A minor release may add fields to the public structs, so a program is linked to one.
+set_target_properties(unmix PROPERTIES VERSION ${PROJECT_VERSION}
+                                       SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR}
                                        VISIBILITY_INLINES_HIDDEN ON)
 target_compile_options(unmix PRIVATE -fno-semantic-interposition)
 target_link_libraries(unmix PUBLIC unmix::sdk $<TARGET_NAME_IF_EXISTS:Eigen3::Eigen>

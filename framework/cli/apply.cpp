@@ -4,6 +4,7 @@
 #include "inputs.hpp"
 #include "io/table.hpp"
 #include "model/setup.hpp"
+#include "named_columns.hpp"
 
 namespace unmix::cli {
 namespace {
@@ -18,18 +19,27 @@ struct Apply {
   int threads = 0;
 
   /// A saved result gives its prediction, T(u + v) and the intercept.
-  Array image(const Operator& T) const {
+  Array image(const Operator& T, const Names& columns) const {
     const ReadOptions tables = inputs.tables.expecting(adjoint ? T.layout().rows : T.layout().cols);
     if (adjoint) return internal::apply(T, read_array(inputs.data, tables), true);
-    const SavedResult saved = read_result(inputs.data, tables);
+    const SavedResult saved = read_result(inputs.data, tables, {"basis", "fit_intercept"});
+    if ((saved.settings.contains("basis") && saved.u_signal.size() == 0) ||
+        (saved.settings.contains("fit_intercept") && saved.intercept.size() == 0)) {
+      throw InputError(
+          inputs.data +
+          " lacks the signals or the intercept that its model needs to predict; solve on from it, with --start");
+    }
     const Array signal = saved.u_signal.size() > 0 ? sum_of(saved.u_signal, saved.v_signal) : sum_of(saved.u, saved.v);
-    return sum_of(internal::apply(T, signal, false), saved.intercept);
+    return sum_of(internal::apply(T, in_order_of(columns, signal, saved.names), false), saved.intercept);
   }
 
-  int run() const {
+  int run() {
     const std::optional<OutputFile> file = out.empty() ? std::nullopt : std::optional(array_file(out));
     const Run limits(threads);
-    const Array result = image(inputs.sources().open_operator(inputs.map));
+    if (file) inputs.tables.outputs = {file->path()};
+    Names columns;
+    const Operator T = inputs.sources().open_operator(inputs.map, &columns);
+    const Array result = image(T, columns);
     if (file) {
       write_array(*file, adjoint ? "x" : "y", result);
     } else if (!quiet) {

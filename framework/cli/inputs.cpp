@@ -3,8 +3,10 @@
 #include <fmt/format.h>
 
 #include "console.hpp"
+#include "core/arrays.hpp"
 #include "core/text.hpp"
-#include "host/arguments.hpp"
+#include "host/lookup.hpp"
+#include "named_columns.hpp"
 
 namespace unmix::cli {
 
@@ -12,25 +14,15 @@ using namespace internal;
 
 namespace {
 
-const unmix_plugin* find_plugin(const Registry& registry, const std::string& name) {
-  for (const PluginInfo& plugin : registry.plugins()) {
-    if (name == plugin.table->name) return plugin.table;
-  }
-  return nullptr;
-}
-
 /// The files in a SPEC are read here, where the options on tables are known.
-Spec with_files_read(const Sources& sources, const std::string& text, const Shape& shape = {}) {
+Spec with_files_read(const Sources& sources, const std::string& text) {
   Spec spec = parse_spec(text);
-  const unmix_plugin* plugin = find_plugin(sources.registry, spec.name);
-  for (Index k = 0; plugin != nullptr && k < plugin->parameter_count; ++k) {
-    const unmix_parameter& parameter = *plugin->parameters[k];
+  const PluginInfo* plugin = find_plugin(sources.registry, spec.name);
+  for (Index k = 0; plugin != nullptr && k < plugin->table->parameter_count; ++k) {
+    const unmix_parameter& parameter = *plugin->table->parameters[k];
     const auto given = spec.arguments.find(parameter.name);
-    if (given == spec.arguments.end()) {
-      if (parameter.type == UNMIX_SHAPE && !shape.empty()) spec.arguments[parameter.name] = shape;
-    } else if (parameter.type == UNMIX_ARRAY && (parameter.flags & UNMIX_BY_COLUMNS) == 0) {
+    if (given != spec.arguments.end() && parameter.type == UNMIX_ARRAY && (parameter.flags & UNMIX_BY_COLUMNS) == 0)
       given->second = read_array(std::get<std::string>(given->second), sources.tables);
-    }
   }
   return spec;
 }
@@ -85,25 +77,38 @@ Registry PluginOptions::registry() const {
   return registry;
 }
 
-Operator Sources::open_operator(const std::string& text, std::vector<std::string>* names) const {
-  const std::string name = text.substr(0, text.find(':'));
+Operator Sources::open_operator(const std::string& text, std::vector<std::string>* names,
+                                const std::vector<std::string>& others) const {
   const Source source(text);
   std::error_code error;
   const bool is_file = std::filesystem::is_regular_file(
-      find_plugin(registry, name) != nullptr ? std::filesystem::path(text) : source.file, error);
-  if (!is_file && name.find_first_of("./") == std::string::npos) {
+      find_plugin(registry, name_in(text)) != nullptr ? std::filesystem::path(text) : source.file, error);
+  if (!is_file && !is_path(text)) {
     const Spec spec = with_files_read(*this, text);
     return registry.make_operator(spec.name, spec.arguments);
   }
   const InputFile file(source.file, tables);
-  const Array matrix = file.array(source.name);
-  if (names != nullptr && !source.name) *names = file.column_names();
+  Array matrix = file.array(source.name);
+  if (matrix.shape().size() != 2) {
+    throw InputError(
+        fmt::format("T, from {}, has shape {}, but must have 2 axes; the operator comes first, and then the data", text,
+                    describe(matrix.shape())));
+  }
+  Names columns = source.name ? Names() : file.column_names();
+  Names taken;
+  for (const std::string& each : others) {
+    const Source other(each);
+    if (other.name && std::filesystem::equivalent(other.file, source.file, error)) taken.push_back(*other.name);
+  }
+  matrix = without_columns(matrix, columns, taken);
+  if (names != nullptr) *names = columns;
   return matrix_operator(matrix);
 }
 
 Operator Sources::open_basis(const std::string& spec, const Shape& shape) const {
-  if (find_plugin(registry, spec.substr(0, spec.find(':'))) == nullptr) return open_operator(spec);
-  const Spec read = with_files_read(*this, spec, shape);
+  if (find_plugin(registry, name_in(spec)) == nullptr) return open_operator(spec);
+  Spec read = with_files_read(*this, spec);
+  supply_shape(registry, shape, read);
   return registry.make_operator(read.name, read.arguments);
 }
 
@@ -119,10 +124,11 @@ void InputOptions::declare(Command& command, const std::string& second, const st
   plugins.declare(command);
 }
 
-Inputs InputOptions::read(const std::string& command, const ModelOptions& model) const {
+Inputs InputOptions::read(const std::string& command, const ModelOptions& model, const std::string& folds) const {
   const Sources from = sources();
   Labels labels{fmt::format("unmix {} {} {}", command, map, data), model.description()};
-  const Operator T = from.open_operator(map, model.basis.empty() ? &labels.names : nullptr);
+  const Operator T =
+      from.open_operator(map, model.basis.empty() ? &labels.names : nullptr, {data, model.data_weights, folds});
   return {T, read_array(data, tables.expecting(T.layout().rows)), model.model(from, T), labels};
 }
 

@@ -20,8 +20,10 @@ struct PluginOptions {
 
 /// What reads the files and SPECs of one command.
 struct Sources {
-  /// `text` is a matrix file or a SPEC. A table's header goes to `names`.
-  Operator open_operator(const std::string& text, std::vector<std::string>* names = nullptr) const;
+  /// `text` is a matrix file or a SPEC. A table's header goes to `names`, and those of its columns that the sources in
+  /// `others` pick are left out.
+  Operator open_operator(const std::string& text, std::vector<std::string>* names = nullptr,
+                         const std::vector<std::string>& others = {}) const;
   /// A basis that is given no shape takes this one.
   Operator open_basis(const std::string& spec, const Shape& shape) const;
   Penalty open_penalty(const std::string& spec) const;
@@ -68,7 +70,9 @@ struct InputOptions {
   void declare(Command& command, const std::string& second = "DATA", const std::string& help = "y: FILE or FILE:NAME",
                bool required = true);
   Sources sources() const { return {plugins.registry(), tables}; }
-  Inputs read(const std::string& command, const ModelOptions& model) const;
+  Inputs read(const std::string& command, const ModelOptions& model, const std::string& folds = "") const;
+  /// For a saved result, which an output may replace.
+  internal::ReadOptions replaceable(Index expected = 0) const { return {tables.overrides, expected}; }
 
   std::string map;
   std::string data;

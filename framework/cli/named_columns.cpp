@@ -40,8 +40,9 @@ Array in_order_of(const Names& columns, const Array& coefficients, const Names& 
   std::vector<double> values(columns.size() * width);
   for (std::size_t k = 0; k < saved.size(); ++k) {
     if (places.count(saved[k]) != 1) {
-      throw InputError(fmt::format("the saved result has a coefficient for '{}', and T has no single column of that name",
-                                   internal::excerpt(saved[k])));
+      throw InputError(
+          fmt::format("the saved result has a coefficient for '{}', and T has no single column of that name",
+                      internal::excerpt(saved[k])));
     }
     std::copy_n(&given[k * width], width, &values[places.extract(saved[k]).mapped() * width]);
   }

@@ -5,6 +5,7 @@
 #include "core/text.hpp"
 #include "host/bundled.hpp"
 #include "host/library.hpp"
+#include "host/lookup.hpp"
 #include "io/output_file.hpp"
 
 namespace unmix::cli {
@@ -55,10 +56,8 @@ struct New {
           fmt::format("the name is '{}', but must be a letter and then letters, digits, '_' or '-', other than none",
                       excerpt(name)));
     }
-    for (const PluginInfo& plugin : default_registry().plugins()) {
-      if (name == plugin.table->name)
-        throw InputError(fmt::format("the name '{}' is already taken by {}", name, plugin.library.string()));
-    }
+    if (const PluginInfo* plugin = find_plugin(default_registry(), name))
+      throw InputError(fmt::format("the name '{}' is already taken by {}", name, plugin->library.string()));
   }
 
   int run() const {

@@ -18,8 +18,12 @@ void declare_method(Command& command, Method& method) {
 void SolverOptions::declare(Command& command, bool picks_one) {
   Selection& selection = options.selection;
   command.group("Choosing the weights that are left out");
-  command.choice("--select", {"evidence", "cv", "discrepancy"},
-                 "Aim at the support, at prediction, or at --noise (evidence)",
+  std::vector<std::string> rules;
+  for (const Rule rule : {Rule::evidence, Rule::cv, Rule::discrepancy}) rules.emplace_back(to_string(rule));
+  if (!picks_one) rules.pop_back();
+  command.choice("--select", rules,
+                 picks_one ? "Aim at the support, at prediction, or at --noise (evidence)"
+                           : "Score the support, or prediction (evidence)",
                  [&selection](int k) { selection.rule = static_cast<Rule>(k); });
   if (picks_one) {
     command.option("--noise", "NORM", "The expected |T(u + v) - y|", selection.noise);

@@ -94,7 +94,11 @@ int parse_and_run(int argc, char** argv, std::span<const CommandEntry> commands)
   } catch (const CLI::ParseError& error) {
     if (error.get_exit_code() == 0) return app.exit(error);
     const string command = actions.contains(argv[1]) ? string(argv[1]) + " " : "";
-    throw InputError(fmt::format("{}; see unmix {}--help", error.what(), command));
+    const std::vector<string> extras = app.remaining(true);
+    const bool is_extra = dynamic_cast<const CLI::ExtrasError*>(&error) != nullptr && !extras.empty();
+    throw InputError(fmt::format("{}; see unmix {}--help",
+                                 is_extra ? fmt::format("not expected: {}", fmt::join(extras, " ")) : error.what(),
+                                 command));
   }
   return actions.at(app.get_subcommands().front()->get_name())();
 }

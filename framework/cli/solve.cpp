@@ -2,6 +2,7 @@
 
 #include "commands.hpp"
 #include "console.hpp"
+#include "core/text.hpp"
 #include "options.hpp"
 #include "report/json.hpp"
 
@@ -19,9 +20,27 @@ struct Solve {
   SolverOptions solver;
   ReportOptions report;
 
+  /// With nothing said of the weights and no other penalty, a saved result supplies the model.
+  void resume() {
+    const Selection& selection = solver.options.selection;
+    const Source source(start);
+    if (model.alpha || model.beta || selection.rule || selection.noise || selection.support_size || source.name) return;
+    const std::string extension = lower_case(source.file.extension());
+    if (extension != ".npz" && extension != ".mat") return;
+    const Settings settings = read_result(start, inputs.replaceable(), ModelOptions::setting_names()).settings;
+    ModelOptions saved;
+    ModelOptions completed = model;
+    saved.complete(settings);
+    completed.complete(settings);
+    if (!saved.alpha || completed.description() != saved.description()) return;
+    model = completed;
+    if (!report.quiet)
+      complain(fmt::format("going on with the model and weights in {}; --select chooses them anew", start));
+  }
+
   Solution compute(const Inputs& read) const {
     const SavedResult saved =
-        start.empty() ? SavedResult() : read_result(start, inputs.tables.expecting(read.T.layout().cols));
+        start.empty() ? SavedResult() : read_result(start, inputs.replaceable(read.T.layout().cols));
     Options options = solver.checked(inputs.tables.expecting(read.T.layout().rows));
     options.start_u = saved.u_penalized.size() > 0 ? saved.u_penalized : saved.u;
     options.start_v = saved.u_penalized.size() > 0 ? saved.v_penalized : saved.v;
@@ -53,7 +72,9 @@ struct Solve {
   int run() {
     const std::vector<ResultFile> files(outputs.begin(), outputs.end());
     report.prepare();
-    Inputs read = inputs.read("solve", model);
+    for (const ResultFile& file : files) inputs.tables.outputs.push_back(file.path());
+    if (!start.empty()) resume();
+    Inputs read = inputs.read("solve", model, solver.folds);
     read.model.refit = refit;
     for (const ResultFile& file : files) file.require_fit(read.model.basis.value_or(read.T).layout().domain_shape);
     const Solution solution = compute(read);

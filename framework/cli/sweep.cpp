@@ -45,7 +45,8 @@ struct SweepCommand {
     if (reports && solutions && (!file || file->extension() == ".csv"))
       throw InputError("--solutions needs --out with a .npz or .mat file");
     if (reports) report.prepare();
-    const Inputs read = inputs.read("sweep", model);
+    if (file) inputs.tables.outputs = {file->path()};
+    const Inputs read = inputs.read("sweep", model, solver.folds);
     if (!truth.empty()) grid.truth = read_result(truth, inputs.tables.expecting(read.T.layout().cols)).u;
     const Options options = solver.checked(inputs.tables.expecting(read.T.layout().rows));
     grid.keep_solutions = solutions || report.wants_page();

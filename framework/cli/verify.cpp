@@ -32,7 +32,8 @@ struct Verify {
     if (fbi) return survey(*fbi);
     if (solution.empty()) throw InputError("verify needs OPERATOR DATA SOLUTION, or OPERATOR --fbi K");
     const std::optional<ResultFile> file = out.empty() ? std::nullopt : std::optional(ResultFile(out));
-    SavedResult saved = read_result(solution, inputs.tables, ModelOptions::setting_names());
+    if (file) inputs.tables.outputs = {file->path()};
+    SavedResult saved = read_result(solution, inputs.replaceable(), ModelOptions::setting_names());
     if (saved.u_penalized.size() > 0) saved = {saved.u_penalized, saved.v_penalized, saved.settings};
     if (saved.u.size() == 0) throw InputError(solution + " holds an empty u");
     model.complete(saved.settings);

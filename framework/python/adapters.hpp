@@ -10,7 +10,7 @@
 
 namespace unmix::python {
 
-/// The function gets a copy, which it may keep, and must return what _inputs.array() gives.
+/// The function gets a copy, which it may keep, and must return what _arrays.array() gives.
 template <class... More>
 void call_on_vector(nb::handle function, Input in, bool is_complex, Output out, More... more) {
   const Array result = to_unmix(
@@ -43,14 +43,18 @@ struct PythonPenalty {
         has_derivatives(nb::hasattr(object, "derivatives")) {}
 
   bool flag(const char* attribute, bool otherwise) const {
-    return nb::hasattr(*self, attribute) ? bool(nb::bool_(self->attr(attribute))) : otherwise;
+    if (!nb::hasattr(*self, attribute)) return otherwise;
+    const nb::object given = self->attr(attribute);
+    return is_true(PyCallable_Check(given.ptr()) != 0 ? given() : given);
   }
   bool offers(std::string_view id) const { return id == UNMIX_CONJUGATE ? has_conjugate : has_derivatives; }
 
   template <class... Arguments>
   double number(const char* method, const Arguments&... arguments) const {
     const nb::gil_scoped_acquire gil;
-    return static_cast<double>(nb::float_(self->attr(method)(arguments...)));
+    const nb::object answer = self->attr(method)(arguments...);
+    if (answer.is_none()) throw InputError(fmt::format("the penalty's {}() returned None, not a number", method));
+    return static_cast<double>(nb::float_(answer));
   }
 
   std::shared_ptr<const nb::object> self;

@@ -11,6 +11,13 @@ namespace unmix::python {
 
 namespace nb = nanobind;
 
+/// As Python's bool() has it.
+inline bool is_true(nb::handle value) {
+  const int truth = PyObject_IsTrue(value.ptr());
+  if (truth < 0) throw nb::python_error();
+  return truth == 1;
+}
+
 /// A reference that may be dropped without the GIL.
 inline std::shared_ptr<const nb::object> kept(nb::handle object) {
   return {new nb::object(nb::borrow(object)), [](const nb::object* held) {
@@ -21,7 +28,7 @@ inline std::shared_ptr<const nb::object> kept(nb::handle object) {
 
 using AnyArray = nb::ndarray<nb::ro>;
 
-/// `object` is what _inputs.array() gives: contiguous float64 or complex128, or the parts of a compressed matrix.
+/// `object` is what _arrays.array() gives: contiguous float64 or complex128, or the parts of a compressed matrix.
 inline Array to_unmix(nb::handle object) {
   if (object.is_none()) return {};
   const bool is_sparse = nb::isinstance<nb::tuple>(object);

@@ -1,4 +1,4 @@
-/// Keyword arguments into the C++ structs, and results into dictionaries.
+/// Keyword arguments into the C++ structs.
 #pragma once
 
 #include <nanobind/stl/optional.h>
@@ -7,8 +7,7 @@
 #include <nanobind/stl/string_view.h>
 #include <nanobind/stl/vector.h>
 
-#include <unmix/harness.hpp>
-#include <unmix/sweep.hpp>
+#include <unmix/solve.hpp>
 
 #include "arrays.hpp"
 #include "core/text.hpp"
@@ -38,7 +37,7 @@ struct Settings {
       if constexpr (std::is_same_v<Field, Array>) {
         field = to_unmix(value);
       } else if constexpr (std::is_same_v<Field, bool>) {
-        field = bool(nb::bool_(value));
+        field = is_true(value);
       } else {
         field = nb::cast<Field>(value);
       }
@@ -78,58 +77,5 @@ struct Settings {
           Rule(internal::position_among(nb::cast<std::string>(value), {"evidence", "cv", "discrepancy"}, name));
   }
 };
-
-// These give the fields of the classes in _results.py, in order.
-
-inline nb::tuple fields(const Certificate& c) {
-  return nb::make_tuple(
-      to_string(c.verdict), c.explanation, c.duality_gap, c.fixed_point_residual, c.stationarity, c.step, c.curvature,
-      nb::make_tuple(c.fbi.holds, c.fbi.sigma_min, c.fbi.condition, c.fbi.p_star, c.fbi.dependent_columns));
-}
-
-inline nb::tuple fields(const Evaluation& e) {
-  return nb::make_tuple(e.objective, e.residual_norm, e.support_size, e.alpha, e.beta, e.seconds,
-                        fields(e.certificate));
-}
-
-inline nb::object fields(const std::optional<Choice>& choice) {
-  if (!choice) return nb::none();
-  nb::list tried;
-  for (const Candidate& at : choice->candidates)
-    tried.append(nb::make_tuple(at.alpha, at.beta, at.support_size, at.score));
-  return nb::make_tuple(to_string(choice->rule), choice->explanation, choice->warnings, tried);
-}
-
-inline nb::tuple fields(const Solution& s) {
-  const nb::object intercept =
-      s.intercept && s.intercept->imag() == 0 ? nb::cast(s.intercept->real()) : nb::cast(s.intercept);
-  return nb::make_tuple(fields(static_cast<const Evaluation&>(s)), fields(s.choice), to_numpy(s.u), to_numpy(s.v),
-                        to_string(s.status), s.message, s.iterations, s.support_settled, s.products, s.history,
-                        intercept, to_numpy(s.u_signal), to_numpy(s.v_signal), to_numpy(s.u_penalized),
-                        to_numpy(s.v_penalized));
-}
-
-inline nb::tuple fields(const Verification& v) {
-  return nb::make_tuple(fields(static_cast<const Evaluation&>(v)), to_numpy(v.lower_u), to_numpy(v.lower_v),
-                        v.lower_objective);
-}
-
-inline nb::tuple fields(const Sweep& sweep) {
-  nb::list rows;
-  for (const SweepRow& row : sweep.rows)
-    rows.append(nb::make_tuple(fields(static_cast<const Solution&>(row)), row.score, row.ae, row.sd));
-  return nb::make_tuple(rows, to_string(sweep.status), to_string(sweep.rule), sweep.best, sweep.seconds);
-}
-
-inline nb::list fields(const std::vector<CheckReport>& reports) {
-  nb::list all;
-  for (const CheckReport& report : reports) {
-    nb::list results;
-    for (const auto& [name, passed, detail] : report.results)
-      results.append(nb::make_tuple(report.plugin, name, passed, detail));
-    all.append(nb::make_tuple(results, report.text()));
-  }
-  return all;
-}
 
 }  // namespace unmix::python

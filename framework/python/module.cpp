@@ -6,7 +6,9 @@
 #include <csignal>
 
 #include "adapters.hpp"
+#include "fields.hpp"
 #include "harness/isolation.hpp"
+#include "host/lookup.hpp"
 #include "keywords.hpp"
 #include "model/setup.hpp"
 
@@ -52,7 +54,7 @@ template <class... Arguments>
 bool goes_on(nb::handle callback, Arguments... arguments) {
   const nb::gil_scoped_acquire gil;
   const nb::object answer = callback(arguments...);
-  return answer.is_none() || bool(nb::bool_(answer));
+  return answer.is_none() || is_true(answer);
 }
 
 nb::tuple solve_in_python(const Operator& T, nb::handle y, const nb::dict& keywords, nb::handle callback) {
@@ -137,7 +139,6 @@ void define(nb::module_& module) {
   nb::class_<Operator>(module, "Operator")
       .def_prop_ro("name", &Operator::name)
       .def_prop_ro("shape", [](const Operator& T) { return std::pair(T.layout().rows, T.layout().cols); })
-      .def_prop_ro("domain_shape", [](const Operator& T) { return T.layout().domain_shape; })
       .def("apply", [](const Operator& T, nb::handle x, bool adjoint) {
         const Array given = to_unmix(x);
         return to_numpy(without_gil([&] { return internal::apply(T, given, adjoint); }));
@@ -158,6 +159,11 @@ void define(nb::module_& module) {
   });
   module.def("make_operator", [](const std::string& spec, const nb::dict& given) {
     return loaded().make_operator(spec, arguments_in(given));
+  });
+  module.def("make_basis", [](const std::string& text, const Operator& T) {
+    internal::Spec spec = internal::parse_spec(text);
+    internal::supply_shape(loaded(), T.layout().domain_shape, spec);
+    return loaded().make_operator(spec.name, spec.arguments);
   });
   module.def("make_penalty", [](const std::string& spec, const nb::dict& given) {
     return loaded().make_penalty(spec, arguments_in(given));

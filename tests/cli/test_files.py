@@ -52,6 +52,9 @@ TABLES = {
     "pandas unnamed": pd.DataFrame(T).to_csv(),
     "pandas labelled": FRAME.set_axis(list("wxyz")).rename_axis("sample").to_csv(sep="\t"),
     "pandas dated": FRAME.set_axis(pd.date_range("2020-01-01", periods=4)).rename_axis("day").to_csv(),
+    "numbered names": FRAME.set_axis(["Sample 1", "gene 20", "900 nm"], axis=1).to_csv(sep="\t", index=False),
+    "numbered labels": FRAME.set_axis([f"plot {k}" for k in (7, 3, 12, 5)]).to_csv(sep="\t"),
+    "mixed blanks": rows(repr, " ").replace(" ", "\t", 4),
     "german excel": "Messung 3;;\n;;\n" + FRAME.to_csv(sep=";", decimal=",", index=False) + ";;\n",
     "hinted excel": "sep=;\n" + rows(repr, ";"),
     "quoted commas": rows(lambda x: f'"{x}"'.replace(".", ","), ","),
@@ -240,3 +243,49 @@ def test_public_samples(unmix, data):
                 check(unmix, f"{file}:{name}" if name else file, array)
                 checked += 1
     assert checked > 80
+
+
+@pytest.mark.parametrize("name", ["version_1.npz", "version_1.mat", "version_1.csv"])
+def test_results_of_every_format_version_open(unmix, name):
+    """Each is the Lasso with an intercept on y = (0, 0, 6) and one column (0, 0, 1), at alpha = 4: u = 3."""
+    saved, T = Path(__file__).parent.parent / "cases" / name, np.array([[0.0], [0], [1]])
+    np.testing.assert_allclose(unmix.apply(T, saved), [1, 1, 4])
+    if saved.suffix != ".csv":
+        assert unmix.json("verify", T, np.array([0.0, 0, 6]), saved)["objective"] == pytest.approx(18)
+
+
+def test_a_later_or_partial_result_is_refused(unmix):
+    np.savez("later.npz", u=[1.0], format_version=2)
+    assert "later unmix" in unmix.refuses("apply", np.ones((2, 1)), "later.npz")
+    np.savez("partial.npz", u=[1.0], format_version=1, fit_intercept=1)
+    assert "intercept" in unmix.refuses("apply", np.ones((2, 1)), "partial.npz")
+
+
+def test_one_column_may_have_a_number_in_its_name(unmix):
+    Path("y.csv").write_text("Yield 2020\n1.5\n2\n-3\n")
+    check(unmix, "y.csv", np.array([1.5, 2, -3]))
+
+
+def test_an_output_never_replaces_an_input_but_may_replace_the_start(unmix, case):
+    np.savez("both.npz", T=case[0], y=case[1])
+    for command in ("solve", "sweep"):
+        assert "overwrite" in unmix.refuses(command, "both.npz:T", "both.npz:y", *WEIGHTS, "--out", "./both.npz")
+    assert "overwrite" in unmix.refuses("apply", case[0], "both.npz:y", "--adjoint", "--out", "both.npz")
+    first = unmix.solve(*case, "-p", 1, *WEIGHTS, "--intercept")
+    again = unmix.solve(*case, "--start", "result.npz")
+    assert (again["alpha"], again["iterations"], again["objective"]) == (0.02, 0, pytest.approx(first["objective"]))
+    assert unmix.solve(*case, "-p", 0.5, "--start", "result.npz")["selection"]["rule"] == "evidence"
+
+
+@pytest.mark.parametrize("result", ["r.npz", "r.mat", "r.csv"])
+def test_columns_go_by_their_names(unmix, rng, result):
+    table = pd.DataFrame(rng.normal(size=(9, 4)), columns=["Größe", "y", "SEPT2", "b, c"])
+    table.to_csv("all.csv", index=False)
+    unmix(
+        "solve", "all.csv", "all.csv:y", "-p", 1, "--alpha", 0, "--v-penalty", "none", "--tol", 1e-14, "--out", result
+    )
+    X = table.drop(columns="y").to_numpy()
+    table.iloc[:, ::-1].to_csv("new.csv", index=False)
+    np.testing.assert_allclose(unmix.apply("new.csv", result), X @ np.linalg.lstsq(X, table["y"])[0], atol=1e-6)
+    table.drop(columns="SEPT2").to_csv("new.csv", index=False)
+    assert "'SEPT2'" in unmix.refuses("apply", "new.csv", result)

@@ -178,3 +178,31 @@ def test_beside_other_threads(rng):
 
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(work, range(8))) == pytest.approx([work(0)] * 8, rel=1e-5)
+
+
+@pytest.mark.parametrize("truth", [1, np.True_, lambda self: True])
+def test_a_flag_is_read_as_python_would(truth):
+    members = {"convex": truth, "value": lambda self, t: t, "conjugate": lambda self, z: 0 if z <= 1 else np.inf}
+    fit = unmix.solve(np.eye(2), [1, -3], alpha=1, v_penalty="none", u_penalty=type("Absolute", (), members))
+    assert fit.certificate.verdict == "global_minimum"
+
+
+@pytest.mark.parametrize("kind", ["real", "complex", "uneven rows", "weighted", "one penalty", "centred"])
+def test_a_large_sparse_matrix_gives_the_answer_of_its_dense_copy(rng, kind):
+    T = scipy.sparse.random_array((300, 1500), density=0.01, rng=rng, data_sampler=rng.standard_normal, format="csc")
+    T = T * (1 + 2j) if kind == "complex" else T * np.logspace(-2, 2, 300)[:, None] if kind == "uneven rows" else T
+    y = T @ (rng.normal(size=1500) * np.where(rng.random(1500) < 0.02, 1, 0.01))
+    model = {"p": 1, "alpha": 0.003, "beta": 0.05, "tol": 1e-9} | {
+        "weighted": {"u_weights": rng.integers(0, 200, 1500) / 100, "nonnegative": True},
+        "one penalty": {"v_penalty": "none", "alpha": 0.1},
+        "centred": {"intercept": True},
+    }.get(kind, {})
+    sparse, dense = (unmix.solve(each, y, **model) for each in (T, T.toarray()))
+    assert sparse.certificate.verdict == "global_minimum"
+    assert sparse.objective == pytest.approx(dense.objective, rel=1e-8)
+
+
+def test_a_basis_may_be_a_spec_without_a_shape(tmp_path):
+    np.save(tmp_path / "B.npy", np.eye(2)[::-1])
+    fit = unmix.solve(np.eye(2), [1, -3], p=1, alpha=1, v_penalty="none", basis=f"matrix:file={tmp_path}/B.npy")
+    np.testing.assert_allclose(fit.u, [-2.5, 0.5])

@@ -93,6 +93,8 @@ struct Result : Summary {
   Eigen::VectorX<Scalar> v{};
   Eigen::VectorX<Scalar> u_signal{};
   Eigen::VectorX<Scalar> v_signal{};
+  Eigen::VectorX<Scalar> u_penalized{};
+  Eigen::VectorX<Scalar> v_penalized{};
 };
 
 namespace detail {
@@ -115,8 +117,14 @@ auto solve(const Map& T, const Eigen::DenseBase<Data>& y, const Model& model, co
     throw InputError("T has complex unknowns, so y must be complex too: pass y.cast<std::complex<double>>()");
   }
   const Solution solution = solve(map, view(y), model, options);
-  return Result<Scalar>{solution, detail::to_eigen<Scalar>(solution.u), detail::to_eigen<Scalar>(solution.v),
-                        detail::to_eigen<Scalar>(solution.u_signal), detail::to_eigen<Scalar>(solution.v_signal)};
+  const auto flat = detail::to_eigen<Scalar>;
+  return Result<Scalar>{solution,
+                        flat(solution.u),
+                        flat(solution.v),
+                        flat(solution.u_signal),
+                        flat(solution.v_signal),
+                        flat(solution.u_penalized),
+                        flat(solution.v_penalized)};
 }
 
 template <class Map, class Data>
@@ -129,6 +137,11 @@ template <class Map, class Data, class U, class V>
 Verification verify(const Map& T, const Eigen::DenseBase<Data>& y, const Eigen::DenseBase<U>& u,
                     const Eigen::DenseBase<V>& v, const Model& model, const VerifyOptions& options = {}) {
   return verify(detail::as_operator(T), view(y), view(u), view(v), model, options);
+}
+
+template <class Derived>
+FbiSurvey survey_fbi(const Eigen::EigenBase<Derived>& T, Index size, const SurveyOptions& options = {}) {
+  return survey_fbi(detail::as_operator(T.derived()), size, options);
 }
 
 }  // namespace unmix

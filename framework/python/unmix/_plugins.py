@@ -81,6 +81,8 @@ def penalty(spec: str, /, **parameters: Any) -> Penalty:
 
 
 def operator_handle(T: Any, name: str = "T") -> _core.Operator:
+    if isinstance(T, os.PathLike) or (isinstance(T, str) and "." in T.partition(":")[0]):
+        raise ValueError(f"{name} is a file's name; load the array first, as with numpy.load")
     if isinstance(T, Operator | str):
         return T._handle if isinstance(T, Operator) else Operator(T)._handle
     if not hasattr(T, "rmatvec"):
@@ -117,5 +119,6 @@ def penalty_handle(given: Any) -> _core.Penalty:
     instance = given() if isinstance(given, type) else given
     if not callable(getattr(instance, "value", None)):
         raise TypeError(f"a penalty must be a SPEC, a unmix.Penalty or an object with value(t), not {given!r}")
-    is_separable = bool(getattr(instance, "separable", True))
+    separable = getattr(instance, "separable", True)
+    is_separable = bool(separable() if callable(separable) else separable)
     return _core.class_penalty(instance if is_separable else _WholeVector(instance), is_separable)

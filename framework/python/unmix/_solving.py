@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from . import _core
 from ._arrays import dense
-from ._plugins import Penalty, loaded, operator, operator_handle, penalty_handle
+from ._plugins import Penalty, loaded, operator_handle, penalty_handle
 from ._results import (
     Check,
     CheckReport,
@@ -80,8 +80,7 @@ def _settings(T: _core.Operator, given: Any, allowed: frozenset[str], **settings
         elif name == "folds" and np.ndim(value) > 0:
             settings["fold_labels"] = dense(value, name)
         elif name == "basis":
-            lacks_shape = isinstance(value, str) and "shape=" not in value
-            settings[name] = operator_handle(operator(value, shape=T.domain_shape) if lacks_shape else value, name)
+            settings[name] = _core.make_basis(value, T) if isinstance(value, str) else operator_handle(value, name)
         elif name == "start":
             u, v = _point(value)
             settings.update(start_u=dense(u, "u"), start_v=None if v is None else dense(v, "v"))
@@ -142,7 +141,9 @@ def sweep(
     `truth` is the true u, for AE and SD. `callback(done, total)` may return False to stop.
     """
     handle = operator_handle(T)
-    grid: list[list[float]] = [[] if values is None else np.ravel(values).tolist() for values in (alpha, beta)]
+    grid: list[list[float]] = [
+        [] if values is None else np.ravel(values).astype(float).tolist() for values in (alpha, beta)
+    ]
     settings = _settings(handle, keywords, SweepKeywords.__optional_keys__)
     known = None if truth is None else dense(truth, "the truth")
     found, status, rule, best, seconds = _core.sweep(handle, dense(y, "y"), settings, grid[0], grid[1], known, callback)

@@ -4,9 +4,9 @@
 #include "core/instance.hpp"
 #include "harness/checklist.hpp"
 #include "harness/examples.hpp"
-#include "host/arguments.hpp"
 #include "host/bundled.hpp"
 #include "host/library.hpp"
+#include "host/lookup.hpp"
 
 namespace unmix {
 namespace internal {
@@ -107,11 +107,6 @@ void check_examples(const unmix_plugin& plugin, const Channel& channel, std::uin
     channel.send({"fail", "create", refusal + ". Give its parameters in a SPEC, with the library as --plugin"});
 }
 
-bool is_path(const std::string& target) {
-  const std::string name = target.substr(0, target.find(':'));
-  return name.find_first_of("./") != std::string::npos;
-}
-
 /// The plugins that a target names. It loads libraries, so only a child may call it.
 std::vector<const unmix_plugin*> plugins_in(const std::string& target, const CheckOptions& options) {
   namespace fs = std::filesystem;
@@ -128,21 +123,14 @@ std::vector<const unmix_plugin*> plugins_in(const std::string& target, const Che
     Registry registry;
     for (const fs::path& path : options.plugins) registry.load(path);
     const std::string name = parse_spec(target).name;
-    for (const PluginInfo& plugin : registry.plugins()) {
-      if (name == plugin.table->name) return {plugin.table};
-    }
+    if (const PluginInfo* plugin = find_plugin(registry, name)) return {plugin->table};
     if (!fs::exists(target))
       throw InputError(
           fmt::format("there is no plugin or file named '{}'; unmix plugins lists those that are loaded", name));
   }
   const fs::path path = target.empty() ? bundled_folder() : fs::path(target);
-  std::vector<fs::path> files{path};
-  if (fs::is_directory(path)) {
-    files.assign(fs::directory_iterator(path), {});
-    std::erase_if(files, [](const fs::path& file) { return file.extension() != ".so"; });
-    if (files.empty()) throw InputError(fmt::format("{} holds no .so file", path.string()));
-  }
-  std::ranges::sort(files);
+  const std::vector<fs::path> files = fs::is_directory(path) ? libraries_in(path) : std::vector{path};
+  if (files.empty()) throw InputError(fmt::format("{} holds no .so file", path.string()));
   std::ranges::for_each(files, add);
   return found;
 }

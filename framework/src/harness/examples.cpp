@@ -75,7 +75,9 @@ Example draw_example(const unmix_plugin& plugin, bool defaults, Random& random) 
   const bool shaped = std::ranges::count(parameters, UNMIX_SHAPE, &unmix_parameter::type) > 0;
   const Shape shape = shaped ? draw_shape(random) : Shape();
   for (const unmix_parameter* parameter : parameters) {
-    if ((parameter->flags & UNMIX_REQUIRED) == 0 && (defaults || random.below(8) == 0)) continue;
+    if ((parameter->flags & UNMIX_REQUIRED) == 0 &&
+        (defaults || (parameter->type == UNMIX_ARRAY && random.below(4) == 0)))
+      continue;
     Argument& argument = example.arguments[parameter->name];
     if (parameter->type == UNMIX_REAL) argument = draw_real(*parameter, random);
     if (parameter->type == UNMIX_INTEGER) argument = draw_integer(*parameter, random);

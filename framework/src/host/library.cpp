@@ -93,6 +93,15 @@ boost::dll::shared_library load(const std::filesystem::path& file) {
 
 }  // namespace
 
+std::vector<std::filesystem::path> libraries_in(const std::filesystem::path& folder) {
+  std::error_code error;
+  std::vector<std::filesystem::path> files(std::filesystem::directory_iterator(folder, error), {});
+  if (error) throw InputError(fmt::format("cannot list {}: {}", folder.string(), error.message()));
+  std::erase_if(files, [](const std::filesystem::path& file) { return file.extension() != ".so"; });
+  std::ranges::sort(files);
+  return files;
+}
+
 bool is_name(const char* text) {
   return text != nullptr && *text != 0 && std::ranges::all_of(std::string_view(text), [](unsigned char letter) {
            return std::isalnum(letter) != 0 || letter == '_' || letter == '-';

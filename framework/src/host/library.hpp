@@ -11,6 +11,9 @@ namespace unmix::internal {
 /// The library's plugins, whose tables have been checked. Throws an InputError that gives the reason alone.
 std::vector<const unmix_plugin*> open_library(const std::filesystem::path& file);
 
+/// The .so files in a folder, by name.
+std::vector<std::filesystem::path> libraries_in(const std::filesystem::path& folder);
+
 /// Whether a plugin or a parameter may be called this.
 bool is_name(const char* text);
 

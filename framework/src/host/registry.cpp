@@ -28,6 +28,7 @@ std::shared_ptr<detail::Instance> make(const Registry& registry, const std::stri
   }
   std::string message = fmt::format("there is no {} named '{}'; there are {}{}", penalty ? "penalty" : "operator",
                                     internal::excerpt(spec.name), names.empty() ? "none" : "", fmt::join(names, ", "));
+  message += "; any other must be loaded as a plugin";
   for (const Rejection& rejection : registry.rejected()) {
     message += fmt::format("; {} was passed over, as {}", rejection.file.string(), rejection.reason);
   }
@@ -79,12 +80,9 @@ void Registry::load(const fs::path& path) {
       throw InputError(fmt::format("cannot load {}: {}", path.string(), reason.what()));
     }
   }
-  std::vector<fs::path> files(fs::directory_iterator(path, error), fs::directory_iterator());
-  if (error) throw InputError(fmt::format("cannot list {}: {}", path.string(), error.message()));
-  std::ranges::sort(files);
-  for (const fs::path& file : files) {
+  for (const fs::path& file : internal::libraries_in(path)) {
     try {
-      if (file.extension() == ".so") load_library(file);
+      load_library(file);
     } catch (const InputError& reason) {
       rejected_.push_back({file, reason.what()});
     }

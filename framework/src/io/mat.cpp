@@ -89,6 +89,22 @@ Array sparse_in(const matvar_t& variable, const Shape& shape) {
   return triplets.finish();
 }
 
+std::string text_in(const matvar_t& variable) {
+  const std::string_view bytes(static_cast<const char*>(variable.data), variable.data != nullptr ? variable.nbytes : 0);
+  return Mat_SizeOf(variable.data_type) == 2 ? recoded(bytes, "UTF-16LE", "UTF-8").value_or("") : as_utf8(bytes);
+}
+
+/// Of a cell array.
+Value read_names(const MatFile& file, const std::string& name) {
+  const MatCalls calls;
+  const MatVariable variable(Mat_VarRead(file.get(), name.c_str()), Mat_VarFree);
+  MatCalls::require(variable != nullptr && variable->data != nullptr);
+  std::vector<std::string> names;
+  for (const matvar_t* cell : std::span(static_cast<matvar_t**>(variable->data), variable->nbytes / sizeof(void*)))
+    names.push_back(cell != nullptr && cell->class_type == MAT_C_CHAR ? text_in(*cell) : "");
+  return names;
+}
+
 Value read_variable(const MatFile& file, const std::string& name) {
   const MatCalls calls;
   const MatVariable variable(Mat_VarReadInfo(file.get(), name.c_str()), Mat_VarFree);
@@ -101,11 +117,7 @@ Value read_variable(const MatFile& file, const std::string& name) {
   MatCalls::require(Mat_VarReadDataAll(file.get(), variable.get()) == 0);
   const Shape shape(variable->dims, variable->dims + variable->rank);  // in v4 a sparse one is known only now
   if (variable->class_type == MAT_C_SPARSE) return sparse_in(*variable, shape);
-  if (variable->class_type == MAT_C_CHAR) {
-    const std::string_view bytes(static_cast<const char*>(variable->data),
-                                 variable->data != nullptr ? variable->nbytes : 0);
-    return Mat_SizeOf(variable->data_type) == 2 ? recoded(bytes, "UTF-16LE", "UTF-8").value_or("") : as_utf8(bytes);
-  }
+  if (variable->class_type == MAT_C_CHAR) return text_in(*variable);
   if (variable->data_type == MAT_T_DOUBLE && variable->isComplex == 0 && variable->data != nullptr) {
     const std::shared_ptr<void> taken(std::exchange(variable->data, nullptr), std::free);
     return Array({static_cast<const double*>(taken.get()), nullptr, nullptr, 0}, shape, false,
@@ -161,6 +173,8 @@ Contents open_mat(const std::filesystem::path& file) {
     if (variable->name == nullptr || *variable->name == 0) continue;
     const std::string name = variable->name;
     contents.variables.push_back({name, [opened, name] { return read_variable(opened, name); }, is_numeric(*variable)});
+    if (variable->class_type == MAT_C_CELL)
+      contents.variables.back().read_as_text = [opened, name] { return read_names(opened, name); };
   }
   MatCalls::require(Mat_GetVersion(opened.get()) != MAT_FT_MAT4 || !contents.variables.empty());
   return contents;

@@ -129,13 +129,17 @@ Array read_numbers(const ByteSource& source, const Header& header) {
           values};
 }
 
-std::string read_text(const ByteSource& source, const Header& header) {
-  if (entry_count(header.shape) != 1) throw InputError("it holds text, not numbers");
-  std::string text(header.item_bytes, 0);
-  read_exactly(source, text.data(), text.size());
-  if (header.kind == 'U') text = recoded(text, header.big_endian ? "UTF-32BE" : "UTF-32LE", "UTF-8").value_or("");
-  std::erase(text, 0);
-  return text;
+Value read_text(const ByteSource& source, const Header& header) {
+  if (header.shape.size() > 1 || header.item_bytes == 0) throw InputError("it holds text, not numbers");
+  require_memory(static_cast<double>(entry_count(header.shape)) * static_cast<double>(header.item_bytes + 32));
+  std::vector<std::string> items;
+  while (std::ssize(items) < entry_count(header.shape)) {
+    std::string& text = items.emplace_back(header.item_bytes, 0);
+    read_exactly(source, text.data(), text.size());
+    if (header.kind == 'U') text = recoded(text, header.big_endian ? "UTF-32BE" : "UTF-32LE", "UTF-8").value_or("");
+    std::erase(text, 0);
+  }
+  return header.shape.empty() ? Value(items.front()) : Value(items);
 }
 
 }  // namespace

@@ -12,6 +12,7 @@ class OutputFile {
   /// Throws now if the file could not be written later, or has none of these extensions.
   OutputFile(std::filesystem::path file, const std::vector<std::string>& extensions);
 
+  const std::filesystem::path& path() const { return file_; }
   /// In lower case, with its dot.
   const std::string& extension() const { return extension_; }
   /// An earlier file stays as it was until the new one is complete on disk.

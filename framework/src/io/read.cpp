@@ -64,6 +64,8 @@ Contents open_file(const fs::path& file, const ReadOptions& options) {
   std::error_code error;
   if (fs::is_directory(file, error)) throw InputError("it is a folder");
   if (fs::exists(file, error) && !fs::is_regular_file(file, error)) throw InputError("it is not a regular file");
+  if (std::ranges::any_of(options.outputs, [&](const fs::path& output) { return fs::equivalent(output, file, error); }))
+    throw InputError("--out would overwrite it; write the result to another file");
   const auto stream = std::make_shared<std::ifstream>(file, std::ios::binary);
   if (!*stream) throw InputError(std::strerror(errno));
   const std::uintmax_t length = fs::file_size(file);
@@ -72,8 +74,12 @@ Contents open_file(const fs::path& file, const ReadOptions& options) {
     return static_cast<std::size_t>(stream->read(buffer, static_cast<std::streamsize>(size)).gcount());
   };
   const auto first_bytes = [&](std::size_t count) {
-    std::string bytes(count, 0);
-    bytes.resize(source(bytes.data(), count));
+    std::string bytes = reserved_text(count);
+    // In pieces, so that each is still in cache when it is overwritten.
+    for (std::size_t done = 0; done < count && *stream; done = bytes.size()) {
+      bytes.resize(std::min<std::size_t>(done + (1 << 18), count));
+      bytes.resize(done + source(&bytes[done], bytes.size() - done));
+    }
     stream->clear();
     stream->seekg(0);
     return bytes;
@@ -137,6 +143,14 @@ Value InputFile::value(std::string_view name) const {
   }
   return naming(fmt::format("{}:{}", file_.string(), name),
                 std::ranges::find(contents_.variables, name, &Variable::name)->read);
+}
+
+std::vector<std::string> InputFile::text_list(std::string_view name) const {
+  const auto variable = std::ranges::find(contents_.variables, name, &Variable::name);
+  if (variable == contents_.variables.end()) return {};
+  const Value found = naming(file_, variable->read_as_text ? variable->read_as_text : variable->read);
+  const auto* list = std::get_if<std::vector<std::string>>(&found);
+  return list != nullptr ? *list : std::vector<std::string>();
 }
 
 Array InputFile::array(const std::optional<std::string>& name) const {

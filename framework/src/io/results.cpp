@@ -26,7 +26,8 @@ Array scalar(double value) { return {{value}, {}}; }
 Setting read_setting(const InputFile& file, const std::string& name) {
   const Value value = file.value(name);
   if (const auto* text = std::get_if<std::string>(&value)) return *text;
-  const std::vector<double> numbers = std::get<Array>(value).flattened();
+  const auto* array = std::get_if<Array>(&value);
+  const std::vector<double> numbers = array != nullptr ? array->flattened() : std::vector<double>();
   return numbers.size() == 1 ? numbers.front() : std::nan("");
 }
 
@@ -90,7 +91,7 @@ SavedResult read_result(const std::string& source, const ReadOptions& options,
   const InputFile file(parts.file, options);
   if (parts.name || !file.has("u")) return {file.array(parts.name)};
   const bool is_versioned = file.has("format_version");
-  if (is_versioned && read_setting(file, "format_version") != Setting(double{format_version})) {
+  if (is_versioned && read_setting(file, "format_version") > Setting(double{format_version})) {
     throw InputError(
         fmt::format("{} has a later format_version than {}: open it with a later unmix", source, format_version));
   }
@@ -98,6 +99,7 @@ SavedResult read_result(const std::string& source, const ReadOptions& options,
   for (const auto& [name, member] : saved_arrays) {
     if (file.has(name)) result.*member = file.array(name);
   }
+  result.names = file.text_list("name");
   if (result.intercept.size() > 1) {
     const bool is_complex = result.intercept.is_complex();
     const std::vector<double> column = result.intercept.flattened();

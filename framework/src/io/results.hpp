@@ -25,13 +25,14 @@ struct SavedResult {
   Array u_penalized{};
   Array v_penalized{};
   Array intercept{};
-  std::vector<std::string> names{};  ///< of the entries; only written
+  std::vector<std::string> names{};  ///< of the entries
 };
 
 /// For an image, the name may end in ":u", ":v" or ":sum".
 class ResultFile {
  public:
   explicit ResultFile(const std::string& name);
+  const std::filesystem::path& path() const { return file_.path(); }
   /// Throws now if a result of this shape could not be written later.
   void require_fit(const Shape& shape) const;
   void write(const SavedResult& result) const;

@@ -28,6 +28,18 @@ class Table {
     }
   }
 
+  /// Without the apostrophe that keeps a name text in a spreadsheet.
+  std::vector<std::string> names_in(std::size_t column) const {
+    std::vector<std::string> names;
+    Cells cells;
+    for (const std::string_view row : layout.rows) {
+      split_cells(row, layout.separator, cells);
+      const std::string text = column < cells.size() ? cell_text(cells[column]) : "";
+      names.push_back(text.substr(text.starts_with('\'') ? 1 : 0));
+    }
+    return names;
+  }
+
  private:
   Array read(std::size_t first, std::size_t last, bool as_vector, Index width) const {
     const Index rows = std::ssize(layout.rows);
@@ -158,7 +170,8 @@ Contents parse_table(std::string text, const TableOptions& options) {
   Contents contents{{}, [table] { return table->read(table->layout.first_column(), table->layout.end, false); }};
   for (std::size_t k = layout.begin; k < layout.names.size(); ++k) {
     if (!layout.names[k].empty())
-      contents.variables.push_back({layout.names[k], [table, k] { return table->read(k, k + 1, true); }});
+      contents.variables.push_back({layout.names[k], [table, k] { return table->read(k, k + 1, true); }, true,
+                                    [table, k] { return table->names_in(k); }});
   }
   if (layout.names.empty()) return contents;
   contents.column_names = [table] {

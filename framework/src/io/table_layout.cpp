@@ -24,6 +24,17 @@ bool counts_from(std::span<const std::string_view> cells, std::size_t first) {
   return std::ranges::all_of(cells, [&](std::string_view cell) { return cell_text(cell) == std::to_string(first++); });
 }
 
+/// The text in those cells that hold nothing but numbers and blanks.
+std::size_t size_of_numbers(const Cells& cells) {
+  std::size_t size = 0;
+  Cells words;
+  for (const std::string_view cell : cells) {
+    split_cells(cell, ' ', words);
+    size += std::ranges::all_of(words, is_number) ? cell.size() : 0;
+  }
+  return size;
+}
+
 /// The greatest of the commonest.
 std::size_t commonest(const std::map<std::size_t, int>& counts) {
   return std::max_element(counts.rbegin(), counts.rend(), [](auto a, auto b) { return a.second < b.second; })->first;
@@ -104,8 +115,11 @@ void TableLayout::find_separator() {
                                    !cell_number(cell, ',', true) || cell_number(cell, '.'))
                    ? cell.size()
                    : 0;
-      splits = splits || (own > 0 && cells.size() > 1);
-      covered += own;
+      // A blank inside a name, as in "Sample 1", neither splits the table nor finds a number.
+      const bool is_heading =
+          candidate == ' ' && row.data() != sample().back().data() && std::ranges::any_of(cells, is_label);
+      splits = splits || (own > 0 && cells.size() > 1 && !is_heading);
+      covered += candidate == ' ' && best > 0 ? std::min(own, size_of_numbers(cells_of(row.substr(0, 2000)))) : own;
     }
     if (!splits || covered <= best || (candidate == ',' && options_.decimal == ',' && !is_quoted(trim(rows.back()))))
       continue;

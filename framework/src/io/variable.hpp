@@ -10,14 +10,15 @@
 
 namespace unmix::internal {
 
-/// Numbers, the text of a setting, or a list of names, which is only ever written.
+/// Numbers, the text of a setting, or a list of names.
 using Value = std::variant<Array, std::string, std::vector<std::string>>;
 
 /// One named thing in a file, which is read only when asked for.
 struct Variable {
   std::string name;
   std::function<Value()> read;
-  bool is_numeric = true;  ///< as far as is known without reading it
+  bool is_numeric = true;                         ///< as far as is known without reading it
+  std::function<Value()> read_as_text = nullptr;  ///< where that differs, as for a table's column
 };
 
 struct Contents {
