@@ -264,6 +264,9 @@ def test_a_later_or_partial_result_is_refused(unmix):
 def test_one_column_may_have_a_number_in_its_name(unmix):
     Path("y.csv").write_text("Yield 2020\n1.5\n2\n-3\n")
     check(unmix, "y.csv", np.array([1.5, 2, -3]))
+    for damaged in ("about 1.5", '""', ""):
+        Path("y.csv").write_text(f"Yield 2020\n{damaged}\n2\n-3\n")
+        assert "line 2, column 1" in unmix.refuses("apply", np.eye(3), "y.csv")
 
 
 def test_an_output_never_replaces_an_input_but_may_replace_the_start(unmix, case):

@@ -271,6 +271,15 @@ void TableLayout::find_header(std::size_t first_data) {
   }
   if (2 * extents[commonest(extents)] > std::ssize(sample())) end = std::max(end, commonest(extents));
   if (begin >= end) refuse(rows[0], std::nullopt, "holds no numbers");
+  // A single column that is one short has lost its first value among the titles.
+  if (end == begin + 1 && options_.expected == std::ssize(rows) + 1 && !preamble.empty()) {
+    const std::string_view above(text_.data(), rows[0].data() - 1);
+    const std::string_view line = above.substr(above.rfind('\n') + 1);
+    if (line.data() > preamble.front().data() && !is_comment(trim(line)))
+      refuse(line, begin,
+             fmt::format("is '{}', which is not a number, and the column is one value short",
+                         excerpt(cell_text(trim(line)))));
+  }
 
   const auto fits = [&](std::string_view row) {
     const Tally found = tally(row);
