@@ -5,8 +5,8 @@ import sys
 import warnings
 
 PARTS = {
-    "speed": ["dense", "other_q", "grids", "sparse", "fourier", "convolution", "papers_grid"],
-    "limits": ["passes", "transforms", "certificates", "plugins", "hard", "files", "ranks"],
+    "speed": ["dense", "other_q", "grids", "sparse", "fourier", "convolution", "papers_grid", "hard"],
+    "limits": ["passes", "transforms", "certificates", "plugins", "files", "memory", "ranks"],
     "choosing": ["support", "spikes", "prediction"],
 }
 modules = {part: module for module, parts in PARTS.items() for part in parts}

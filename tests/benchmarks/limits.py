@@ -89,30 +89,6 @@ def plugins():
     print(f"A call from Python adds {1e6 * np.median(added):.0f} µs")
 
 
-def hard():
-    rng = np.random.default_rng(0)
-    plain, tall = rng.normal(size=(200, 1000)), rng.normal(size=(1000, 200))
-    left, _, right = np.linalg.svd(plain, full_matrices=False)
-    kinds = {
-        "correlated": plain.cumsum(1),
-        "condition 1e6": left * np.logspace(0, -6, 200) @ right,
-        "m > N": tall,
-        "dense support": plain,
-    }
-    for name, T in kinds.items():
-        T = T / np.linalg.norm(T, 2)
-        y = T @ spikes_and_floor(rng, T.shape[1], 150 if name == "dense support" else 20)
-        alpha = silencing(T, y, 5e-4) * (0.003 if name == "dense support" else 0.05)
-        for p, q in ((1, 2), (0.5, 2), (1, 4), (0.5, np.inf)):
-            model = {"p": p, "q": q, "alpha": alpha, "beta": 5e-4}
-            fit = unmix.solve(T, y, **model, time_limit=20)
-            slow = unmix.solve(T, y, **model, method="alternating", time_limit=fit.seconds)
-            print(
-                f"{name}, p = {p}, q = {q}: {fit.status} in {fit.seconds:.2g} s;"
-                f" alternating is then {slow.objective / fit.objective - 1:.1e} higher"
-            )
-
-
 def run(folder, *words, before=()):
     """The standard output, the seconds, and each process's peak memory."""
     start = time.perf_counter()
@@ -146,6 +122,21 @@ def files():
             Path(folder, "T.csv").write_bytes(Path(folder, "block.csv").read_bytes() * copies)
             size, seconds = os.path.getsize(f"{folder}/T.csv"), run(folder, "apply", "T.csv", "x.npy", "--quiet")[1]
             print(f"A CSV of {size / 1e6:.0f} MB reads at {size / seconds / 1e6:.0f} MB/s")
+
+
+def memory():
+    """Beyond what the program takes for a tiny problem."""
+    with tempfile.TemporaryDirectory() as folder:
+        for p in (1, 0.5):
+            peaks = {}
+            for n in (16, 320, 1024):
+                rng = np.random.default_rng(0)
+                np.save(f"{folder}/samples.npy", np.sort(rng.choice(n * n, n * n // 4, replace=False)))
+                spec = f"fourier:shape={n}x{n},samples={folder}/samples.npy"
+                np.save(f"{folder}/y.npy", unmix.operator(spec) @ spikes_and_floor(rng, n * n, n * n // 200))
+                peaks[n] = run(folder, "solve", spec, "y.npy", "-p", p, "--alpha", 0.08, "--beta", 1, "--quiet")[2][0]
+            vectors = [f"{(peaks[n] - peaks[16]) / (16 * n * n):.1f} at {n}×{n}" for n in (320, 1024)]
+            print(f"A Fourier solve at p = {p} holds as much as so many vectors: {', '.join(vectors)}")
 
 
 def ranks():

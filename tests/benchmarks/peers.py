@@ -1,15 +1,18 @@
 """The peers, each at its best settings. A solver here takes a tolerance and returns u, or u + v where it says so."""
 
 import os
+import time
 
 os.environ["OMP_PROC_BIND"] = "FALSE"  # or importing adelie pins the whole process to one core
 
 import adelie
 import celer
+import cvxpy
 import numpy as np
 import pylops
 import pyproximal
 import scipy.linalg
+import scipy.sparse
 import skglm
 import sklearn.linear_model
 
@@ -57,6 +60,31 @@ def half_by_skglm(A, z, alpha, tol):
         .fit(A, z)
         .coef_
     )
+
+
+def stacked_by_skglm(T, y, alpha, beta):
+    """Coordinate descent on [T T], with v's penalty as more rows. Yields the time so far, u and v after each round."""
+    n = T.shape[1]
+    A = scipy.sparse.block_array([[T, T], [None, np.sqrt(beta) * scipy.sparse.eye_array(n)]], format="csc")
+    z, weights = np.r_[y, np.zeros(n)], np.repeat([1.0, 0.0], n)
+    options = {"max_iter": 1, "max_epochs": 100, "p0": 5000, "tol": 1e-16, "fit_intercept": False, "warm_start": True}
+    skglm.WeightedLasso(1, weights[:2], **options).fit(A[:, :2], z)  # to compile it
+    model, seconds = skglm.WeightedLasso(alpha / (2 * len(z)), weights, **options), 0
+    while True:
+        start = time.perf_counter()
+        model.fit(A, z)
+        seconds += time.perf_counter() - start
+        yield seconds, *np.split(model.coef_, 2)
+
+
+def by_cvxpy(T, y, alpha, beta, q, scale):
+    """u and v for p = 1. With v in units of `scale`, its powers are near 1."""
+    u, v, w = (cvxpy.Variable(T.shape[1]) for _ in range(3))
+    on_v = scale * cvxpy.norm_inf(v) if q == np.inf else scale**q * cvxpy.sum(cvxpy.power(v, q))
+    J = cvxpy.sum_squares(T @ w - y) + alpha * cvxpy.norm1(u) + beta * on_v
+    problem = cvxpy.Problem(cvxpy.Minimize(J), [w == u + scale * v])
+    problem.solve(cvxpy.CLARABEL, tol_gap_rel=1e-6, direct_solve_method="faer")
+    return u.value, scale * v.value
 
 
 class Joint(pyproximal.ProxOperator):

@@ -1,9 +1,9 @@
 """unmix beside its peers, on the same arrays. Each is timed to a J within 1e-6 of the best, recomputed here."""
 
 import contextlib
+import time
 from pathlib import Path
 
-import cvxpy
 import numpy as np
 import peers
 import pylops
@@ -42,21 +42,20 @@ def lasso_times(A, z, alpha, least):
     }
 
 
-def dense(with_alternating=True):
+def dense():
     T, y = gaussian()
     alpha = 0.1 * silencing(T, y, 0.01)
     whitening, (A, z) = timed(lambda: peers.whitened(T, y, 0.01))
     ours, fit = timed(lambda: unmix.solve(T, y, p=1, alpha=alpha, beta=0.01))
     theirs = {name: whitening + seconds for name, seconds in lasso_times(A, z, alpha, fit.objective).items()}
     show("Gaussian 1000×10000, p = 1, q = 2", ours, theirs, f"{fit.products} passes")
-    if with_alternating:
-        slow = unmix.solve(T, y, p=1, alpha=alpha, beta=0.01, method="alternating", time_limit=220 * ours)
-        show(
-            "The same",
-            ours,
-            {"alternating": slow.seconds},
-            f"stopped {slow.objective / fit.objective - 1:.1%} above the minimum",
-        )
+    slow = unmix.solve(T, y, p=1, alpha=alpha, beta=0.01, method="alternating", time_limit=250 * ours)
+    show(
+        "The same",
+        ours,
+        {"alternating": slow.seconds},
+        f"stopped {slow.objective / fit.objective - 1:.1%} above the minimum",
+    )
 
     ours, fit = timed(lambda: unmix.solve(T, y, alpha=alpha, beta=0.01))
     seconds, u = timed(lambda: peers.half_by_skglm(A, z, alpha, 1e-4))
@@ -68,7 +67,7 @@ def dense(with_alternating=True):
     show("The same, one penalty, p = 1", ours, lasso_times(T, y, alpha, fit.objective), f"{fit.products} passes")
 
 
-def other_q(with_cvxpy=True):
+def other_q():
     T, y = gaussian(500, 2000)
     alpha = 0.1 * silencing(T, y, 0.01)
     v = unmix.solve(T, y, p=1, alpha=alpha, beta=0.01).v
@@ -84,52 +83,62 @@ def other_q(with_cvxpy=True):
             {"alternating": slow.seconds},
             f"{slow.status}; ours {fit.products} passes",
         )
-        if with_cvxpy:
-            a, b, w = cvxpy.Variable(2000), cvxpy.Variable(2000), cvxpy.Variable(2000)
-            scale = abs(v).max()  # so that the powers are near 1
-            on_v = scale * cvxpy.norm_inf(b) if q == np.inf else scale**q * cvxpy.sum(cvxpy.power(b, q))
-            J = cvxpy.sum_squares(T @ w - y) + alpha * cvxpy.norm1(a) + beta * on_v
-            problem = cvxpy.Problem(cvxpy.Minimize(J), [w == a + scale * b])
-            seconds, _ = timed(
-                lambda problem=problem: problem.solve(cvxpy.CLARABEL, tol_gap_rel=1e-6, direct_solve_method="faer"),
-                1e-9,
-            )
-            found = cost(T @ (a.value + scale * b.value) - y, a.value, scale * b.value, alpha, beta, 1, q)
-            show("The same", ours, {"CVXPY": seconds}, f"its J is off by {found / fit.objective - 1:.0e}")
+        seconds, J = by_cvxpy(T, y, alpha, beta, q, abs(fit.v).max())
+        show("The same", ours, {"CVXPY": seconds}, f"its J is off by {J / fit.objective - 1:.0e}")
 
 
-def grids(names=("riboflavin", "wheat"), folds=range(5), lasso=("adelie", "celer", "skglm", "scikit-learn")):
-    for name in filter(is_at_hand, names):
+def by_cvxpy(T, y, alpha, beta, q, scale):
+    seconds, (u, v) = timed(lambda: peers.by_cvxpy(T, y, alpha, beta, q, scale), 1e-9)
+    return seconds, cost(T @ (u + v) - y, u, v, alpha, beta, 1, q)
+
+
+def grids():
+    """A peer drops out once it is far behind, and starts each fold at the tolerance that served the last."""
+    for name in filter(is_at_hand, ("riboflavin", "wheat")):
         T, y = public_data(name)
-        ours, theirs = 0, dict.fromkeys(lasso, 0)
-        for fold in folds:
+        ours, theirs, tols = 0, dict.fromkeys(peers.LASSO, 0), dict.fromkeys(peers.LASSO, 1e-3)
+        for fold in range(5):
             kept = np.arange(len(y)) % 5 != fold
             A, z = np.asfortranarray(T[kept] - T[kept].mean(0)), y[kept] - y[kept].mean()
             betas = np.sum(A**2) / len(z) * np.logspace(-1, 2, 10)
             alphas = 2 * abs(A.T @ z).max() * np.logspace(0, -2, 50)
-            seconds, found = timed(lambda A=A, z=z, a=alphas, b=betas: unmix.sweep(A, z, p=1, alpha=a, beta=b), 1)
+            seconds, found = timed(lambda A=A, z=z, a=alphas, b=betas: unmix.sweep(A, z, p=1, alpha=a, beta=b), 2)
             ours += seconds
             least = np.reshape([row.objective for row in found.rows], (10, 50))[:, ::-1]
-            for peer in list(theirs):
-                theirs[peer] += grid_time(peers.LASSO[peer], A, z, alphas, betas, least)
+            limit = np.inf
+            for peer in theirs:
+                seconds, tols[peer] = grid_time(peers.LASSO[peer], A, z, alphas, betas, least, tols[peer], limit)
+                theirs[peer], limit = theirs[peer] + seconds, min(limit, 1.5 * seconds)
             theirs = {peer: seconds for peer, seconds in theirs.items() if seconds <= 1.5 * min(theirs.values())}
-        show(f"{name}, {len(folds)} folds of a 10×50 grid", ours, theirs)
+        show(f"{name}, 5 folds of a 10×50 grid", ours, theirs)
 
 
-def grid_time(solver, T, y, alphas, betas, least):
-    def every_path(tol):
+def grid_time(solver, T, y, alphas, betas, least, tol, limit):
+    """The seconds at the first tolerance from `tol` down that is accurate enough, and that tolerance."""
+
+    def is_accurate():
+        start = time.perf_counter()
         values, vectors = np.linalg.eigh(T @ T.T)
         rotated, data = np.asfortranarray(vectors.T @ T), vectors.T @ y
-        for scales in (1 + values / betas[:, None]) ** -0.5:
-            A, z = rotated * scales[:, None], data * scales
-            yield A, z, solver(A, z, alphas / (2 * len(z)), tol)
+        spent[:] = [time.perf_counter() - start]
+        for scales, bar in zip((1 + values / betas[:, None]) ** -0.5, least, strict=True):
+            start, A, z = time.perf_counter(), rotated * scales[:, None], data * scales
+            U = solver(A, z, alphas / (2 * len(z)), tol)
+            spent.append(time.perf_counter() - start)
+            if sum(spent) > limit or np.any(
+                np.sum((A @ U - z[:, None]) ** 2, 0) + alphas * abs(U).sum(0) > bar * (1 + 1e-6)
+            ):
+                return False
+        return True
 
-    for tol in 10.0 ** -np.arange(3, 11):
-        seconds, paths = timed(lambda tol=tol: list(every_path(tol)), 1e-9)
-        found = [np.sum((A @ U - z[:, None]) ** 2, 0) + alphas * abs(U).sum(0) for A, z, U in paths]
-        if np.all(found <= least * (1 + 1e-6)):
-            return min(seconds, timed(lambda tol=tol: list(every_path(tol)), 1e-9)[0])
-    return np.inf
+    spent = []
+    solver(np.asfortranarray(T[:, :20]), y, alphas[-2:] / (2 * len(y)), 1e-3)  # to compile it
+    while not is_accurate():
+        if sum(spent) > limit or tol < 1e-10:
+            return np.inf, tol
+        tol /= 10
+    first = sum(spent)
+    return (min(first, sum(spent)) if first < 5 and is_accurate() else first), tol
 
 
 def to_objective(run, objective, least, most):
@@ -160,6 +169,7 @@ def by_joint_fista(name, T, operator, y, norm, most):
         most,
     )
     show(name, ours, {"PyProximal": seconds}, f"{note}; ours {fit.products} passes")
+    return ours, seconds, fit
 
 
 def sparse():
@@ -169,12 +179,16 @@ def sparse():
     )
     norm = scipy.sparse.linalg.svds(T, 1, tol=1e-3, return_singular_vectors=False)[0]
     T /= norm
-    by_joint_fista(
-        "Sparse 20000×200000, q = 2", T, pylops.MatrixMult(T), T @ spikes_and_floor(rng, 200000, 2000), 1.001, 3000
-    )
+    y = T @ spikes_and_floor(rng, 200000, 2000)
+    ours, limit, fit = by_joint_fista("Sparse 20000×200000, q = 2", T, pylops.MatrixMult(T), y, 1.001, 3000)
+    for seconds, u, v in peers.stacked_by_skglm(T, y, fit.alpha, 0.01):
+        excess = cost(T @ (u + v) - y, u, v, fit.alpha, 0.01) / fit.objective - 1
+        if excess <= 1e-6 or seconds > limit:
+            return show("The same", ours, {"skglm on [T T]": seconds}, f"its J is off by {excess:.0e}")
 
 
-def convolution(n=1024):
+def convolution():
+    n = 1024
     rng, line = np.random.default_rng(0), np.exp(-(np.arange(-6, 7) ** 2) / 4.5)
     T = unmix.operator("convolution", shape=(n, n), kernel=np.outer(line, line) / line.sum() ** 2)
     response = scipy.fft.rfft2(T @ np.eye(1, n * n)).real
@@ -186,7 +200,8 @@ def convolution(n=1024):
     by_joint_fista(f"Convolution {n}×{n}, q = 2", T, pylops.FunctionOperator(blur, blur, n * n), y, 1, 600)
 
 
-def fourier(n=1024):
+def fourier():
+    n = 1024
     rng = np.random.default_rng(0)
     samples = np.sort(rng.choice(n * n, n * n // 4, replace=False))
     T = unmix.operator("fourier", shape=(n, n), samples=samples)
@@ -211,16 +226,57 @@ def fourier(n=1024):
         show(f"Fourier {n}×{n}, p = {p}", ours, {"PyLops": seconds}, f"{note}; ours {fit.products} passes")
 
 
-def papers_grid(problems=20):
+def papers_grid():
     """Every fifth value of each weight stands for the paper's iteration, which is too slow to run on them all."""
     cases = np.load(Path(__file__).parent.parent / "cases/study.npz")
     alphas, betas = np.outer([0.0009, 0.0005], 1.25 ** np.arange(31))
-    ours, theirs, no_higher = 0, 0, []
-    for number, (T, y) in enumerate(zip(cases["T"][:problems], cases["y"], strict=False)):
+    ours, theirs, no_higher, statuses = 0, 0, [], set()
+    for number, (T, y) in enumerate(zip(cases["T"], cases["y"], strict=True)):
         fast = unmix.sweep(T, y, alpha=alphas, beta=betas)
+        statuses.add(fast.status)
         part = slice(number % 5, None, 5)
         slow = unmix.sweep(T, y, alpha=alphas[part], beta=betas[part], method="alternating")
         ours, theirs = ours + fast.seconds, theirs + slow.seconds * 961 / len(slow.rows)
         found = np.reshape([row.objective for row in fast.rows], (31, 31))[part, part].ravel()
         no_higher += list(found <= np.array([row.objective for row in slow.rows]) * (1 + 1e-6))
-    show("The paper's grid, p = ½", ours, {"alternating": theirs}, f"J no higher at {np.mean(no_higher):.1%}")
+    show(
+        "The paper's grid, p = ½", ours, {"alternating": theirs}, f"J no higher at {np.mean(no_higher):.1%}; {statuses}"
+    )
+
+
+def hard():
+    rng = np.random.default_rng(0)
+    plain, tall = rng.normal(size=(200, 1000)), rng.normal(size=(1000, 200))
+    left, _, right = np.linalg.svd(plain, full_matrices=False)
+    kinds = {
+        "correlated": plain.cumsum(1),
+        "condition 1e6": left * np.logspace(0, -6, 200) @ right,
+        "m > N": tall,
+        "dense support": plain,
+    }
+    for name, T in kinds.items():
+        T = np.asfortranarray(T) / np.linalg.norm(T, 2)
+        y = T @ spikes_and_floor(rng, T.shape[1], 150 if name == "dense support" else 20)
+        alpha = silencing(T, y, 5e-4) * (0.003 if name == "dense support" else 0.05)
+        for p, q in ((1, 2), (0.5, 2), (1, 4), (0.5, np.inf)):
+            model = {"p": p, "q": q, "alpha": alpha, "beta": 5e-4}
+            ours, fit = timed(lambda T=T, y=y, model=model: unmix.solve(T, y, **model, time_limit=20), 1)
+            slow = unmix.solve(T, y, **model, method="alternating", time_limit=ours)
+            theirs, J = best_peer(T, y, fit, **model)
+            off = np.array([J, slow.objective]) / fit.objective - 1
+            note = f"{fit.status}; the peer's J is off by {off[0]:.0e}, and alternating's by then {off[1]:.0e}"
+            show(f"{name}, p = {p}, q = {q}", ours, theirs, note)
+
+
+def best_peer(T, y, fit, p, q, alpha, beta):
+    """The peers' times, and their J."""
+    if q != 2:
+        seconds, J = by_cvxpy(T, y, alpha, beta, q, abs(fit.v).max()) if p == 1 else (np.nan, np.nan)
+        return {"CVXPY" if p == 1 else "none": seconds}, J
+    whitening, (A, z) = timed(lambda: peers.whitened(T, y, beta), 1)
+    if p == 1:
+        return {
+            name: whitening + seconds for name, seconds in lasso_times(A, z, alpha, fit.objective).items()
+        }, fit.objective
+    seconds, u = timed(lambda: peers.half_by_skglm(A, z, alpha, 1e-4 * alpha / len(z)), 1)
+    return {"skglm": whitening + seconds}, cost(A @ u - z, u, 0, alpha, 0, p)
