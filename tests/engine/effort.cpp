@@ -47,6 +47,10 @@ BOOST_AUTO_TEST_CASE(a_sparse_problem) {
   const auto fit = solve(T, y, {.p = 1, .alpha = 1e-3, .beta = 0.005});
   BOOST_TEST(fit.certificate.verdict == Verdict::global_minimum);
   BOOST_TEST(fit.products <= 70);
+  const VectorXd gains = VectorXd::LinSpaced(3000, -2, 3).array().exp();
+  const auto uneven = solve(gains.asDiagonal() * T, gains.cwiseProduct(y), {.p = 1, .alpha = 1e-3, .beta = 0.005});
+  BOOST_TEST(uneven.certificate.verdict == Verdict::global_minimum);
+  BOOST_TEST(uneven.products <= 300);
 }
 
 BOOST_AUTO_TEST_CASE(a_fourier_problem) {

@@ -107,9 +107,10 @@ void check_adjoint(const Forward& T) {
   // Along z an error in scale shows whole, and the random part finds entries that the adjoint leaves out.
   const double size = z.norm() > 0 ? z.norm() / std::sqrt(static_cast<double>(z.size())) : 1;
   // A prime period, which no operator's shape is likely to share, spares drawing for each of many entries.
-  const Vector drawn = Vector::NullaryExpr(std::min<Index>(T.cols(), 65537), [&] { return random.uniform(-1, 1); });
+  constexpr Index period = 65537;
+  const Vector drawn = Vector::NullaryExpr(std::min(T.cols(), period), [&] { return random.uniform(-1, 1); });
   Vector move;
-  assign(move, z / size + Vector::NullaryExpr(T.cols(), [&](Index i) { return drawn[i % 65537]; }));
+  assign(move, z / size + Vector::NullaryExpr(T.cols(), [&](Index i) { return drawn[i % period]; }));
   T.apply(move, image);
   check_adjoint(T, theta, z, move, image);
   T.seen_norm = std::max(z.norm() / theta.norm(), image.norm() / move.norm());

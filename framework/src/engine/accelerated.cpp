@@ -165,7 +165,7 @@ bool Accelerated::iterate() {
     steps_at_level_ = 0;
     return false;
   }
-  // Only a long step shows that the problem is well conditioned here, so that a short move means a small error.
+  // A short move means a small error only if it is a stiff one.
   if (level_ > 1 || strain < 0.3 || move.length > square(short_move_) * move.size) return false;
   short_move_ /= 30;
   return true;

@@ -25,6 +25,7 @@ class Relay : public Stepper {
 
  private:
   Stepper& choose();
+  bool is_renting() const { return current_ == &accelerated_ || current_ == &sparse_set_; }
 
   const Problem& problem_;
   SparseSet sparse_set_;

@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "core/random.hpp"
 #include "engine/continuation.hpp"
 
 namespace unmix::internal {
@@ -31,13 +32,14 @@ void SparseSet::admit(const Indices& entries) {
       starts_.push_back(std::ssize(rows_));
       if (k % width < width - 1) continue;
       // Gershgorin's bound on a complex entry's block.
-      const auto squared = [&](Index back) {
-        const Index begin = starts_.end()[-2 - back];
-        return Eigen::Map<const Vector>(values_.data() + begin, starts_.end()[-1 - back] - begin).squaredNorm();
+      const auto overlap = [&](Index stored, Index dense) {
+        double sum = 0;
+        for (Index i = starts_.end()[stored - 2]; i < starts_.end()[stored - 1]; ++i)
+          sum += values_[i] * columns(rows_[i], k + dense) / diagonal_[rows_[i]];
+        return sum;
       };
-      curvatures_.push_back(width == 1
-                                ? squared(0)
-                                : std::max(squared(0), squared(1)) + std::abs(columns.col(k).dot(columns.col(k - 1))));
+      curvatures_.push_back(width == 1 ? overlap(0, 0)
+                                       : std::max(overlap(0, 0), overlap(-1, -1)) + std::abs(overlap(0, -1)));
       entries_.push_back(part[k / width]);
     }
     // Centring, for one, makes the columns dense.
@@ -48,7 +50,8 @@ void SparseSet::admit(const Indices& entries) {
 }
 
 void SparseSet::add_column(Index column, double scale, Vector& x) const {
-  for (Index k = starts_[column]; scale != 0 && k < starts_[column + 1]; ++k) x[rows_[k]] += scale * values_[k];
+  for (Index k = starts_[column]; scale != 0 && k < starts_[column + 1]; ++k)
+    x[rows_[k]] += scale * values_[k] / diagonal_[rows_[k]];
 }
 
 /// Returns the sum of the squared moves of θ.
@@ -85,14 +88,31 @@ void SparseSet::pass(Dual& dual) {
   dual.image = dual.theta + compliance * dual.image;
 }
 
+/// K's diagonal from random probes, or I where the rows are so even that the estimate would be mostly noise.
+void SparseSet::find_diagonal() {
+  const Forward& T = problem_.T();
+  const double compliance = problem_.compliance().value_or(0);
+  diagonal_.setOnes(T.rows());
+  Random random(1);
+  Vector squares = Vector::Zero(T.rows());
+  Vector image;
+  for (int probes = 1; probes <= 32 && compliance > 0; ++probes) {
+    T.apply(Vector::NullaryExpr(T.cols(), [&] { return random.uniform(-1, 1); }), image);
+    squares += 3 * image.cwiseAbs2();
+    const Vector estimate = 1 + compliance / probes * squares.array();
+    if (probes == 6 && estimate.mean() * estimate.cwiseInverse().mean() < 2.2) return;
+    if (probes == 32) diagonal_ = estimate / estimate.mean();
+  }
+}
+
 void SparseSet::start(const Point& point) {
+  if (diagonal_.size() == 0) find_diagonal();
   // The multiple of the residual that is nearest to solving Kθ = y − Tu.
-  current_.theta = point.theta;
+  current_.theta = point.v.isZero(0) ? Vector(point.theta.cwiseQuotient(diagonal_)) : point.theta;
   pass(current_);
-  const double energy = point.theta.dot(current_.image);
-  const double size = point.theta.squaredNorm();
-  bound_ = size > 0 ? energy / size : 1;
-  const double scale = size > 0 ? (size + point.z.dot(point.v)) / energy : 0;
+  const double energy = current_.theta.dot(current_.image);
+  bound_ = energy > 0 ? energy / current_.theta.cwiseAbs2().dot(diagonal_) : 1;
+  const double scale = energy > 0 ? (current_.theta.dot(point.theta) + z_.dot(point.v)) / energy : 0;
   current_.theta *= scale;
   current_.image *= scale;
   z_ *= scale;
@@ -118,24 +138,24 @@ bool SparseSet::solve_round(Vector& u) {
   const double momentum = (t_ - 1) / next_t;
   const Dual ahead{(1 + momentum) * current_.theta - momentum * previous_.theta,
                    (1 + momentum) * current_.image - momentum * previous_.image};
-  Dual next{problem_.y - ahead.image, {}};
+  Dual next{(problem_.y - ahead.image).cwiseQuotient(diagonal_), {}};
   for (Index k = 0; k + 1 < std::ssize(starts_); ++k)
     add_column(k, -u[entries_[k / T.width()] * T.width() + k % T.width()], next.theta);
   next.theta = ahead.theta + next.theta / bound_;
   // The sweeps may cost a few passes, and need only be exact beside the move that they are part of.
   const double most_sweeps = 3 + 4 * T.work() / static_cast<double>(4 * rows_.size() + 60 * entries_.size() + 1000);
   double unsettled = infinity;
-  for (int k = 0; k < most_sweeps && unsettled > 1e-4 * (next.theta - ahead.theta).squaredNorm(); ++k)
+  for (int k = 0; k < most_sweeps && unsettled > 1e-4 * (next.theta - ahead.theta).cwiseAbs2().dot(diagonal_); ++k)
     unsettled = sweep(u, next.theta);
   pass(next);
 
   const Vector move = next.theta - ahead.theta;
+  const Vector pushed = bound_ * move.cwiseProduct(diagonal_);
   const double size = next.theta.norm();
   const bool above_noise = move.norm() > 1e-13 * size;
-  const double strain = above_noise ? move.dot(next.image - ahead.image) / (bound_ * move.squaredNorm()) : 1;
-  const double error =
-      ((next.image - ahead.image - bound_ * move).norm() + bound_ * std::sqrt(unsettled)) / (size + 1e-300);
-  t_ = strain > 1 || move.dot(next.theta - current_.theta) < 0 ? 1 : next_t;
+  const double strain = above_noise ? move.dot(next.image - ahead.image) / move.dot(pushed) : 1;
+  const double error = ((next.image - ahead.image - pushed).norm() + bound_ * std::sqrt(unsettled)) / (size + 1e-300);
+  t_ = strain > 1 || pushed.dot(next.theta - current_.theta) < 0 ? 1 : next_t;
   if (strain > 1) bound_ *= 1.1 * strain;
   previous_ = std::exchange(current_, std::move(next));
 

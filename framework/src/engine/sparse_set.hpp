@@ -1,8 +1,9 @@
 /// The working set for a large sparse T and a convex J, where K = I + TTᵀ/b cannot be factored.
 ///
-/// It is an accelerated proximal gradient method on θ. A round takes L·I for K about the current θ, which leaves a
-/// one-penalty problem in the columns found so far. Coordinate descent solves that at the cost of their non-zeros, and
-/// one pass over T then gives Kθ and the entries that want to join. The rounds grow with √cond(K), and not with 1/√b.
+/// It is an accelerated proximal gradient method on θ. A round takes a diagonal L·D for K about the current θ, which
+/// leaves a one-penalty problem in the columns found so far. Coordinate descent solves that at the cost of their
+/// non-zeros, and one pass over T then gives Kθ and the entries that want to join. The rounds grow with √cond(K), and
+/// not with 1/√b.
 #pragma once
 
 #include "engine/outsiders.hpp"
@@ -26,9 +27,10 @@ class SparseSet : public Stepper {
     Vector image;  // Kθ
   };
 
+  void find_diagonal();
   void start(const Point& point);
   void admit(const Indices& entries);
-  /// Adds scale times a stored column to x.
+  /// Adds scale times a stored column, over D, to x.
   void add_column(Index column, double scale, Vector& x) const;
   double sweep(Vector& u, Vector& theta) const;
   void pass(Dual& dual);
@@ -42,7 +44,8 @@ class SparseSet : public Stepper {
   Indices starts_{0};
   std::vector<Index> rows_;
   std::vector<double> values_;
-  std::vector<double> curvatures_;  // of each entry's columns
+  std::vector<double> curvatures_;  // of each entry's columns, under D⁻¹
+  Vector diagonal_;                 // D
   Dual current_;
   Dual previous_;
   Vector z_;
