@@ -76,6 +76,8 @@ struct Solve {
     if (!start.empty()) resume();
     Inputs read = inputs.read("solve", model, solver.folds);
     read.model.refit = refit;
+    if (solver.options.selection.rule && read.model.alpha && (read.model.beta || read.model.one_penalty))
+      complain("--select has no effect, since every weight is given");
     for (const ResultFile& file : files) file.require_fit(read.model.basis.value_or(read.T).layout().domain_shape);
     const Solution solution = compute(read);
     for (const ResultFile& file : files) file.write(to_save(solution, read.labels));

@@ -254,6 +254,13 @@ def test_results_of_every_format_version_open(unmix, name):
         assert unmix.json("verify", T, np.array([0.0, 0, 6]), saved)["objective"] == pytest.approx(18)
 
 
+def test_a_cell_array_that_lies_about_its_size_is_refused(unmix):
+    scipy.io.savemat("cells.mat", {"name": np.array(["a", "b", "c"], object), "x": np.ones(3)})
+    whole = Path("cells.mat").read_bytes()
+    Path("cells.mat").write_bytes(whole[:164] + (2**31 - 1).to_bytes(4, "little") + whole[168:])
+    assert "as many elements" in unmix.refuses("apply", np.eye(3), "cells.mat")
+
+
 def test_a_later_or_partial_result_is_refused(unmix):
     np.savez("later.npz", u=[1.0], format_version=2)
     assert "later unmix" in unmix.refuses("apply", np.ones((2, 1)), "later.npz")

@@ -27,8 +27,12 @@ class Mat5Walker {
       const std::uint64_t size = word(start, 4);
       require(at_ + 8 + size <= length_, "ends early");
       constexpr std::uint32_t compressed = 15;
-      word(start, 0) == compressed ? check_compressed(size)
-                                   : check_shape(start + take(std::min<std::uint64_t>(size, 1024)), 8 + size);
+      if (word(start, 0) == compressed) {
+        check_compressed(size);
+      } else {
+        start += take(std::min<std::uint64_t>(size, 16));
+        check_shape(start + take(std::min<std::uint64_t>(8 + size, wanted(start)) - start.size()), 8 + size);
+      }
       at_ += 8 + size;
     }
   }
@@ -68,13 +72,33 @@ class Mat5Walker {
       zip.avail_out = out.size();
       status = inflate(&zip, Z_NO_FLUSH);
       require(status == Z_OK || status == Z_STREAM_END, "fails its checksum");
-      if (start.size() < 1024) start.append(out.data(), zip.next_out);
+      if (start.size() < wanted(start)) start.append(out.data(), zip.next_out);
     }
     check_shape(start, zip.total_out);
   }
 
+  /// Whether the array at this offset is a cell array, a struct or an object.
+  bool is_container(std::string_view bytes, std::size_t offset) const {
+    return offset + 24 <= bytes.size() && (word(bytes, offset + 16) & 255) - 1 < 3;
+  }
+
+  /// How much of a variable that starts so is looked at.
+  std::size_t wanted(std::string_view start) const { return is_container(start, 0) ? 1 << 26 : 1024; }
+
+  /// matio visits every element that a container claims. The arrays inside one are known by their first three tags.
+  void check_containers(std::string_view bytes, std::uint64_t size) const {
+    for (std::size_t at = 0; at + 40 <= bytes.size(); at += 8) {
+      if (at > 0 && (word(bytes, at) != 14 || word(bytes, at + 8) != 6 || word(bytes, at + 24) != 5)) continue;
+      double count = 1;
+      for (std::size_t k = 0; is_container(bytes, at) && k < word(bytes, at + 28) / 4; ++k)
+        count *= word(bytes, at + 32 + 4 * k);
+      require(count <= static_cast<double>(size) + 1e5, "does not hold as many elements as its shape");
+    }
+  }
+
   /// After the tag come the flags, the dimensions, the name, and the tag of the real parts.
   void check_shape(std::string_view start, std::uint64_t size) const {
+    if (is_container(start, 0)) return check_containers(start, size);
     if (size <= 8 || (word(start, 16) & 255) < 6 || (word(start, 16) & 255) > 15)
       return;  // not a dense array of numbers
     const auto is_small = [&](std::size_t tag) { return word(start, tag) >> 16 != 0; };
