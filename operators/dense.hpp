@@ -7,8 +7,11 @@
 
 namespace operators {
 
-using Pack [[gnu::vector_size(64)]] = double;
-using LoosePack [[gnu::vector_size(64), gnu::aligned(8), gnu::may_alias]] = double;
+/// Half a cache line. GCC keeps a wider vector in memory on a processor without AVX-512.
+using Pack [[gnu::vector_size(32)]] = double;
+using LoosePack [[gnu::vector_size(32), gnu::aligned(8), gnu::may_alias]] = double;
+
+inline const LoosePack* packs_at(const double* values) { return reinterpret_cast<const LoosePack*>(values); }
 
 /// The processor's own prefetching stops at the end of each page. Past the end of a line this reaches the line that
 /// takes its place in the next four.
@@ -25,7 +28,7 @@ struct LineKernels {
   using Lines = std::array<const double*, 4>;
   using Factors = std::array<double, 4 * Width>;
 
-  /// The products of four lines with x, over `size` doubles. Real lines call meanwhile(i) on each pack.
+  /// The products of four lines with x, over `size` doubles. Real lines call meanwhile(i) on each eight.
   template <class Meanwhile>
   static Factors dots(const Lines& lines, const double* x, Index size, double sign, Meanwhile meanwhile) {
     Factors sums{};
@@ -36,13 +39,13 @@ struct LineKernels {
 #pragma GCC unroll 4
         for (std::size_t k = 0; k < 4; ++k) {
           fetch_ahead(lines[k], i, size);
-          packs[k] += *reinterpret_cast<const LoosePack*>(lines[k] + i) * *reinterpret_cast<const LoosePack*>(x + i);
+          packs[k] += packs_at(lines[k] + i)[0] * packs_at(x + i)[0] + packs_at(lines[k] + i)[1] * packs_at(x + i)[1];
         }
         meanwhile(i);
       }
       for (std::size_t k = 0; k < 4; ++k) {
         const Pack& pack = packs[k];
-        sums[k] = ((pack[0] + pack[4]) + (pack[2] + pack[6])) + ((pack[1] + pack[5]) + (pack[3] + pack[7]));
+        sums[k] = (pack[0] + pack[2]) + (pack[1] + pack[3]);
         for (Index rest = i; rest < size; ++rest) sums[k] += lines[k][rest] * x[rest];
       }
     } else {
@@ -61,14 +64,17 @@ struct LineKernels {
     return sums;
   }
 
-  static void add_pack(const Lines& lines, const Factors& factors, double* out, Index i) {
-    Pack sum = *reinterpret_cast<const LoosePack*>(out + i);
+  static void add_eight(const Lines& lines, const Factors& factors, double* out, Index first) {
+#pragma GCC unroll 2
+    for (Index i = first; i < first + 8; i += 4) {
+      Pack sum = *packs_at(out + i);
 #pragma GCC unroll 4
-    for (std::size_t k = 0; k < 4; ++k) sum += factors[k] * *reinterpret_cast<const LoosePack*>(lines[k] + i);
-    *reinterpret_cast<LoosePack*>(out + i) = sum;
+      for (std::size_t k = 0; k < 4; ++k) sum += factors[k] * *packs_at(lines[k] + i);
+      *reinterpret_cast<LoosePack*>(out + i) = sum;
+    }
   }
 
-  /// What is left after the whole packs.
+  /// What is left after the whole eights.
   static void add_rest(const Lines& lines, const Factors& factors, double* out, Index size) {
     for (Index i = size / 8 * 8; i < size; ++i)
       out[i] +=
@@ -80,7 +86,7 @@ struct LineKernels {
     if constexpr (Width == 1) {
       for (Index i = 0; i + 8 <= size; i += 8) {
         for (const double* line : lines) fetch_ahead(line, i, size);
-        add_pack(lines, factors, out, i);
+        add_eight(lines, factors, out, i);
       }
       add_rest(lines, factors, out, size);
     } else {
@@ -200,7 +206,7 @@ class DenseMatrix {
     for (Index k = begin; k < end; k += 4) {
       const Real::Lines lines = four_lines(k, end);
       const Real::Factors sums =
-          Real::dots(lines, y, rows_, 1, [=](Index i) { Real::add_pack(earlier, factors, out, i); });
+          Real::dots(lines, y, rows_, 1, [=](Index i) { Real::add_eight(earlier, factors, out, i); });
       Real::add_rest(earlier, factors, out, rows_);
       earlier = lines;
       for (Index j = 0; j < 4; ++j) factors[j] = k + j < end ? x[k + j] = sums[j] : 0;
