@@ -5,6 +5,33 @@
 #include "engine/jacobian.hpp"
 
 namespace unmix::internal {
+namespace {
+
+/// Follows Newton's `move` from x. An entry that reaches zero is pinned there, and the rest of the move is bent to
+/// suit. A pin takes wwᵀ/wⱼ off H⁻¹, where w is its column, so it costs one solve and no new factor.
+Vector pinned_move(const Cholesky& hessian, const Vector& x, Vector move) {
+  Vector at = x;
+  std::vector<Vector> taken_off;
+  while (std::ssize(taken_off) <= x.size() / 2) {
+    Index blocker = -1;
+    double length = 1;
+    for (Index j = 0; j < x.size(); ++j) {
+      if (at[j] * (at[j] + length * move[j]) < 0) length = -at[j] / move[j], blocker = j;
+    }
+    at = (at.array() == 0).select(0, at + length * move);
+    if (blocker < 0) break;
+    at[blocker] = 0;
+    Vector w = Vector::Unit(x.size(), blocker);
+    hessian.solve(w);
+    for (const Vector& earlier : taken_off) w -= earlier[blocker] * earlier;
+    if (!(w[blocker] > 0)) break;
+    move = (1 - length) * (move - move[blocker] / w[blocker] * w);
+    taken_off.emplace_back(w / std::sqrt(w[blocker]));
+  }
+  return at - x;
+}
+
+}  // namespace
 
 void Coordinates::add(const Indices& entries) {
   columns_.add(doubles_of(entries, width_));
@@ -136,6 +163,9 @@ void Coordinates::newton_step(double level) {
     const double inwards = -entry.dot(move.segment(i * width_, width_));
     if (inwards > 0) to_first_zero = std::min(to_first_zero, entry.squaredNorm() / inwards);
   }
+  if (to_first_zero < 1 && width_ == 1 && term_.convex() &&
+      try_move(free, pinned_move(cholesky, u_(places), move), gram, level))
+    return;
   const std::array lengths{1.0, std::sqrt(to_first_zero), to_first_zero, to_first_zero / 4, to_first_zero / 32};
   for (std::size_t k = to_first_zero == 1 ? 2 : 0; k < lengths.size(); ++k) {
     if (try_move(free, lengths[k] * move, gram, level)) return;
