@@ -64,4 +64,23 @@ BOOST_AUTO_TEST_CASE(a_fourier_problem) {
   BOOST_TEST(found.products <= 110);
 }
 
+/// FISTA frees vectors of this size after each solve. For a diagonal T the force is 2g²(y/g − u)·β/(β + g²).
+BOOST_AUTO_TEST_CASE(a_path_of_large_problems) {
+  constexpr Index size = 120000;
+  const VectorXd gains = VectorXd::LinSpaced(size, 0.5, 1);
+  const VectorXd y = Random(1).normal(size);
+  const auto scale = [&](Input in, Output out) {
+    for (Index i = 0; i < size; ++i) out[i] = gains[i] * in[i];
+  };
+  const Sweep path = sweep(Operator({size, size}, scale, scale), y, {.p = 1, .beta = 1},
+                           {.alphas = {1, 2, 9}, .keep_solutions = true});
+  BOOST_TEST(path.rows.size() == 3);
+  for (const SweepRow& row : path.rows) {
+    const auto cut = row.alpha * (1 + gains.array().square()) / (2 * gains.array().square());
+    const VectorXd expected = y.array().sign() * (y.array().abs() / gains.array() - cut).max(0);
+    BOOST_TEST((Eigen::Map<const VectorXd>(row.u.data().values, size) - expected).lpNorm<Eigen::Infinity>() < 1e-3);
+    BOOST_TEST(row.products <= 150);
+  }
+}
+
 BOOST_AUTO_TEST_SUITE_END()

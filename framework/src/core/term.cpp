@@ -5,6 +5,12 @@
 #include "core/parallel.hpp"
 
 namespace unmix::internal {
+namespace {
+
+/// A separable penalty takes so many entries at a time, so that their scratch stays in cache.
+constexpr Index block = 4096;
+
+}  // namespace
 
 Term::Term(Penalty penalty, double weight, double epsilon, Index entries, Index width, bool constraint)
     : penalty_(std::move(penalty)),
@@ -19,8 +25,7 @@ Term::Term(Penalty penalty, double weight, double epsilon, Index entries, Index 
       conjugate_(instance_->capability<unmix_conjugate>(UNMIX_CONJUGATE)),
       derivatives_(instance_->capability<unmix_derivatives>(UNMIX_DERIVATIVES)),
       ties_(instance_->capability<unmix_ties>(UNMIX_TIES)),
-      shown_(entries),
-      shrunk_(width == 2 ? entries : 0) {
+      room_(entries * width) {
   if (width == 2 && !penalty_.symmetric()) {
     throw InputError(
         fmt::format("the penalty {} is not symmetric, so it needs real unknowns, not complex ones", penalty_.name()));
@@ -34,9 +39,22 @@ std::optional<double> Term::quadratic() const {
   return weight_ * table->coefficient(instance_->self()) + epsilon_;
 }
 
-unmix_entries Term::shown(const double* x, Index first, Index count, double scale) const {
-  if (width_ == 1 && scale == 1) return {x, count, entries_, first, nullptr};
-  double* out = shown_.data() + first;
+template <class Body>
+double Term::sum_ranges(const Body& body) const {
+  if (!separable()) return body(whole());
+  return sum_chunks(entries_, [&](Index first, Index count) {
+    std::array<double, 2 * block> room;
+    double sum = 0;
+    for (Index done = 0; done < count; done += block)
+      sum += body(Range{first + done, std::min(block, count - done), room.data()});
+    return sum;
+  });
+}
+
+unmix_entries Term::shown(const double* x, Range range, double scale) const {
+  const Index count = range.count;
+  if (width_ == 1 && scale == 1) return {x, count, entries_, range.first, nullptr};
+  double* out = range.room;
   if (width_ == 1) {
     for (Index i = 0; i < count; ++i) out[i] = scale * x[i];
   } else {
@@ -44,28 +62,30 @@ unmix_entries Term::shown(const double* x, Index first, Index count, double scal
       for (Index i = 0; i < count; ++i) out[i] = scale * magnitude(x + 2 * i, 2);
     });
   }
-  return {out, count, entries_, first, nullptr};
+  return {out, count, entries_, range.first, nullptr};
 }
 
-double Term::range_value(const double* x, Index first, Index count) const {
+double Term::range_value(const double* x, Range range) const {
   double sum = 0;
   if (weight_ > 0) {
-    const unmix_entries entries = shown(x, first, count);
+    const unmix_entries entries = shown(x, range);
     instance_->call(table_->value, &entries, &sum);
   }
-  return weight_ * sum + (epsilon_ > 0 ? epsilon_ * Eigen::Map<const Vector>(x, count * width_).squaredNorm() : 0);
+  return weight_ * sum +
+         (epsilon_ > 0 ? epsilon_ * Eigen::Map<const Vector>(x, range.count * width_).squaredNorm() : 0);
 }
 
 /// ‖t − x‖² + sε‖t‖² is (1 + sε)‖t − x/(1 + sε)‖² and a constant.
-void Term::range_threshold(const double* x, Index first, Index count, double step, double* t) const {
+void Term::range_threshold(const double* x, Range range, double step, double* t) const {
+  const Index count = range.count;
   const double scale = 1 / (1 + step * epsilon_);
   const double weight = std::min(step * scale * weight_, std::numeric_limits<double>::max());
   if (weight == 0) {
     for (Index i = 0; i < count * width_; ++i) t[i] = scale * x[i];
     return;
   }
-  const unmix_entries entries = shown(x, first, count, scale);
-  double* shrunk = width_ == 1 ? t : shrunk_.data() + first;
+  const unmix_entries entries = shown(x, range, scale);
+  double* shrunk = width_ == 1 ? t : range.room + count;
   instance_->call(table_->threshold, &entries, weight, shrunk);
   if (width_ == 1) return;
 
@@ -81,21 +101,26 @@ void Term::range_threshold(const double* x, Index first, Index count, double ste
 }
 
 double Term::value(const Vector& x) const {
-  if (!separable()) return range_value(x.data(), 0, entries_);
-  return sum_chunks(entries_, [&](Index first, Index count) { return range_value(&x[first * width_], first, count); });
+  return sum_ranges([&](Range range) { return range_value(&x[range.first * width_], range); });
 }
 
 void Term::threshold(const Vector& x, double step, Vector& t) const {
   t.resize(x.size());
-  if (!separable()) return range_threshold(x.data(), 0, entries_, step, t.data());
-  for_chunks(entries_, [&](Index first, Index count) {
-    range_threshold(&x[first * width_], first, count, step, &t[first * width_]);
+  sum_ranges([&](Range range) {
+    range_threshold(&x[range.first * width_], range, step, &t[range.first * width_]);
+    return 0.0;
   });
 }
 
-double Term::value_at(Index j, const double* x) const { return range_value(x, j, 1); }
+double Term::value_at(Index j, const double* x) const {
+  std::array<double, 2> room{};
+  return range_value(x, {j, 1, room.data()});
+}
 
-void Term::threshold_at(Index j, const double* x, double step, double* t) const { range_threshold(x, j, 1, step, t); }
+void Term::threshold_at(Index j, const double* x, double step, double* t) const {
+  std::array<double, 2> room{};
+  range_threshold(x, {j, 1, room.data()}, step, t);
+}
 
 double Term::least_nonzero(double step) const {
   const auto* table = instance_->capability<unmix_jump>(UNMIX_JUMP);
@@ -106,9 +131,14 @@ double Term::least_nonzero(double step) const {
 double Term::dual_factor(const Vector& z) const {
   if (epsilon_ > 0) return 1;
   if (weight_ == 0) return z.isZero(0) ? 1 : 0;
-  const unmix_entries entries = shown(z.data(), 0, entries_, 2 / weight_);
   double factor = 1;
-  instance_->call(conjugate_->factor, &entries, &factor);
+  for (Index first = 0, most = separable() ? block : entries_; first < entries_; first += most) {
+    const Range range{first, std::min(most, entries_ - first), room_.data()};
+    const unmix_entries entries = shown(&z[first * width_], range, 2 / weight_);
+    double allowed = 1;
+    instance_->call(conjugate_->factor, &entries, &allowed);
+    factor = std::min(factor, allowed);
+  }
   // Stay clear of the domain's edge by the rounding of a product, or of a sum over the entries.
   const double terms = separable() ? 1 : std::sqrt(static_cast<double>(entries_));
   return factor < 1 ? factor * (1 - 4 * rounding * terms) : 1;
@@ -139,18 +169,18 @@ double Term::conjugate(const Vector& z, double c) const {
     threshold(target_, step, maximiser_);
     return 2 * c * z.dot(maximiser_) - value(maximiser_);
   }
-  const auto range = [&](Index first, Index count) {
-    const unmix_entries entries = shown(&z[first * width_], first, count, 2 * c / weight_);
+  const auto of_range = [&](Range range) {
+    const unmix_entries entries = shown(&z[range.first * width_], range, 2 * c / weight_);
     double sum = 0;
     instance_->call(conjugate_->value, &entries, &sum);
     return sum;
   };
-  return weight_ * (separable() ? sum_chunks(entries_, range) : range(0, entries_));
+  return weight_ * sum_ranges(of_range);
 }
 
 std::vector<Slopes> Term::half_slopes(const Vector& x) const {
   std::vector<Slopes> slopes(entries_, Slopes{0, 0, 0});
-  const unmix_entries entries = shown(x.data(), 0, entries_);
+  const unmix_entries entries = shown(x.data(), whole());
   if (weight_ > 0) instance_->call(derivatives_->at, &entries, slopes.data());
   for (Index j = 0; j < entries_; ++j) {
     const double pull = epsilon_ * entries.values[j];
@@ -162,7 +192,7 @@ std::vector<Slopes> Term::half_slopes(const Vector& x) const {
 
 std::vector<std::uint8_t> Term::ties(const Vector& x, double tolerance) const {
   std::vector<std::uint8_t> tied(entries_);
-  const unmix_entries entries = shown(x.data(), 0, entries_);
+  const unmix_entries entries = shown(x.data(), whole());
   instance_->call(ties_->mark, &entries, tolerance, tied.data());
   return tied;
 }

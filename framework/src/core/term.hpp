@@ -54,10 +54,21 @@ class Term {
   std::vector<std::uint8_t> ties(const Vector& x, double tolerance) const;
 
  private:
-  /// What the plugin is shown of scale·x, for `count` entries from `first` on. `x` points at the first of them.
-  unmix_entries shown(const double* x, Index first, Index count, double scale = 1) const;
-  double range_value(const double* x, Index first, Index count) const;
-  void range_threshold(const double* x, Index first, Index count, double step, double* t) const;
+  /// `count` entries from `first` on, with scratch for what is shown of them and, if they are complex, for its
+  /// threshold.
+  struct Range {
+    Index first;
+    Index count;
+    double* room;
+  };
+
+  Range whole() const { return {0, entries_, room_.data()}; }
+  template <class Body>
+  double sum_ranges(const Body& body) const;
+  /// What the plugin is shown of scale·x. In these three, `x` points at the range's first entry.
+  unmix_entries shown(const double* x, Range range, double scale = 1) const;
+  double range_value(const double* x, Range range) const;
+  void range_threshold(const double* x, Range range, double step, double* t) const;
 
   Penalty penalty_;
   bool constraint_;
@@ -71,8 +82,7 @@ class Term {
   const unmix_conjugate* conjugate_;
   const unmix_derivatives* derivatives_;
   const unmix_ties* ties_;
-  mutable Vector shown_;
-  mutable Vector shrunk_;
+  mutable Vector room_;
   mutable Vector target_;
   mutable Vector maximiser_;
 };

@@ -43,8 +43,8 @@ void Accelerated::find_force(State& state) {
     });
     return;
   }
-  if (form_ != Form::alone) assign(target_, state.u + state.v);
-  T.apply(form_ == Form::alone ? state.u : target_, residual_);
+  if (form_ != Form::alone) assign(state.z, state.u + state.v);
+  T.apply(form_ == Form::alone ? state.u : state.z, residual_);
   assign(residual_, problem_.y - residual_);
   T.adjoint(residual_, state.z);
 }
@@ -60,7 +60,7 @@ void Accelerated::start(const Point& point) {
     find_force(current_);
   }
   for (const auto part : {&State::u, &State::v, &State::z}) assign(previous_.*part, current_.*part);
-  target_.resize(T.cols());
+  next_.z.resize(T.cols());
   step_ = safe_step();
   t_ = 1;
   level_ = 1;
@@ -71,24 +71,33 @@ void Accelerated::start(const Point& point) {
   started_ = true;
 }
 
+/// Where the vectors are small, the momentum and the step are worth more than the memory.
+void Accelerated::rest() {
+  if (problem_.T().cols() < 100000) return;
+  previous_ = current_ = next_ = {};
+  free_v_.resize(0);
+  started_ = false;
+}
+
 /// The force is affine in the point, so it is extrapolated too, and a step takes one product each way.
 void Accelerated::propose(double momentum) {
+  Vector& target = next_.z;  // which is free until the force is found
   const auto aim = [&](Vector State::*part, Vector State::*other_part = nullptr) {
-    for_chunks(target_.size(), [&](Index first, Index count) {
+    for_chunks(target.size(), [&](Index first, Index count) {
       const auto ahead = [&](Vector State::*member) {
         return (1 + momentum) * (current_.*member).segment(first, count) -
                momentum * (previous_.*member).segment(first, count);
       };
-      target_.segment(first, count) = ahead(part) + step_ * ahead(&State::z);
-      if (other_part != nullptr) target_.segment(first, count) += ahead(other_part);
+      target.segment(first, count) = ahead(part) + step_ * ahead(&State::z);
+      if (other_part != nullptr) target.segment(first, count) += ahead(other_part);
     });
   };
   aim(&State::u, form_ == Form::joint ? &State::v : nullptr);
-  problem_.u_term.threshold(target_, u_step() * level_, next_.u);
-  if (form_ == Form::joint) assign(next_.v, (target_ - next_.u) / (1 + step_ * b_));
+  problem_.u_term.threshold(target, u_step() * level_, next_.u);
+  if (form_ == Form::joint) assign(next_.v, (target - next_.u) / (1 + step_ * b_));
   if (form_ == Form::pair && problem_.v_term) {
     aim(&State::v);
-    problem_.v_term->threshold(target_, step_, next_.v);
+    problem_.v_term->threshold(target, step_, next_.v);
   }
   find_force(next_);
 }
@@ -97,7 +106,7 @@ Accelerated::Move Accelerated::measure(double momentum) const {
   using Sums = Eigen::Array<double, 5, 1>;
   const bool has_v = current_.v.size() > 0;
   const bool pair = form_ == Form::pair;
-  const Sums sums = sum_chunks(target_.size(), [&](Index first, Index count) {
+  const Sums sums = sum_chunks(next_.z.size(), [&](Index first, Index count) {
     return with_wide_vectors([&] {
       const double *u0 = previous_.u.data(), *u1 = current_.u.data(), *u2 = next_.u.data();
       const double *z0 = previous_.z.data(), *z1 = current_.z.data(), *z2 = next_.z.data();

@@ -14,6 +14,7 @@ class Accelerated : public Stepper {
 
   void step(Point& point) override;
   void restart() override { started_ = false; }
+  void rest() override;
   bool exploring() const override { return continuation_ && (!started_ || level_ > 1); }
 
  private:
@@ -59,7 +60,6 @@ class Accelerated : public Stepper {
   State previous_;
   State current_;
   State next_;
-  Vector target_;
   Vector residual_;
   double step_ = 0;
   double short_move_ = 0;  // relative to the point

@@ -15,6 +15,7 @@ class Automatic : public Stepper {
 
   void step(Point& point) override;
   void restart() override { relay_.restart(); }
+  void rest() override { relay_.rest(); }
   bool exploring() const override { return searching() || relay_.exploring(); }
 
  private:

@@ -68,9 +68,11 @@ Status Driver::run(Stepper& method, Point& point, double tol) {
   try {
     const Status status = iterate(method, point, tol);
     if (status != Status::converged) {
-      point = best_;
+      std::swap(point, best_);
       method.restart();
     }
+    best_ = {};  // the certificate needs the room
+    fixed_point_ = {};
     return status;
   } catch (...) {
     point = std::move(best_);

@@ -61,6 +61,7 @@ class Minimiser {
     for (int saddles = 0;;) {
       summary_.status = driver_.run(method_, point_, tol);
       if (summary_.status == Status::interrupted) return;
+      method_.rest();
       check_rules(problem_, point_, !goes_on || !problem_.compliance());
       Finding finding = certify(problem_, point_, options_.tol, budget());
       summary_.certificate = std::move(finding.certificate);

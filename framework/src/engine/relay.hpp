@@ -19,6 +19,7 @@ class Relay : public Stepper {
 
   void step(Point& point) override;
   void restart() override;
+  void rest() override { accelerated_.rest(); }
   bool exploring() const override {
     return current_ == nullptr || weight_ != problem_.u_term.weight() || current_->exploring();
   }

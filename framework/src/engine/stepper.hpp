@@ -17,6 +17,8 @@ class Stepper {
   virtual void step(Point& point) = 0;
   /// Says that the next point will come from elsewhere.
   virtual void restart() {}
+  /// Frees what it can build again, to make room for the certificate.
+  virtual void rest() {}
   /// Whether it is still looking for a better support, so that a fixed point is no reason to stop.
   virtual bool exploring() const { return false; }
   /// Whether another method would now do better.
