@@ -197,7 +197,7 @@ def convolution():
         return scipy.fft.irfft2(response * scipy.fft.rfft2(x.reshape(n, n), workers=2), workers=2).ravel()
 
     y = blur(spikes_and_floor(rng, n * n, n))
-    by_joint_fista(f"Convolution {n}×{n}, q = 2", T, pylops.FunctionOperator(blur, blur, n * n), y, 1, 600)
+    by_joint_fista(f"Convolution {n}×{n}, q = 2", T, pylops.FunctionOperator(blur, blur, n * n), y, 1, 3000)
 
 
 def fourier():
