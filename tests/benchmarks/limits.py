@@ -17,22 +17,29 @@ BUILD = Path(__file__).parent.parent.parent / "build"
 MPIRUN = "mpirun", "--allow-run-as-root", "--oversubscribe", "--mca", "btl", "self,vader"
 
 
+def in_turn(*measures, rounds=9):
+    """The median of each measure. They take turns, so that a drift in the machine's speed falls on all alike."""
+    return np.median([[measure() for measure in measures] for _ in range(rounds)], 0)
+
+
+def seconds_of(work, *arguments):
+    return lambda: timed(lambda: work(*arguments), 0.4)[0]
+
+
 def passes():
     for n in (10000, 100000):
         T = np.full((1000, n), 0.5, order="F")
         operator, halves = unmix.operator("matrix", file=T), np.hsplit(T, 2)
         with ThreadPoolExecutor(2) as pool:
-            stream = timed(lambda pool=pool, halves=halves: list(pool.map(np.max, halves)))[0]
-        ours = timed(lambda operator=operator: operator.adjoint(np.ones(1000)))[0]
+            scans = seconds_of(lambda parts: list(pool.map(np.max, parts)), halves)
+            stream, ours = in_turn(scans, seconds_of(operator.adjoint, np.ones(1000)))
         print(
             f"1000×{n}: a pass reads {T.nbytes / ours / 1e9:.1f} GB/s;"
             f" two NumPy scans read {T.nbytes / stream / 1e9:.1f}"
         )
     T, y = gaussian(300, 3000)
-    one, two = (
-        timed(lambda k=k: unmix.sweep(T, y, alpha=[0.003, 0.001], beta=np.logspace(-2, 0, 8), threads=k))[0]
-        for k in (1, 2)
-    )
+    grid = {"alpha": [0.003, 0.001], "beta": np.logspace(-2, 0, 8)}
+    one, two = in_turn(*(lambda k=k: unmix.sweep(T, y, **grid, threads=k).seconds for k in (1, 2)))
     print(f"A sweep on two threads is {one / two:.2f}× as fast")
 
 
@@ -45,9 +52,14 @@ def fourier_problem(n):
 
 def transforms():
     T, y, alpha = fourier_problem(1024)
-    fit, image = unmix.solve(T, y, p=1, alpha=alpha, v_penalty="none"), np.ones((1024, 1024), complex)
-    transform = timed(lambda: scipy.fft.fft2(image, workers=2))[0]
-    print(f"A Fourier solve costs {fit.seconds / fit.products / transform:.2f}× its transforms in SciPy")
+
+    def for_each_product():
+        fit = unmix.solve(T, y, p=1, alpha=alpha, v_penalty="none")
+        return fit.seconds / fit.products
+
+    transform = seconds_of(lambda image: scipy.fft.fft2(image, workers=2), np.ones((1024, 1024), complex))
+    ours, theirs = in_turn(for_each_product, transform)
+    print(f"A Fourier solve costs {ours / theirs:.2f}× its transforms in SciPy")
 
 
 def certificates():
@@ -72,11 +84,11 @@ def plugins():
         unmix.load_plugin(BUILD / f"tests/libraries/{library}.so")
     for size in ((40, 100), (300, 3000)):
         T, y = gaussian(*size)
-        spent = {
-            name: [unmix.solve(T, y, alpha=0.002, beta=0.05, u_penalty=name).seconds for _ in range(40)]
+        solves = (
+            lambda T=T, y=y, name=name: unmix.solve(T, y, alpha=0.002, beta=0.05, u_penalty=name).seconds
             for name in ("lp", "half", "Root")
-        }
-        bundled, copied, derived = (np.median(seconds) for seconds in spent.values())
+        )
+        bundled, copied, derived = in_turn(*solves, rounds=41)
         print(
             f"{size}: a user's p = ½ rule takes {copied / bundled:.2f}× the time,"
             f" and one from its value {derived / bundled:.1f}×"
@@ -147,18 +159,17 @@ def ranks():
         shares = ", ".join(f"{2 * peak / size:.2f}" for peak in peaks)
         print(f"Two ranks hold {shares} times their shares of {size / 1e9} GB")
         save_problem(folder, 300, 3000)
-        sweep = (
-            "sweep",
-            "T.npy",
-            "y.npy",
-            "--alpha",
-            "1e-3:1e-1:60",
-            "--beta",
-            "0.01:1:16",
-            "--threads",
-            1,
-            "--json",
-            "--quiet",
+        words = "sweep", "T.npy", "y.npy", "--alpha", "1e-3:1e-1:60", "--beta", "0.01:1:16", "--threads", 1
+
+        def sweep(*before):
+            return json.loads(run(folder, *words, "--json", "--quiet", before=before)[0])["seconds"]
+
+        def two_at_once():
+            with ThreadPoolExecutor(2) as pool:
+                return max(pool.map(lambda _: sweep(), range(2)))
+
+        one, two, both = in_turn(lambda: sweep(*MPIRUN, "-n", "1"), lambda: sweep(*MPIRUN, "-n", "2"), two_at_once)
+        print(
+            f"A sweep takes {one:.2f} s on one rank and {two:.2f} s on two: {one / two:.2f}×."
+            f" Two separate processes gain {2 * one / both:.2f}×"
         )
-        one, two = (json.loads(run(folder, *sweep, before=(*MPIRUN, "-n", count))[0])["seconds"] for count in "12")
-        print(f"A sweep takes {one:.2f} s on one rank and {two:.2f} s on two: {one / two:.2f}×")
