@@ -1,4 +1,5 @@
 #include <fmt/format.h>
+#include <malloc.h>
 
 #include "commands.hpp"
 #include "console.hpp"
@@ -13,6 +14,14 @@ namespace {
 
 using namespace internal;
 
+/// glibc gives the heap back after each small solve, and the next faults it in again: a fifth of a study's time.
+void keep_freed_memory() {
+#ifdef __GLIBC__
+  mallopt(M_MMAP_THRESHOLD, 32 << 20);
+  mallopt(M_TRIM_THRESHOLD, 64 << 20);
+#endif
+}
+
 struct StudyCommand {
   bool quick = false;
   std::optional<Index> problems;
@@ -25,6 +34,7 @@ struct StudyCommand {
   ReportOptions report;
 
   int run() {
+    keep_freed_memory();
     plan.cluster = cluster();
     if (plan.cluster.rank == 0) report.prepare();
     const Index count = problems.value_or(quick ? 5 : 20);
