@@ -13,7 +13,7 @@ double conjugates(const Problem& problem, const Vector& z, double c) {
 double gap_along_residual(const Problem& problem, const Point& point, double c) {
   const double residual = point.theta.squaredNorm();
   return square(1 - c) * residual + (point.objective - residual) + conjugates(problem, point.z, c) -
-         2 * c * (point.z.dot(point.u) + point.z.dot(point.v));
+         2 * c * (dot(point.z, point.u) + dot(point.z, point.v));
 }
 
 double dual_factor(const Problem& problem, const Vector& z) {

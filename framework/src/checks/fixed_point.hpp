@@ -23,12 +23,12 @@ class FixedPointTest {
     const auto try_step = [&](const Term& term, const Vector& x) {
       step_.take(term, x, term.value(x), point.z, step);
       moved += step_.moved;
-      reached += step_.next.squaredNorm();
+      reached += squared_norm(step_.next);
     };
     try_step(problem.u_term, point.u);
     if (problem.v_term) try_step(*problem.v_term, point.v);
     if (moved == 0) return {};
-    const double size = std::max(reached, point.u.squaredNorm() + point.v.squaredNorm());
+    const double size = std::max(reached, squared_norm(point.u) + squared_norm(point.v));
     return {std::sqrt(moved / size), relative_imbalance(problem, point, std::sqrt(moved) / step)};
   }
 
@@ -36,12 +36,13 @@ class FixedPointTest {
   static double relative_imbalance(const Problem& problem, const Point& point, double imbalance) {
     if (imbalance == infinity) return 1;
     const double excess = imbalance - force_noise(problem, point);
-    return excess <= 0 ? 0 : excess / std::max(point.z.norm(), imbalance);
+    return excess <= 0 ? 0 : excess / std::max(std::sqrt(squared_norm(point.z)), imbalance);
   }
 
   static double force_noise(const Problem& problem, const Point& point) {
     const double norm = problem.T().rough_norm();
-    return 32 * rounding * (norm * problem.y.norm() + (point.u.norm() + point.v.norm()) / problem.T().checking_step());
+    const double size = std::sqrt(squared_norm(point.u)) + std::sqrt(squared_norm(point.v));
+    return 32 * rounding * (norm * problem.y.norm() + size / problem.T().checking_step());
   }
 
  private:

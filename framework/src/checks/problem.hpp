@@ -46,12 +46,9 @@ class Problem {
 
   /// Works out θ and J from u and v. It leaves z undefined.
   void evaluate_objective(Point& point) const {
-    point.z.resize(point.u.size());
-    for_chunks(point.z.size(), [&](Index first, Index count) {
-      point.z.segment(first, count) = point.u.segment(first, count) + point.v.segment(first, count);
-    });
+    assign(point.z, point.u + point.v);
     T().apply(point.z, point.theta);
-    point.theta = y - point.theta;
+    assign(point.theta, y - point.theta);
     point.objective = point.theta.squaredNorm() + penalties(point.u, point.v);
   }
 

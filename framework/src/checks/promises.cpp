@@ -59,10 +59,7 @@ void check_rule(const Term& term, const Vector& x, const Vector& z, double step)
 }  // namespace
 
 void SurrogateStep::take(const Term& term, const Vector& x, double before, const Vector& z, double step) {
-  target.resize(x.size());
-  for_chunks(x.size(), [&](Index first, Index count) {
-    target.segment(first, count) = x.segment(first, count) + step * z.segment(first, count);
-  });
+  assign(target, x + step * z);
   term.threshold(target, step, next);
   value = term.value(next);
   const Eigen::Array4d sums = sum_chunks(x.size(), [&](Index first, Index count) {
@@ -105,7 +102,8 @@ void check_adjoint(const Forward& T) {
   Vector image;
   T.adjoint(theta, z);
   // Along z an error in scale shows whole, and the random part finds entries that the adjoint leaves out.
-  const double size = z.norm() > 0 ? z.norm() / std::sqrt(static_cast<double>(z.size())) : 1;
+  const double length = z.norm();
+  const double size = length > 0 ? length / std::sqrt(static_cast<double>(z.size())) : 1;
   // A prime period, which no operator's shape is likely to share, spares drawing for each of many entries.
   constexpr Index period = 65537;
   const Vector drawn = Vector::NullaryExpr(std::min(T.cols(), period), [&] { return random.uniform(-1, 1); });
@@ -113,7 +111,7 @@ void check_adjoint(const Forward& T) {
   assign(move, z / size + Vector::NullaryExpr(T.cols(), [&](Index i) { return drawn[i % period]; }));
   T.apply(move, image);
   check_adjoint(T, theta, z, move, image);
-  T.seen_norm = std::max(z.norm() / theta.norm(), image.norm() / move.norm());
+  T.seen_norm = std::max(length / theta.norm(), image.norm() / move.norm());
   T.adjoint_is_checked = true;
 }
 

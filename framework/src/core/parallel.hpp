@@ -1,6 +1,7 @@
 /// Work on several threads. The pool is our own because OpenMP's hangs after a fork and spins when cores are shared.
 #pragma once
 
+#include "core/pages.hpp"
 #include "core/run.hpp"
 
 #include <array>
@@ -42,9 +43,9 @@ void for_chunks(Index size, const Body& body) {
 }
 
 /// target = source, for vectors. The threads also share the first touch of a new target's pages.
-template <class Target, class Source>
-void assign(Target& target, const Source& source) {
-  target.resize(source.size());
+template <class Source>
+void assign(Vector& target, const Source& source) {
+  make_room(target, source.size());
   for_chunks(source.size(),
              [&](Index first, Index count) { target.segment(first, count) = source.segment(first, count); });
 }
@@ -60,5 +61,12 @@ auto sum_chunks(Index size, const Body& body) {
   for (Index k = 1; k < chunks; ++k) sums[0] += sums[k];
   return sums[0];
 }
+
+inline double dot(const Vector& a, const Vector& b) {
+  return sum_chunks(a.size(),
+                    [&](Index first, Index count) { return a.segment(first, count).dot(b.segment(first, count)); });
+}
+
+inline double squared_norm(const Vector& x) { return dot(x, x); }
 
 }  // namespace unmix::internal

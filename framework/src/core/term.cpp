@@ -105,7 +105,7 @@ double Term::value(const Vector& x) const {
 }
 
 void Term::threshold(const Vector& x, double step, Vector& t) const {
-  t.resize(x.size());
+  make_room(t, x.size());
   sum_ranges([&](Range range) {
     range_threshold(&x[range.first * width_], range, step, &t[range.first * width_]);
     return 0.0;

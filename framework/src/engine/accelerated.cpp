@@ -60,7 +60,7 @@ void Accelerated::start(const Point& point) {
     find_force(current_);
   }
   for (const auto part : {&State::u, &State::v, &State::z}) assign(previous_.*part, current_.*part);
-  next_.z.resize(T.cols());
+  make_room(next_.z, T.cols());
   step_ = safe_step();
   t_ = 1;
   level_ = 1;

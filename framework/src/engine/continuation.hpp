@@ -2,6 +2,7 @@
 /// keeps supports small on the way and, where J is not convex, finds a lower minimum.
 #pragma once
 
+#include "core/parallel.hpp"
 #include "core/term.hpp"
 
 namespace unmix::internal {
@@ -9,11 +10,13 @@ namespace unmix::internal {
 /// Within 10%, the least multiple of the term's weight at which the threshold of reach·z moves only what is
 /// unpenalised. It is 1 if the term's own weight does that, or if none does.
 inline double quiet_level(const Term& term, const Vector& z, double reach, double step) {
-  const Vector target = reach * z;
+  Vector target;
+  assign(target, reach * z);
   Vector t;
   const auto moved = [&](double level) {
     term.threshold(target, step * level, t);
-    return std::ssize(support_of(t, 1));
+    return sum_chunks(t.size(),
+                      [&](Index first, Index count) { return (t.segment(first, count).array() != 0).count(); });
   };
   double low = 1;
   double high = 1e16;

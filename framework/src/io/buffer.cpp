@@ -11,11 +11,6 @@
 #include "core/parallel.hpp"
 
 namespace unmix::internal {
-namespace {
-
-constexpr std::size_t huge_page = 1 << 21;
-
-}  // namespace
 
 void require_memory(double bytes) {
   static const double memory = [] {
@@ -39,19 +34,18 @@ std::shared_ptr<double> allocate_doubles(Index count) {
   const std::size_t bytes = 8 * std::max<Index>(count, 1);
   void* memory = nullptr;
   if (posix_memalign(&memory, bytes >= 2 * huge_page ? huge_page : 64, bytes) != 0) throw std::bad_alloc();
-  if (bytes >= 2 * huge_page) madvise(memory, bytes, MADV_HUGEPAGE);  // products then miss the TLB less
+  prefer_huge_pages(memory, bytes);
   return {static_cast<double*>(memory), std::free};
 }
 
 std::string reserved_text(std::size_t bytes) {
   std::string text;
   text.reserve(bytes);
-  void* first = text.data();
-  if (bytes < 2 * huge_page || std::align(huge_page, huge_page, first, bytes) == nullptr) return text;
-  madvise(first, bytes / huge_page * huge_page, MADV_HUGEPAGE);
+  [[maybe_unused]] const std::span<char> pages = prefer_huge_pages(text.data(), bytes);
 #ifdef MADV_POPULATE_WRITE
-  parallel_for(static_cast<Index>(bytes / huge_page),
-               [&](Index k) { madvise(static_cast<char*>(first) + k * huge_page, huge_page, MADV_POPULATE_WRITE); });
+  if (pages.empty()) return text;
+  parallel_for(static_cast<Index>(pages.size() / huge_page),
+               [&](Index k) { madvise(&pages[k * huge_page], huge_page, MADV_POPULATE_WRITE); });
 #endif
   return text;
 }

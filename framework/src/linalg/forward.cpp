@@ -4,6 +4,7 @@
 
 #include <numeric>
 
+#include "core/pages.hpp"
 #include "core/run.hpp"
 #include "linalg/krylov.hpp"
 
@@ -37,21 +38,21 @@ double Forward::column_work() const {
 
 void Forward::apply(const Vector& x, Vector& y) const {
   count_products(1);
-  y.resize(rows());
+  make_room(y, rows());
   map_.apply(Input(x.data(), x.size()), Output(y.data(), y.size()));
 }
 
 void Forward::adjoint(const Vector& y, Vector& x) const {
   count_products(1);
-  x.resize(cols());
+  make_room(x, cols());
   map_.adjoint(Input(y.data(), y.size()), Output(x.data(), x.size()));
 }
 
 void Forward::fused(const Vector& y, Vector& x, Vector& out) const {
   if (fused_ == nullptr) return adjoint(y, x), apply(x, out);
   count_products(1);
-  x.resize(cols());
-  out.resize(rows());
+  make_room(x, cols());
+  make_room(out, rows());
   map_.instance().call(fused_->product, y.data(), x.data(), out.data());
 }
 
@@ -75,13 +76,13 @@ Matrix Forward::columns(std::span<const Index> indices) const {
 
 void Forward::shifted_solve(double shift, const Vector& y, Vector& out) const {
   count_products(1);
-  out.resize(rows());
+  make_room(out, rows());
   map_.instance().call(shifted_->solve, shift, y.data(), out.data());
 }
 
 void Forward::shifted_filter(double shift, const Vector& x, Vector& out) const {
   count_products(2);
-  out.resize(cols());
+  make_room(out, cols());
   map_.instance().call(shifted_->filter, shift, x.data(), out.data());
 }
 
