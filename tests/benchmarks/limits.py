@@ -26,6 +26,16 @@ def seconds_of(work, *arguments):
     return lambda: timed(lambda: work(*arguments), 0.4)[0]
 
 
+def two_at_once(measure):
+    """The slower of two that share nothing, which shows what the machine's second core can give."""
+
+    def slower():
+        with ThreadPoolExecutor(2) as pool:
+            return max(pool.map(lambda _: measure(), range(2)))
+
+    return slower
+
+
 def passes():
     for n in (10000, 100000):
         T = np.full((1000, n), 0.5, order="F")
@@ -38,9 +48,11 @@ def passes():
             f" two NumPy scans read {T.nbytes / stream / 1e9:.1f}"
         )
     T, y = gaussian(300, 3000)
-    grid = {"alpha": [0.003, 0.001], "beta": np.logspace(-2, 0, 8)}
-    one, two = in_turn(*(lambda k=k: unmix.sweep(T, y, **grid, threads=k).seconds for k in (1, 2)))
-    print(f"A sweep on two threads is {one / two:.2f}× as fast")
+    for alphas, betas in (([0.003, 0.001], 8), (np.logspace(-3, -1, 30), 16)):
+        grid = {"alpha": alphas, "beta": np.logspace(-2, 0, betas)}
+        sweep = {k: lambda k=k, grid=grid: unmix.sweep(T, y, **grid, threads=k).seconds for k in (1, 2)}
+        one, two, both = in_turn(sweep[1], sweep[2], two_at_once(sweep[1]))
+        print(f"A sweep of {one:.2f} s gains {one / two:.2f}× on two threads; two at once gain {2 * one / both:.2f}×")
 
 
 def fourier_problem(n):
@@ -164,12 +176,6 @@ def ranks():
         def sweep(*before):
             return json.loads(run(folder, *words, "--json", "--quiet", before=before)[0])["seconds"]
 
-        def two_at_once():
-            with ThreadPoolExecutor(2) as pool:
-                return max(pool.map(lambda _: sweep(), range(2)))
-
-        one, two, both = in_turn(lambda: sweep(*MPIRUN, "-n", "1"), lambda: sweep(*MPIRUN, "-n", "2"), two_at_once)
-        print(
-            f"A sweep takes {one:.2f} s on one rank and {two:.2f} s on two: {one / two:.2f}×."
-            f" Two separate processes gain {2 * one / both:.2f}×"
-        )
+        on_ranks = (lambda count=count: sweep(*MPIRUN, "-n", count) for count in "12")
+        one, two, both = in_turn(*on_ranks, two_at_once(sweep))
+        print(f"A sweep of {one:.2f} s gains {one / two:.2f}× on two ranks; two at once gain {2 * one / both:.2f}×")
