@@ -55,6 +55,48 @@ BOOST_AUTO_TEST_CASE(the_default_method_ends_on_a_fixed_point_of_the_papers) {
   }
 }
 
+BOOST_AUTO_TEST_CASE(a_nonnegative_concave_penalty_converges_beside_a_steep_one) {
+  for (int seed = 0; seed < 24; ++seed) {
+    BOOST_TEST_CONTEXT("seed " << seed) {
+      Random random(seed);
+      const MatrixXd T = random_matrix(random, 40, 100) / 6;
+      const VectorXd y = T.leftCols(5) * random.normal(5).cwiseAbs() + T * random.normal(100) / 20;
+      const Model model{.p = powers_on_u[seed % 3],
+                        .q = powers_on_v[1 + seed / 3 % 3],
+                        .alpha = 0.01,
+                        .beta = 1,
+                        .nonnegative = true};
+      const auto fit = solve(T, y, model, {.max_iter = 2000});
+      BOOST_TEST(fit.status == Status::converged, fit.message);
+      BOOST_TEST(fit.u.minCoeff() >= 0);
+    }
+  }
+}
+
+/// ℓ0 within |t| ≤ 1. Its tangent knows nothing of the bound.
+struct BoundedCount {
+  static double value(double t) { return std::abs(t) > 1 ? infinity : static_cast<double>(t != 0); }
+  static double threshold(double x, double weight) {
+    const double t = std::clamp(x, -1.0, 1.0);
+    return (t - x) * (t - x) + weight < x * x ? t : 0;
+  }
+};
+
+BOOST_AUTO_TEST_CASE(a_bounded_concave_penalty_is_kept_within_its_bound) {
+  for (int seed = 0; seed < 12; ++seed) {
+    BOOST_TEST_CONTEXT("seed " << seed) {
+      Random random(seed);
+      const MatrixXd T = random_matrix(random, 40, 100) / 6;
+      const VectorXd y = 2 * T.leftCols(5) * random.normal(5) + T * random.normal(100) / 20;
+      const Model model{
+          .q = powers_on_v[seed % 4], .alpha = 0.01, .beta = 1, .u_penalty = Penalty::from(BoundedCount())};
+      const auto fit = solve(T, y, model, {.max_iter = 2000});
+      BOOST_TEST(fit.status != Status::diverged, fit.message);
+      BOOST_TEST(fit.u.cwiseAbs().maxCoeff() <= 1);
+    }
+  }
+}
+
 BOOST_AUTO_TEST_CASE(scaling_the_problem_scales_the_answer) {
   for (int seed = 0; seed < 48; ++seed) {
     BOOST_TEST_CONTEXT("seed " << seed) {

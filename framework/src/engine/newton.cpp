@@ -5,21 +5,25 @@
 namespace unmix::internal {
 namespace {
 
-/// Σ 2·slopeⱼ·|tⱼ|, where an infinite slope holds an entry at zero.
+/// Σ 2·slopeⱼ·|tⱼ|, with a slope for each side of zero. An infinite one keeps an entry from that side.
 struct Tangent {
   static constexpr bool convex = true;
   static constexpr bool separable = true;
-  std::shared_ptr<const Vector> slopes;
+  std::shared_ptr<const SideSlopes> slopes;
+  bool mirrored;
+
+  bool symmetric() const { return mirrored; }
+  double slope(Entries x, std::size_t i) const { return (*slopes)(x[i] < 0 ? 0 : 1, x.index(i)); }
 
   double value(Entries x) const {
     double sum = 0;
-    for (std::size_t i = 0; i < x.size(); ++i) sum += x[i] == 0 ? 0 : 2 * (*slopes)[x.index(i)] * std::abs(x[i]);
+    for (std::size_t i = 0; i < x.size(); ++i) sum += x[i] == 0 ? 0 : 2 * slope(x, i) * std::abs(x[i]);
     return sum;
   }
 
   void threshold(Entries x, double weight, Output t) const {
     for (std::size_t i = 0; i < x.size(); ++i) {
-      t[i] = std::copysign(std::max(std::abs(x[i]) - weight * (*slopes)[x.index(i)], 0.0), x[i]) + 0.0;
+      t[i] = std::copysign(std::max(std::abs(x[i]) - weight * slope(x, i), 0.0), x[i]) + 0.0;
     }
   }
 };
@@ -31,8 +35,9 @@ constexpr int most_inner_steps = 25;
 Newton::Newton(const Problem& problem) : problem_(problem) {
   const Term& u_term = problem.u_term;
   if (!u_term.convex()) {
-    tangent_slopes_ = std::make_shared<Vector>(u_term.entries());
-    tangent_.emplace(Penalty::from(Tangent{tangent_slopes_}), 1, 0, u_term.entries(), u_term.width());
+    tangent_slopes_ = std::make_shared<SideSlopes>(2, u_term.entries());
+    const Tangent tangent{tangent_slopes_, u_term.penalty().symmetric()};
+    tangent_.emplace(Penalty::from(tangent), 1, 0, u_term.entries(), u_term.width());
   }
   parts_.push_back({tangent_ ? &*tangent_ : &u_term});
   if (problem.v_term) parts_.push_back({&*problem.v_term});
@@ -40,23 +45,27 @@ Newton::Newton(const Problem& problem) : problem_(problem) {
 
 double Newton::solve_work(const Problem& problem) {
   const Term& u_term = problem.u_term;
-  const bool serves_u = u_term.convex() ? has_jacobian(u_term) : u_term.separable() && u_term.penalty().symmetric();
+  const bool serves_u = u_term.convex() ? has_jacobian(u_term) : u_term.separable();
   if (!serves_u || (problem.v_term && !(problem.v_term->convex() && has_jacobian(*problem.v_term)))) return infinity;
   const Forward& T = problem.T();
   return std::min(3 * Metric::factor_work(T, T.cols(), false), 2000 * T.work());
 }
 
-/// One step of the paper's iteration sets the support, and shows the penalty's slope at each entry.
+/// One step of the paper's iteration sets the support, and shows the penalty's slope at each entry. That says
+/// nothing of an asymmetric penalty's other side, so there the entry stops at zero.
 void Newton::take_tangent(Point& point) {
   const Term& term = problem_.u_term;
   const Index width = term.width();
   const double step = problem_.T().step();
+  const bool symmetric = term.penalty().symmetric();
   surrogate_.take(term, point.u, term.value(point.u), point.z, step);
   point.u = surrogate_.next;
   for (Index j = 0; j < term.entries(); ++j) {
     const double size = magnitude(&point.u[j * width], width);
-    (*tangent_slopes_)[j] =
-        size == 0 ? infinity : std::max(magnitude(&surrogate_.target[j * width], width) - size, 0.0) / step;
+    auto sides = tangent_slopes_->col(j);
+    sides.setConstant(size == 0 ? infinity
+                                : std::max(magnitude(&surrogate_.target[j * width], width) - size, 0.0) / step);
+    if (!symmetric) sides[point.u[j] < 0 ? 1 : 0] = infinity;
   }
 }
 
@@ -156,7 +165,8 @@ void Newton::step(Point& point) {
   if (problem_.v_term) parts_.back().centre = point.v;
 
   const int steps = solve_for_theta();
-  if (steps == most_inner_steps) {
+  // The tangent knows of no bound on u, nor of gaps in its domain.
+  if (steps == most_inner_steps || (tangent_ && !(problem_.u_term.value(parts_.front().value) < infinity))) {
     ++setbacks_;
     sigma_ = std::max(sigma_ / 30, shortest);
     return;

@@ -10,6 +10,9 @@
 
 namespace unmix::internal {
 
+/// For each entry, a slope below zero and one above.
+using SideSlopes = Eigen::Array2Xd;
+
 class Newton : public Stepper {
  public:
   explicit Newton(const Problem& problem);
@@ -36,7 +39,7 @@ class Newton : public Stepper {
   int solve_for_theta();
 
   const Problem& problem_;
-  std::shared_ptr<Vector> tangent_slopes_;
+  std::shared_ptr<SideSlopes> tangent_slopes_;
   std::optional<Term> tangent_;
   SurrogateStep surrogate_;
   std::vector<Part> parts_;
