@@ -1,4 +1,6 @@
 /// Small problems of the kinds that break solvers, with answers worked out by hand.
+#include <Eigen/QR>
+
 #include "support.hpp"
 
 using namespace support;
@@ -54,6 +56,27 @@ BOOST_AUTO_TEST_CASE(a_lone_large_singular_value_is_found) {
 BOOST_AUTO_TEST_CASE(ones_in_the_kernel) {
   for (const Options& options : both)
     BOOST_TEST(near(solve(row({1, -1}), vector({2}), lasso, options).objective, 1.75, 1e-12));
+}
+
+BOOST_AUTO_TEST_CASE(a_column_of_rounding_is_not_fitted) {
+  MatrixXd T = identity(3);
+  T(2, 2) = 1e-17;
+  const auto fit = solve(T, vector({3, 0.4, -2}), {.p = 0, .alpha = 1, .one_penalty = true});
+  BOOST_TEST(fit.status == Status::converged, fit.message);
+  BOOST_TEST(near(fit.u, vector({3, 0, 0}), 1e-6));
+}
+
+/// v is as good as free, so J is the least-squares residual.
+BOOST_AUTO_TEST_CASE(a_tall_matrix_with_next_to_no_beta) {
+  Random random(1);
+  const MatrixXd T = random_matrix(random, 200, 64);
+  const VectorXd y = random.normal(200);
+  const double least = (y - T * T.householderQr().solve(y)).squaredNorm();
+  for (const double beta : {1e-14, 1e-17, 1e-30}) {
+    const auto fit = solve(T, y, {.p = 0.5, .alpha = 0.1, .beta = beta});
+    BOOST_TEST(fit.status == Status::converged, fit.message);
+    BOOST_TEST(near(fit.objective, least, 1e-6));
+  }
 }
 
 BOOST_AUTO_TEST_CASE(any_scale) {

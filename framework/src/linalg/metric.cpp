@@ -98,6 +98,8 @@ bool Metric::factor_columns(const Indices& active) {
     scaled_.rightCols(1) = image;
   }
   Matrix inner = gram(scaled_);
+  // Woodbury's formula is a difference, which loses as many digits as this has.
+  if ((inner.diagonal().array() > 1e11).any()) return false;
   inner.diagonal().array() += 1;
   return factor_.factor(std::move(inner));
 }

@@ -30,6 +30,7 @@ class WhitenedColumns {
     const Index added = std::ssize(places);
     if (added == 0) return;
     Matrix solved = T_.columns(places);
+    clear_noise(solved);
     if (before + added > columns_.cols()) {
       columns_.conservativeResize(Eigen::NoChange, std::min(T_.cols(), before + added + before / 2));
     }
@@ -42,11 +43,22 @@ class WhitenedColumns {
   }
 
  private:
+  /// A column that should be zero, such as a wavelet that no sampled bin sees, comes out as rounding. Fitting that
+  /// would take a coefficient near 1e16.
+  void clear_noise(Matrix& columns) {
+    const Vector norms = columns.colwise().norm();
+    longest_ = std::max(longest_, norms.maxCoeff());
+    for (Index k = 0; k < norms.size(); ++k) {
+      if (norms[k] <= 16 * rounding * longest_) columns.col(k).setZero();
+    }
+  }
+
   const Forward& T_;
   const Metric& metric_;
   Indices places_;
   Matrix columns_;  // with room to grow
   Matrix gram_;
+  double longest_ = 0;
 };
 
 }  // namespace unmix::internal
