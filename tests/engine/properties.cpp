@@ -97,6 +97,26 @@ BOOST_AUTO_TEST_CASE(a_bounded_concave_penalty_is_kept_within_its_bound) {
   }
 }
 
+/// It counts the entries that are not 0.3, so its kink is not at zero.
+struct ShiftedCount {
+  static constexpr bool symmetric = false;
+  static double value(double t) { return static_cast<double>(t != 0.3); }
+  static double threshold(double x, double weight) { return (x - 0.3) * (x - 0.3) > weight ? x : 0.3; }
+};
+
+BOOST_AUTO_TEST_CASE(a_step_that_rises_above_the_tangent_is_refused) {
+  for (int seed = 0; seed < 12; ++seed) {
+    BOOST_TEST_CONTEXT("seed " << seed) {
+      Random random(seed);
+      const MatrixXd T = random_matrix(random, 20, 40) / 4;
+      const VectorXd y = 2 * T.leftCols(3) * random.normal(3) + T * random.normal(40) / 20;
+      const Model model{.q = 4, .alpha = 0.02, .beta = 3, .u_penalty = Penalty::from(ShiftedCount())};
+      const std::vector<double> history = solve(T, y, model, {.max_iter = 300}).history;
+      for (std::size_t k = 1; k < history.size(); ++k) BOOST_TEST(history[k] <= history[k - 1] * (1 + 1e-3));
+    }
+  }
+}
+
 BOOST_AUTO_TEST_CASE(scaling_the_problem_scales_the_answer) {
   for (int seed = 0; seed < 48; ++seed) {
     BOOST_TEST_CONTEXT("seed " << seed) {

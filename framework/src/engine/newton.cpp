@@ -69,6 +69,15 @@ void Newton::take_tangent(Point& point) {
   }
 }
 
+/// A penalty that is not concave in |u|, such as one with a bound, may rise above its tangent. The step still lowers J
+/// if that excess is at most ‖u − u₀‖²/σ.
+bool Newton::tangent_held() const {
+  const Part& u = parts_.front();
+  const double excess =
+      problem_.u_term.value(u.value) - surrogate_.value - (u.term->value(u.value) - u.term->value(u.centre));
+  return excess <= (u.value - u.centre).squaredNorm() / sigma_ + 1e-9 * std::abs(last_objective_);
+}
+
 void Newton::place(const Vector& z) {
   sum_.setZero(z.size());
   for (Part& part : parts_) {
@@ -165,8 +174,7 @@ void Newton::step(Point& point) {
   if (problem_.v_term) parts_.back().centre = point.v;
 
   const int steps = solve_for_theta();
-  // The tangent knows of no bound on u, nor of gaps in its domain.
-  if (steps == most_inner_steps || (tangent_ && !(problem_.u_term.value(parts_.front().value) < infinity))) {
+  if (steps == most_inner_steps || (tangent_ && !tangent_held())) {
     ++setbacks_;
     sigma_ = std::max(sigma_ / 30, shortest);
     return;

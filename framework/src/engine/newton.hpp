@@ -33,6 +33,7 @@ class Newton : public Stepper {
   };
 
   void take_tangent(Point& point);
+  bool tangent_held() const;
   void place(const Vector& z);
   void solve_metric(EntryMatrix compliance, Vector& x);
   double find_length(const Vector& direction, const Vector& pulled, double slope);
