@@ -38,7 +38,8 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT UNMIX_SANITIZE)
   foreach(level v3 v4)
     add_library(unmix_kernels_${level} STATIC src/linalg/kernels.cpp)
     set_target_properties(unmix_kernels_${level} PROPERTIES UNMIX_LEVEL ${level} EXPORT_COMPILE_COMMANDS OFF)
-    target_compile_definitions(unmix_kernels_${level} PRIVATE Eigen=Eigen_${level})
+    # Eigen's own way with tiny products rounds by their address, so that equal inputs would give unequal last digits.
+    target_compile_definitions(unmix_kernels_${level} PRIVATE Eigen=Eigen_${level} EIGEN_GEMM_TO_COEFFBASED_THRESHOLD=0)
     target_compile_options(unmix_kernels_${level} PRIVATE -march=x86-64-${level} -w)  # GCC's own intrinsics warn
     target_link_libraries(unmix_kernels_${level} PRIVATE unmix_internal)
     target_link_libraries(unmix PRIVATE $<BUILD_INTERFACE:unmix_kernels_${level}>)

@@ -138,6 +138,20 @@ BOOST_AUTO_TEST_CASE(scaling_the_problem_scales_the_answer) {
   }
 }
 
+BOOST_AUTO_TEST_CASE(the_answer_does_not_depend_on_the_state_of_the_heap) {
+  Random random(1);
+  const MatrixXd T = random_matrix(random, 4, 3);
+  const VectorXd y = random.normal(4);
+  const Model model{.p = 1, .alpha = 0.01, .beta = 1};
+  const auto first = solve(T, y, model);
+  std::vector<VectorXd> clutter;
+  for (int trial = 0; trial < 40; ++trial) {
+    for (int k = 0; k < 20; ++k) clutter.emplace_back(1 + random.below(20));
+    const auto again = solve(T, y, model);
+    BOOST_TEST((again.u == first.u && again.v == first.v));
+  }
+}
+
 BOOST_AUTO_TEST_CASE(limits_and_callbacks_stop_a_run) {
   const Model model{.p = 1, .alpha = 1e-4, .beta = 1e-4};
   Options options{.method = Method::alternating, .max_iter = 100000000};
