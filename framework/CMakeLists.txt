@@ -1,6 +1,6 @@
 find_package(CLI11 2 REQUIRED)
 find_package(nlohmann_json 3.9 REQUIRED)
-pkg_check_modules(FORMATS REQUIRED IMPORTED_TARGET libzip libpng matio zlib)
+pkg_check_modules(FORMATS REQUIRED IMPORTED_TARGET libzip libpng matio pugixml zlib)
 
 # The headers alone, which are all that a plugin needs.
 add_library(unmix_sdk INTERFACE)

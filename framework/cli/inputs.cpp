@@ -2,11 +2,8 @@
 
 #include <fmt/format.h>
 
-#include "console.hpp"
-#include "core/arrays.hpp"
 #include "core/text.hpp"
-#include "host/lookup.hpp"
-#include "named_columns.hpp"
+#include "model/setup.hpp"
 
 namespace unmix::cli {
 
@@ -14,108 +11,93 @@ using namespace internal;
 
 namespace {
 
-/// The files in a SPEC are read here, where the options on tables are known.
-Spec with_files_read(const Sources& sources, const std::string& text) {
-  Spec spec = parse_spec(text);
-  const PluginInfo* plugin = find_plugin(sources.registry, spec.name);
-  for (Index k = 0; plugin != nullptr && k < plugin->table->parameter_count; ++k) {
-    const unmix_parameter& parameter = *plugin->table->parameters[k];
-    const auto given = spec.arguments.find(parameter.name);
-    if (given != spec.arguments.end() && parameter.type == UNMIX_ARRAY && (parameter.flags & UNMIX_BY_COLUMNS) == 0)
-      given->second = read_array(std::get<std::string>(given->second), sources.tables);
-  }
-  return spec;
-}
+/// Reads T and the inputs that have a value for each of its rows, y first.
+class RowReader {
+ public:
+  RowReader(const Sources& sources, std::string map, Names files)
+      : sources_(sources), map_(std::move(map)), files_(std::move(files)), T_(sources.open_predictors(map_, files_)) {}
 
-void declare_tables(Command& command, ReadOptions& tables) {
-  command.group("Text tables; put FILE= before a value to set it for that file alone");
-  const auto option = [&](const std::string& name, const std::vector<std::string>& words, const std::string& help,
-                          const std::function<void(TableOptions&, int)>& set) {
-    command.option(
-        name, fmt::format("{}", fmt::join(words, "|")), help,
-        [=, &tables](const std::string& text) {
-          const std::size_t equals = text.rfind('=');
-          const std::string file = equals == std::string::npos ? "" : text.substr(0, equals);
-          if (!file.empty() && !std::filesystem::exists(file))
-            throw InputError(fmt::format("{} names {}, which cannot be found", name, file));
-          const std::string word = text.substr(equals + 1);
-          const int k = position_among(word == "\t" || word == "\\t" ? "tab"
-                                       : word == " "                 ? "space"
-                                       : word == "true"              ? "yes"
-                                       : word == "false"             ? "no"
-                                                                     : word,
-                                       words, name);
-          tables.overrides.emplace_back(file, [=](TableOptions& options) { set(options, k); });
-        },
-        true);
-  };
-  option("--header", {"yes", "no"}, "Whether the first row names the columns",
-         [](TableOptions& options, int k) { options.header = k == 0; });
-  option("--index-column", {"yes", "no"}, "Whether the first column labels the rows",
-         [](TableOptions& options, int k) { options.index_column = k == 0; });
-  option("--separator", {",", ";", "tab", "space", "|"}, "What stands between cells",
-         [](TableOptions& options, int k) { options.separator = ",;\t |"[k]; });
-  option("--decimal", {".", ","}, "The decimal mark", [](TableOptions& options, int k) { options.decimal = ".,"[k]; });
-  option("--blank-lines", {"skip", "refuse"}, "Inside a single column (refuse)",
-         [](TableOptions& options, int k) { options.skip_blank_lines = k == 0; });
-}
+  MatchedRows read() {
+    try {
+      return read_and_match();
+    } catch (const InputError& error) {
+      std::string message = error.what();
+      for (const std::string& remark : remarks()) message += "; " + remark;  // any of them may be the cause
+      throw InputError(message);
+    }
+  }
+
+ private:
+  Names remarks() const {
+    Names all = T_.remarks;
+    std::ranges::copy_if(remarks_, std::back_inserter(all), [&](const std::string& remark) { return std::ranges::count(T_.remarks, remark) == 0; });
+    return all;
+  }
+
+  bool is_beside_T(const std::string& file) const { return Source(file).is_in_the_table_of(Source(map_)); }
+
+  Labelled read_beside(const std::string& file, Use use) const {
+    ReadOptions options = sources_.tables.expecting(T_.rows.size);
+    options.table.use = use;
+    options.table.only.clear();
+    options.table.id_column = T_.rows.ids.heading;
+    options.table.known_ids = {T_.rows.ids.keys.begin(), T_.rows.ids.keys.end()};
+    if (!is_beside_T(file)) options.table.known_ids.insert(T_.commented.begin(), T_.commented.end());
+    return read_labelled(file, options);
+  }
+
+  /// y may show that a comment in T is a row, or that a column of T holds the ids.
+  void read_T_again(const Ids& ids) {
+    Sources informed = sources_;
+    TableOptions& table = informed.tables.table;
+    if (!T_.commented.empty()) table.known_ids = {ids.keys.begin(), ids.keys.end()};
+    if (!ids.heading.empty() && find_names({ids.heading}, T_.columns.ids.keys)[0] >= 0) table.id_column = ids.heading;
+    if (table.known_ids.empty() && table.id_column.empty()) return;
+    const Index columns = T_.columns.size;
+    T_ = informed.open_predictors(map_, files_);
+    if (T_.columns.size < columns)
+      remarks_.push_back(fmt::format("{}: the column '{}' is taken for the rows' ids, as it is in {}", map_, excerpt(ids.heading), files_[0]));
+  }
+
+  MatchedRows read_and_match() {
+    std::vector<RowInput> inputs(files_.size());
+    for (std::size_t k = 0; k < files_.size(); ++k) {
+      if (files_[k].empty()) continue;
+      Labelled table = read_beside(files_[k], k == 2 ? Use::folds : Use::values);
+      if (is_beside_T(files_[k]) && !T_.rows.ids.keys.empty()) table.ids = T_.rows.ids;
+      if (k == 0 && !is_beside_T(files_[k])) read_T_again(table.ids);
+      remarks_.insert(remarks_.end(), table.remarks.begin(), table.remarks.end());
+      inputs[k] = {files_[k], table.values, std::move(table.ids)};
+    }
+    Names left_out = match_rows(T_.rows, inputs, remarks_);
+    require_size(inputs[0].values);
+    Names all = remarks();
+    return {std::move(T_), inputs[0].values, inputs[1].values, inputs[2].values, std::move(left_out), std::move(all)};
+  }
+
+  void require_size(const Array& y) const {
+    if (T_.is_headless_table && y.size() + 1 == T_.rows.size) {
+      throw InputError(fmt::format("y has {0} entries, but {1} has {2} rows; if its first line is a header, give --header {1}=yes", y.size(), Source(map_).file.string(), T_.rows.size));
+    }
+    if (y.size() == T_.rows.size) return;
+    try {
+      range_vector(T_.T, y, "y");
+    } catch (const InputError& error) {
+      const bool may_have_header = y.size() == T_.rows.size + 1 && !T_.columns.ids.keys.empty();
+      const bool may_have_ids = y.shape().size() == 2 && y.shape()[0] == T_.rows.size;
+      throw InputError(error.what() + std::string(may_have_header ? "; if its first line is a header, give --header yes"
+                                                  : may_have_ids ? "; pick a column as FILE:NAME or FILE:2" : ""));
+    }
+  }
+
+  const Sources& sources_;
+  std::string map_;
+  Names files_;
+  Predictors T_;
+  Names remarks_;
+};
 
 }  // namespace
-
-void PluginOptions::declare(Command& command) {
-  command.group("Plugins");
-  command.option(
-      "--plugin", "PATH", "A library, or a folder of them; repeatable. Also UNMIX_PLUGIN_PATH",
-      [this](const std::string& path) { paths.push_back(path); }, true);
-}
-
-Registry PluginOptions::registry() const {
-  Registry registry;
-  for (const std::string& path : paths) registry.load(path);
-  for (const auto& [file, reason] : registry.rejected())
-    complain(fmt::format("passing over {}: {}", file.string(), reason));
-  return registry;
-}
-
-Operator Sources::open_operator(const std::string& text, std::vector<std::string>* names,
-                                const std::vector<std::string>& others) const {
-  const Source source(text);
-  std::error_code error;
-  const bool is_file = std::filesystem::is_regular_file(
-      find_plugin(registry, name_in(text)) != nullptr ? std::filesystem::path(text) : source.file, error);
-  if (!is_file && !is_path(text)) {
-    const Spec spec = with_files_read(*this, text);
-    return registry.make_operator(spec.name, spec.arguments);
-  }
-  const InputFile file(source.file, tables);
-  Array matrix = file.array(source.name);
-  if (matrix.shape().size() != 2) {
-    throw InputError(
-        fmt::format("T, from {}, has shape {}, but must have 2 axes; the operator comes first, and then the data", text,
-                    describe(matrix.shape())));
-  }
-  Names columns = source.name ? Names() : file.column_names();
-  Names taken;
-  for (const std::string& each : others) {
-    const Source other(each);
-    if (other.name && std::filesystem::equivalent(other.file, source.file, error)) taken.push_back(*other.name);
-  }
-  matrix = without_columns(matrix, columns, taken);
-  if (names != nullptr) *names = columns;
-  return matrix_operator(matrix);
-}
-
-Operator Sources::open_basis(const std::string& spec, const Shape& shape) const {
-  if (find_plugin(registry, name_in(spec)) == nullptr) return open_operator(spec);
-  Spec read = with_files_read(*this, spec);
-  supply_shape(registry, shape, read);
-  return registry.make_operator(read.name, read.arguments);
-}
-
-Penalty Sources::open_penalty(const std::string& spec) const {
-  const Spec read = with_files_read(*this, spec);
-  return registry.make_penalty(read.name, read.arguments);
-}
 
 void InputOptions::declare(Command& command, const std::string& second, const std::string& help, bool required) {
   command.argument("OPERATOR", map, "T: a matrix file, or a SPEC such as gaussian:rows=40,cols=100");
@@ -124,12 +106,36 @@ void InputOptions::declare(Command& command, const std::string& second, const st
   plugins.declare(command);
 }
 
-Inputs InputOptions::read(const std::string& command, const ModelOptions& model, const std::string& folds) const {
+MatchedRows read_rows(const Sources& sources, const std::string& map, const std::string& data, const std::string& weights, const std::string& folds) {
+  return RowReader(sources, map, {data, weights, folds}).read();
+}
+
+Predictors InputOptions::predictors() const {
   const Sources from = sources();
-  Labels labels{fmt::format("unmix {} {} {}", command, map, data), model.description()};
-  const Operator T =
-      from.open_operator(map, model.basis.empty() ? &labels.names : nullptr, {data, model.data_weights, folds});
-  return {T, read_array(data, tables.expecting(T.layout().rows)), model.model(from, T), labels};
+  Predictors read = from.open_predictors(map);
+  from.require_named_columns();
+  warn_of(read.remarks);
+  return read;
+}
+
+Inputs InputOptions::read(const std::string& command, const ModelOptions& options, const std::string& folds) const {
+  Sources from = sources();
+  MatchedRows rows = read_rows(from, map, data, options.data_weights, to_real(folds) ? "" : folds);
+  from.tables.table.only.clear();
+  const Operator& T = rows.predictors.T;
+  Axis& columns = rows.predictors.columns;
+  if (!options.basis.empty()) columns.ids = {};  // u and v are then coefficients
+  Model model = options.model(from, T);
+  model.data_weights = rows.weights;
+  if (!options.u_weights.empty()) {
+    const Labelled weights = read_labelled(options.u_weights, from.tables.expecting(columns.size));
+    rows.remarks.insert(rows.remarks.end(), weights.remarks.begin(), weights.remarks.end());
+    model.u_weights = match_columns(columns, {options.u_weights, weights.values, names_of_entries(weights)}, Unmatched::ignored, rows.remarks);
+  }
+  from.require_named_columns();
+  warn_of(rows.remarks);
+  return {T, rows.y, std::move(model), rows.folds, columns,
+          {fmt::format("unmix {} {} {}", command, map, data), options.description(), columns.ids.keys, rows.left_out}};
 }
 
 }  // namespace unmix::cli

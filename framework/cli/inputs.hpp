@@ -1,41 +1,18 @@
 /// From the command line to T, y and the model.
 #pragma once
 
-#include <unmix/registry.hpp>
 #include <unmix/solve.hpp>
 
-#include "io/results.hpp"
-#include "parser.hpp"
 #include "report/text.hpp"
+#include "sources.hpp"
 
 namespace unmix::cli {
-
-struct PluginOptions {
-  void declare(Command& command);
-  /// Warns of each file that was passed over.
-  Registry registry() const;
-
-  std::vector<std::string> paths;
-};
-
-/// What reads the files and SPECs of one command.
-struct Sources {
-  /// `text` is a matrix file or a SPEC. A table's header goes to `names`, and those of its columns that the sources in
-  /// `others` pick are left out.
-  Operator open_operator(const std::string& text, std::vector<std::string>* names = nullptr,
-                         const std::vector<std::string>& others = {}) const;
-  /// A basis that is given no shape takes this one.
-  Operator open_basis(const std::string& spec, const Shape& shape) const;
-  Penalty open_penalty(const std::string& spec) const;
-
-  Registry registry;
-  internal::ReadOptions tables;
-};
 
 struct ModelOptions {
   void declare(Command& command, bool with_weights = true);
   /// Takes from a saved result whatever was not given.
   void complete(const internal::Settings& saved);
+  /// Without the weights on rows and columns, which must be matched with them.
   Model model(const Sources& sources, const Operator& T) const;
   /// As in "p = 1, q = 2".
   std::string description() const;
@@ -58,10 +35,26 @@ struct ModelOptions {
   bool standardize = false;
 };
 
+/// T, and what goes with its rows in their order. y is NaN in a row that is left out.
+struct MatchedRows {
+  Predictors predictors;
+  Array y;
+  Array weights;
+  Array folds;
+  Names left_out;
+  Names remarks;
+};
+
+/// The last two files may be empty.
+MatchedRows read_rows(const Sources& sources, const std::string& map, const std::string& data,
+                      const std::string& weights = "", const std::string& folds = "");
+
 struct Inputs {
   Operator T;
   Array y;
   Model model;
+  Array fold_labels;
+  internal::Axis columns;
   internal::Labels labels;
 };
 
@@ -70,9 +63,11 @@ struct InputOptions {
   void declare(Command& command, const std::string& second = "DATA", const std::string& help = "y: FILE or FILE:NAME",
                bool required = true);
   Sources sources() const { return {plugins.registry(), tables}; }
-  Inputs read(const std::string& command, const ModelOptions& model, const std::string& folds = "") const;
+  /// T alone.
+  Predictors predictors() const;
+  Inputs read(const std::string& command, const ModelOptions& options, const std::string& folds = "") const;
   /// For a saved result, which an output may replace.
-  internal::ReadOptions replaceable(Index expected = 0) const { return {tables.overrides, expected}; }
+  internal::ReadOptions replaceable(Index expected = 0) const { return {tables.overrides, {.expected = expected}}; }
 
   std::string map;
   std::string data;

@@ -92,8 +92,6 @@ Model ModelOptions::model(const Sources& sources, const Operator& T) const {
               .standardize = standardize};
   if (!u_penalty.empty()) model.u_penalty = sources.open_penalty(u_penalty);
   if (!v_penalty.empty() && !model.one_penalty) model.v_penalty = sources.open_penalty(v_penalty);
-  if (!u_weights.empty()) model.u_weights = read_array(u_weights, sources.tables.expecting(T.layout().cols));
-  if (!data_weights.empty()) model.data_weights = read_array(data_weights, sources.tables.expecting(T.layout().rows));
   if (!basis.empty()) model.basis = sources.open_basis(basis, T.layout().domain_shape);
   if (p && !u_penalty.empty()) complain("-p has no effect beside --u-penalty");
   if (q && !v_penalty.empty()) complain("-q has no effect beside --v-penalty");

@@ -50,16 +50,13 @@ void SolverOptions::declare(Command& command, bool picks_one) {
   command.option("--step", "S", "The step (just under 1/|T|^2, the most allowed)", options.step);
 }
 
-Options SolverOptions::checked(const ReadOptions& tables) const {
+Options SolverOptions::checked(const Array& fold_labels) const {
   Options result = options;
   if (options.method == Method::automatic && inner_given)
     complain("--inner has no effect without --method alternating");
   if (!folds.empty() && options.selection.rule != Rule::cv) complain("--folds is for --select cv");
-  if (to_real(folds)) {
-    result.selection.folds = parse_integer(folds, "--folds");
-  } else if (!folds.empty()) {
-    result.selection.fold_labels = read_array(folds, tables);
-  }
+  if (to_real(folds)) result.selection.folds = parse_integer(folds, "--folds");
+  result.selection.fold_labels = fold_labels;
   result.interrupt = catch_interrupts();
   return result;
 }

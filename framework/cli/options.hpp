@@ -12,7 +12,7 @@ struct SolverOptions {
   /// `picks_one` adds the options that pick one pair of weights.
   void declare(Command& command, bool picks_one);
   /// Warns of options that have no effect. From now on Ctrl-C stops the run.
-  Options checked(const internal::ReadOptions& tables) const;
+  Options checked(const Array& fold_labels) const;
 
   Options options;
   bool inner_given = false;

@@ -47,8 +47,8 @@ struct SweepCommand {
     if (reports) report.prepare();
     if (file) inputs.tables.outputs = {file->path()};
     const Inputs read = inputs.read("sweep", model, solver.folds);
-    if (!truth.empty()) grid.truth = read_result(truth, inputs.tables.expecting(read.T.layout().cols)).u;
-    const Options options = solver.checked(inputs.tables.expecting(read.T.layout().rows));
+    if (!truth.empty()) grid.truth = in_order_of(read.columns, read_result(truth, inputs.tables.expecting(read.columns.size)), truth).u;
+    const Options options = solver.checked(read.fold_labels);
     grid.keep_solutions = solutions || report.wants_page();
     const Sweep result = [&] {
       ProgressLine line(report.quiet);
@@ -58,7 +58,7 @@ struct SweepCommand {
     if (!reports) return exit_done;
     if (file) write_table(*file, sweep_table(result), solutions ? sweep_solutions(result) : NamedValues());
     report.write_page([&] { return html_report(result, read.labels); });
-    report.print([&] { return text_report(result, !file); }, [&] { return json_report(result); });
+    report.print([&] { return text_report(result, !file); }, [&] { return json_report(result, read.labels); });
     return exit_status(result.status);
   }
 };

@@ -23,7 +23,7 @@ struct Verify {
     if (!inputs.data.empty()) throw InputError("--fbi examines an operator alone, so it takes no DATA or SOLUTION");
     survey_options.seed = seed;
     survey_options.threads = options.threads;
-    const FbiSurvey result = survey_fbi(inputs.sources().open_operator(inputs.map), size, survey_options);
+    const FbiSurvey result = survey_fbi(inputs.predictors().T, size, survey_options);
     report.print([&] { return text_report(result); }, [&] { return json_report(result); });
     return result.answer == FbiSurvey::Answer::refuted ? exit_fell_short : exit_done;
   }
@@ -34,13 +34,15 @@ struct Verify {
     const std::optional<ResultFile> file = out.empty() ? std::nullopt : std::optional(ResultFile(out));
     if (file) inputs.tables.outputs = {file->path()};
     SavedResult saved = read_result(solution, inputs.replaceable(), ModelOptions::setting_names());
-    if (saved.u_penalized.size() > 0) saved = {saved.u_penalized, saved.v_penalized, saved.settings};
+    if (saved.u_penalized.size() > 0) std::tie(saved.u, saved.v) = std::tie(saved.u_penalized, saved.v_penalized);
     if (saved.u.size() == 0) throw InputError(solution + " holds an empty u");
     model.complete(saved.settings);
+    if (!saved.settings.empty()) inputs.tables.table.only = saved.names;
     const Inputs read = inputs.read("verify", model);
+    saved = in_order_of(read.columns, std::move(saved), solution);
     const Verification result = verify(read.T, read.y, saved.u, saved.v, read.model, options);
-    if (file && result.lower_objective) file->write({result.lower_u, result.lower_v, model.settings(result)});
-    report.print([&] { return text_report(result, saved.u, read.labels); }, [&] { return json_report(result); });
+    if (file && result.lower_objective) file->write({.u = result.lower_u, .v = result.lower_v, .settings = model.settings(result), .names = read.labels.names});
+    report.print([&] { return text_report(result, saved.u, read.labels); }, [&] { return json_report(result, read.labels); });
     const Verdict verdict = result.certificate.verdict;
     return verdict == Verdict::global_minimum || verdict == Verdict::local_minimum ? exit_done : exit_fell_short;
   }

@@ -182,8 +182,8 @@ BOOST_AUTO_TEST_CASE(bad_input_is_named) {
   BOOST_TEST(contains(refused(y, {.q = 1, .alpha = 1, .beta = 1}), "q is 1"));
   BOOST_TEST(contains(refused(y, {.alpha = -1, .beta = 1}), "alpha is -1"));
   BOOST_TEST(contains(refused(VectorXd::Ones(100), {.alpha = 1, .beta = 1}), "the transpose of T would fit"));
-  y[3] = std::nan("");
-  BOOST_TEST(contains(refused(y, {.alpha = 1, .beta = 1}), "y holds NaN at index [3]"));
+  y[3] = infinity;
+  BOOST_TEST(contains(refused(y, {.alpha = 1, .beta = 1}), "y holds infinity at index [3]"));
 }
 
 BOOST_AUTO_TEST_SUITE_END()

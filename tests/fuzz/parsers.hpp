@@ -31,8 +31,7 @@ inline Array matrix_market(const std::string& bytes) { return parse_matrix_marke
 
 inline Array table(const std::string& bytes) {
   const Contents contents = parse_table(plain_text(bytes), {});
-  if (contents.column_names) contents.column_names();
-  Array whole = array_in(contents.whole());
+  Array whole = contents.table(std::nullopt).values;
   if (!contents.variables.empty()) contents.variables.back().read();
   return whole;
 }

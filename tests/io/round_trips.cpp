@@ -1,6 +1,7 @@
 #include <fmt/format.h>
 
 #include "../fuzz/parsers.hpp"
+#include "io/csv.hpp"
 #include "support.hpp"
 
 using namespace support;

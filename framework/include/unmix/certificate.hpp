@@ -43,6 +43,7 @@ struct Evaluation {
   std::optional<double> beta{};  ///< empty with one penalty
   double seconds = 0;
   Certificate certificate{};
+  std::vector<Index> left_out{};  ///< the measurements that are NaN in y, which J leaves out
 };
 
 struct VerifyOptions {

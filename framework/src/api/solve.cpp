@@ -46,6 +46,7 @@ Solution solve(const Operator& T, const Array& y, const Model& model, const Opti
   if (chosen) solution.choice = std::move(chosen->choice);
   if (model.refit) refit(formulation, problem, point, options, run, solution);
   without_limits([&] { formulation.deliver(point, solution); });
+  solution.left_out = formulation.missing();
   solution.seconds = run.seconds();
   return solution;
 }

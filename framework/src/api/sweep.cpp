@@ -11,7 +11,7 @@ static void transfer(internal::Archive& archive, SweepRow& row) {
   Certificate& c = row.certificate;
   archive(row.objective, row.residual_norm, row.support_size, row.alpha, row.beta, row.seconds, row.status, row.message,
           row.iterations, row.support_settled, row.products, row.history, row.intercept, row.u, row.v, row.u_signal,
-          row.v_signal, row.score, row.ae, row.sd);
+          row.v_signal, row.score, row.ae, row.sd, row.left_out);
   archive(c.verdict, c.explanation, c.duality_gap, c.fixed_point_residual, c.stationarity, c.step, c.curvature,
           c.fbi.holds, c.fbi.sigma_min, c.fbi.condition, c.fbi.p_star, c.fbi.dependent_columns);
 }
@@ -101,6 +101,7 @@ class Sweeper {
         row.ae = (u - truth_).norm();
         row.sd = support_difference(u, truth_, problem_.T().width());
       }
+      row.left_out = formulation_.missing();
       row.seconds = run.seconds() - began;
       rows.push_back(std::move(row));
       report_progress();

@@ -52,6 +52,7 @@ Verification verify(const Operator& T, const Array& y, const Array& u, const Arr
 
   Verification result;
   describe(problem, point, result);
+  result.left_out = formulation.missing();
   try {
     Finding finding = examine(problem, point, options.tol);
     result.certificate = std::move(finding.certificate);

@@ -142,6 +142,26 @@ void require_sound(const Array& array, const std::string& name) {
                                fmt::join(place_of(array, (bad - values) / width), ", ")));
 }
 
+std::vector<Index> missing_entries(const Array& array) {
+  const Index width = array.is_complex() ? 2 : 1;
+  const auto is_nan = [](double value) { return std::isnan(value); };
+  if (array.is_sparse() || std::none_of(array.data().values, array.data().values + array.size() * width, is_nan)) return {};
+  const std::vector<double> values = array.flattened();
+  std::vector<Index> entries;
+  for (Index k = 0; k < array.size(); ++k) {
+    if (is_nan(values[k * width]) || is_nan(values[k * width + width - 1])) entries.push_back(k);
+  }
+  return entries;
+}
+
+Array with_entries(const Array& array, const std::vector<Index>& entries, double value) {
+  if (entries.empty()) return array;
+  const Index width = array.is_complex() ? 2 : 1;
+  std::vector<double> values = array.flattened();
+  for (const Index k : entries) std::fill_n(&values[k * width], width, value);
+  return {std::move(values), array.shape(), array.is_complex()};
+}
+
 std::vector<double> plotted_values(const Array& array) {
   std::vector<double> values = array.flattened();
   for (Index j = 0; array.is_complex() && j < array.size(); ++j)

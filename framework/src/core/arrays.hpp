@@ -18,6 +18,12 @@ inline Index position(const void* positions, Index index_bytes, Index k) {
 /// Throws unless every value is finite and every sparse index is in range. `name` is for the message.
 void require_sound(const Array& array, const std::string& name);
 
+/// The entries that are NaN, counted in C order. A sparse array has none.
+std::vector<Index> missing_entries(const Array& array);
+
+/// The array with `value` in both parts of these entries. With no entries, it is not copied.
+Array with_entries(const Array& array, const std::vector<Index>& entries, double value);
+
 /// Its values in C order, or their magnitudes if it is complex.
 std::vector<double> plotted_values(const Array& array);
 

@@ -68,7 +68,7 @@ std::optional<std::complex<double>> complex_in(std::string_view text, char decim
 
 }  // namespace
 
-void split_cells(std::string_view line, char separator, Cells& cells) {
+void split_cells(std::string_view line, char separator, Cells& cells, std::size_t most) {
   cells.clear();
   for (std::size_t at = 0;; ++at) {
     while (at < line.size() && is_space(line[at]) && (line[at] != separator || separator == ' ')) ++at;
@@ -77,7 +77,7 @@ void split_cells(std::string_view line, char separator, Cells& cells) {
     at = past_group(line, at);
     while (at < line.size() && (separator == ' ' ? !is_space(line[at]) : line[at] != separator)) ++at;
     cells.push_back(trim(line.substr(start, at - start)));
-    if (at >= line.size()) return;
+    if (at >= line.size() || cells.size() == most) return;
   }
 }
 
@@ -114,9 +114,19 @@ bool is_missing(std::string_view cell) {
   return std::ranges::count(words, text) > 0 || text.starts_with("####") || !std::isfinite(to_real(text).value_or(0));
 }
 
+bool is_number(std::string_view cell) { return cell_number(cell, '.', true) || cell_number(cell, ',', true); }
+bool is_quoted(std::string_view cell) { return cell.starts_with('"'); }
+bool is_whole(std::string_view cell) {
+  return !cell.empty() && cell.find_first_not_of("-0123456789") == std::string_view::npos;
+}
+
+bool counts_from(std::span<const std::string_view> cells, std::size_t first) {
+  return std::ranges::all_of(cells, [&](std::string_view cell) { return cell_text(cell) == std::to_string(first++); });
+}
+
 bool is_label(std::string_view cell) {
   const std::string text = cell_text(cell);
-  if (is_missing(cell) || cell_number(cell, '.', true) || cell_number(cell, ',', true)) return false;
+  if (is_missing(cell) || is_number(cell)) return false;
   const auto count = [&](std::string_view letters) {
     return std::ranges::count_if(text, [&](char letter) { return letters.find(letter) != nowhere; });
   };

@@ -3,6 +3,7 @@
 
 #include <complex>
 #include <optional>
+#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -12,7 +13,8 @@ namespace unmix::internal {
 using Cells = std::vector<std::string_view>;
 
 /// A separator of ' ' is any run of blanks. Quotes and brackets hold a cell together, and stay on it.
-void split_cells(std::string_view line, char separator, Cells& cells);
+/// It stops after the `most` cells that are wanted.
+void split_cells(std::string_view line, char separator, Cells& cells, std::size_t most = std::string_view::npos);
 
 /// Without its quotes and blanks, in UTF-8.
 std::string cell_text(std::string_view cell);
@@ -23,6 +25,14 @@ std::optional<std::complex<double>> cell_number(std::string_view cell, char deci
 
 /// Empty, NA, NaN, an infinity, or a spreadsheet's error.
 bool is_missing(std::string_view cell);
+
+/// With either decimal mark.
+bool is_number(std::string_view cell);
+/// Digits and minus signs alone.
+bool is_whole(std::string_view cell);
+bool is_quoted(std::string_view cell);
+/// Whether the cells are `first`, `first` + 1, and so on.
+bool counts_from(std::span<const std::string_view> cells, std::size_t first);
 
 /// Whether it could name a row or a column, and is not just a number gone wrong.
 bool is_label(std::string_view cell);

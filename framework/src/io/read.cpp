@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 #include <zlib.h>
 #include <unmix/error.hpp>
+#include <unmix/sdk/lent_array.hpp>
 
 #include <cstring>
 #include <fstream>
@@ -17,6 +18,7 @@
 #include "io/npz.hpp"
 #include "io/png.hpp"
 #include "io/table.hpp"
+#include "io/workbook.hpp"
 
 namespace unmix::internal {
 namespace {
@@ -50,7 +52,7 @@ std::string inflated(const fs::path& file) {
 }
 
 TableOptions table_options(const fs::path& file, const ReadOptions& options) {
-  TableOptions result{.expected = options.expected};
+  TableOptions result = options.table;
   std::error_code error;
   for (const bool own : {false, true}) {
     for (const auto& [path, set] : options.overrides) {
@@ -60,7 +62,21 @@ TableOptions table_options(const fs::path& file, const ReadOptions& options) {
   return result;
 }
 
-Contents open_file(const fs::path& file, const ReadOptions& options) {
+Contents open_sheet(const Source& source, TableOptions options) {
+  options.separator = '\t';
+  return parse_table(sheet_text(source.file, source.sheet, options.decimal.value_or('.')), options);
+}
+
+/// Column k of a matrix, counted from 0.
+Array column_of(const Array& matrix, Index k) {
+  std::vector<double> values(matrix.shape()[0] * (matrix.is_complex() ? 2 : 1));
+  const Loan loan(matrix);
+  LentArray(&loan).read_columns(k, 1, values.data());
+  return {std::move(values), {matrix.shape()[0]}, matrix.is_complex()};
+}
+
+Contents open_file(const Source& parts, const ReadOptions& options) {
+  const fs::path& file = parts.file;
   std::error_code error;
   if (fs::is_directory(file, error)) throw InputError("it is a folder");
   if (fs::exists(file, error) && !fs::is_regular_file(file, error)) throw InputError("it is not a regular file");
@@ -86,8 +102,9 @@ Contents open_file(const fs::path& file, const ReadOptions& options) {
   };
   const std::string start = first_bytes(8);
   const std::string extension = lower_case(file.extension());
-  if (extension == ".xlsx" || extension == ".xls" || extension == ".ods")
-    throw InputError("it is a workbook; save the sheet as CSV");
+  if (!parts.sheet.empty()) return open_sheet(parts, table_options(file, options));
+  if (start.starts_with("\xD0\xCF\x11\xE0") || extension == ".ods" || extension == ".xlsb")
+    throw InputError("it is a workbook in another format, or has a password; save it as .xlsx or CSV, with none");
   if (start.starts_with("PK\3\4") || (extension == ".npz" && !start.starts_with("\x93NUMPY"))) return open_npz(file);
   if (start.starts_with("\x93NUMPY") || extension == ".npy") {
     return {{}, [value = read_npy(source, length)] { return value; }};
@@ -111,37 +128,38 @@ Source::Source(const std::string& text) : file(text) {
     if (!fs::exists(text.substr(0, end), error)) continue;
     file = text.substr(0, end);
     if (end < text.size()) name = text.substr(end + 1);
-    return;
+    break;
   }
+  if (is_workbook(file)) sheet = naming(file, [&] { return pick_sheet(file, name); });
 }
 
-InputFile::InputFile(fs::path file, const ReadOptions& options)
-    : file_(std::move(file)), contents_(naming(file_, [&] { return open_file(file_, options); })) {}
+bool Source::is_in_the_table_of(const Source& other) const {
+  std::error_code error;
+  return fs::equivalent(file, other.file, error) && sheet == other.sheet;
+}
+
+InputFile::InputFile(const Source& source, const ReadOptions& options)
+    : file_(source.file.string() + (source.sheet.empty() ? "" : ":" + source.sheet)),
+      use_(options.table.use),
+      contents_(naming(file_, [&] { return open_file(source, options); })) {}
 
 bool InputFile::has(std::string_view name) const {
   return std::ranges::count(contents_.variables, name, &Variable::name) > 0;
 }
 
-std::vector<std::string> InputFile::column_names() const {
-  return contents_.column_names ? contents_.column_names() : std::vector<std::string>();
-}
-
 std::string InputFile::names() const {
-  std::vector<std::string> shown;
-  for (const Variable& variable : contents_.variables) {
-    if (shown.size() < 20) shown.push_back(excerpt(variable.name));
-  }
-  if (shown.size() < contents_.variables.size()) shown.emplace_back("...");
-  return shown.empty() ? "nothing by name" : fmt::format("{}", fmt::join(shown, ", "));
+  Names all;
+  for (const Variable& variable : contents_.variables) all.push_back(variable.name);
+  return all.empty() ? "nothing by name" : listed(all);
 }
 
 Value InputFile::value(std::string_view name) const {
   const auto count = std::ranges::count(contents_.variables, name, &Variable::name);
   if (count != 1) {
-    throw InputError(fmt::format("{} has {} '{}'; it holds {}", file_.string(), count == 0 ? "no" : "more than one",
+    throw InputError(fmt::format("{} has {} '{}'; it holds {}", file_, count == 0 ? "no" : "more than one",
                                  excerpt(name), names()));
   }
-  return naming(fmt::format("{}:{}", file_.string(), name),
+  return naming(fmt::format("{}:{}", file_, name),
                 std::ranges::find(contents_.variables, name, &Variable::name)->read);
 }
 
@@ -153,26 +171,44 @@ std::vector<std::string> InputFile::text_list(std::string_view name) const {
   return list != nullptr ? *list : std::vector<std::string>();
 }
 
-Array InputFile::array(const std::optional<std::string>& name) const {
-  if (const auto count = std::ranges::count_if(contents_.variables, &Variable::is_numeric);
-      !name && !contents_.whole && count != 1) {
-    if (count == 0) throw InputError(fmt::format("{} holds no numeric array", file_.string()));
-    throw InputError(fmt::format("{0} holds {1}; pick one as {0}:NAME", file_.string(), names()));
+Value InputFile::untabled(const std::optional<std::string>& name) const {
+  if (name && !contents_.variables.empty()) {
+    Names all;
+    for (const Variable& variable : contents_.variables) all.push_back(variable.name);
+    const Index place = find_names({*name}, all)[0];
+    return value(place >= 0 ? all[place] : *name);
   }
-  const Value found =
-      name ? value(*name)
-           : naming(file_, contents_.whole ? contents_.whole
-                                           : std::ranges::find_if(contents_.variables, &Variable::is_numeric)->read);
-  const std::string source = file_.string() + (name ? ":" + *name : "");
-  if (!std::holds_alternative<Array>(found)) throw InputError(source + " is text, not numbers");
-  if (std::get<Array>(found).size() == 0) throw InputError(source + " is an empty array");
-  require_sound(std::get<Array>(found), source);
-  return std::get<Array>(found);
+  if (const auto count = std::ranges::count_if(contents_.variables, &Variable::is_numeric); !contents_.whole && count != 1) {
+    if (count == 0) throw InputError(fmt::format("{} holds no numeric array", file_));
+    throw InputError(fmt::format("{0} holds {1}; pick one as {0}:NAME", file_, names()));
+  }
+  Value whole = naming(file_, contents_.whole ? contents_.whole : std::ranges::find_if(contents_.variables, &Variable::is_numeric)->read);
+  if (!name) return whole;
+  const auto* matrix = std::get_if<Array>(&whole);
+  const auto column = matrix != nullptr && matrix->shape().size() == 2 ? find_column(*name, {}, matrix->shape()[1]) : std::nullopt;
+  return column ? column_of(*matrix, static_cast<Index>(*column)) : value(*name);
 }
 
-Array read_array(const std::string& source, const ReadOptions& options) {
-  const Source parts(source);
-  return InputFile(parts.file, options).array(parts.name);
+Labelled InputFile::labelled(const std::optional<std::string>& name) const {
+  const std::string source = file_ + (name ? ":" + *name : "");
+  if (contents_.table) {
+    Labelled table = naming(source, [&] { return contents_.table(name); });
+    for (std::string& remark : table.remarks) remark = fmt::format("{}: {}", file_, remark);
+    return table;
+  }
+  const Value found = untabled(name);
+  const auto* array = std::get_if<Array>(&found);
+  if (array == nullptr) throw InputError(source + " is text, not numbers");
+  if (array->size() == 0) throw InputError(source + " is an empty array");
+  require_sound(allows_missing(use_) ? with_entries(*array, missing_entries(*array), 0) : *array, source);
+  return {*array};
 }
+
+Labelled read_labelled(const std::string& source, const ReadOptions& options) {
+  const Source parts(source);
+  return InputFile(parts, options).labelled(parts.name);
+}
+
+Array read_array(const std::string& source, const ReadOptions& options) { return read_labelled(source, options).values; }
 
 }  // namespace unmix::internal

@@ -3,51 +3,61 @@
 
 #include <filesystem>
 
-#include "io/table_layout.hpp"
+#include "io/table_options.hpp"
 #include "io/variable.hpp"
 
 namespace unmix::internal {
 
-/// "FILE" or "FILE:NAME".
+/// "FILE" or "FILE:NAME". In a workbook a sheet may come between the two, or stand for the name.
 struct Source {
   explicit Source(const std::string& text);
 
+  bool is_in_the_table_of(const Source& other) const;
+
   std::filesystem::path file;
+  std::string sheet;
   std::optional<std::string> name;
 };
 
 struct ReadOptions {
   /// Each applies to one file, or to every table if its path is empty.
   std::vector<std::pair<std::filesystem::path, std::function<void(TableOptions&)>>> overrides{};
-  Index expected = 0;
+  TableOptions table{};  ///< what they are applied to
   /// The files that will be written, none of which may be an input.
   std::vector<std::filesystem::path> outputs{};
 
   /// The same, where so many numbers are needed.
-  ReadOptions expecting(Index count) const { return {overrides, count, outputs}; }
+  ReadOptions expecting(Index count) const {
+    ReadOptions options = *this;
+    options.table.expected = count;
+    return options;
+  }
 };
 
 class InputFile {
  public:
   /// The format is told from the first bytes, and from the extension where those leave it open.
-  explicit InputFile(std::filesystem::path file, const ReadOptions& options = {});
+  explicit InputFile(const Source& source, const ReadOptions& options = {});
 
+  bool is_table() const { return contents_.table != nullptr; }
   bool has(std::string_view name) const;
-  /// Of the whole array; empty if they have none.
-  std::vector<std::string> column_names() const;
   Value value(std::string_view name) const;
   /// The list of names in a variable; empty if it is missing or is not one.
-  std::vector<std::string> text_list(std::string_view name) const;
-  /// The named array, or else the only one. Its values are finite.
-  Array array(const std::optional<std::string>& name = std::nullopt) const;
+  Names text_list(std::string_view name) const;
+  /// The named variable or column, or else the only array. Its values are finite, or NaN if their use allows it.
+  Labelled labelled(const std::optional<std::string>& name = std::nullopt) const;
+  Array array(const std::optional<std::string>& name = std::nullopt) const { return labelled(name).values; }
 
  private:
   std::string names() const;
+  Value untabled(const std::optional<std::string>& name) const;
 
-  std::filesystem::path file_;
+  std::string file_;  // with its sheet
+  Use use_;
   Contents contents_;
 };
 
+Labelled read_labelled(const std::string& source, const ReadOptions& options = {});
 Array read_array(const std::string& source, const ReadOptions& options = {});
 
 }  // namespace unmix::internal

@@ -4,11 +4,11 @@
 
 #include "core/arrays.hpp"
 #include "core/text.hpp"
+#include "io/csv.hpp"
 #include "io/mat.hpp"
 #include "io/npy.hpp"
 #include "io/npz.hpp"
 #include "io/png.hpp"
-#include "io/table.hpp"
 
 namespace unmix::internal {
 namespace {
@@ -88,8 +88,11 @@ void ResultFile::write(const SavedResult& result) const {
 SavedResult read_result(const std::string& source, const ReadOptions& options,
                         const std::vector<std::string>& settings) {
   const Source parts(source);
-  const InputFile file(parts.file, options);
-  if (parts.name || !file.has("u")) return {file.array(parts.name)};
+  const InputFile file(parts, options);
+  if (parts.name || !file.has("u")) {
+    const Labelled plain = file.labelled(parts.name);
+    return {.u = plain.values, .names = names_of_entries(plain).keys};
+  }
   const bool is_versioned = file.has("format_version");
   if (is_versioned && read_setting(file, "format_version") > Setting(double{format_version})) {
     throw InputError(
@@ -111,16 +114,29 @@ SavedResult read_result(const std::string& source, const ReadOptions& options,
   return result;
 }
 
+Names saved_names(const std::string& source, const ReadOptions& options) {
+  try {
+    const Source parts(source);
+    if (parts.name || lower_case(parts.file.extension()) == ".npy") return {};
+    const InputFile file(parts, options);
+    return file.has("u") ? file.text_list("name") : Names();
+  } catch (const InputError&) {
+    return {};  // reading it in earnest names the fault, if there is one once its size is known
+  }
+}
+
 OutputFile array_file(const std::filesystem::path& file) { return {file, {".npy", ".npz", ".mat", ".csv", ".png"}}; }
 
-void write_array(const OutputFile& file, const std::string& name, const Array& array) {
+void write_array(const OutputFile& file, const std::string& name, const Array& array, const Ids& ids) {
   const std::string& extension = file.extension();
   if (extension == ".png") require_image(array.shape());
-  file.write(extension == ".csv"   ? csv_table(array)
+  NamedValues values{{name, array}};
+  if (!ids.keys.empty()) values.emplace_back("id", ids.keys);
+  file.write(extension == ".csv"   ? (ids.keys.empty() ? csv_table(array) : csv_with_ids(ids, name, array))
              : extension == ".png" ? grey_png(array)
              : extension == ".npy" ? npy_bytes(array)
-             : extension == ".mat" ? mat_bytes({{name, array}})
-                                   : npz_bytes({{name, array}}));
+             : extension == ".mat" ? mat_bytes(values)
+                                   : npz_bytes(values));
 }
 
 OutputFile table_file(const std::filesystem::path& file) { return {file, {".csv", ".npz", ".mat"}}; }

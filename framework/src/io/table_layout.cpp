@@ -9,21 +9,6 @@
 namespace unmix::internal {
 namespace {
 
-bool is_number(std::string_view cell) { return cell_number(cell, '.', true) || cell_number(cell, ',', true); }
-bool is_quoted(std::string_view cell) { return cell.starts_with('"'); }
-bool is_whole(std::string_view cell) {
-  return !cell.empty() && cell.find_first_not_of("-0123456789") == std::string_view::npos;
-}
-
-bool is_comment(std::string_view line) {
-  if (line.starts_with('#')) return !is_missing(line.substr(0, line.find_first_of(",;\t |")));
-  return line.starts_with('%') || line.starts_with('!') || line.starts_with("//");
-}
-
-bool counts_from(std::span<const std::string_view> cells, std::size_t first) {
-  return std::ranges::all_of(cells, [&](std::string_view cell) { return cell_text(cell) == std::to_string(first++); });
-}
-
 /// The text in those cells that hold nothing but numbers and blanks.
 std::size_t size_of_numbers(const Cells& cells) {
   std::size_t size = 0;
@@ -35,6 +20,34 @@ std::size_t size_of_numbers(const Cells& cells) {
   return size;
 }
 
+/// Whether a line that looks like a comment could be a row: no blank follows its mark, and it has a second cell.
+bool may_open_with_id(std::string_view line) {
+  const std::size_t id = line.find_first_not_of("#%!/");
+  return id != std::string_view::npos && line.find_first_of(",;\t |") > id && line.find_first_of(",;\t |") != std::string_view::npos;
+}
+
+bool opens_with_any(std::string_view line, const std::set<std::string, std::less<>>& ids) {
+  return std::ranges::any_of(std::string_view(",;\t |"), [&](char separator) {
+    return ids.contains(trim(line.substr(0, line.find(separator))));
+  });
+}
+
+bool holds_a_number(std::string_view line) {
+  Cells cells;
+  return std::ranges::any_of(std::string_view(",;\t |"), [&](char separator) {
+    return split_cells(line.substr(0, 2000), separator, cells), std::ranges::any_of(cells, is_number);
+  });
+}
+
+/// Whether two labels differ in their digits alone, as "S1" and "S20" do.
+bool are_of_one_series(std::string_view a, std::string_view b) {
+  std::array<std::string, 2> stems{cell_text(a), cell_text(b)};
+  for (std::string& stem : stems) {
+    if (std::erase_if(stem, [](char letter) { return letter >= '0' && letter <= '9'; }) == 0) return false;
+  }
+  return stems[0] == stems[1];
+}
+
 /// The greatest of the commonest.
 std::size_t commonest(const std::map<std::size_t, int>& counts) {
   return std::max_element(counts.rbegin(), counts.rend(), [](auto a, auto b) { return a.second < b.second; })->first;
@@ -42,28 +55,44 @@ std::size_t commonest(const std::map<std::size_t, int>& counts) {
 
 }  // namespace
 
+bool is_comment(std::string_view line) {
+  if (line.starts_with('#')) return !is_missing(line.substr(0, line.find_first_of(",;\t |")));
+  return line.starts_with('%') || line.starts_with('!') || line.starts_with("//");
+}
+
 TableLayout::TableLayout(std::string_view text, const TableOptions& options) : text_(text), options_(options) {
-  find_lines();
+  find_lines(options.comments == false);
+  // Where nothing else could be data, every id opens with a comment's mark.
+  if (!options.comments && std::ranges::none_of(rows, holds_a_number)) find_lines(true);
   if (rows.empty()) throw InputError("it holds no numbers");
+  if (options.use == Use::folds && lay_out_labels()) return;
   find_separator();
-  find_header(find_first_data_row());
+  const std::size_t first_numbers = find_first_data_row();
+  std::size_t first_data = first_numbers;
+  while (first_data > 0 && has_lost_its_numbers(first_data - 1, first_numbers)) --first_data;
+  find_header(first_data);
   if (rows.empty()) throw InputError("it holds a header and no numbers");
   find_decimal();
 }
 
 void TableLayout::refuse(std::string_view row, std::optional<std::size_t> column, const std::string& what) const {
-  throw InputError(fmt::format("line {}{} {}", 1 + std::count(text_.data(), row.data(), '\n'),
+  throw InputError(fmt::format("line {}{} {}", line_of(row),
                                column ? fmt::format(", column {}", *column + 1) : "", what));
 }
 
-void TableLayout::find_lines() {
+void TableLayout::find_lines(bool marks_open_ids) {
+  rows.clear();
+  comments.clear();
+  sample_size_ = 0;
   const bool has_quotes = text_.find('"') != std::string_view::npos;
   for (std::size_t at = 0; at < text_.size();) {
     const auto end_of_line = [&](std::size_t from) { return std::min(text_.find('\n', from), text_.size()); };
     std::size_t stop = end_of_line(at);
     std::string_view line = text_.substr(at, stop - at);
     const std::size_t start = line.find_first_not_of(" \t\r,;|\"");
-    const bool comment = start != std::string_view::npos && is_comment(trim(line));
+    const bool comment = start != std::string_view::npos && is_comment(trim(line)) &&
+                         !(marks_open_ids && may_open_with_id(trim(line))) &&
+                         !(!options_.comments && opens_with_any(trim(line), options_.known_ids));
     // A quoted name may run over a few lines.
     for (std::size_t more = stop, lines = 0;
          has_quotes && !comment && lines < 4 && more < text_.size() && std::ranges::count(line, '"') % 2 == 1;
@@ -82,7 +111,7 @@ void TableLayout::find_lines() {
     if (rows.empty() && trim(line).size() == 5 && line.starts_with("sep=")) {
       options_.separator = options_.separator.value_or(line[4]);
     } else if (comment) {
-      comments_.push_back(trim(line));
+      comments.push_back(trim(line));
     } else if (start != std::string_view::npos) {
       rows.push_back(line);
     }
@@ -96,6 +125,26 @@ Cells TableLayout::cells_of(std::string_view row) const {
   Cells cells;
   split_cells(row, separator, cells);
   return cells;
+}
+
+/// A table of labels may hold no number to go by. Returns false if it does hold one.
+bool TableLayout::lay_out_labels() {
+  separator = options_.separator.value_or(';');
+  for (const char candidate : {'|', ',', ';', '\t'}) {
+    const auto splits = [&](std::string_view row) { return row.find(candidate) != std::string_view::npos; };
+    if (!options_.separator && std::ranges::all_of(sample(), splits)) separator = candidate;
+  }
+  const Tally last = tally(sample().back());
+  if (last.numbers > 0 || (last.extent == 1 && holds_a_number(sample().back()) && !last.opens_with_label)) return false;
+  end = last.extent;
+  const std::string corner = cell_text(cells_of(rows[0])[0]);
+  const bool is_named = options_.header.value_or(
+      end == 1 ? std::ssize(rows) > options_.expected : !are_of_one_series(corner, cells_of(rows.back())[0]) && !options_.known_ids.contains(corner));
+  if (is_named && rows.size() > 1) {
+    take_names(rows[0]);
+    rows.erase(rows.begin());
+  }
+  return true;
 }
 
 /// The right separator leaves the most text in cells that are numbers.
@@ -214,11 +263,40 @@ std::size_t TableLayout::find_first_data_row() const {
   }
 }
 
+/// Whether a line above the first numbers is a row too, whose values are missing or mistyped, and not a title, a header
+/// or a line of units.
+bool TableLayout::has_lost_its_numbers(std::size_t row, std::size_t first_data) const {
+  const Cells model = cells_of(rows[first_data]);
+  Cells cells = cells_of(rows[row]);
+  cells.resize(model.size());
+  bool has_id = false;
+  bool follows_ids = false;  // its id is known, or is like the next
+  bool is_blank = true;
+  bool says_missing = false;
+  for (std::size_t k = 0; k < model.size(); ++k) {
+    const std::string text = cell_text(cells[k]);
+    if (is_label(model[k]) && is_label(cells[k])) {
+      if (is_id_heading(text)) return false;
+      has_id = true;
+      follows_ids = follows_ids || are_of_one_series(text, model[k]) || options_.known_ids.contains(text);
+    } else if (is_number(model[k])) {
+      const bool is_absent = is_missing(cells[k]) && text != "Na";  // sodium
+      is_blank = is_blank && (is_absent || is_number(cells[k]));
+      says_missing = says_missing || (is_absent && !text.empty());
+    }
+  }
+  const bool is_under_header = std::ranges::any_of(std::span(rows).first(row), [&](std::string_view above) {
+    return tally(above).extent >= tally(rows[first_data]).extent;
+  });
+  return has_id && (is_blank ? follows_ids || says_missing || is_under_header : follows_ids && is_under_header);
+}
+
 void TableLayout::take_names(std::string_view row) {
+  header_line = row;
   Cells cells = cells_of(row);
   while (!cells.empty() && cells.back().empty()) cells.pop_back();
-  header_is_short_ = cells.size() + 1 == end && begin == 0;  // R names no column of row labels
-  names.assign(header_is_short_ ? 1 : 0, "");
+  const bool is_short = cells.size() + 1 == end && begin == 0;  // R names no column of row labels
+  names.assign(is_short ? 1 : 0, "");
   for (const std::string_view cell : cells) names.push_back(cell_text(cell));
   end = std::max(end, names.size());
   names.resize(end);
@@ -240,6 +318,7 @@ bool TableLayout::first_row_is_header() const {
   const auto labels = std::span(first).first(end).subspan(begin + (has_corner ? 1 : 0));
   const auto below = std::span(second).first(end).subspan(begin + (has_corner ? 1 : 0));
   const bool counts = counts_from(labels, 0);
+  if (has_corner && is_id_heading(cell_text(first[begin]))) return true;
   if (counts && has_corner && cell_text(first[begin]).empty()) return true;
   const bool below_is_whole = std::ranges::all_of(below, is_whole);
   if (labels.size() == 1 &&
@@ -275,7 +354,8 @@ void TableLayout::find_header(std::size_t first_data) {
   if (end == begin + 1 && options_.expected == std::ssize(rows) + 1 && !preamble.empty()) {
     const std::string_view above(text_.data(), rows[0].data() - 1);
     const std::string_view line = above.substr(above.rfind('\n') + 1);
-    if (line.data() > preamble.front().data() && !is_comment(trim(line)))
+    const bool may_be_missing = allows_missing(options_.use) && is_missing(line);
+    if (line.data() > preamble.front().data() && !is_comment(trim(line)) && !may_be_missing)
       refuse(line, begin,
              fmt::format("is '{}', which is not a number, and the column is one value short",
                          excerpt(cell_text(trim(line)))));
@@ -293,7 +373,10 @@ void TableLayout::find_header(std::size_t first_data) {
   while (end > begin + 1 && separator != ' ' && header != preamble.rend() && header + 1 != preamble.rend() &&
          tally(header[1]).extent == end)
     ++header;
-  if (header != preamble.rend() && options_.header != false) return take_names(*header);
+  if (header != preamble.rend() && options_.header != false) {
+    under_header.assign(header.base(), preamble.end());
+    return take_names(*header);
+  }
   if (!preamble.empty() && options_.header != false) {
     const Tally last = tally(preamble.back());
     if (last.numbers > 0 && last.numbers + 1 == last.filled && tally(rows[0]).opens_with_label)
@@ -306,49 +389,10 @@ void TableLayout::find_header(std::size_t first_data) {
     return void(rows.erase(rows.begin()));
   }
   // NumPy writes its header as a comment.
-  const auto comment = std::find_if(comments_.rbegin(), comments_.rend(),
+  const auto comment = std::find_if(comments.rbegin(), comments.rend(),
                                     [&](std::string_view line) { return line.data() < rows[0].data(); });
-  if (comment != comments_.rend() && tally(comment->substr(1)).extent == end && tally(comment->substr(1)).numbers == 0)
+  if (comment != comments.rend() && tally(comment->substr(1)).extent == end && tally(comment->substr(1)).numbers == 0)
     take_names(comment->substr(1));
-}
-
-std::size_t TableLayout::first_column() const {
-  if (options_.index_column) return begin + (*options_.index_column && end > begin + 1 ? 1 : 0);
-  if (end == begin + 1) return begin;
-  Cells column;
-  bool rest_is_whole = true;
-  bool rest_is_quoted = false;
-  for (const std::string_view row : sample()) {
-    const Cells cells = cells_of(row);
-    if (cells.size() < end) return begin + (tally(rows[0]).opens_with_label ? 1 : 0);
-    column.push_back(cells[begin]);
-    rest_is_whole = rest_is_whole && is_whole(cells[end - 1]) && is_whole(cells[begin + 1]);
-    rest_is_quoted = rest_is_quoted || is_quoted(cells[end - 1]);
-  }
-  const std::string name = names.empty() ? "?" : lower_case(names[begin]);
-  const bool counts = counts_from(column, 0) || counts_from(column, 1);
-  const bool is_mostly_labels = 2 * std::ranges::count_if(column, is_label) > std::ssize(column);
-  if (name.empty() || name == "unnamed: 0" || name == "index" || name == "id" || is_mostly_labels) return begin + 1;
-  if (counts && !rest_is_quoted && std::ranges::all_of(column, is_quoted)) return begin + 1;
-  if (counts && rows.size() >= (rest_is_whole ? 5 : 3) &&
-      options_.expected != std::ssize(rows) * static_cast<Index>(end - begin)) {
-    refuse(rows[0], begin,
-           "begins a column that counts the rows, and so may be an index or data; say which with --index-column yes or "
-           "--index-column no");
-  }
-  return begin;
-}
-
-void TableLayout::require_no_gaps() const {
-  if (end > begin + 1 || options_.skip_blank_lines) return;
-  for (std::size_t k = 1; k < rows.size(); ++k) {
-    std::string_view between(rows[k - 1].data() + rows[k - 1].size() + 1, rows[k].data());
-    for (; !between.empty(); between.remove_prefix(between.find('\n') + 1)) {
-      if (is_comment(trim(between.substr(0, between.find('\n'))))) continue;
-      refuse(between, begin,
-             "is blank, which in a single column may be a missing value; fill it in, or give --blank-lines skip");
-    }
-  }
 }
 
 }  // namespace unmix::internal

@@ -2,31 +2,27 @@
 #pragma once
 
 #include <unmix/error.hpp>
-#include <unmix/sdk/types.hpp>
 
 #include "io/cells.hpp"
+#include "io/table_options.hpp"
 
 namespace unmix::internal {
 
-/// What is left empty is worked out from the text.
-struct TableOptions {
-  std::optional<bool> header{};
-  std::optional<bool> index_column{};
-  std::optional<char> separator{};  ///< ' ' for runs of blanks
-  std::optional<char> decimal{};
-  bool skip_blank_lines = false;
-  Index expected = 0;  ///< how many numbers the caller needs, if it knows
-};
+/// Whether a line opens with #, %, ! or //.
+bool is_comment(std::string_view line);
 
 class TableLayout {
  public:
   /// `text` must outlast it.
   TableLayout(std::string_view text, const TableOptions& options);
 
-  /// The first column of numbers, which is past any row labels.
-  std::size_t first_column() const;
-  /// Throws if a blank line may stand for a missing value.
-  void require_no_gaps() const;
+  std::string_view text() const { return text_; }
+  Cells cells_of(std::string_view row) const;
+  /// The first rows, from which the layout is worked out.
+  std::span<const std::string_view> sample() const {
+    return std::span(rows).first(std::min<std::size_t>(rows.size(), sample_size_));
+  }
+  Index line_of(std::string_view row) const { return 1 + std::count(text_.data(), row.data(), '\n'); }
   /// "line 3, column 2" and so on, for a row.
   [[noreturn]] void refuse(std::string_view row, std::optional<std::size_t> column, const std::string& what) const;
 
@@ -36,6 +32,9 @@ class TableLayout {
   std::size_t begin = 0;  ///< the table's columns are the cells from `begin` to `end`; the others are empty
   std::size_t end = 0;
   std::vector<std::string> names;  ///< of cells 0 to `end`, or empty
+  std::vector<std::string_view> comments;
+  std::optional<std::string_view> header_line;
+  std::vector<std::string_view> under_header;  ///< lines that were passed over between it and the rows, as units are
 
  private:
   struct Tally {
@@ -45,25 +44,21 @@ class TableLayout {
     bool opens_with_label = false;
   };
 
-  void find_lines();
+  void find_lines(bool marks_open_ids);
+  bool lay_out_labels();
   void find_separator();
   bool is_one_column_of_decimal_commas() const;
   void find_decimal();
-  Cells cells_of(std::string_view row) const;
   Tally tally(std::string_view row) const;
   std::size_t find_first_data_row() const;
+  bool has_lost_its_numbers(std::size_t row, std::size_t first_data) const;
   void find_header(std::size_t first_data);
   bool first_row_is_header() const;
   void take_names(std::string_view row);
-  std::span<const std::string_view> sample() const {
-    return std::span(rows).first(std::min<std::size_t>(rows.size(), sample_size_));
-  }
 
   std::string_view text_;
   TableOptions options_;
-  std::vector<std::string_view> comments_;
   std::size_t sample_size_ = 0;
-  bool header_is_short_ = false;
 };
 
 }  // namespace unmix::internal

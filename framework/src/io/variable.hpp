@@ -8,6 +8,8 @@
 #include <string>
 #include <variant>
 
+#include "io/ids.hpp"
+
 namespace unmix::internal {
 
 /// Numbers, the text of a setting, or a list of names.
@@ -21,12 +23,27 @@ struct Variable {
   std::function<Value()> read_as_text = nullptr;  ///< where that differs, as for a table's column
 };
 
+/// Numbers, with what a table says about them.
+struct Labelled {
+  Array values;
+  Names columns{};    ///< their names, if they have any
+  Ids ids{};          ///< of the rows
+  Names commented{};  ///< the ids that open comments in the shape of a row
+  Names remarks{};    ///< on what was passed over or guessed
+};
+
+/// Of a vector, which may be a column beside its names or a row under them.
+inline Ids names_of_entries(const Labelled& vector) {
+  if (std::ssize(vector.ids.keys) == vector.values.size()) return vector.ids;
+  return std::ssize(vector.columns) == vector.values.size() && vector.values.size() > 1 ? Ids{vector.columns} : Ids();
+}
+
 struct Contents {
   std::vector<Variable> variables;
-  /// The file as one array, if it can be that. A table's columns are its variables.
+  /// The file as one array, if it can be that and is no table.
   std::function<Value()> whole = nullptr;
-  /// Of the columns of `whole`, if they have any.
-  std::function<std::vector<std::string>()> column_names = nullptr;
+  /// A table, or the one column of it that a user names. Its named columns are its variables too.
+  std::function<Labelled(const std::optional<std::string>& column)> table = nullptr;
 };
 
 using NamedValues = std::vector<std::pair<std::string, Value>>;

@@ -22,14 +22,24 @@ Vector checked_weights(const Array& array, Index count, const char* name, const 
                                negative - values.begin()));
 }
 
+Vector measured_weights(const Array& array, Index count, const Indices& missing) {
+  if (std::ssize(missing) == count) throw InputError("y holds NaN in every entry, so nothing is measured");
+  Vector weights = checked_weights(array, count, "data weights", "measurements");
+  weights(missing).setZero();
+  return weights;
+}
+
 }  // namespace
 
 Formulation::Formulation(const Operator& T, const Array& y, const Model& model)
     : model_(model),
       T_(matched(T, y.is_complex())),
-      y_(in_scale(range_vector(T_, y, "y"), "y", 1e-75)),
-      data_weights_(checked_weights(model.data_weights, T_.layout().rows, "data weights", "measurements")),
+      missing_(missing_entries(y)),
+      y_(range_vector(T_, with_entries(y, missing_, 0), "y")),
+      data_weights_(measured_weights(model.data_weights, T_.layout().rows, missing_)),
       rows_(data_weights_, T_.layout().complex_range ? 2 : 1, model.intercept) {
+  for (Index i = 0; i < y_.size(); ++i) y_[i] = data_weights_[i / rows_.width] > 0 ? y_[i] : 0;
+  y_ = in_scale(std::move(y_), "y", 1e-75);
   try {
     require_memory(20 * 8 * static_cast<double>(T_.domain_size()));
   } catch (const InputError& error) {
@@ -133,7 +143,8 @@ double Formulation::squared_error(const Point& point, const Vector& weights) con
   Matrix left = residual(point);
   for (Index part = 0; model_.intercept && part < rows_.width; ++part)
     left.row(part).array() -= rows_.mean(left.data(), part);
-  return left.colwise().squaredNorm().dot(weights);
+  const Indices counted = support_of(weights, 1);  // any other may be too wild to square
+  return Vector(left.colwise().squaredNorm())(counted).dot(weights(counted));
 }
 
 }  // namespace unmix::internal

@@ -15,6 +15,8 @@ class Formulation {
   const Problem& problem() const { return *problem_; }
   /// The doubles in y that are left for u and v to explain.
   Index degrees() const { return rows_.size() - (model_.intercept ? rows_.width : 0); }
+  /// The measurements that are NaN in y. They have weight zero.
+  const Indices& missing() const { return missing_; }
   /// Of every measurement.
   const Vector& data_weights() const { return data_weights_; }
 
@@ -41,7 +43,8 @@ class Formulation {
   Model model_;
   std::optional<Operator> basis_;
   Operator T_;  // in the basis
-  Vector y_;
+  Indices missing_;
+  Vector y_;  // zero where it has no weight
   Vector data_weights_;
   RowWeights rows_;
   Vector scales_;  // from the engine's units to the user's; empty if they are the same

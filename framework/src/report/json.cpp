@@ -90,6 +90,7 @@ std::string json_report(const Solution& summary, const Labels& labels) {
                                 : Json{{"rule", to_string(choice->rule)},
                                        {"explanation", choice->explanation},
                                        {"warnings", choice->warnings}};
+  report["left_out"] = labels.left_out;
   Json& names = report["support_names"] = labels.names.empty() ? Json() : Json::array();
   const std::vector<double> u = labels.names.empty() ? std::vector<double>() : plotted_values(summary.u);
   for (std::size_t j = 0; j < u.size(); ++j) {
@@ -98,7 +99,7 @@ std::string json_report(const Solution& summary, const Labels& labels) {
   return finish(report);
 }
 
-std::string json_report(const Sweep& sweep) {
+std::string json_report(const Sweep& sweep, const Labels& labels) {
   Json rows = Json::array();
   for (const auto& [name, cells] : sweep_table(sweep)) {
     for (std::size_t k = 0; k < cells.size(); ++k) {
@@ -112,6 +113,7 @@ std::string json_report(const Sweep& sweep) {
                  {"rule", to_string(sweep.rule)},
                  {"best", or_null(sweep.best)},
                  {"seconds", sweep.seconds},
+{"left_out", labels.left_out},
                  {"rows", rows}});
 }
 
@@ -129,9 +131,10 @@ std::string json_report(const Study& study) {
   return finish({{"problems", study.problems}, {"seconds", study.seconds}, {"rows", rows}});
 }
 
-std::string json_report(const Verification& verification) {
+std::string json_report(const Verification& verification, const Labels& labels) {
   Json report = to_json(verification);
   report["lower_objective"] = or_null(verification.lower_objective);
+  report["left_out"] = labels.left_out;
   return finish(report);
 }
 

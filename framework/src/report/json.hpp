@@ -8,9 +8,9 @@
 namespace unmix::internal {
 
 std::string json_report(const Solution& summary, const Labels& labels);
-std::string json_report(const Sweep& sweep);
+std::string json_report(const Sweep& sweep, const Labels& labels);
 std::string json_report(const Study& study);
-std::string json_report(const Verification& verification);
+std::string json_report(const Verification& verification, const Labels& labels);
 std::string json_report(const FbiSurvey& survey);
 std::string json_report(const std::vector<CheckReport>& reports);
 std::string json_report(const std::vector<PluginInfo>& plugins, const std::vector<Rejection>& rejected);

@@ -12,6 +12,7 @@ struct Labels {
   std::string title;
   std::string penalties;             ///< as in "p = 1, q = 2"
   std::vector<std::string> names{};  ///< of the entries of u, if they have any
+  std::vector<std::string> left_out{};  ///< the rows that were, by id or by number
 };
 
 std::string text_report(const Solution& solution, const Labels& labels);

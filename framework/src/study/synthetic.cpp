@@ -10,7 +10,7 @@
 namespace unmix::internal {
 
 std::vector<Synthetic> read_synthetic(const std::string& file, Index most) {
-  const InputFile stacks(file);
+  const InputFile stacks{Source(file)};
   const Shape shape = stacks.array("T").shape();
   if (shape.size() != 3) throw InputError(fmt::format("{}:T must have 3 axes: problems, rows and columns", file));
   const auto stack = [&](const char* name, Index size) {

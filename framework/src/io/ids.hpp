@@ -1,0 +1,37 @@
+/// The names of rows and columns, and how one list of them is found in another.
+#pragma once
+
+#include <unmix/sdk/types.hpp>
+
+#include <string>
+#include <string_view>
+
+namespace unmix::internal {
+
+using Names = std::vector<std::string>;
+
+struct Ids {
+  Names keys{};           ///< one for each row, or none
+  std::string heading{};  ///< the name of their column, if it has one
+
+  /// Whether they only number the rows from 0 or 1 under no name, as pandas and R do when there are no ids.
+  bool are_positions() const;
+};
+
+/// Whether a column of this name is likely to hold ids: "IID", "sample_id" and "Subject" are, and "lipid" is not.
+bool is_id_heading(std::string_view name);
+
+/// The place of each wanted name among the given ones, or −1. A name with no exact match may differ in letter case, or
+/// as "007", "7" and "7.0" do, if no other name differs so. An empty name matches nothing.
+std::vector<Index> find_names(const Names& wanted, const Names& given);
+
+/// The place of the one name that matches, or else of the column with this number, counted from 1.
+std::optional<std::size_t> find_column(const std::string& wanted, const Names& names, std::size_t count);
+
+/// A name that stands twice, if any does.
+std::optional<std::string> repeated_name(const Names& names);
+
+/// The first few, and how many more there are.
+std::string listed(const Names& names);
+
+}  // namespace unmix::internal

@@ -1,0 +1,174 @@
+#include "io/matching.hpp"
+
+#include <fmt/format.h>
+#include <unmix/error.hpp>
+
+#include <set>
+
+#include "core/arrays.hpp"
+#include "core/text.hpp"
+
+namespace unmix::internal {
+namespace {
+
+using Places = std::vector<Index>;
+
+bool has_ids(const RowInput& input) { return input.values.size() > 0 && input.values.size() == std::ssize(input.ids.keys); }
+
+/// Where each of the axis' ids stands in the input. Empty if the ids say nothing of the order.
+std::optional<Places> places_by_id(const Axis& axis, const RowInput& input) {
+  Places places = find_names(axis.ids.keys, input.ids.keys);
+  const Index found = std::ranges::count_if(places, [](Index place) { return place >= 0; });
+  // A table that was numbered afresh shares some numbers with its partner by chance.
+  const bool is_renumbered =
+      found < axis.size && axis.size == input.values.size() && (axis.ids.are_positions() || input.ids.are_positions());
+  if (found == 0 || is_renumbered) return std::nullopt;
+  for (const auto& [name, ids] : {std::tie(axis.name, axis.ids), std::tie(input.name, input.ids)}) {
+    if (const std::optional<std::string> twice = repeated_name(ids.keys)) {
+      throw InputError(fmt::format(
+          "{} has '{}' more than once, so {} cannot be matched with {}; make the ids distinct, or leave them out of one "
+          "input (--ignore) to go by position",
+          name, excerpt(*twice), input.name, axis.name));
+    }
+  }
+  return places;
+}
+
+/// The entries at these places, and `absent` for a place of −1.
+Array gathered(const Array& array, const Places& places, double absent) {
+  const Index width = array.is_complex() ? 2 : 1;
+  const std::vector<double> given = array.flattened();
+  std::vector<double> values(places.size() * width, absent);
+  for (std::size_t k = 0; k < places.size(); ++k) {
+    if (places[k] >= 0) std::copy_n(&given[places[k] * width], width, &values[k * width]);
+  }
+  return {std::move(values), {std::ssize(places)}, array.is_complex()};
+}
+
+std::string row_name(const Ids& ids, Index row) {
+  return row < std::ssize(ids.keys) && !ids.keys[row].empty() ? ids.keys[row] : fmt::format("row {}", row + 1);
+}
+
+/// The names of what no place points to.
+Names unplaced(const Ids& ids, const Places& places) {
+  std::vector<bool> used(ids.keys.size());
+  for (const Index place : places) {
+    if (place >= 0) used[place] = true;
+  }
+  Names names;
+  for (Index k = 0; k < std::ssize(used); ++k) {
+    if (!used[k]) names.push_back(row_name(ids, k));
+  }
+  return names;
+}
+
+class RowMatcher {
+ public:
+  RowMatcher(const Axis& rows, Names& warnings) : size_(rows.size), warnings_(warnings) {
+    if (!rows.ids.keys.empty()) orders_.push_back(rows);
+  }
+
+  Names match(std::span<RowInput> inputs) {
+    for (RowInput& input : inputs) place(input, &input == inputs.data());
+    RowInput& y = inputs.front();
+    if (y.values.size() != size_) return {};
+    leave_out(missing_entries(y.values), fmt::format("with no value in {}", y.name));
+    if (std::ssize(dropped_) == size_) {
+      throw InputError(fmt::format("{} holds NaN or nothing for each of the {} rows, so there is nothing to solve", y.name, size_));
+    }
+    const Places dropped(dropped_.begin(), dropped_.end());
+    y.values = with_entries(y.values, dropped, std::nan(""));
+    for (RowInput& input : inputs.subspan(1)) {
+      if (input.values.size() != size_) continue;
+      input.values = with_entries(input.values, dropped, 0);
+      if (const Places missing = missing_entries(input.values); !missing.empty())
+        throw InputError(fmt::format("{} holds NaN or nothing for {}, which has a value in {}", input.name, name_of(missing[0]), y.name));
+    }
+    return left_out_;
+  }
+
+ private:
+  std::string name_of(Index row) const { return orders_.empty() ? row_name({}, row) : row_name(orders_.front().ids, row); }
+
+  void announce(const Names& names, const std::string& reason) {
+    if (names.empty()) return;
+    warnings_.push_back(fmt::format("left out {} row{} {}: {}", names.size(), names.size() > 1 ? "s" : "", reason, listed(names)));
+    left_out_.insert(left_out_.end(), names.begin(), names.end());
+  }
+
+  void leave_out(const Places& rows, const std::string& reason) {
+    Names names;
+    for (const Index row : rows) {
+      if (dropped_.insert(row).second) names.push_back(name_of(row));
+    }
+    announce(names, reason);
+  }
+
+  void place(RowInput& input, bool is_y) {
+    if (!has_ids(input)) {
+      if (input.values.size() > 0 && !reordered_y_.empty())
+        warnings_.push_back(fmt::format("{} has no ids, so it is taken in the order of {}, which is not that of {}", input.name, orders_.front().name, reordered_y_));
+      return;
+    }
+    for (const Axis& order : orders_) {
+      if (order.ids.keys == input.ids.keys) return;
+      if (const std::optional<Places> places = places_by_id(order, input)) return reorder(order, *places, input, is_y);
+    }
+    if (!orders_.empty()) {
+      const Axis& first = orders_.front();
+      const std::string cause = fmt::format("the ids in {} ({}, ...) are not those in {} ({}, ...)", input.name, excerpt(input.ids.keys[0]), first.name, excerpt(first.ids.keys[0]));
+      if (input.values.size() != size_)
+        throw InputError(fmt::format("{}, and {} rows cannot go by position with {}", cause, input.values.size(), size_));
+      warnings_.push_back(cause + ", so the rows are matched by position");
+    }
+    if (input.values.size() == size_) orders_.push_back({input.name, input.ids, size_});
+  }
+
+  void reorder(const Axis& order, const Places& places, RowInput& input, bool is_y) {
+    Places absent;
+    for (Index row = 0; row < size_; ++row) {
+      if (places[row] < 0) absent.push_back(row);
+    }
+    leave_out(absent, fmt::format("of {} that {} lacks", order.name, input.name));
+    // A weight or a fold for a row that nobody measured leaves nothing out.
+    if (is_y) announce(unplaced(input.ids, places), fmt::format("of {} that {} lacks", input.name, order.name));
+    if (is_y) reordered_y_ = input.name;
+    input.values = gathered(input.values, places, std::nan(""));
+  }
+
+  Index size_;
+  Names& warnings_;
+  std::vector<Axis> orders_;  // the inputs so far whose ids stand in the order of T's rows
+  std::set<Index> dropped_;
+  Names left_out_;
+  std::string reordered_y_;
+};
+
+}  // namespace
+
+Names match_rows(const Axis& rows, std::span<RowInput> inputs, Names& warnings) {
+  return RowMatcher(rows, warnings).match(inputs);
+}
+
+Array match_columns(const Axis& columns, const RowInput& input, Unmatched unmatched, Names& warnings) {
+  if (columns.ids.keys.empty() || !has_ids(input) || columns.ids.keys == input.ids.keys) return input.values;
+  const std::optional<Places> places = places_by_id(columns, input);
+  if (!places) {
+    if (!columns.ids.are_positions() && !input.ids.are_positions()) {
+      warnings.push_back(fmt::format("{} and {} have no column name in common, so their columns are matched in order",
+                                     columns.name, input.name));
+    }
+    return input.values;
+  }
+  const Names extra = unplaced(input.ids, *places);
+  const auto absent = std::ranges::find(*places, -1);
+  if (unmatched == Unmatched::zero && !extra.empty())
+    throw InputError(fmt::format("{} has a value for '{}', and {} has no column of that name", input.name, excerpt(extra[0]), columns.name));
+  if (unmatched == Unmatched::ignored && absent != places->end())
+    throw InputError(fmt::format("{} has no value for the column '{}' of {}", input.name, excerpt(columns.ids.keys[absent - places->begin()]), columns.name));
+  if (!extra.empty())
+    warnings.push_back(fmt::format("{} has no column for these names in {}: {}", columns.name, input.name, listed(extra)));
+  return gathered(input.values, *places, 0);
+}
+
+}  // namespace unmix::internal

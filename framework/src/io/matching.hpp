@@ -1,0 +1,34 @@
+/// Bringing inputs that have ids into the order of T's rows or columns. The command line and Python share it.
+#pragma once
+
+#include "io/variable.hpp"
+
+namespace unmix::internal {
+
+/// One side of T.
+struct Axis {
+  std::string name;  ///< of T, for messages
+  Ids ids;
+  Index size = 0;
+};
+
+struct RowInput {
+  std::string name;  ///< for messages
+  Array values;      ///< may be empty; NaN where a value is missing
+  Ids ids{};
+};
+
+/// Puts the inputs, of which y is the first, in the order of T's rows. A row that lacks any of them gets NaN in y, so
+/// that the solver leaves it out. Returns the names of all the rows that are left out, on either side. Sizes that no id
+/// explains are left for the solver to refuse.
+Names match_rows(const Axis& rows, std::span<RowInput> inputs, Names& warnings);
+
+enum class Unmatched {
+  ignored,  ///< as for weights: every column needs a value, and other values are passed over
+  zero      ///< as for coefficients: every value needs a column, and other columns get zero
+};
+
+/// One value for each column of T, from values that have names.
+Array match_columns(const Axis& columns, const RowInput& input, Unmatched unmatched, Names& warnings);
+
+}  // namespace unmix::internal
