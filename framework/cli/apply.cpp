@@ -26,7 +26,8 @@ struct Apply {
     const Predictors read = inputs.predictors();
     inputs.tables.table.only.clear();
     const SavedResult saved = in_order_of(
-        read.columns, read_result(inputs.data, inputs.tables.expecting(read.columns.size), {"basis", "fit_intercept"}), inputs.data);
+        read.columns, read_result(inputs.data, inputs.tables.expecting(read.columns.size), {"basis", "fit_intercept"}),
+        inputs.data);
     if ((saved.settings.contains("basis") && saved.u_signal.size() == 0) ||
         (saved.settings.contains("fit_intercept") && saved.intercept.size() == 0)) {
       throw InputError(
@@ -55,7 +56,8 @@ struct Apply {
       throw InputError(fmt::format("--with-ids needs a .csv, .npz or .mat file, since {} has no room for ids", out));
     Labelled result = adjoint ? backward() : forward();
     if (with_ids && result.ids.keys.empty()) {
-      throw InputError(fmt::format("--with-ids finds no {} in {}; give {}", adjoint ? "names of columns" : "ids", inputs.map,
+      throw InputError(fmt::format("--with-ids finds no {} in {}; give {}", adjoint ? "names of columns" : "ids",
+                                   inputs.map,
                                    adjoint ? "--header yes" : "--index-column with the column that holds them"));
     }
     if (!with_ids) result.ids = {};

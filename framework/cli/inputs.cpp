@@ -30,7 +30,8 @@ class RowReader {
  private:
   Names remarks() const {
     Names all = T_.remarks;
-    std::ranges::copy_if(remarks_, std::back_inserter(all), [&](const std::string& remark) { return std::ranges::count(T_.remarks, remark) == 0; });
+    std::ranges::copy_if(remarks_, std::back_inserter(all),
+                         [&](const std::string& remark) { return std::ranges::count(T_.remarks, remark) == 0; });
     return all;
   }
 
@@ -56,7 +57,8 @@ class RowReader {
     const Index columns = T_.columns.size;
     T_ = informed.open_predictors(map_, files_);
     if (T_.columns.size < columns)
-      remarks_.push_back(fmt::format("{}: the column '{}' is taken for the rows' ids, as it is in {}", map_, excerpt(ids.heading), files_[0]));
+      remarks_.push_back(fmt::format("{}: the column '{}' is taken for the rows' ids, as it is in {}", map_,
+                                     excerpt(ids.heading), files_[0]));
   }
 
   MatchedRows read_and_match() {
@@ -77,7 +79,9 @@ class RowReader {
 
   void require_size(const Array& y) const {
     if (T_.is_headless_table && y.size() + 1 == T_.rows.size) {
-      throw InputError(fmt::format("y has {0} entries, but {1} has {2} rows; if its first line is a header, give --header {1}=yes", y.size(), Source(map_).file.string(), T_.rows.size));
+      throw InputError(
+          fmt::format("y has {0} entries, but {1} has {2} rows; if its first line is a header, give --header {1}=yes",
+                      y.size(), Source(map_).file.string(), T_.rows.size));
     }
     if (y.size() == T_.rows.size) return;
     try {
@@ -86,7 +90,8 @@ class RowReader {
       const bool may_have_header = y.size() == T_.rows.size + 1 && !T_.columns.ids.keys.empty();
       const bool may_have_ids = y.shape().size() == 2 && y.shape()[0] == T_.rows.size;
       throw InputError(error.what() + std::string(may_have_header ? "; if its first line is a header, give --header yes"
-                                                  : may_have_ids ? "; pick a column as FILE:NAME or FILE:2" : ""));
+                                                  : may_have_ids  ? "; pick a column as FILE:NAME or FILE:2"
+                                                                  : ""));
     }
   }
 
@@ -106,7 +111,8 @@ void InputOptions::declare(Command& command, const std::string& second, const st
   plugins.declare(command);
 }
 
-MatchedRows read_rows(const Sources& sources, const std::string& map, const std::string& data, const std::string& weights, const std::string& folds) {
+MatchedRows read_rows(const Sources& sources, const std::string& map, const std::string& data,
+                      const std::string& weights, const std::string& folds) {
   return RowReader(sources, map, {data, weights, folds}).read();
 }
 
@@ -130,11 +136,16 @@ Inputs InputOptions::read(const std::string& command, const ModelOptions& option
   if (!options.u_weights.empty()) {
     const Labelled weights = read_labelled(options.u_weights, from.tables.expecting(columns.size));
     rows.remarks.insert(rows.remarks.end(), weights.remarks.begin(), weights.remarks.end());
-    model.u_weights = match_columns(columns, {options.u_weights, weights.values, names_of_entries(weights)}, Unmatched::ignored, rows.remarks);
+    model.u_weights = match_columns(columns, {options.u_weights, weights.values, names_of_entries(weights)},
+                                    Unmatched::ignored, rows.remarks);
   }
   from.require_named_columns();
   warn_of(rows.remarks);
-  return {T, rows.y, std::move(model), rows.folds, columns,
+  return {T,
+          rows.y,
+          std::move(model),
+          rows.folds,
+          columns,
           {fmt::format("unmix {} {} {}", command, map, data), options.description(), columns.ids.keys, rows.left_out}};
 }
 

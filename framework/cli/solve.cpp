@@ -40,7 +40,8 @@ struct Solve {
 
   Solution compute(const Inputs& read) const {
     const SavedResult saved =
-        start.empty() ? SavedResult() : in_order_of(read.columns, read_result(start, inputs.replaceable(read.columns.size)), start);
+        start.empty() ? SavedResult()
+                      : in_order_of(read.columns, read_result(start, inputs.replaceable(read.columns.size)), start);
     Options options = solver.checked(read.fold_labels);
     options.start_u = saved.u_penalized.size() > 0 ? saved.u_penalized : saved.u;
     options.start_v = saved.u_penalized.size() > 0 ? saved.v_penalized : saved.v;

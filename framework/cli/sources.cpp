@@ -130,8 +130,12 @@ Predictors Sources::open_predictors(const std::string& text, const Names& others
                     describe(shape)));
   }
   const bool is_headless = file.is_table() && matrix.columns.empty();
-  return {matrix_operator(matrix.values), {text, std::move(matrix.ids), shape[0]}, {text, {std::move(matrix.columns)}, shape[1]},
-          std::move(matrix.commented), std::move(matrix.remarks), is_headless};
+  return {matrix_operator(matrix.values),
+          {text, std::move(matrix.ids), shape[0]},
+          {text, {std::move(matrix.columns)}, shape[1]},
+          std::move(matrix.commented),
+          std::move(matrix.remarks),
+          is_headless};
 }
 
 Operator Sources::open_basis(const std::string& spec, const Shape& shape) const {
@@ -149,7 +153,8 @@ Penalty Sources::open_penalty(const std::string& spec) const {
 void Sources::require_named_columns() const {
   const std::set<std::string>& unseen = *tables.table.unseen;
   if (unseen.empty()) return;
-  throw InputError(fmt::format("--ignore or --index-column names '{}', but no table has that column", excerpt(*unseen.begin())));
+  throw InputError(
+      fmt::format("--ignore or --index-column names '{}', but no table has that column", excerpt(*unseen.begin())));
 }
 
 void warn_of(const Names& remarks) {

@@ -48,6 +48,7 @@ struct Sources {
 void warn_of(const Names& remarks);
 
 /// Puts every array of a result that names its entries in the order of T's columns.
-internal::SavedResult in_order_of(const internal::Axis& columns, internal::SavedResult saved, const std::string& source);
+internal::SavedResult in_order_of(const internal::Axis& columns, internal::SavedResult saved,
+                                  const std::string& source);
 
 }  // namespace unmix::cli

@@ -47,7 +47,8 @@ struct SweepCommand {
     if (reports) report.prepare();
     if (file) inputs.tables.outputs = {file->path()};
     const Inputs read = inputs.read("sweep", model, solver.folds);
-    if (!truth.empty()) grid.truth = in_order_of(read.columns, read_result(truth, inputs.tables.expecting(read.columns.size)), truth).u;
+    if (!truth.empty())
+      grid.truth = in_order_of(read.columns, read_result(truth, inputs.tables.expecting(read.columns.size)), truth).u;
     const Options options = solver.checked(read.fold_labels);
     grid.keep_solutions = solutions || report.wants_page();
     const Sweep result = [&] {

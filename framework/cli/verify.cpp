@@ -41,8 +41,11 @@ struct Verify {
     const Inputs read = inputs.read("verify", model);
     saved = in_order_of(read.columns, std::move(saved), solution);
     const Verification result = verify(read.T, read.y, saved.u, saved.v, read.model, options);
-    if (file && result.lower_objective) file->write({.u = result.lower_u, .v = result.lower_v, .settings = model.settings(result), .names = read.labels.names});
-    report.print([&] { return text_report(result, saved.u, read.labels); }, [&] { return json_report(result, read.labels); });
+    if (file && result.lower_objective)
+      file->write(
+          {.u = result.lower_u, .v = result.lower_v, .settings = model.settings(result), .names = read.labels.names});
+    report.print([&] { return text_report(result, saved.u, read.labels); },
+                 [&] { return json_report(result, read.labels); });
     const Verdict verdict = result.certificate.verdict;
     return verdict == Verdict::global_minimum || verdict == Verdict::local_minimum ? exit_done : exit_fell_short;
   }

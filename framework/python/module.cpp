@@ -11,6 +11,7 @@
 #include "host/lookup.hpp"
 #include "keywords.hpp"
 #include "model/setup.hpp"
+#include "tables.hpp"
 
 namespace unmix::python {
 namespace {
@@ -176,6 +177,7 @@ void define(nb::module_& module) {
              nb::arg().none());
   module.def("verify", verify_in_python);
   module.def("check", check_in_python);
+  define_tables(module);
 }
 
 }  // namespace

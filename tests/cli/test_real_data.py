@@ -2,6 +2,7 @@ import csv
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 MINIMA = list(csv.DictReader((Path(__file__).parent.parent / "cases/real.csv").read_text().splitlines()))
@@ -13,6 +14,16 @@ def test_regression_minima(unmix, data, row):
     fit = unmix.solve(*files, "-p", 1, "--alpha", row["alpha"], "--beta", row["beta"])
     assert fit["objective"] == pytest.approx(float(row["minimum"]), rel=1e-6)
     assert fit["support_size"] == int(row["support_size"])
+
+
+def test_riboflavin_from_two_workbooks_in_different_orders(unmix, data):
+    (row,) = (row for row in MINIMA if row["name"] == "riboflavin")
+    ids = pd.Index([f"batch {k}" for k in range(71)], name="sample")
+    T, y = (pd.DataFrame(np.load(data / f"regression/riboflavin_{part}.npy"), ids) for part in "Ty")
+    T.add_prefix("gene_").to_excel("T.xlsx")
+    y.set_axis(["production"], axis=1).sample(frac=1, random_state=1).to_excel("y.xlsx")
+    fit = unmix.solve("T.xlsx", "y.xlsx", "-p", 1, "--alpha", row["alpha"], "--beta", row["beta"])
+    assert fit["objective"] == pytest.approx(float(row["minimum"]), rel=1e-6)
 
 
 def test_nmr_spectrum_from_a_quarter_of_its_samples(unmix, data, rng):

@@ -1,6 +1,8 @@
 import numpy as np
+import pandas as pd
 import pytest
-from sklearn.linear_model import Lasso
+from sklearn.datasets import load_breast_cancer
+from sklearn.linear_model import Lasso, LinearRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -23,3 +25,33 @@ def test_in_a_parallel_grid_search(case):
     pipeline = make_pipeline(StandardScaler(), UnmixRegressor(beta=1e3))
     search = GridSearchCV(pipeline, {"unmixregressor__alpha": [0.3, 1e3]}, n_jobs=2).fit(*case)
     assert search.best_params_ == {"unmixregressor__alpha": 0.3}
+
+
+def test_sample_weights_are_those_of_the_lasso(case, rng):
+    weights = rng.integers(0, 4, 40)
+    lasso = Lasso(0.02 / (2 * weights.sum()), tol=1e-12, max_iter=10**6).fit(*case, sample_weight=weights)
+    ours = UnmixRegressor(0.02, v_penalty="none", tol=1e-12).fit(*case, sample_weight=weights)
+    np.testing.assert_allclose(ours.coef_, lasso.coef_, atol=1e-6)
+
+
+def test_fold_labels_may_be_text(case):
+    labelled = UnmixRegressor(folds=["north", "east", "south", "west"] * 10).fit(*case)
+    assert "4-fold" in labelled.result_.selection.explanation
+    assert labelled.alpha_ == UnmixRegressor(folds=np.arange(40) % 4).fit(*case).alpha_
+
+
+def test_frames_go_by_their_ids():
+    X = pd.DataFrame({"eid": [1001, 1002, 1003, 1004], "a": [1, 2, 3, 9]})
+    y = pd.DataFrame({"eid": [1003, 1004, 1002, 1001], "y": [7, None, 5, 3]})
+    with pytest.warns(UserWarning, match="rows' ids|left out 1 row"):
+        fitted = UnmixRegressor(1e-9, v_penalty="none").fit(X, y.set_index("eid").y)
+    assert fitted.predict(X) == pytest.approx([3, 5, 7, 19])
+    assert (fitted.coef_[0], fitted.result_.left_out) == (0, ("1004",))
+
+
+def test_unscaled_features_take_little_work():
+    X, y = load_breast_cancer(return_X_y=True)
+    fitted = UnmixRegressor().fit(X, y)
+    assert fitted.score(X, y) > 0.98 * LinearRegression().fit(X, y).score(X, y)
+    assert fitted.result_.certificate.verdict == "global_minimum"
+    assert fitted.result_.products < 100 * len(fitted.result_.selection.candidates)

@@ -1,17 +1,40 @@
+from hashlib import blake2b
+from numbers import Real
 from typing import Any
 
+import numpy as np
+import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
+from ._frames import id_columns, match_rows, take_ids
 from ._solving import solve
+
+
+def _merge_copies(X: Any, y: NDArray[Any], weights: NDArray[Any]) -> tuple[Any, NDArray[Any], NDArray[Any]]:
+    """A row of weight k is k equal rows. Cross-validation must hold equal rows out together, and deal both forms alike."""
+    if (weights == 1).all() and np.unique(y).size == y.size:
+        return X, y, weights
+    table = scipy.sparse.csr_array(X).sorted_indices() if scipy.sparse.issparse(X) else X
+    copies: dict[tuple[float, bytes], list[int]] = {}
+    for i in np.flatnonzero(weights):
+        stored = slice(*table.indptr[i : i + 2]) if table is not X else None
+        row = table[i] if stored is None else np.concatenate([table.indices[stored], table.data[stored]])
+        copies.setdefault((y[i], blake2b(row.tobytes()).digest()), []).append(int(i))
+    if len(copies) < 2 or (len(copies) == y.size and (weights == 1).all()):
+        return X, y, weights
+    groups = [copies[key] for key in sorted(copies, key=lambda key: key[::-1])]
+    kept = [rows[0] for rows in groups]
+    return table[kept], y[kept], np.array([weights[rows].sum() for rows in groups])
 
 
 class UnmixRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     """Linear regression whose coefficients are a few large effects, `u_`, among many small ones, `v_`.
 
     The parameters are those of `unmix.solve`, with defaults for prediction: p = 1, an intercept, and cross-validation
-    for any weight that is None. After fitting, `coef_` is their sum, and `result_` is the whole fit.
+    for any weight that is None. After fitting, `coef_` is their sum, and `result_` is the whole fit. `folds` is a
+    count, or a label for each row. A numeric column of ids gets the coefficient 0.
     """
 
     def __init__(
@@ -29,7 +52,7 @@ class UnmixRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         nonnegative: bool = False,
         refit: bool = False,
         select: str = "cv",
-        folds: int = 5,
+        folds: ArrayLike = 5,
         seed: int = 1,
         tol: float = 1e-6,
         threads: int | None = None,
@@ -44,12 +67,35 @@ class UnmixRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         )
         self.select, self.folds, self.seed, self.tol, self.threads = select, folds, seed, tol, threads
 
-    def fit(self, X: Any, y: ArrayLike) -> "UnmixRegressor":
-        X, y = validate_data(self, X, y, accept_sparse=("csc", "csr"), y_numeric=True, ensure_min_samples=2)
+    def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> "UnmixRegressor":
+        if y is None:
+            raise ValueError("UnmixRegressor requires y to be passed, but the target y is None")
+        labels, ids = take_ids(X, "T")[1], id_columns(X)
+        is_predictor = [name not in ids for name in X.columns] if ids else slice(None)
+        X = validate_data(self, X, accept_sparse=("csc", "csr"), ensure_min_samples=2)
+        has_labels = np.ndim(self.folds) > 0
+        if isinstance(sample_weight, Real):
+            sample_weight = np.full(X.shape[0], sample_weight)
+        rows = match_rows(labels, X.shape[0], y, sample_weight, self.folds if has_labels else None)
+        table, measured = X[:, is_predictor] if ids else X, column_or_1d(rows.y, warn=True)
+        weights = np.ones(measured.size) if rows.weights is None else rows.weights
+        if not measured.shape == weights.shape == X.shape[:1]:
+            raise ValueError(
+                f"X has {X.shape[0]} rows, y the shape {measured.shape}, and sample_weight {weights.shape}"
+            )
+        if not weights.any():
+            raise ValueError("every sample weight is zero, so nothing is measured")
+        weights = np.where(np.isnan(measured), 0, weights)
+        if not has_labels and None in (self.alpha, self.beta) and (weights >= 0).all():
+            table, measured, weights = _merge_copies(table, measured, weights)
         keywords = self.get_params(deep=False)
-        keywords.update(intercept=keywords.pop("fit_intercept"), folds=min(self.folds, X.shape[0]))
-        self.result_ = result = solve(X, y, **keywords)
-        self.u_, self.v_, self.coef_ = result.u, result.v, result.u + result.v
+        keywords.update(intercept=keywords.pop("fit_intercept"), data_weights=weights)
+        keywords["folds"] = rows.folds if has_labels else min(keywords["folds"], np.count_nonzero(weights))
+        self.result_ = result = solve(table, np.where(weights == 0, 0, measured), **keywords)
+        result.left_out = rows.left_out
+        self.u_, self.v_ = np.zeros((2, X.shape[1]))
+        self.u_[is_predictor], self.v_[is_predictor] = result.u, result.v
+        self.coef_ = self.u_ + self.v_
         self.alpha_, self.beta_, self.intercept_ = result.alpha, result.beta, result.intercept or 0.0
         return self
 

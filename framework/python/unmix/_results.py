@@ -1,6 +1,6 @@
 """What the functions return. The fields follow the command line's JSON report."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from numpy.typing import NDArray
@@ -69,6 +69,7 @@ class Evaluation:
     beta: float | None
     seconds: float
     certificate: Certificate
+    left_out: tuple[str, ...] = field(default=(), kw_only=True)
 
     def __repr__(self) -> str:
         weights = f"alpha = {self.alpha:.6g}" + ("" if self.beta is None else f", beta = {self.beta:.6g}")

@@ -5,13 +5,13 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Literal, TypedDict
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypedDict
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from . import _core
-from ._arrays import dense
+from ._frames import match_columns, match_rows, take_ids
 from ._plugins import Penalty, loaded, operator_handle, penalty_handle
 from ._results import (
     Check,
@@ -63,7 +63,28 @@ class SolveKeywords(SweepKeywords, total=False):
     start: Fit | tuple[ArrayLike, ArrayLike] | ArrayLike | None
 
 
-def _settings(T: _core.Operator, given: Any, allowed: frozenset[str], **settings: Any) -> dict[str, Any]:
+class _Inputs(NamedTuple):
+    T: _core.Operator
+    y: NDArray[Any]
+    settings: dict[str, Any]
+    columns: Any  # the names of the entries of u, or None
+    left_out: tuple[str, ...]
+
+
+def _inputs(T: Any, y: Any, given: Any, allowed: frozenset[str], **settings: Any) -> _Inputs:
+    T, labels = take_ids(T, "T")
+    handle = operator_handle(T)
+    columns = getattr(T, "columns", None) if given.get("basis") is None and not hasattr(T, "rmatvec") else None
+    settings = _settings(handle, columns, given, allowed, settings)
+    folds = settings.pop("folds") if np.ndim(settings.get("folds")) > 0 else None
+    rows = match_rows(labels, handle.shape[0], y, settings.get("data_weights"), folds)
+    settings.update(data_weights=rows.weights, fold_labels=rows.folds)
+    return _Inputs(handle, rows.y, settings, columns, rows.left_out)
+
+
+def _settings(
+    T: _core.Operator, columns: Any, given: Any, allowed: frozenset[str], settings: dict[str, Any]
+) -> dict[str, Any]:
     for name, value in given.items():
         if name not in allowed:
             raise TypeError(f"there is no keyword {name!r}; there are alpha, beta, {', '.join(sorted(allowed))}")
@@ -75,18 +96,19 @@ def _settings(T: _core.Operator, given: Any, allowed: frozenset[str], **settings
             settings[name] = penalty_handle(value)
             if not isinstance(value, str | Penalty):
                 settings.setdefault("threads", 1)  # more would only queue for the GIL
-        elif name in ("u_weights", "data_weights"):
-            settings[name] = dense(value, name)
-        elif name == "folds" and np.ndim(value) > 0:
-            settings["fold_labels"] = dense(value, name)
+        elif name == "u_weights":
+            settings[name] = match_columns(columns, value, name)
         elif name == "basis":
             settings[name] = _core.make_basis(value, T) if isinstance(value, str) else operator_handle(value, name)
         elif name == "start":
-            u, v = _point(value)
-            settings.update(start_u=dense(u, "u"), start_v=None if v is None else dense(v, "v"))
+            settings.update(_start(columns, *_point(value)))
         else:
             settings[name] = value
     return settings
+
+
+def _start(columns: Any, u: Any, v: Any) -> dict[str, Any]:
+    return {"start_u": match_columns(columns, u, "u"), "start_v": None if v is None else match_columns(columns, v, "v")}
 
 
 def _point(value: Any) -> tuple[Any, Any]:
@@ -109,18 +131,19 @@ def solve(
 
     T is an array, a data frame, a sparse matrix, a LinearOperator or a unmix.operator. A weight that is left out is
     chosen from the data. `callback` is called after each iteration, and may return False to stop.
+    Data frames and series are matched by their ids, and a row with no partner or a missing y is left out.
 
     Problem: p=0.5, q=2, epsilon=0, u_penalty, v_penalty (or "none"), u_weights, data_weights, nonnegative, intercept,
         standardize, refit, basis.
     Choosing weights: select="evidence", noise, support_size, folds=5, seed=1.
     Solver: method="auto", tol=1e-6, max_iter=10000, time_limit, start, threads, inner=(20, 20), step.
     """
-    handle = operator_handle(T)
-    settings = _settings(handle, keywords, SolveKeywords.__optional_keys__, alpha=alpha, beta=beta)
+    given = _inputs(T, y, keywords, SolveKeywords.__optional_keys__, alpha=alpha, beta=beta)
     report = None if callback is None else lambda *now: callback(Progress(*now))
-    fit = make_fit(_core.solve(handle, dense(y, "y"), settings, report))
-    if hasattr(T, "columns") and "basis" not in settings:
-        fit.support_names = [str(T.columns[j]) for j in np.flatnonzero(fit.u)]
+    fit = make_fit(_core.solve(given.T, given.y, given.settings, report))
+    fit.left_out = given.left_out
+    if given.columns is not None:
+        fit.support_names = [str(given.columns[j]) for j in np.flatnonzero(fit.u)]
     if fit.status != "converged":
         warnings.warn(fit.message, ConvergenceWarning, stacklevel=2)
     return fit
@@ -140,16 +163,18 @@ def sweep(
 
     `truth` is the true u, for AE and SD. `callback(done, total)` may return False to stop.
     """
-    handle = operator_handle(T)
     grid: list[list[float]] = [
         [] if values is None else np.ravel(values).astype(float).tolist() for values in (alpha, beta)
     ]
-    settings = _settings(handle, keywords, SweepKeywords.__optional_keys__)
-    known = None if truth is None else dense(truth, "the truth")
-    found, status, rule, best, seconds = _core.sweep(handle, dense(y, "y"), settings, grid[0], grid[1], known, callback)
+    given = _inputs(T, y, keywords, SweepKeywords.__optional_keys__)
+    known = None if truth is None else match_columns(given.columns, truth, "the truth")
+    found, status, rule, best, seconds = _core.sweep(
+        given.T, given.y, given.settings, grid[0], grid[1], known, callback
+    )
     rows = [make_fit(row[0]) for row in found]
     for fit, row in zip(rows, found, strict=True):
         fit.score, fit.ae, fit.sd = row[1:]
+        fit.left_out = given.left_out
     if status != "converged":
         warnings.warn(f"the sweep fell short: {status}", ConvergenceWarning, stacklevel=2)
     return Sweep(rows, status, rule, None if best is None else rows[best], seconds)
@@ -166,11 +191,9 @@ def verify(
     **keywords: Unpack[ModelKeywords],
 ) -> Verification:
     """Certifies u and v from anywhere."""
-    handle = operator_handle(T)
-    point = {"start_u": dense(u, "u"), "start_v": None if v is None else dense(v, "v")}
-    settings = _settings(handle, keywords, ModelKeywords.__optional_keys__, alpha=alpha, beta=beta, **point)
-    fields = _core.verify(handle, dense(y, "y"), settings)
-    return Verification(*[*evaluation_fields(fields[0]), *fields[1:]])
+    given = _inputs(T, y, keywords, ModelKeywords.__optional_keys__, alpha=alpha, beta=beta)
+    fields = _core.verify(given.T, given.y, given.settings | _start(given.columns, u, v))
+    return Verification(*[*evaluation_fields(fields[0]), *fields[1:]], left_out=given.left_out)
 
 
 def check(target: Any = "", *, seed: int = 1, time_limit: float = 10) -> CheckReport:

@@ -112,6 +112,7 @@ void check_adjoint(const Forward& T) {
   T.apply(move, image);
   check_adjoint(T, theta, z, move, image);
   T.seen_norm = std::max(length / theta.norm(), image.norm() / move.norm());
+  T.seen_column_ratio = length > 0 ? z.cwiseAbs().maxCoeff() / typical_magnitude(z) : 0;
   T.adjoint_is_checked = true;
 }
 

@@ -145,7 +145,8 @@ void require_sound(const Array& array, const std::string& name) {
 std::vector<Index> missing_entries(const Array& array) {
   const Index width = array.is_complex() ? 2 : 1;
   const auto is_nan = [](double value) { return std::isnan(value); };
-  if (array.is_sparse() || std::none_of(array.data().values, array.data().values + array.size() * width, is_nan)) return {};
+  if (array.is_sparse() || std::none_of(array.data().values, array.data().values + array.size() * width, is_nan))
+    return {};
   const std::vector<double> values = array.flattened();
   std::vector<Index> entries;
   for (Index k = 0; k < array.size(); ++k) {

@@ -39,6 +39,19 @@ inline Indices support_of(const Eigen::Ref<const Vector>& x, Index width) {
   return support;
 }
 
+/// The lower median of the magnitudes that are not zero, or 0 if all are. A long vector is sampled.
+inline double typical_magnitude(const Vector& x) {
+  constexpr Index enough = 1024;
+  std::vector<double> sizes;
+  for (Index i = 0; i < x.size(); i += x[i] == 0 ? 1 : 1 + x.size() / enough) {
+    if (x[i] != 0) sizes.push_back(std::abs(x[i]));
+  }
+  if (sizes.empty()) return 0;
+  const auto middle = sizes.begin() + (std::ssize(sizes) - 1) / 2;
+  std::nth_element(sizes.begin(), middle, sizes.end());
+  return *middle;
+}
+
 /// How many entries are zero in just one of the two.
 inline Index support_difference(const Vector& a, const Vector& b, Index width) {
   Index count = 0;

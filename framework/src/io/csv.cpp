@@ -10,7 +10,8 @@ namespace {
 
 /// In quotes, if a reader might split it or take its line for a comment.
 std::string quoted_cell(const std::string& text) {
-  return text.find_first_of(",;\"\n\r\t#%!(/") == std::string::npos ? text : '"' + replace_all(text, "\"", "\"\"") + '"';
+  return text.find_first_of(",;\"\n\r\t#%!(/") == std::string::npos ? text
+                                                                    : '"' + replace_all(text, "\"", "\"\"") + '"';
 }
 
 /// A spreadsheet would run "=1+1", and turn "007" or "SEPT2" into something else. An apostrophe keeps them text.

@@ -13,7 +13,9 @@ namespace {
 
 using Places = std::vector<Index>;
 
-bool has_ids(const RowInput& input) { return input.values.size() > 0 && input.values.size() == std::ssize(input.ids.keys); }
+bool has_ids(const RowInput& input) {
+  return input.values.size() > 0 && input.values.size() == std::ssize(input.ids.keys);
+}
 
 /// Where each of the axis' ids stands in the input. Empty if the ids say nothing of the order.
 std::optional<Places> places_by_id(const Axis& axis, const RowInput& input) {
@@ -25,10 +27,11 @@ std::optional<Places> places_by_id(const Axis& axis, const RowInput& input) {
   if (found == 0 || is_renumbered) return std::nullopt;
   for (const auto& [name, ids] : {std::tie(axis.name, axis.ids), std::tie(input.name, input.ids)}) {
     if (const std::optional<std::string> twice = repeated_name(ids.keys)) {
-      throw InputError(fmt::format(
-          "{} has '{}' more than once, so {} cannot be matched with {}; make the ids distinct, or leave them out of one "
-          "input (--ignore) to go by position",
-          name, excerpt(*twice), input.name, axis.name));
+      throw InputError(
+          fmt::format("{} has '{}' more than once, so {} cannot be matched with {}; make the ids distinct, or leave "
+                      "them out of one "
+                      "input (--ignore, or to_numpy() in Python) to go by position",
+                      name, excerpt(*twice), input.name, axis.name));
     }
   }
   return places;
@@ -74,7 +77,8 @@ class RowMatcher {
     if (y.values.size() != size_) return {};
     leave_out(missing_entries(y.values), fmt::format("with no value in {}", y.name));
     if (std::ssize(dropped_) == size_) {
-      throw InputError(fmt::format("{} holds NaN or nothing for each of the {} rows, so there is nothing to solve", y.name, size_));
+      throw InputError(
+          fmt::format("{} holds NaN or nothing for each of the {} rows, so there is nothing to solve", y.name, size_));
     }
     const Places dropped(dropped_.begin(), dropped_.end());
     y.values = with_entries(y.values, dropped, std::nan(""));
@@ -82,17 +86,21 @@ class RowMatcher {
       if (input.values.size() != size_) continue;
       input.values = with_entries(input.values, dropped, 0);
       if (const Places missing = missing_entries(input.values); !missing.empty())
-        throw InputError(fmt::format("{} holds NaN or nothing for {}, which has a value in {}", input.name, name_of(missing[0]), y.name));
+        throw InputError(fmt::format("{} holds NaN or nothing for {}, which has a value in {}", input.name,
+                                     name_of(missing[0]), y.name));
     }
     return left_out_;
   }
 
  private:
-  std::string name_of(Index row) const { return orders_.empty() ? row_name({}, row) : row_name(orders_.front().ids, row); }
+  std::string name_of(Index row) const {
+    return orders_.empty() ? row_name({}, row) : row_name(orders_.front().ids, row);
+  }
 
   void announce(const Names& names, const std::string& reason) {
     if (names.empty()) return;
-    warnings_.push_back(fmt::format("left out {} row{} {}: {}", names.size(), names.size() > 1 ? "s" : "", reason, listed(names)));
+    warnings_.push_back(
+        fmt::format("left out {} row{} {}: {}", names.size(), names.size() > 1 ? "s" : "", reason, listed(names)));
     left_out_.insert(left_out_.end(), names.begin(), names.end());
   }
 
@@ -107,7 +115,8 @@ class RowMatcher {
   void place(RowInput& input, bool is_y) {
     if (!has_ids(input)) {
       if (input.values.size() > 0 && !reordered_y_.empty())
-        warnings_.push_back(fmt::format("{} has no ids, so it is taken in the order of {}, which is not that of {}", input.name, orders_.front().name, reordered_y_));
+        warnings_.push_back(fmt::format("{} has no ids, so it is taken in the order of {}, which is not that of {}",
+                                        input.name, orders_.front().name, reordered_y_));
       return;
     }
     for (const Axis& order : orders_) {
@@ -116,9 +125,11 @@ class RowMatcher {
     }
     if (!orders_.empty()) {
       const Axis& first = orders_.front();
-      const std::string cause = fmt::format("the ids in {} ({}, ...) are not those in {} ({}, ...)", input.name, excerpt(input.ids.keys[0]), first.name, excerpt(first.ids.keys[0]));
+      const std::string cause = fmt::format("the ids in {} ({}, ...) are not those in {} ({}, ...)", input.name,
+                                            excerpt(input.ids.keys[0]), first.name, excerpt(first.ids.keys[0]));
       if (input.values.size() != size_)
-        throw InputError(fmt::format("{}, and {} rows cannot go by position with {}", cause, input.values.size(), size_));
+        throw InputError(
+            fmt::format("{}, and {} rows cannot go by position with {}", cause, input.values.size(), size_));
       warnings_.push_back(cause + ", so the rows are matched by position");
     }
     if (input.values.size() == size_) orders_.push_back({input.name, input.ids, size_});
@@ -163,11 +174,14 @@ Array match_columns(const Axis& columns, const RowInput& input, Unmatched unmatc
   const Names extra = unplaced(input.ids, *places);
   const auto absent = std::ranges::find(*places, -1);
   if (unmatched == Unmatched::zero && !extra.empty())
-    throw InputError(fmt::format("{} has a value for '{}', and {} has no column of that name", input.name, excerpt(extra[0]), columns.name));
+    throw InputError(fmt::format("{} has a value for '{}', and {} has no column of that name", input.name,
+                                 excerpt(extra[0]), columns.name));
   if (unmatched == Unmatched::ignored && absent != places->end())
-    throw InputError(fmt::format("{} has no value for the column '{}' of {}", input.name, excerpt(columns.ids.keys[absent - places->begin()]), columns.name));
+    throw InputError(fmt::format("{} has no value for the column '{}' of {}", input.name,
+                                 excerpt(columns.ids.keys[absent - places->begin()]), columns.name));
   if (!extra.empty())
-    warnings.push_back(fmt::format("{} has no column for these names in {}: {}", columns.name, input.name, listed(extra)));
+    warnings.push_back(
+        fmt::format("{} has no column for these names in {}: {}", columns.name, input.name, listed(extra)));
   return gathered(input.values, *places, 0);
 }
 

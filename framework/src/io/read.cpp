@@ -156,11 +156,10 @@ std::string InputFile::names() const {
 Value InputFile::value(std::string_view name) const {
   const auto count = std::ranges::count(contents_.variables, name, &Variable::name);
   if (count != 1) {
-    throw InputError(fmt::format("{} has {} '{}'; it holds {}", file_, count == 0 ? "no" : "more than one",
-                                 excerpt(name), names()));
+    throw InputError(
+        fmt::format("{} has {} '{}'; it holds {}", file_, count == 0 ? "no" : "more than one", excerpt(name), names()));
   }
-  return naming(fmt::format("{}:{}", file_, name),
-                std::ranges::find(contents_.variables, name, &Variable::name)->read);
+  return naming(fmt::format("{}:{}", file_, name), std::ranges::find(contents_.variables, name, &Variable::name)->read);
 }
 
 std::vector<std::string> InputFile::text_list(std::string_view name) const {
@@ -178,14 +177,17 @@ Value InputFile::untabled(const std::optional<std::string>& name) const {
     const Index place = find_names({*name}, all)[0];
     return value(place >= 0 ? all[place] : *name);
   }
-  if (const auto count = std::ranges::count_if(contents_.variables, &Variable::is_numeric); !contents_.whole && count != 1) {
+  if (const auto count = std::ranges::count_if(contents_.variables, &Variable::is_numeric);
+      !contents_.whole && count != 1) {
     if (count == 0) throw InputError(fmt::format("{} holds no numeric array", file_));
     throw InputError(fmt::format("{0} holds {1}; pick one as {0}:NAME", file_, names()));
   }
-  Value whole = naming(file_, contents_.whole ? contents_.whole : std::ranges::find_if(contents_.variables, &Variable::is_numeric)->read);
+  Value whole = naming(file_, contents_.whole ? contents_.whole
+                                              : std::ranges::find_if(contents_.variables, &Variable::is_numeric)->read);
   if (!name) return whole;
   const auto* matrix = std::get_if<Array>(&whole);
-  const auto column = matrix != nullptr && matrix->shape().size() == 2 ? find_column(*name, {}, matrix->shape()[1]) : std::nullopt;
+  const auto column =
+      matrix != nullptr && matrix->shape().size() == 2 ? find_column(*name, {}, matrix->shape()[1]) : std::nullopt;
   return column ? column_of(*matrix, static_cast<Index>(*column)) : value(*name);
 }
 
@@ -209,6 +211,8 @@ Labelled read_labelled(const std::string& source, const ReadOptions& options) {
   return InputFile(parts, options).labelled(parts.name);
 }
 
-Array read_array(const std::string& source, const ReadOptions& options) { return read_labelled(source, options).values; }
+Array read_array(const std::string& source, const ReadOptions& options) {
+  return read_labelled(source, options).values;
+}
 
 }  // namespace unmix::internal

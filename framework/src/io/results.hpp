@@ -50,7 +50,8 @@ SavedResult read_result(const std::string& source, const ReadOptions& options,
 Names saved_names(const std::string& source, const ReadOptions& options);
 
 OutputFile array_file(const std::filesystem::path& file);
-/// `name` is for formats that need one. Ids, if there are any, are saved as `id`, which needs a .csv, .npz or .mat file.
+/// `name` is for formats that need one. Ids, if there are any, are saved as `id`, which needs a .csv, .npz or .mat
+/// file.
 void write_array(const OutputFile& file, const std::string& name, const Array& array, const Ids& ids);
 
 using Columns = std::vector<std::pair<std::string, std::vector<Setting>>>;

@@ -19,8 +19,13 @@ struct NeedsComplex {};
 /// Reads the chosen cells as numbers.
 class CellReader {
  public:
-  CellReader(const TableLayout& layout, const TableOptions& options, const TableColumns& columns, std::span<const std::string_view> rows)
-      : layout_(layout), options_(options), columns_(columns), rows_(rows), allows_missing_(allows_missing(options.use)) {}
+  CellReader(const TableLayout& layout, const TableOptions& options, const TableColumns& columns,
+             std::span<const std::string_view> rows)
+      : layout_(layout),
+        options_(options),
+        columns_(columns),
+        rows_(rows),
+        allows_missing_(allows_missing(options.use)) {}
 
   Array read(const Shape& shape) const {
     try {
@@ -39,7 +44,8 @@ class CellReader {
       Cells cells;
       for (Index i = from; i < to; ++i) {
         double* out = values.get() + i * cols * width;
-        if (width == 2 || columns_.data.size() != layout_.end || !read_plain_row(rows_[i], out)) read_row(rows_[i], width, cells, out);
+        if (width == 2 || columns_.data.size() != layout_.end || !read_plain_row(rows_[i], out))
+          read_row(rows_[i], width, cells, out);
       }
     };
     const Index parts = std::clamp<Index>(std::ssize(layout_.text()) >> 20, 1, 64);
@@ -80,7 +86,8 @@ class CellReader {
   /// line that stops before a column of text.
   bool lacks_only_its_end(const Cells& cells) const {
     if (cells.size() > columns_.data.back()) return !holds_numbers(cells.size());
-    return allows_missing_ && (layout_.end == layout_.begin + 1 || (cells.size() == layout_.begin + 1 && columns_.id == layout_.begin));
+    return allows_missing_ &&
+           (layout_.end == layout_.begin + 1 || (cells.size() == layout_.begin + 1 && columns_.id == layout_.begin));
   }
 
   void read_row(std::string_view row, Index width, Cells& cells, double* out) const {
@@ -90,8 +97,11 @@ class CellReader {
     if (cells.size() != layout_.end) {
       const bool is_short = cells.size() < layout_.end;
       layout_.refuse(row, std::min(cells.size(), layout_.end),
-                     fmt::format("is {}: the line has {} cells, but the table has {}{}", is_short ? "missing" : "one too many", cells.size(), layout_.end,
-                                 is_short && !holds_numbers(cells.size()) ? remedy_for_text(cells.size()) : "; if they are split otherwise, give --separator or --decimal"));
+                     fmt::format("is {}: the line has {} cells, but the table has {}{}",
+                                 is_short ? "missing" : "one too many", cells.size(), layout_.end,
+                                 is_short && !holds_numbers(cells.size())
+                                     ? remedy_for_text(cells.size())
+                                     : "; if they are split otherwise, give --separator or --decimal"));
     }
     for (std::size_t k = 0; k < layout_.begin; ++k) {
       if (!cells[k].empty()) layout_.refuse(row, k, "is filled, but is empty in the first rows");
@@ -116,8 +126,11 @@ class CellReader {
   }
 
   std::string remedy_for_text(std::size_t column) const {
-    const std::string name = column < layout_.names.size() && !layout_.names[column].empty() ? excerpt(layout_.names[column]) : std::to_string(column + 1);
-    return fmt::format("; leave the column out with --ignore {0}, or if it holds the rows' ids, give --index-column {0}", name);
+    const std::string name = column < layout_.names.size() && !layout_.names[column].empty()
+                                 ? excerpt(layout_.names[column])
+                                 : std::to_string(column + 1);
+    return fmt::format(
+        "; leave the column out with --ignore {0}, or if it holds the rows' ids, give --index-column {0}", name);
   }
 
   std::complex<double> read_cell(std::string_view row, std::size_t k, std::string_view cell) const {
@@ -125,14 +138,16 @@ class CellReader {
     const std::string text = excerpt(cell_text(cell));
     if (allows_missing_ && is_missing(cell) && !std::isinf(to_real(text).value_or(0))) return std::nan("");
     const std::string remedy =
-        is_number(cell)                                            ? "; give the decimal mark with --decimal"
-        : !holds_numbers(k) && columns_.data.size() > 1            ? remedy_for_text(k)
-        : is_missing(cell)                                         ? ""
-        : row.data() == rows_[0].data() && layout_.names.empty()   ? "; if the line is a header, give --header yes"
-        : k == layout_.begin && layout_.end > k + 1                ? "; if the column holds labels, give --index-column yes"
-                                                                   : "";
+        is_number(cell)                                          ? "; give the decimal mark with --decimal"
+        : !holds_numbers(k) && columns_.data.size() > 1          ? remedy_for_text(k)
+        : is_missing(cell)                                       ? ""
+        : row.data() == rows_[0].data() && layout_.names.empty() ? "; if the line is a header, give --header yes"
+        : k == layout_.begin && layout_.end > k + 1 ? "; if the column holds labels, give --index-column yes"
+                                                    : "";
     if (!is_missing(cell)) layout_.refuse(row, k, fmt::format("is '{}', which is not a number{}", text, remedy));
-    layout_.refuse(row, k, fmt::format("is {}, but every value must be a finite number{}", text.empty() ? "empty" : "'" + text + "'", remedy));
+    layout_.refuse(row, k,
+                   fmt::format("is {}, but every value must be a finite number{}",
+                               text.empty() ? "empty" : "'" + text + "'", remedy));
   }
 
   const TableLayout& layout_;
@@ -161,20 +176,28 @@ struct Table {
     if (found && *found >= layout.begin) return *found;
     Names names = layout.names;
     std::erase(names, "");
-    throw InputError(fmt::format("it has {} '{}'; {}", std::ranges::count(names, name) > 1 ? "more than one" : "no", excerpt(name),
-                                 names.empty() ? fmt::format("its {} columns have no names; if its first line is a header, give --header yes", layout.end) : "it holds " + listed(names)));
+    throw InputError(fmt::format(
+        "it has {} '{}'; {}", std::ranges::count(names, name) > 1 ? "more than one" : "no", excerpt(name),
+        names.empty()
+            ? fmt::format("its {} columns have no names; if its first line is a header, give --header yes", layout.end)
+            : "it holds " + listed(names)));
   }
 
   Labelled read(std::optional<std::size_t> picked) const {
     const TableColumns columns = choose_columns(layout, options, picked);
     Labelled table{.values = {}, .remarks = columns.remarks};
     const std::vector<std::string_view> rows = choose_rows(layout, options, columns, table);
-    const Names labels = options.use == Use::folds && columns.data.size() == 1 ? text_column(layout, rows, columns.data[0]) : Names();
-    table.values = std::ranges::any_of(labels, is_label)
-                       ? numbered(labels)
-                       : CellReader(layout, options, columns, rows).read(picked ? Shape{std::ssize(rows)} : Shape{std::ssize(rows), std::ssize(columns.data)});
-    for (std::size_t k = 0; k < columns.data.size() && !layout.names.empty(); ++k) table.columns.push_back(layout.names[columns.data[k]]);
-    if (columns.id) table.ids = {text_column(layout, rows, *columns.id), layout.names.empty() ? "" : layout.names[*columns.id]};
+    const Names labels =
+        options.use == Use::folds && columns.data.size() == 1 ? text_column(layout, rows, columns.data[0]) : Names();
+    table.values =
+        std::ranges::any_of(labels, is_label)
+            ? numbered(labels)
+            : CellReader(layout, options, columns, rows)
+                  .read(picked ? Shape{std::ssize(rows)} : Shape{std::ssize(rows), std::ssize(columns.data)});
+    for (std::size_t k = 0; k < columns.data.size() && !layout.names.empty(); ++k)
+      table.columns.push_back(layout.names[columns.data[k]]);
+    if (columns.id)
+      table.ids = {text_column(layout, rows, *columns.id), layout.names.empty() ? "" : layout.names[*columns.id]};
     remark_on_numbers(layout, options, columns, rows, table);
     return table;
   }

@@ -110,7 +110,8 @@ class ColumnChooser {
 
   /// Those of `others` that hold ids, with the best to match rows by at the end.
   std::vector<std::size_t> guess_ids(const std::vector<std::size_t>& others, bool is_given) const {
-    const bool has_individuals = std::ranges::any_of(others, [&](std::size_t k) { return lower_case(name_of(k)) == "iid"; });
+    const bool has_individuals =
+        std::ranges::any_of(others, [&](std::size_t k) { return lower_case(name_of(k)) == "iid"; });
     std::vector<std::size_t> ids;
     std::ranges::copy_if(others, std::back_inserter(ids), [&](std::size_t k) {
       return is_id_heading(name_of(k)) && (is_mostly_labels(k) || holds_distinct_whole_numbers(k) ||
@@ -124,7 +125,8 @@ class ColumnChooser {
     const auto merit = [&](std::size_t k) {
       const Names keys = text_column(layout_, layout_.rows, k);
       const bool is_unnamed_number = name_of(k).empty() && !is_mostly_labels(k);
-      return std::tuple(!repeated_name(keys), !is_unnamed_number && !Ids{keys}.are_positions(), lower_case(name_of(k)) != "fid", !is_unnamed_number, layout_.end - k);
+      return std::tuple(!repeated_name(keys), !is_unnamed_number && !Ids{keys}.are_positions(),
+                        lower_case(name_of(k)) != "fid", !is_unnamed_number, layout_.end - k);
     };
     std::iter_swap(std::ranges::max_element(ids, {}, merit), ids.end() - 1);
     return ids;
@@ -144,8 +146,11 @@ class ColumnChooser {
     }
     if (!ids.empty()) columns_.id = ids.back();
     for (const std::size_t k : others) {
-      if (options_.use == Use::predictors && !options_.index_column && !is_given && is_id_heading(name_of(k)) && std::ranges::all_of(sampled(k), is_whole))
-        columns_.remarks.push_back(fmt::format("the column {} is a predictor, since its values repeat; if it is an id, give --ignore {}", column_title(layout_, k), excerpt(name_of(k))));
+      if (options_.use == Use::predictors && !options_.index_column && !is_given && is_id_heading(name_of(k)) &&
+          std::ranges::all_of(sampled(k), is_whole))
+        columns_.remarks.push_back(
+            fmt::format("the column {} is a predictor, since its values repeat; if it is an id, give --ignore {}",
+                        column_title(layout_, k), excerpt(name_of(k))));
     }
   }
 
@@ -154,9 +159,12 @@ class ColumnChooser {
     const std::string name = lower_case(name_of(k));
     if (options_.use != Use::predictors || name.empty() || name == "id" || name == "unnamed: 0") return;
     if (!is_mostly_labels(k)) {
-      columns_.remarks.push_back(fmt::format("the column {} is taken for the rows' ids; to make it a predictor, give --index-column no", column_title(layout_, k)));
+      columns_.remarks.push_back(
+          fmt::format("the column {} is taken for the rows' ids; to make it a predictor, give --index-column no",
+                      column_title(layout_, k)));
     } else if (repeated_name(text_column(layout_, layout_.rows, k))) {
-      columns_.remarks.push_back(fmt::format("the column {} is text, so it is not a predictor", column_title(layout_, k)));
+      columns_.remarks.push_back(
+          fmt::format("the column {} is text, so it is not a predictor", column_title(layout_, k)));
     }
   }
 

@@ -23,13 +23,13 @@ std::size_t size_of_numbers(const Cells& cells) {
 /// Whether a line that looks like a comment could be a row: no blank follows its mark, and it has a second cell.
 bool may_open_with_id(std::string_view line) {
   const std::size_t id = line.find_first_not_of("#%!/");
-  return id != std::string_view::npos && line.find_first_of(",;\t |") > id && line.find_first_of(",;\t |") != std::string_view::npos;
+  return id != std::string_view::npos && line.find_first_of(",;\t |") > id &&
+         line.find_first_of(",;\t |") != std::string_view::npos;
 }
 
 bool opens_with_any(std::string_view line, const std::set<std::string, std::less<>>& ids) {
-  return std::ranges::any_of(std::string_view(",;\t |"), [&](char separator) {
-    return ids.contains(trim(line.substr(0, line.find(separator))));
-  });
+  return std::ranges::any_of(std::string_view(",;\t |"),
+                             [&](char separator) { return ids.contains(trim(line.substr(0, line.find(separator)))); });
 }
 
 bool holds_a_number(std::string_view line) {
@@ -76,8 +76,8 @@ TableLayout::TableLayout(std::string_view text, const TableOptions& options) : t
 }
 
 void TableLayout::refuse(std::string_view row, std::optional<std::size_t> column, const std::string& what) const {
-  throw InputError(fmt::format("line {}{} {}", line_of(row),
-                               column ? fmt::format(", column {}", *column + 1) : "", what));
+  throw InputError(
+      fmt::format("line {}{} {}", line_of(row), column ? fmt::format(", column {}", *column + 1) : "", what));
 }
 
 void TableLayout::find_lines(bool marks_open_ids) {
@@ -138,8 +138,9 @@ bool TableLayout::lay_out_labels() {
   if (last.numbers > 0 || (last.extent == 1 && holds_a_number(sample().back()) && !last.opens_with_label)) return false;
   end = last.extent;
   const std::string corner = cell_text(cells_of(rows[0])[0]);
-  const bool is_named = options_.header.value_or(
-      end == 1 ? std::ssize(rows) > options_.expected : !are_of_one_series(corner, cells_of(rows.back())[0]) && !options_.known_ids.contains(corner));
+  const bool is_named = options_.header.value_or(end == 1 ? std::ssize(rows) > options_.expected
+                                                          : !are_of_one_series(corner, cells_of(rows.back())[0]) &&
+                                                                !options_.known_ids.contains(corner));
   if (is_named && rows.size() > 1) {
     take_names(rows[0]);
     rows.erase(rows.begin());

@@ -14,7 +14,8 @@ std::string lines_in_words(const TableLayout& layout, const Lines& lines) {
   Names names;
   for (const std::string_view line : std::span(lines).first(std::min(lines.size(), most))) {
     const std::string_view start = trim(line).substr(0, 24);
-    names.push_back(fmt::format("line {} ({}{})", layout.line_of(line), cell_text(start), start.size() < trim(line).size() ? "..." : ""));
+    names.push_back(fmt::format("line {} ({}{})", layout.line_of(line), cell_text(start),
+                                start.size() < trim(line).size() ? "..." : ""));
   }
   return listed(names) + (lines.size() > most ? fmt::format(" and {} more", lines.size() - most) : "");
 }
@@ -27,9 +28,11 @@ enum class Summary {
 };
 
 Summary summary_in(const std::string& label) {
-  constexpr std::array totals{"total", "totals", "grand total", "subtotal", "sub-total", "sum", "summe", "gesamt", "totale", "totaal", "somme"};
+  constexpr std::array totals{"total", "totals", "grand total", "subtotal", "sub-total", "sum",
+                              "summe", "gesamt", "totale",      "totaal",   "somme"};
   constexpr std::array means{"mean", "average", "avg", "median", "mittelwert", "moyenne"};
-  constexpr std::array others{"sd", "std", "stdev", "std dev", "se", "sem", "var", "variance", "min", "max", "count", "n"};
+  constexpr std::array others{"sd",  "std",      "stdev", "std dev", "se",    "sem",
+                              "var", "variance", "min",   "max",     "count", "n"};
   std::string word = lower_case(label);
   if (word.ends_with(':')) word.pop_back();
   if (std::ranges::count(totals, word) > 0 || word.starts_with("total (")) return Summary::total;
@@ -45,10 +48,12 @@ Lines take_summaries(const TableLayout& layout, const TableColumns& columns, Lin
   };
   auto foot = rows.end();
   Summary strongest = Summary::none;
-  for (; foot != rows.begin() && summary_of(foot[-1]) != Summary::none; --foot) strongest = std::max(strongest, summary_of(foot[-1]));
+  for (; foot != rows.begin() && summary_of(foot[-1]) != Summary::none; --foot)
+    strongest = std::max(strongest, summary_of(foot[-1]));
   if (strongest == Summary::beside || foot == rows.begin()) foot = rows.end();
   const auto is_observation = [&](std::string_view row) { return summary_of(row) != Summary::total; };
-  if (columns.id && std::any_of(rows.begin(), foot, is_observation)) foot = std::stable_partition(rows.begin(), foot, is_observation);
+  if (columns.id && std::any_of(rows.begin(), foot, is_observation))
+    foot = std::stable_partition(rows.begin(), foot, is_observation);
   Lines summaries(foot, rows.end());
   rows.erase(foot, rows.end());
   return summaries;
@@ -68,17 +73,21 @@ void fill_gaps(const TableLayout& layout, const TableOptions& options, Lines& ro
     return std::string_view(std::min(line.data() + line.size() + 1, end), end);
   };
   Lines inside;
-  for (std::size_t k = 1; k < layout.rows.size(); ++k) add_blank_lines(after(layout.rows[k - 1], layout.rows[k].data()), inside);
+  for (std::size_t k = 1; k < layout.rows.size(); ++k)
+    add_blank_lines(after(layout.rows[k - 1], layout.rows[k].data()), inside);
   Lines edges;
-  if (layout.header_line && layout.under_header.empty()) add_blank_lines(after(*layout.header_line, rows.front().data()), edges);
+  if (layout.header_line && layout.under_header.empty())
+    add_blank_lines(after(*layout.header_line, rows.front().data()), edges);
   add_blank_lines(after(layout.rows.back(), layout.text().data() + layout.text().size()), edges);
   const Index lacking = !allows_missing(options.use) ? -1 : options.expected - std::ssize(rows) - std::ssize(inside);
   const bool is_led_by_blank = !edges.empty() && edges.front().data() < rows.front().data();
   // An editor may add blank lines at the end, so only some of those need count.
-  if (lacking == 0 || (lacking > 0 && (lacking == std::ssize(edges) || (lacking < std::ssize(edges) && !is_led_by_blank)))) {
+  if (lacking == 0 ||
+      (lacking > 0 && (lacking == std::ssize(edges) || (lacking < std::ssize(edges) && !is_led_by_blank)))) {
     rows.insert(rows.end(), inside.begin(), inside.end());
     rows.insert(rows.end(), edges.begin(), edges.begin() + lacking);
-    if (rows.size() > layout.rows.size()) std::ranges::sort(rows, {}, [](std::string_view line) { return line.data(); });
+    if (rows.size() > layout.rows.size())
+      std::ranges::sort(rows, {}, [](std::string_view line) { return line.data(); });
   } else if (!inside.empty()) {
     layout.refuse(inside.front(), layout.begin,
                   "is blank, which in a single column may be a missing value; fill it in, or give --blank-lines skip");
@@ -91,14 +100,18 @@ void note_commented_rows(const TableLayout& layout, const TableColumns& columns,
     if (layout.header_line && line.data() <= layout.header_line->data()) continue;
     const Cells cells = layout.cells_of(trim(line.substr(std::min(line.find_first_not_of("#%!/"), line.size()))));
     const auto holds_value = [&](std::size_t k) { return is_number(cells[k]) || is_missing(cells[k]); };
-    if (cells.size() < layout.end || std::ranges::any_of(std::span(cells).subspan(layout.end), std::not_fn(&std::string_view::empty)) ||
+    if (cells.size() < layout.end ||
+        std::ranges::any_of(std::span(cells).subspan(layout.end), std::not_fn(&std::string_view::empty)) ||
         !std::ranges::all_of(columns.data, holds_value) || trim(line.substr(1)).empty())
       continue;
     shaped.push_back(line);
-    if (columns.id == layout.begin && line.find_first_of(" \t") != 1) table.commented.push_back(text_column(layout, {&line, 1}, layout.begin)[0]);
+    if (columns.id == layout.begin && line.find_first_of(" \t") != 1)
+      table.commented.push_back(text_column(layout, {&line, 1}, layout.begin)[0]);
   }
   if (shaped.empty()) return;
-  table.remarks.push_back(fmt::format("took for a comment what has the shape of a row: {}; --comments yes or --comments no settles it", lines_in_words(layout, shaped)));
+  table.remarks.push_back(
+      fmt::format("took for a comment what has the shape of a row: {}; --comments yes or --comments no settles it",
+                  lines_in_words(layout, shaped)));
 }
 
 /// A real table by rows.
@@ -150,18 +163,21 @@ bool looks_like_ids(const Numbers& at, Index column) {
 
 }  // namespace
 
-Lines choose_rows(const TableLayout& layout, const TableOptions& options, const TableColumns& columns, Labelled& table) {
+Lines choose_rows(const TableLayout& layout, const TableOptions& options, const TableColumns& columns,
+                  Labelled& table) {
   Lines rows = layout.rows;
   const bool are_observations = options.use != Use::array;
   if (are_observations && layout.end > layout.begin + 1) {
     if (const Lines summaries = take_summaries(layout, columns, rows); !summaries.empty()) {
-      table.remarks.push_back(fmt::format("left out what sums up the other rows: {}; to keep such a row, rename it", lines_in_words(layout, summaries)));
+      table.remarks.push_back(fmt::format("left out what sums up the other rows: {}; to keep such a row, rename it",
+                                          lines_in_words(layout, summaries)));
     }
   }
   if (layout.end == layout.begin + 1 && !options.skip_blank_lines) fill_gaps(layout, options, rows);
   if (!options.comments) note_commented_rows(layout, columns, table);
   if (!layout.under_header.empty())
-    table.remarks.push_back("passed over what stands between the header and the numbers: " + lines_in_words(layout, layout.under_header));
+    table.remarks.push_back("passed over what stands between the header and the numbers: " +
+                            lines_in_words(layout, layout.under_header));
   return rows;
 }
 
@@ -170,16 +186,21 @@ void remark_on_numbers(const TableLayout& layout, const TableOptions& options, c
   if (options.use != Use::predictors || table.values.is_complex()) return;
   const Numbers at{table.values.data().values, std::ssize(rows), std::ssize(columns.data)};
   if (!options.header && layout.names.empty() && first_row_labels_columns(at)) {
-    table.remarks.push_back(fmt::format("{} is read as a row, but looks like a header; --header yes or --header no settles it", lines_in_words(layout, {rows.front()})));
+    table.remarks.push_back(
+        fmt::format("{} is read as a row, but looks like a header; --header yes or --header no settles it",
+                    lines_in_words(layout, {rows.front()})));
   }
   if (last_row_sums_the_others(at)) {
-    table.remarks.push_back(fmt::format("{} is read as a row, but is the sum of the others; if it is their total, delete it", lines_in_words(layout, {rows.back()})));
+    table.remarks.push_back(
+        fmt::format("{} is read as a row, but is the sum of the others; if it is their total, delete it",
+                    lines_in_words(layout, {rows.back()})));
   }
   for (Index j = 0; j < at.cols && !options.index_column && options.only.empty() && !columns.id; ++j) {
     if (!looks_like_ids(at, j)) continue;
     return table.remarks.push_back(fmt::format(
         "the column {} is a predictor, but looks like the rows' ids; --index-column {} or --index-column no settles it",
-        column_title(layout, columns.data[j]), table.columns.empty() ? std::to_string(columns.data[j] + 1) : excerpt(table.columns[j])));
+        column_title(layout, columns.data[j]),
+        table.columns.empty() ? std::to_string(columns.data[j] + 1) : excerpt(table.columns[j])));
   }
 }
 

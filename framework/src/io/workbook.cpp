@@ -36,7 +36,9 @@ std::string_view attribute_of(Node node, std::string_view name) {
   return node.find_attribute([&](pugi::xml_attribute each) { return is_named(each.name(), name); }).value();
 }
 
-bool is_set(Node node, std::string_view flag) { return attribute_of(node, flag) == "1" || attribute_of(node, flag) == "true"; }
+bool is_set(Node node, std::string_view flag) {
+  return attribute_of(node, flag) == "1" || attribute_of(node, flag) == "true";
+}
 
 /// Plain, or in runs of several styles. A phonetic guide is no part of it.
 std::string rich_text(Node item) {
@@ -63,7 +65,9 @@ bool shows_date(std::string_view code) {
 }
 
 /// The built-in formats of ECMA-376, 18.8.30, with those of East Asia.
-bool is_built_in_date(double id) { return (id >= 14 && id <= 22) || (id >= 27 && id <= 36) || (id >= 45 && id <= 47) || (id >= 50 && id <= 58); }
+bool is_built_in_date(double id) {
+  return (id >= 14 && id <= 22) || (id >= 27 && id <= 36) || (id >= 45 && id <= 47) || (id >= 50 && id <= 58);
+}
 
 std::string date_text(double days, bool counts_from_1904) {
   using namespace std::chrono;
@@ -71,15 +75,18 @@ std::string date_text(double days, bool counts_from_1904) {
   const sys_seconds moment = sys_days(counts_from_1904 ? 1904y / January / 1 : 1899y / December / 30) + elapsed;
   const year_month_day date(floor<std::chrono::days>(moment));
   const hh_mm_ss time(moment - sys_days(date));
-  const std::string day = fmt::format("{:04}-{:02}-{:02}", int(date.year()), unsigned(date.month()), unsigned(date.day()));
-  const std::string clock = fmt::format("{:02}:{:02}:{:02}", time.hours().count(), time.minutes().count(), time.seconds().count());
+  const std::string day =
+      fmt::format("{:04}-{:02}-{:02}", int(date.year()), unsigned(date.month()), unsigned(date.day()));
+  const std::string clock =
+      fmt::format("{:02}:{:02}:{:02}", time.hours().count(), time.minutes().count(), time.seconds().count());
   return days < 1 ? clock : clock == "00:00:00" ? day : day + " " + clock;
 }
 
 /// Of a reference such as "AB12", from 0.
 Index column_in(std::string_view reference) {
   Index number = 0;
-  for (const char letter : reference.substr(0, std::min<std::size_t>(reference.find_first_of("0123456789"), 4))) number = 26 * number + (letter & 31);
+  for (const char letter : reference.substr(0, std::min<std::size_t>(reference.find_first_of("0123456789"), 4)))
+    number = 26 * number + (letter & 31);
   return number - 1;
 }
 
@@ -98,7 +105,8 @@ class Workbook {
     bool is_hidden;
   };
 
-  explicit Workbook(const std::filesystem::path& file) : archive_(zip_open(file.c_str(), ZIP_RDONLY, nullptr), zip_discard) {
+  explicit Workbook(const std::filesystem::path& file)
+      : archive_(zip_open(file.c_str(), ZIP_RDONLY, nullptr), zip_discard) {
     require_sound_workbook(archive_ != nullptr, "its archive cannot be opened");
     const std::string path = target_of("officeDocument", relations_of(""));
     relations_ = relations_of(path);
@@ -108,7 +116,8 @@ class Workbook {
     for (const Node sheet : child_of(book->root(), "sheets")) {
       const auto relation = relations_.find(std::string(attribute_of(sheet, "id")));
       if (relation == relations_.end() || relation->second.kind != "worksheet") continue;
-      sheets.push_back({std::string(attribute_of(sheet, "name")), relation->second.path, attribute_of(sheet, "state").ends_with("idden")});
+      sheets.push_back({std::string(attribute_of(sheet, "name")), relation->second.path,
+                        attribute_of(sheet, "state").ends_with("idden")});
     }
   }
 
@@ -126,7 +135,8 @@ class Workbook {
     for (const Node row : child_of(cells->root(), "sheetData")) {
       if (!is_named(row.name(), "row")) continue;
       const double number = to_real(attribute_of(row, "r")).value_or(static_cast<double>(lines.size() + 1));
-      require_sound_workbook(number > static_cast<double>(lines.size()) && number <= most_rows, "its rows are out of order");
+      require_sound_workbook(number > static_cast<double>(lines.size()) && number <= most_rows,
+                             "its rows are out of order");
       lines.resize(static_cast<std::size_t>(number));
       width = std::max(width, lines.back().second = write_row(row, decimal, lines.back().first));
     }
@@ -148,15 +158,20 @@ class Workbook {
   std::unique_ptr<XmlPart> part(const std::string& path) const {
     constexpr double nodes_per_text = 12;  // the tree of a sheet of short numbers, in bytes for each byte of XML
     zip_stat_t about;
-    require_sound_workbook(zip_stat(archive_.get(), path.c_str(), ZIP_FL_NOCASE, &about) == 0, fmt::format("it lacks '{}'", excerpt(path)));
+    require_sound_workbook(zip_stat(archive_.get(), path.c_str(), ZIP_FL_NOCASE, &about) == 0,
+                           fmt::format("it lacks '{}'", excerpt(path)));
     require_memory(nodes_per_text * static_cast<double>(about.size));
-    const std::unique_ptr<zip_file_t, decltype(&zip_fclose)> member(zip_fopen_index(archive_.get(), about.index, 0), zip_fclose);
+    const std::unique_ptr<zip_file_t, decltype(&zip_fclose)> member(zip_fopen_index(archive_.get(), about.index, 0),
+                                                                    zip_fclose);
     auto read = std::make_unique<XmlPart>();
     read->text.resize(about.size + 1);  // libzip tests the checksum on reaching the end
     std::size_t done = 0;
     zip_int64_t count = member ? 1 : -1;
-    while (count > 0 && done <= about.size) done += std::max<zip_int64_t>(count = zip_fread(member.get(), &read->text[done], read->text.size() - done), 0);
-    require_sound_workbook(count == 0 && done == about.size && read->document.load_buffer_inplace(read->text.data(), done, pugi::parse_default | pugi::parse_ws_pcdata_single),
+    while (count > 0 && done <= about.size)
+      done += std::max<zip_int64_t>(count = zip_fread(member.get(), &read->text[done], read->text.size() - done), 0);
+    require_sound_workbook(count == 0 && done == about.size &&
+                               read->document.load_buffer_inplace(read->text.data(), done,
+                                                                  pugi::parse_default | pugi::parse_ws_pcdata_single),
                            fmt::format("'{}' is damaged", excerpt(path)));
     return read;
   }
@@ -167,14 +182,16 @@ class Workbook {
     const auto list = part(path.parent_path() / "_rels" / (path.filename().string() + ".rels"));
     for (const Node each : list->root()) {
       const std::string_view type = attribute_of(each, "Type");
-      relations[std::string(attribute_of(each, "Id"))] = {std::string(type.substr(type.rfind('/') + 1)),
-                                                          (path.parent_path() / attribute_of(each, "Target")).lexically_normal().relative_path()};
+      relations[std::string(attribute_of(each, "Id"))] = {
+          std::string(type.substr(type.rfind('/') + 1)),
+          (path.parent_path() / attribute_of(each, "Target")).lexically_normal().relative_path()};
     }
     return relations;
   }
 
   static std::string target_of(std::string_view kind, const Relations& relations) {
-    const auto found = std::ranges::find(relations, kind, [](const auto& each) { return std::string_view(each.second.kind); });
+    const auto found =
+        std::ranges::find(relations, kind, [](const auto& each) { return std::string_view(each.second.kind); });
     return found != relations.end() ? found->second.path : "";
   }
 
@@ -190,7 +207,8 @@ class Workbook {
     if (path.empty()) return;
     const auto styles = part(path);
     std::map<std::string_view, bool> custom;
-    for (const Node format : child_of(styles->root(), "numFmts")) custom[attribute_of(format, "numFmtId")] = shows_date(attribute_of(format, "formatCode"));
+    for (const Node format : child_of(styles->root(), "numFmts"))
+      custom[attribute_of(format, "numFmtId")] = shows_date(attribute_of(format, "formatCode"));
     for (const Node style : child_of(styles->root(), "cellXfs")) {
       const std::string_view id = attribute_of(style, "numFmtId");
       date_styles_.push_back(custom.contains(id) ? custom[id] : is_built_in_date(to_real(id).value_or(0)));
@@ -219,7 +237,9 @@ class Workbook {
     std::string value(trim(child_of(cell, "v").child_value()));
     // A program that writes formulas leaves their values out, or as 0, until a spreadsheet program has worked them out.
     if (child_of(cell, "f") && ((value.empty() && type != "str") || (is_uncalculated_ && value == "0"))) {
-      throw InputError(fmt::format("the cell {} has a formula but no saved value; open the workbook in a spreadsheet program, and save it", excerpt(attribute_of(cell, "r"))));
+      throw InputError(fmt::format(
+          "the cell {} has a formula but no saved value; open the workbook in a spreadsheet program, and save it",
+          excerpt(attribute_of(cell, "r"))));
     }
     if (type == "inlineStr") return as_cell(rich_text(child_of(cell, "is")));
     if (value.empty()) return value;
@@ -232,14 +252,16 @@ class Workbook {
     }
     constexpr double last_day = 2958465;  // of the year 9999
     const double style = to_real(attribute_of(cell, "s")).value_or(0);
-    const bool is_date = style >= 0 && style < static_cast<double>(date_styles_.size()) && date_styles_[static_cast<std::size_t>(style)];
+    const bool is_date =
+        style >= 0 && style < static_cast<double>(date_styles_.size()) && date_styles_[static_cast<std::size_t>(style)];
     if (is_date && number >= 0 && number <= last_day) return date_text(number, counts_from_1904_);
     std::ranges::replace(value, '.', decimal);
     return as_cell(value);
   }
 
   static std::string as_cell(std::string text) {
-    std::ranges::replace_if(text, [](char letter) { return letter == '\t' || letter == '\n' || letter == '\r'; }, ' ');
+    std::ranges::replace_if(
+        text, [](char letter) { return letter == '\t' || letter == '\n' || letter == '\r'; }, ' ');
     return text.find_first_of("\"(") == std::string::npos ? text : '"' + replace_all(text, "\"", "\"\"") + '"';
   }
 
@@ -277,10 +299,12 @@ std::string pick_sheet(const std::filesystem::path& file, std::optional<std::str
     if (names.size() == 1 || (!sheet.is_hidden && book.holds_values(sheet))) filled.push_back(sheet.name);
   }
   // A number after a lone sheet is that of a column.
-  if (const auto found = find_column(wanted, names, filled.size() > 1 || has_column ? names.size() : 0)) return take(*found);
+  if (const auto found = find_column(wanted, names, filled.size() > 1 || has_column ? names.size() : 0))
+    return take(*found);
   if (filled.size() == 1) return filled[0];
   if (filled.empty()) throw InputError("it holds no numbers");
-  throw InputError(fmt::format("it has {}the sheets {}; pick one as FILE:SHEET or FILE:SHEET:COLUMN", name ? fmt::format("no sheet '{}', but ", excerpt(wanted)) : "", listed(names)));
+  throw InputError(fmt::format("it has {}the sheets {}; pick one as FILE:SHEET or FILE:SHEET:COLUMN",
+                               name ? fmt::format("no sheet '{}', but ", excerpt(wanted)) : "", listed(names)));
 }
 
 std::string sheet_text(const std::filesystem::path& file, const std::string& sheet, char decimal) {

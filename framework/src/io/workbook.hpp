@@ -1,4 +1,5 @@
-/// Excel's .xlsx workbooks, through libzip and pugixml. A sheet becomes text, so that the rules for tables serve it too.
+/// Excel's .xlsx workbooks, through libzip and pugixml. A sheet becomes text, so that the rules for tables serve it
+/// too.
 #pragma once
 
 #include <filesystem>

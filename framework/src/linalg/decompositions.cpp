@@ -52,6 +52,24 @@ Eigensystem eigensystem(const Matrix& symmetric) {
   return {solver.eigenvalues(), solver.eigenvectors()};
 }
 
+PivotedQr pivoted_qr(const Matrix& columns) {
+  const Eigen::ColPivHouseholderQR<Matrix> qr(columns);
+  const Index count = qr.hCoeffs().size();
+  const Eigen::VectorXi& order = qr.colsPermutation().indices();
+  PivotedQr result{{qr.matrixQR().leftCols(count)},
+                   Matrix::Zero(count, columns.cols()),
+                   {order.begin(), order.end()},
+                   qr.matrixQR().diagonal().cwiseAbs()};
+  for (Index k = 0; k < columns.cols(); ++k)
+    result.upper.col(order[k]).head(std::min(k + 1, count)) = qr.matrixQR().col(k).head(std::min(k + 1, count));
+  for (Index k = 0; k < count; ++k) {
+    auto axis = result.Q.axes.col(k);
+    axis.head(k + 1) = Vector::Unit(k + 1, k);
+    axis *= std::sqrt(qr.hCoeffs()[k]);
+  }
+  return result;
+}
+
 Independence independence(const Matrix& columns, double floor) {
   const Index count = columns.cols();
   const Extremes squares = extreme_eigenvalues(gram(columns));

@@ -20,6 +20,29 @@ struct Eigensystem {
 };
 Eigensystem eigensystem(const Matrix& symmetric);
 
+/// An orthogonal Q as Householder's reflections I − aaᵀ, where each a has the length √2 or 0.
+struct Reflections {
+  bool empty() const { return axes.cols() == 0; }
+  /// x ← Qx, and x ← Qᵀx.
+  void apply(Eigen::Ref<Vector> x) const {
+    for (Index k = axes.cols(); k-- > 0;) x -= axes.col(k).dot(x) * axes.col(k);
+  }
+  void apply_transposed(Eigen::Ref<Vector> x) const {
+    for (Index k = 0; k < axes.cols(); ++k) x -= axes.col(k).dot(x) * axes.col(k);
+  }
+
+  Matrix axes;
+};
+
+/// A = Q·upper, where the columns of `upper` make a triangle once they are taken in `order`.
+struct PivotedQr {
+  Reflections Q;
+  Matrix upper;  ///< without the rows that must be zero
+  Indices order;
+  Vector pivots;  ///< the magnitudes on the triangle's diagonal, falling
+};
+PivotedQr pivoted_qr(const Matrix& columns);
+
 struct Independence {
   Extremes singular_values;
   Indices dependent;  ///< few columns, of which a combination is under the floor; empty if there are none

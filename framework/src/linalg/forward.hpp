@@ -58,6 +58,7 @@ class Forward {
   double checking_step() const { return step_for(rough_norm()); }
 
   mutable std::atomic<double> seen_norm = 0;
+  mutable std::atomic<double> seen_column_ratio = 0;  ///< roughly, of the longest column to a typical one
   mutable std::atomic<bool> adjoint_is_checked = false;
 
  private:

@@ -24,9 +24,10 @@ Metric::Metric(const Forward& T, EntryMatrix compliance, bool may_factor) : T_(T
   } else if (uniform && T.has_shifted()) {
     route_ = Route::shifted;
   } else if (may_factor && factor_work(T, active, uniform) < infinity) {
-    if (active < T.rows() ? factor_columns(entries_above(0)) : factor_rows(above_base)) {
-      route_ = active < T.rows() ? Route::columns : Route::rows;
-    }
+    // Woodbury's formula is the less exact, so it must save more than the one row that a compressed T has to spare.
+    const bool by_columns = active + 1 < T.rows();
+    if (by_columns ? factor_columns(entries_above(0)) : factor_rows(above_base))
+      route_ = by_columns ? Route::columns : Route::rows;
   }
 }
 

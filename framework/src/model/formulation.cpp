@@ -53,16 +53,27 @@ Formulation::Formulation(const Operator& T, const Array& y, const Model& model)
     basis_ = checked_basis(T_, *model.basis);
     T_ = in_basis(T_, *basis_);
   }
+  if (rows_.kept.empty()) throw InputError("every data weight is 0, so nothing is measured");
+  if (model.intercept) {
+    Shifted shifted = without_offsets(T_, rows_);
+    std::tie(T_, shifted_, offsets_) = std::tie(shifted.T, shifted.places, shifted.offsets);
+  }
   compose();
 }
 
 void Formulation::compose() {
-  if (rows_.kept.empty()) throw InputError("every data weight is 0, so nothing is measured");
   if (model_.standardize) scales_ = standardising_scales(T_, rows_);
   const bool plain = !model_.standardize && !model_.intercept && (data_weights_.array() == 1).all();
-  const auto forward = std::make_shared<Forward>(plain ? T_ : reweighted(T_, rows_, scales_));
+  auto forward = std::make_shared<Forward>(plain ? T_ : reweighted(T_, rows_, scales_));
   Vector data(rows_.size());
   rows_.apply(y_.data(), data.data());
+  std::optional<Rotated> better = rotated(*forward, data, lacks_weights(model_));
+  pivots_ = better ? better->pivots : Vector();
+  dominant_ = better ? better->dominant : Indices();
+  if (better) {
+    forward = std::make_shared<Forward>(better->T);
+    data = std::move(better->y);
+  }
 
   Penalty on_u = u_penalty(model_);
   double alpha = checked_weight("alpha", model_.alpha.value_or(1));
@@ -132,7 +143,11 @@ void Formulation::deliver(const Point& point, Solution& solution) const {
   solution.v = to_array(point.v);
   if (model_.intercept) {
     const Matrix left = residual(point);
-    solution.intercept.emplace(rows_.mean(left.data(), 0), rows_.width == 2 ? rows_.mean(left.data(), 1) : 0);
+    const Vector x = in_user_units(point.u + point.v)(shifted_);
+    const auto constant = [&](Index part) {
+      return rows_.mean(left.data(), part) - (x.size() > 0 ? offsets_.row(part).dot(x) : 0);
+    };
+    solution.intercept.emplace(constant(0), rows_.width == 2 ? constant(1) : 0);
   }
   if (!basis_) return;
   solution.u_signal = apply(*basis_, solution.u, false);

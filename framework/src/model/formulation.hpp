@@ -1,8 +1,8 @@
 /// From a user's model to the engine's bare problem and back. Every option is a composition of operators or penalties.
 #pragma once
 
-#include "model/reweighted.hpp"
 #include "model/setup.hpp"
+#include "model/stored_columns.hpp"
 
 namespace unmix::internal {
 
@@ -15,6 +15,9 @@ class Formulation {
   const Problem& problem() const { return *problem_; }
   /// The doubles in y that are left for u and v to explain.
   Index degrees() const { return rows_.size() - (model_.intercept ? rows_.width : 0); }
+  /// The sizes of the first rows of the problem's T, where those hold its dominant columns, and those columns.
+  const Vector& pivots() const { return pivots_; }
+  const Indices& dominant_columns() const { return dominant_; }
   /// The measurements that are NaN in y. They have weight zero.
   const Indices& missing() const { return missing_; }
   /// Of every measurement.
@@ -42,12 +45,16 @@ class Formulation {
 
   Model model_;
   std::optional<Operator> basis_;
-  Operator T_;  // in the basis
+  Operator T_;  // in the basis, and without offsets
+  Indices shifted_;
+  Matrix offsets_;
   Indices missing_;
   Vector y_;  // zero where it has no weight
   Vector data_weights_;
   RowWeights rows_;
   Vector scales_;  // from the engine's units to the user's; empty if they are the same
+  Vector pivots_;
+  Indices dominant_;
   std::optional<Problem> problem_;
 };
 

@@ -2,8 +2,6 @@
 
 #include <numeric>
 
-#include "linalg/forward.hpp"
-
 namespace unmix::internal {
 namespace {
 
@@ -63,15 +61,11 @@ Indices variances_from_squares(const Forward& T, const RowWeights& rows, const u
   T.map().instance().call(table.sums, shares.data(), squares.data());
   variances = squares;
   for (Index part = 0; part <= rows.width - T.width(); ++part) {
-    Vector padded = Vector::Zero(T.rows());
-    padded(Eigen::seqN(part, rows.rows, rows.width)) = shares;
-    Vector means;
-    T.adjoint(padded, means);
-    variances -= means.reshaped(T.width(), T.entries()).colwise().squaredNorm().transpose();
+    variances -= rows.column_means(T, part).reshaped(T.width(), T.entries()).colwise().squaredNorm().transpose();
   }
   Indices doubtful;
   for (Index j = 0; j < T.entries(); ++j) {
-    if (variances[j] < 1e-4 * squares[j]) doubtful.push_back(j);
+    if (!(variances[j] >= 1e-4 * squares[j])) doubtful.push_back(j);
   }
   return doubtful;
 }
@@ -86,18 +80,32 @@ RowWeights::RowWeights(const Vector& weights, Index entry_width, bool is_centred
       roots(weights(kept).cwiseSqrt()),
       total(weights.sum()) {}
 
-double RowWeights::mean(const double* all, Index part) const {
-  // About the first value, so that a constant has exactly its own mean.
+/// Differences from the first value are exact for a constant, and keep their digits under a large offset.
+double RowWeights::mean_above_first(const double* all, Index part) const {
   const double first = all[kept[0] * width + part];
   double sum = 0;
   for (Index i = 0; i < roots.size(); ++i) sum += square(roots[i]) * (all[kept[i] * width + part] - first);
-  return first + sum / total;
+  return sum / total;
+}
+
+double RowWeights::mean(const double* all, Index part) const {
+  return all[kept[0] * width + part] + mean_above_first(all, part);
+}
+
+Vector RowWeights::column_means(const Forward& T, Index part) const {
+  Vector shares = Vector::Zero(rows * width);
+  for (Index i = 0; i < roots.size(); ++i) shares[kept[i] * width + part] = square(roots[i]) / total;
+  Vector means;
+  T.adjoint(shares, means);
+  return means;
 }
 
 void RowWeights::apply(const double* all, double* out) const {
   for (Index part = 0; part < width; ++part) {
-    const double centre = centred ? mean(all, part) : 0;
-    for (Index i = 0; i < roots.size(); ++i) out[i * width + part] = roots[i] * (all[kept[i] * width + part] - centre);
+    const double first = centred ? all[kept[0] * width + part] : 0;
+    const double centre = centred ? mean_above_first(all, part) : 0;
+    for (Index i = 0; i < roots.size(); ++i)
+      out[i * width + part] = roots[i] * ((all[kept[i] * width + part] - first) - centre);
   }
 }
 
@@ -127,6 +135,7 @@ Vector standardising_scales(const Operator& T, const RowWeights& rows) {
   RowWeights centring = rows;
   centring.centred = true;
   Vector centred(rows.size());
+  const Indices counted = doubles_of(rows.kept, rows.width);
   const Index batch = std::clamp<Index>((Index{1} << 20) / forward.rows(), 1, 256);
   for (Index first = 0; first < std::ssize(unknown); first += batch) {
     Indices places(unknown.begin() + first, unknown.begin() + std::min<Index>(first + batch, std::ssize(unknown)));
@@ -135,7 +144,7 @@ Vector standardising_scales(const Operator& T, const RowWeights& rows) {
     for (Index k = 0; k < columns.cols(); ++k) {
       centring.apply(&columns(0, k), centred.data());
       const double variance = centred.squaredNorm() / rows.total;
-      const double blur = 16 * rounding * columns.col(k).cwiseAbs().maxCoeff();
+      const double blur = 16 * rounding * columns.col(k)(counted).cwiseAbs().maxCoeff();
       variances[unknown[first + k]] = variance > square(blur) ? variance : 0;
     }
   }

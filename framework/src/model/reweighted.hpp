@@ -1,9 +1,7 @@
 /// T with its rows picked, weighted and centred, and its columns scaled.
 #pragma once
 
-#include <unmix/handles.hpp>
-
-#include "core/vector.hpp"
+#include "linalg/forward.hpp"
 
 namespace unmix::internal {
 
@@ -17,6 +15,8 @@ struct RowWeights {
   void adjoint(const double* in, Vector& all) const;
   /// The weighted mean of the real parts for `part` 0, and of the imaginary parts for 1.
   double mean(const double* all, Index part) const;
+  /// The same of each column of T.
+  Vector column_means(const Forward& T, Index part) const;
 
   Index rows;
   Index width;
@@ -24,6 +24,9 @@ struct RowWeights {
   Indices kept;
   Vector roots;
   double total = 0;  ///< of the weights
+
+ private:
+  double mean_above_first(const double* all, Index part) const;
 };
 
 /// C·√W·T·diag(scales). An empty `scales` is all ones.

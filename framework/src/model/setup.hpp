@@ -25,6 +25,8 @@ double checked_weight(std::string_view name, double weight);
 Penalty u_penalty(const Model& model);
 Penalty v_penalty(const Model& model);
 
+inline bool lacks_weights(const Model& model) { return !model.alpha || (!model.beta && !model.one_penalty); }
+
 void check_tolerance(double tol);
 void check_options(const Options& options);
 

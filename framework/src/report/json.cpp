@@ -113,7 +113,7 @@ std::string json_report(const Sweep& sweep, const Labels& labels) {
                  {"rule", to_string(sweep.rule)},
                  {"best", or_null(sweep.best)},
                  {"seconds", sweep.seconds},
-{"left_out", labels.left_out},
+                 {"left_out", labels.left_out},
                  {"rows", rows}});
 }
 

@@ -76,7 +76,9 @@ std::string facts(const Evaluation& point, const Array& u, const Labels& labels)
          row("residual", fmt::format("{:.6g}", point.residual_norm)) +
          row("model", fmt::format("{}, alpha = {:.6g}{}", labels.penalties, point.alpha,
                                   point.beta ? fmt::format(", beta = {:.6g}", *point.beta) : "")) +
-         (labels.left_out.empty() ? "" : row("left out", fmt::format("{} of the rows: {}", labels.left_out.size(), listed(labels.left_out)))) +
+         (labels.left_out.empty()
+              ? ""
+              : row("left out", fmt::format("{} of the rows: {}", labels.left_out.size(), listed(labels.left_out)))) +
          row("support", fmt::format("{} of {}", point.support_size, u.size())) + largest_entries(u, labels);
 }
 

@@ -10,8 +10,8 @@ namespace unmix::internal {
 
 struct Labels {
   std::string title;
-  std::string penalties;             ///< as in "p = 1, q = 2"
-  std::vector<std::string> names{};  ///< of the entries of u, if they have any
+  std::string penalties;                ///< as in "p = 1, q = 2"
+  std::vector<std::string> names{};     ///< of the entries of u, if they have any
   std::vector<std::string> left_out{};  ///< the rows that were, by id or by number
 };
 

@@ -11,8 +11,6 @@ struct Chosen {
   Choice choice;
 };
 
-inline bool lacks_weights(const Model& model) { return !model.alpha || (!model.beta && !model.one_penalty); }
-
 /// Throws on options that contradict each other.
 void check_selection(const Selection& selection, const Formulation& formulation);
 

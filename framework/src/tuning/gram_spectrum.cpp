@@ -5,25 +5,45 @@
 
 namespace unmix::internal {
 
-GramSpectrum::GramSpectrum(const Forward& T, Index degrees) {
+namespace {
+
+/// Between two eigenvalues: wider than the reach of a grid of weights past its mean.
+constexpr double outlying_gap = 1e4;
+
+}  // namespace
+
+GramSpectrum::GramSpectrum(const Forward& T, Index degrees, const Vector& pivots) {
   const Index size = std::min(T.rows(), T.cols());
+  const bool by_rows = T.rows() <= T.cols();
   Vector between;
-  const auto gram = [&](const Vector& in, Vector& out) {
-    T.rows() <= T.cols() ? T.adjoint(in, between) : T.apply(in, between);
-    T.rows() <= T.cols() ? T.apply(between, out) : T.adjoint(between, out);
+  const auto gram = [&](Vector in, Vector& out) {
+    if (by_rows) in.head(pivots.size()).setZero();
+    by_rows ? T.adjoint(in, between) : T.apply(in, between);
+    if (!by_rows) between.head(pivots.size()).setZero();
+    by_rows ? T.apply(between, out) : T.adjoint(between, out);
+    if (by_rows) out.head(pivots.size()).setZero();
   };
   Lanczos lanczos(gram, size);
   while (!lanczos.exhausted() && lanczos.steps() < std::min<Index>(2 * size, 60)) lanczos.step();
   const Eigensystem nodes = eigensystem(lanczos.tridiagonal());
   const double greatest = nodes.values.maxCoeff();
-  values_ = nodes.values.cwiseMax(0);
-  counts_ = (values_.array() > 1e-13 * greatest).select(nodes.vectors.row(0).transpose().cwiseAbs2(), 0) * size;
+  values_.resize(nodes.values.size() + pivots.size());
+  counts_.setOnes(values_.size());
+  values_ << nodes.values.cwiseMax(0), pivots.reverse().cwiseAbs2();
+  counts_.head(nodes.values.size()) =
+      (nodes.values.array() > 1e-13 * std::abs(greatest)).select(nodes.vectors.row(0).transpose().cwiseAbs2(), 0) *
+      size;
   if (!(counts_.sum() > 0)) return;
-  mean_ = counts_.dot(values_) / counts_.sum();
+  Index usual = nodes.values.size();
+  for (double reached = greatest; usual < values_.size() && (!(reached > 0) || values_[usual] < outlying_gap * reached);
+       ++usual)
+    reached = std::max(reached, values_[usual]);
+  outliers_ = values_.size() - usual;
+  mean_ = counts_.head(usual).dot(values_.head(usual)) / counts_.head(usual).sum();
   double below = 0;
-  for (Index k = 0; k < values_.size() && below < counts_.sum() / 2; below += counts_[k++]) median_ = values_[k];
+  for (Index k = 0; k < usual && below < counts_.head(usual).sum() / 2; below += counts_[k++]) median_ = values_[k];
   const bool has_full_rank = degrees < T.rows() || values_[0] > 1e-13 * greatest;
-  is_flat_ = degrees <= T.cols() && has_full_rank && mean_ >= (1 - 1e-9) * greatest;
+  is_flat_ = pivots.size() == 0 && degrees <= T.cols() && has_full_rank && mean_ >= (1 - 1e-9) * greatest;
 }
 
 }  // namespace unmix::internal

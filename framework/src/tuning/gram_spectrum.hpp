@@ -8,10 +8,14 @@ namespace unmix::internal {
 /// A few values that stand for all the non-zero ones, by Lanczos' quadrature on one seeded vector.
 class GramSpectrum {
  public:
-  /// `degrees` is the dimension that T's range could fill.
-  GramSpectrum(const Forward& T, Index degrees);
+  /// `degrees` is the dimension that T's range could fill. The first rows of T, whose sizes are `pivots`, would swamp
+  /// the others, so each counts as an eigenvalue of its own.
+  GramSpectrum(const Forward& T, Index degrees, const Vector& pivots);
 
   double median() const { return median_; }
+  /// How many of the pivots are so far above all the rest that no useful weight holds their columns back.
+  Index outliers() const { return outliers_; }
+  /// Without those.
   double mean() const { return mean_; }
   /// Whether TTᵀ is a multiple of I, so that the data cannot tell v from noise in the measurements.
   bool is_flat() const { return is_flat_; }
@@ -25,6 +29,7 @@ class GramSpectrum {
   Vector counts_;
   double median_ = 1;
   double mean_ = 1;
+  Index outliers_ = 0;
   bool is_flat_ = true;
 };
 

@@ -80,7 +80,7 @@ Summary Path::certify(double alpha, const Options& options, const Run& run) {
   return minimise(problem_, *make_method(problem_, options), point_, options, run);
 }
 
-std::optional<double> Path::climb() {
+std::optional<double> Path::climb(std::span<const Index> ignored) {
   const Forward& T = problem_.T();
   // No force is above ‖T‖‖y‖.
   const Vector strongest = Vector::Constant(T.cols(), 1e6 * T.step() * T.norm() * problem_.y.norm());
@@ -89,15 +89,18 @@ std::optional<double> Path::climb() {
   solve(*enormous);
 
   // The step of the entry t with the greatest force is 1/(tᵀK⁻¹t), which Jensen's inequality bounds.
+  Vector force = point_.z;
+  for (const Index place : ignored) force.segment(place / T.width() * T.width(), T.width()).setZero();
   Index top = 0;
-  point_.z.cwiseAbs().maxCoeff(&top);
-  const Vector column = T.columns(Indices{top});
+  force.cwiseAbs().maxCoeff(&top);
+  Vector column = T.columns(Indices{top});
+  column.head(std::ssize(ignored)).setZero();  // the rows of the ignored columns, which those fit exactly
   Vector overlaps;
   T.adjoint(column, overlaps);
   const double compliance = point_.v.isZero(0) ? 0 : std::max(point_.v.squaredNorm() / point_.z.dot(point_.v), 0.0);
   const double step = (1 + compliance * overlaps.squaredNorm() / column.squaredNorm()) / column.squaredNorm();
   if (!std::isfinite(step)) return enormous;
-  return 1.1 * silencing_weight(problem_.u_term, step * point_.z, step).value_or(*enormous);
+  return 1.1 * silencing_weight(problem_.u_term, step * force, step).value_or(*enormous);
 }
 
 void prepare_for_paths(const Problem& problem) {

@@ -17,8 +17,9 @@ class Path {
   Index support_size() const { return std::ssize(support_of(point_.u, problem_.T().width())); }
 
   /// Moves to the point with nothing in u that can be taken out, and returns an α that just keeps it there. Returns
-  /// nothing if the weight does not change the rule.
-  std::optional<double> climb();
+  /// nothing if the weight does not change the rule. The `ignored` doubles of u, whose columns fill the first rows, may
+  /// move at that α.
+  std::optional<double> climb(std::span<const Index> ignored = {});
   void start_from(const Point& point);
 
   /// Without a certificate.

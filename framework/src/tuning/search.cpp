@@ -17,7 +17,7 @@ std::optional<double> beta_of(const Problem& problem) {
 Search::Search(const Formulation& formulation, const Selection& selection)
     : formulation_(formulation),
       wanted_size_(selection.support_size),
-      spectrum_(formulation.problem().T(), formulation.degrees()) {
+      spectrum_(formulation.problem().T(), formulation.degrees(), formulation.pivots()) {
   const bool can_fold = std::ssize(support_of(formulation.data_weights(), 1)) >= selection.folds;
   if (selection.rule == Rule::cv || (can_fold && !wanted_size_ && !makes_zeros(formulation.problem().u_term)))
     folds_.emplace(formulation, selection);
@@ -137,7 +137,7 @@ Found Search::walk(const Problem& problem, double beta, std::optional<double> al
                    std::optional<double> compliance) const {
   Found found;
   Path path(problem, beta, path_tol);
-  const std::optional<double> top = alpha ? alpha : path.climb();
+  const std::optional<double> top = alpha ? alpha : path.climb(outlying_columns());
   found.alpha_is_idle = !top;
   const bool single = alpha || !top;
   try {

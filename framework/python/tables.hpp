@@ -1,0 +1,48 @@
+/// The command line's rules for ids, on what _frames.py takes from data frames.
+#pragma once
+
+#include <nanobind/stl/pair.h>
+#include <nanobind/stl/string.h>
+#include <nanobind/stl/string_view.h>
+#include <nanobind/stl/vector.h>
+
+#include "arrays.hpp"
+#include "io/matching.hpp"
+
+namespace unmix::python {
+
+/// From (keys, heading).
+inline internal::Ids ids_in(nb::handle pair) {
+  return {nb::cast<internal::Names>(pair[0]), nb::cast<std::string>(pair[1])};
+}
+
+/// From (name, values, ids).
+inline internal::RowInput input_in(nb::handle triple) {
+  return {nb::cast<std::string>(triple[0]), to_unmix(triple[1]), ids_in(triple[2])};
+}
+
+inline nb::object copied_to_numpy(const Array& array) {
+  return to_numpy({array.flattened(), array.shape(), array.is_complex()});
+}
+
+inline void define_tables(nb::module_& module) {
+  using namespace internal;
+  module.def("is_id_heading", is_id_heading);
+  module.def("match_rows", [](nb::handle ids, Index rows, const nb::list& given) {
+    std::vector<RowInput> inputs;
+    for (const nb::handle triple : given) inputs.push_back(input_in(triple));
+    Names warnings;
+    const Names left_out = match_rows({"T", ids_in(ids), rows}, inputs, warnings);
+    nb::list arrays;
+    for (const RowInput& input : inputs) arrays.append(copied_to_numpy(input.values));
+    return nb::make_tuple(arrays, left_out, warnings);
+  });
+  module.def("match_columns", [](nb::handle ids, Index columns, nb::handle given, bool are_weights) {
+    Names warnings;
+    const Array matched = match_columns({"T", ids_in(ids), columns}, input_in(given),
+                                        are_weights ? Unmatched::ignored : Unmatched::zero, warnings);
+    return nb::make_tuple(copied_to_numpy(matched), warnings);
+  });
+}
+
+}  // namespace unmix::python

@@ -1,0 +1,112 @@
+"""Data frames and series: their rows go by their ids, and values for the columns of T by the columns' names."""
+
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _core
+from ._arrays import dense
+
+Ids = tuple[list[str], str]  # the keys, and the name of their column
+NO_IDS: Ids = [], ""
+
+
+class Rows(NamedTuple):
+    """In the order of T's rows. y is NaN in a row that is left out."""
+
+    y: NDArray[Any]
+    weights: NDArray[Any] | None
+    folds: NDArray[Any] | None
+    left_out: tuple[str, ...]
+
+
+def warn_of(remarks: list[str]) -> None:
+    for remark in remarks:
+        warnings.warn(remark, stacklevel=4)
+
+
+def _ids(labels: Any) -> Ids:
+    return [str(label) for label in labels], str(getattr(labels, "name", None) or "")
+
+
+def _index(value: Any) -> Any:
+    """That of pandas. A list has a method of this name."""
+    index = getattr(value, "index", None)
+    return index if hasattr(index, "equals") else None
+
+
+def id_columns(frame: Any) -> list[Any]:
+    """Those with the name of an id, that hold text or distinct whole numbers. The best to match rows by is first."""
+    found = []
+    for name in getattr(frame, "columns", ()):
+        if not isinstance(name, str) or not _core.is_id_heading(name):
+            continue
+        values = np.asarray(frame[name])
+        is_distinct = values.ndim == 1 and len(set(values.tolist())) == len(values)
+        is_whole = values.dtype.kind in "iuf" and bool((values % 1 == 0).all())
+        is_family = name.lower() == "fid" and "iid" in [str(other).lower() for other in frame.columns]
+        if isinstance(values.flat[0] if values.size else None, str) or (is_whole and is_distinct) or is_family:
+            found.append((not is_distinct, is_family, name == "Unnamed: 0", len(found), name))
+    return [merits[-1] for merits in sorted(found)] if len(found) < len(getattr(frame, "columns", ())) else []
+
+
+def take_ids(value: Any, name: str) -> tuple[Any, Any]:
+    """The value without its columns of ids, and the labels of its rows, if it has any."""
+    columns, index = id_columns(value), _index(value)
+    if not columns:
+        return value, index
+    for column in columns:
+        if name == "T" and np.asarray(value[column]).dtype.kind in "iuf":
+            warn_of([f"the column '{column}' of T is taken for the rows' ids; to make it a predictor, rename it"])
+    rest = value[[column for column in value.columns if column not in columns]]
+    return rest, index if index is not None and index.name else value[columns[0]]
+
+
+def _numbers(value: Any, name: str) -> NDArray[Any]:
+    """A value that is masked, None or pandas' NA becomes NaN."""
+    if isinstance(value, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(value), np.nan, dense(value.data, name))
+    if hasattr(value, "isna") and np.asarray(value).dtype == object:
+        value = np.where(value.isna(), np.nan, np.asarray(value))
+    return dense(value, name)
+
+
+def _fold_numbers(value: Any) -> NDArray[Any]:
+    labels = np.asarray(value)
+    if labels.dtype.kind in "biuf":
+        return dense(labels, "folds")
+    is_missing = np.asarray(value.isna()) if hasattr(value, "isna") else np.isin(labels.astype(str), ["None", "nan"])
+    numbers = np.unique(labels.astype(str), return_inverse=True)[1].reshape(labels.shape)
+    return np.where(is_missing, np.nan, numbers)
+
+
+def match_rows(labels: Any, count: int, y: Any, weights: Any = None, folds: Any = None) -> Rows:
+    """`labels` are those of T's rows, or None."""
+    names = "y", "data_weights", "folds"
+    given = [take_ids(value, name) for name, value in zip(names, (y, weights, folds), strict=True)]
+    measured = _numbers(given[0][0], "y")
+    arrays = [
+        measured,
+        None if weights is None else _numbers(given[1][0], "data_weights"),
+        None if folds is None else _fold_numbers(given[2][0]),
+    ]
+    known = [each for each in (labels, *(own for _, own in given)) if each is not None]
+    if all(each is known[0] or np.array_equal(each, known[0]) for each in known) and not np.isnan(measured).any():
+        return Rows(measured, arrays[1], arrays[2], ())
+    ids = [NO_IDS if each is None else _ids(each) for each in (labels, *(own for _, own in given))]
+    matched, left_out, remarks = _core.match_rows(ids[0], count, list(zip(names, arrays, ids[1:], strict=True)))
+    warn_of(remarks)
+    return Rows(matched[0], matched[1], matched[2], tuple(left_out))
+
+
+def match_columns(columns: Any, value: Any, name: str) -> NDArray[Any]:
+    """`columns` are the names of T's, or None."""
+    value, labels = take_ids(value, name)
+    if columns is None or labels is None:
+        return dense(value, name)
+    given = name, dense(value, name), _ids(labels)
+    matched, remarks = _core.match_columns(_ids(columns), len(columns), given, name == "u_weights")
+    warn_of(remarks)
+    return matched

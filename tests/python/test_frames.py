@@ -1,0 +1,58 @@
+import numpy as np
+import pandas as pd
+import pytest
+import unmix
+
+PLAIN = {"p": 1, "alpha": 1e-9, "v_penalty": "none", "tol": 1e-12}
+T = pd.DataFrame({"a": [1, 0, 1], "b": [0, 1, 1]}, ["S1", "S2", "S3"])
+Y = pd.Series({"S3": 8, "S2": 5, "S1": 3})
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("table", "y"),
+    [(T, Y), (T, Y.to_frame()), (T.rename_axis("id").reset_index(), Y.rename_axis("id").reset_index()), (T, [3, 5, 8])],
+)
+def test_rows_go_by_their_ids(table, y):
+    fit = unmix.solve(table, y, **PLAIN)
+    assert fit.u == pytest.approx([3, 5])
+    assert (fit.support_names, fit.left_out) == (["a", "b"], ())
+
+
+@pytest.mark.parametrize(
+    ("table", "y", "left_out", "warning"),
+    [
+        (T, pd.Series({"S9": 0, "S2": 5, "S1": 3}), ("S3", "S9"), "left out 1 row of"),
+        (T, Y.astype("Int64").mask(Y == 8), ("S3",), "no value in y: S3"),
+        (T.to_numpy(), [3, 5, None], ("row 3",), "row 3"),
+        (T.to_numpy(), np.ma.masked_equal([3, 5, -9], -9), ("row 3",), "row 3"),
+        (T, pd.Series([3, 5, 8], list("xyz")), (), "by position"),
+        (T.reset_index(drop=True), pd.Series([3, 5, 8], [2, 7, 0]), (), "by position"),
+        (T.assign(sample_id=[1001, 1002, 1003]), [3, 5, 8], (), "'sample_id' of T is taken for the rows' ids"),
+    ],
+)
+def test_what_is_left_out_or_guessed_is_said(table, y, left_out, warning):
+    with pytest.warns(UserWarning, match=warning):
+        fit = unmix.solve(table, y, **PLAIN)
+        assert unmix.verify(table, y, fit.u, **PLAIN | {"tol": 1e-3}).left_out == left_out
+        assert unmix.sweep(table, y, **PLAIN).rows[0].left_out == left_out
+    assert fit.u == pytest.approx([3, 5])
+    assert fit.left_out == left_out
+
+
+def test_ids_that_repeat_are_refused():
+    with pytest.raises(ValueError, match="'S1' more than once"):
+        unmix.solve(T, pd.Series([3, 3, 5], ["S1", "S1", "S2"]))
+
+
+@pytest.mark.parametrize("kind", [str, int, "category"])
+def test_weights_and_folds_go_by_name(rng, kind):
+    table = pd.DataFrame(rng.normal(size=(24, 4)), [f"S{k}" for k in range(24)], list("abcd"))
+    y, weights = table.a + rng.normal(size=24), pd.Series(rng.uniform(1, 3, 24), table.index)
+    named = {"data_weights": weights, "folds": pd.Series(np.arange(24) % 3, table.index).astype(kind)}
+    named["u_weights"] = pd.Series([0, 1, 2, 3], table.columns)
+    fit = unmix.solve(table, y.sample(frac=1), p=1, select="cv", **{key: named[key][::-1] for key in named})
+    bare = {key: named[key].tolist() for key in named}
+    expected = unmix.solve(table.to_numpy(), y.to_numpy(), p=1, select="cv", **bare)
+    np.testing.assert_array_equal(fit.u, expected.u)
+    assert "3-fold" in fit.selection.explanation
