@@ -38,7 +38,7 @@ def test_offsets_change_only_the_intercept(unmix, rng, options):
 @pytest.mark.parametrize("size", [1e5, 1e9, 1e12])
 @pytest.mark.parametrize("shape", [(40, 60), (80, 20), (60, 300)])
 @pytest.mark.parametrize(
-    "options", [("-p", 1, "--select", "cv"), ("-p", 1, "--select", "cv", "--v-penalty", "none"), ()]
+    "options", [("-p", 1, "--select", "cv"), ("-p", 1, "--select", "cv", "--v-penalty", "none"), (), ("-q", 4)]
 )
 def test_one_huge_column_does_no_harm(unmix, rng, size, shape, options):
     rows, columns = shape
@@ -53,11 +53,19 @@ def test_one_huge_column_does_no_harm(unmix, rng, size, shape, options):
     assert "multiple of I" not in str(fit["selection"])
 
 
-def test_a_huge_column_is_as_good_as_unpenalised(unmix, rng):
+@pytest.mark.parametrize("q", [2, 4])
+def test_a_huge_column_is_as_good_as_unpenalised(unmix, rng, q):
     """So the minimum is that of the problem with the column projected off."""
     T, y, huge = rng.normal(size=(40, 60)), rng.normal(size=40), rng.normal(size=(40, 2))
     off = np.eye(40) - huge @ np.linalg.pinv(huge)
-    weights = "-p", 1, "--alpha", 1, "--beta", 10
+    weights = "-p", 1, "-q", q, "--alpha", 1, "--beta", 10
     fit = unmix.solve(np.hstack([T, huge * [1e9, 1e11]]), y, *weights)
     assert fit["objective"] == pytest.approx(unmix.solve(off @ T, off @ y, *weights)["objective"], rel=1e-6)
     assert fit["certificate"]["verdict"] == "global_minimum"
+
+
+def test_a_huge_column_that_cannot_be_served_is_named(unmix, case):
+    T, y = case
+    T[:, 7] *= 1e9
+    assert "index 7" in unmix.refuses("solve", T, y, "-q", "inf")
+    assert unmix.solve(T, y, "-q", "inf", "--standardize")["certificate"]["verdict"] == "local_minimum"

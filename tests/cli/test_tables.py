@@ -77,6 +77,7 @@ def solve(unmix, *arguments):
         ("a,b / 9,9 / 1,0 / 0,1", "y / NA / 3 / 5", ["row 1"], "row 1"),
         ("a,b / 9,9 / 1,0 / 0,1", "y /  / 3 / 5", ["row 1"], "row 1"),
         ("a,b / 1,0 / 9,9 / 0,1", "y / 3 /  / 5", ["row 2"], "row 2"),
+        ("id,a,b / unit,-,- / S1,1,0 / S2,0,1", "y / 3 / 5", [], "line 2 (unit"),
         (T2, "id,Na / S2,5 / S1,3", [], ""),
         ("id,a,b / #1,1,0 / S2,0,1", "id,y / S2,5 / #1,3", [], ""),
         ("id,a,b / #1,1,0 / #2,0,1", "id,y / #2,5 / #1,3", [], ""),
@@ -196,7 +197,7 @@ def test_apply_carries_ids(unmix, table):
 def test_sheets_dates_and_formulas(unmix):
     days = [datetime.datetime(2024, 2, 29), datetime.datetime(2024, 3, 1)]
     with xlsxwriter.Workbook("book.xlsx", {"default_date_format": "d mmm yy", "date_1904": True}) as book:
-        book.add_worksheet("Empty")
+        book.add_worksheet("Notes").write("A1", "Both sheets go by the day.")
         design, measured = book.add_worksheet("Design 1"), book.add_worksheet("Measured")
         design.write("B2", "Trial of 2024")
         for k, row in enumerate([["day", "a", "b"], [days[0], True, 0], [days[1], 0, 0.5]]):

@@ -80,7 +80,7 @@ class Sweeper {
     Path path(problem_, beta, options_.tol);
     std::vector<double> alphas(alphas_.rbegin(), alphas_.rend());
     if (alphas.empty()) {
-      const double top = path.climb(search_.outlying_columns()).value_or(1);
+      const double top = search_.climb(path).value_or(1);
       alphas = log_spaced(top, top * 1e-3, default_alphas);
     }
     std::optional<Folds::Paths> folds;

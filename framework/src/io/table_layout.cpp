@@ -281,7 +281,7 @@ bool TableLayout::has_lost_its_numbers(std::size_t row, std::size_t first_data) 
       has_id = true;
       follows_ids = follows_ids || are_of_one_series(text, model[k]) || options_.known_ids.contains(text);
     } else if (is_number(model[k])) {
-      const bool is_absent = is_missing(cells[k]) && text != "Na";  // sodium
+      const bool is_absent = is_missing(cells[k]) && text != "Na" && text != "-";  // sodium; no unit
       is_blank = is_blank && (is_absent || is_number(cells[k]));
       says_missing = says_missing || (is_absent && !text.empty());
     }

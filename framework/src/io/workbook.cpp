@@ -121,9 +121,12 @@ class Workbook {
     }
   }
 
-  bool holds_values(const Sheet& sheet) const {
-    const auto is_value = [](Node node) { return is_named(node.name(), "v") || is_named(node.name(), "is"); };
-    return !child_of(part(sheet.path)->root(), "sheetData").find_node(is_value).empty();
+  bool holds_numbers(const Sheet& sheet) const {
+    const auto is_number = [](Node node) {
+      const std::string_view type = attribute_of(node.parent(), "t");
+      return is_named(node.name(), "v") && (type.empty() || type == "n");
+    };
+    return !child_of(part(sheet.path)->root(), "sheetData").find_node(is_number).empty();
   }
 
   std::string text_of(const Sheet& sheet, char decimal) {
@@ -296,13 +299,12 @@ std::string pick_sheet(const std::filesystem::path& file, std::optional<std::str
   if (const auto exact = std::ranges::find(names, wanted); exact != names.end()) return take(exact - names.begin());
   Names filled;
   for (const Workbook::Sheet& sheet : book.sheets) {
-    if (names.size() == 1 || (!sheet.is_hidden && book.holds_values(sheet))) filled.push_back(sheet.name);
+    if (names.size() == 1 || (!sheet.is_hidden && book.holds_numbers(sheet))) filled.push_back(sheet.name);
   }
   // A number after a lone sheet is that of a column.
   if (const auto found = find_column(wanted, names, filled.size() > 1 || has_column ? names.size() : 0))
     return take(*found);
   if (filled.size() == 1) return filled[0];
-  if (filled.empty()) throw InputError("it holds no numbers");
   throw InputError(fmt::format("it has {}the sheets {}; pick one as FILE:SHEET or FILE:SHEET:COLUMN",
                                name ? fmt::format("no sheet '{}', but ", excerpt(wanted)) : "", listed(names)));
 }

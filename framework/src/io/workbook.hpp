@@ -11,7 +11,7 @@ namespace unmix::internal {
 bool is_workbook(const std::filesystem::path& file);
 
 /// The sheet that `name` opens with, as in "SHEET" or "SHEET:COLUMN", which leaves the column in `name`. A workbook
-/// with one visible sheet of data needs none.
+/// with one visible sheet of numbers needs none.
 std::string pick_sheet(const std::filesystem::path& file, std::optional<std::string>& name);
 
 /// With tabs between the cells, and each row on the line of its number. Dates and times are written as in ISO 8601.

@@ -59,11 +59,39 @@ Formulation::Formulation(const Operator& T, const Array& y, const Model& model)
     std::tie(T_, shifted_, offsets_) = std::tie(shifted.T, shifted.places, shifted.offsets);
   }
   compose();
+  if (!dominant_.empty()) shrink_dominant_columns();
+}
+
+/// Rotation serves the methods that eliminate v. The others take one step for every entry, which the longest column
+/// sets, so they need a change of variables.
+void Formulation::shrink_dominant_columns() {
+  const Problem& posed = problem();
+  const bool is_separable =
+      posed.u_term.penalty().separable() && (!posed.v_term || posed.v_term->penalty().separable());
+  if (model_.standardize || ((!posed.v_term || posed.v_term->quadratic()) && is_separable)) return;
+  const Vector scales = shrinking_scales(posed.T());
+  if (scales.size() == 0) return;
+  if (is_separable && model_.epsilon == 0) {
+    scales_ = scales;
+    is_shrunk_ = true;
+    return compose();
+  }
+  constexpr double least_scale = 1e-6;  // beyond it, a step on any other entry is lost in rounding
+  if (Index column = 0; scales.minCoeff(&column) < least_scale) {
+    throw InputError(
+        fmt::format("the column of T at index {} is over ten million times as long as most, which needs separable "
+                    "penalties, and no epsilon unless q = 2; rescale it, or give --standardize",
+                    column));
+  }
+}
+
+Indices Formulation::shrunk_columns() const {
+  return is_shrunk_ ? doubles_of(support_of(1 - scales_.array(), 1), problem().T().width()) : Indices();
 }
 
 void Formulation::compose() {
   if (model_.standardize) scales_ = standardising_scales(T_, rows_);
-  const bool plain = !model_.standardize && !model_.intercept && (data_weights_.array() == 1).all();
+  const bool plain = scales_.size() == 0 && !model_.intercept && (data_weights_.array() == 1).all();
   auto forward = std::make_shared<Forward>(plain ? T_ : reweighted(T_, rows_, scales_));
   Vector data(rows_.size());
   rows_.apply(y_.data(), data.data());
@@ -75,7 +103,10 @@ void Formulation::compose() {
     data = std::move(better->y);
   }
 
-  Penalty on_u = u_penalty(model_);
+  const auto in_engine_units = [&](const Penalty& penalty) {
+    return is_shrunk_ ? rescaled(penalty, scales_) : penalty;
+  };
+  Penalty on_u = in_engine_units(u_penalty(model_));
   double alpha = checked_weight("alpha", model_.alpha.value_or(1));
   Vector weights = checked_weights(model_.u_weights, forward->entries(), "u weights", "unknowns");
   // A term of weight zero would lose the constraint too.
@@ -86,7 +117,7 @@ void Formulation::compose() {
   Term u_term(on_u, alpha, 0, forward->entries(), forward->width(), constraint_alone);
   std::optional<Term> v_term;
   if (!model_.one_penalty) {
-    const Penalty on_v = v_penalty(model_);
+    const Penalty on_v = in_engine_units(v_penalty(model_));
     v_term.emplace(on_v, checked_weight("beta", model_.beta.value_or(1)), checked_weight("epsilon", model_.epsilon),
                    forward->entries(), forward->width());
   }

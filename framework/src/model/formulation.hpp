@@ -18,6 +18,8 @@ class Formulation {
   /// The sizes of the first rows of the problem's T, where those hold its dominant columns, and those columns.
   const Vector& pivots() const { return pivots_; }
   const Indices& dominant_columns() const { return dominant_; }
+  /// The doubles of u whose columns were dominant, and have been scaled down instead.
+  Indices shrunk_columns() const;
   /// The measurements that are NaN in y. They have weight zero.
   const Indices& missing() const { return missing_; }
   /// Of every measurement.
@@ -38,6 +40,7 @@ class Formulation {
   double squared_error(const Point& point, const Vector& weights) const;
 
  private:
+  void shrink_dominant_columns();
   void compose();
   Vector in_user_units(const Vector& x) const;
   /// y − T(u + v), a column for each measurement.
@@ -52,7 +55,8 @@ class Formulation {
   Vector y_;  // zero where it has no weight
   Vector data_weights_;
   RowWeights rows_;
-  Vector scales_;  // from the engine's units to the user's; empty if they are the same
+  Vector scales_;           // from the engine's units to the user's; empty if they are the same
+  bool is_shrunk_ = false;  // whether the penalties undo those scales
   Vector pivots_;
   Indices dominant_;
   std::optional<Problem> problem_;

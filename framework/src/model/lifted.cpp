@@ -94,6 +94,52 @@ struct Weighted : Lifted {
   }
 };
 
+struct Rescaled : Lifted {
+  Vector scales;
+
+  bool symmetric() const { return inner.symmetric(); }
+
+  /// Calls body(entries) on x times its scales, or over them.
+  template <class Body>
+  auto on_scaled(Entries x, bool inverse, const Body& body) const {
+    std::vector<double> values(x.size());
+    for (std::size_t i = 0; i < x.size(); ++i)
+      values[i] = inverse ? x[i] / scales[x.index(i)] : x[i] * scales[x.index(i)];
+    unmix_entries scaled = x.raw();
+    scaled.values = values.data();
+    return body(scaled);
+  }
+
+  double value(Entries x) const {
+    return on_scaled(x, false, [&](const unmix_entries& t) { return number(table->value, t); });
+  }
+  void threshold(Entries x, double weight, Output t) const {
+    inner.instance().call(table->threshold, &x.raw(), weight, t.data());
+    for (std::size_t i = 0; i < x.size(); ++i) {
+      const double s = scales[x.index(i)];
+      if (s == 1) continue;
+      const double target = s * x[i];
+      const unmix_entries entry = one(x, i, target);
+      inner.instance().call(table->threshold, &entry, std::max(s * s * weight, std::numeric_limits<double>::min()),
+                            &t[i]);
+      t[i] = t[i] == target ? x[i] : t[i] / s;
+    }
+  }
+  double conjugate(Entries z) const {
+    return on_scaled(z, true, [&](const unmix_entries& force) { return number(conjugates->value, force); });
+  }
+  double conjugate_factor(Entries z) const {
+    return on_scaled(z, true, [&](const unmix_entries& force) { return number(conjugates->factor, force); });
+  }
+  void derivatives(Entries x, std::span<Slopes> out) const {
+    on_scaled(x, false, [&](const unmix_entries& t) { inner.instance().call(slopes->at, &t, out.data()); });
+    for (std::size_t i = 0; i < x.size(); ++i) {
+      const double s = scales[x.index(i)];
+      out[i] = {s * out[i].left, s * out[i].right, s * s * out[i].second};
+    }
+  }
+};
+
 /// For a symmetric R, the threshold and the conjugate are R's own at the positive part.
 struct Nonnegative : Lifted {
   static constexpr bool symmetric = false;
@@ -145,6 +191,10 @@ Penalty weighted(const Penalty& inner, Vector weights) {
   if (!inner.separable())
     throw InputError(fmt::format("weights on u need a separable penalty, and {} is not one", inner.name()));
   return under_its_name(Weighted{Lifted(inner), std::move(weights)});
+}
+
+Penalty rescaled(const Penalty& inner, Vector scales) {
+  return under_its_name(Rescaled{Lifted(inner), std::move(scales)});
 }
 
 Penalty nonnegative(const Penalty& inner) {

@@ -10,6 +10,9 @@ namespace unmix::internal {
 /// Σ wⱼ·R(xⱼ) for a separable R. An infinite weight holds its entry at zero.
 Penalty weighted(const Penalty& inner, Vector weights);
 
+/// Σ R(sⱼ·xⱼ) for a separable R and scales above 0, of which most are 1.
+Penalty rescaled(const Penalty& inner, Vector scales);
+
 /// A symmetric R, and infinity if any entry is negative.
 Penalty nonnegative(const Penalty& inner);
 

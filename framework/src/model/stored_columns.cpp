@@ -120,6 +120,10 @@ Vector column_norms(const Forward& T) {
   return squares.cwiseSqrt();
 }
 
+bool has_cheap_columns(const Forward& T) {
+  return T.map().instance().capability<unmix_columns>(UNMIX_COLUMNS) != nullptr && !T.has_shifted();
+}
+
 bool may_be_badly_scaled(const Forward& T) {
   try {
     check_adjoint(T);  // every solve makes this test, and its random vector shows the scales for nothing
@@ -163,8 +167,17 @@ Shifted without_offsets(const Operator& T, const RowWeights& rows) {
           offsets.leftCols(std::ssize(places))};
 }
 
+Vector shrinking_scales(const Forward& T) {
+  if (!has_cheap_columns(T) || !may_be_badly_scaled(T)) return {};
+  const Vector norms = column_norms(T).reshaped(T.width(), T.entries()).colwise().maxCoeff();
+  const Eigen::ArrayXd ratios = norms / typical_magnitude(norms);
+  if (!(ratios > bearable_ratio).any()) return {};
+  // It stays the longest, so that a quadratic stand-in for the penalty on v still leaves it nearly free.
+  return (ratios > bearable_ratio).select(bearable_ratio / 3 / ratios, 1);
+}
+
 std::optional<Rotated> rotated(const Forward& T, const Vector& y, bool is_reused) {
-  if (T.map().instance().capability<unmix_columns>(UNMIX_COLUMNS) == nullptr || T.has_shifted()) return std::nullopt;
+  if (!has_cheap_columns(T)) return std::nullopt;
   const bool is_tall = T.rows() > T.cols() + 1 && storable_columns(T, std::min(T.cols(), most_rotated)) == T.cols();
   const bool is_suspect = may_be_badly_scaled(T);
   if (!is_suspect && !(is_tall && is_reused)) return std::nullopt;

@@ -16,6 +16,10 @@ struct Shifted {
 };
 Shifted without_offsets(const Operator& T, const RowWeights& rows);
 
+/// For each entry of x, 1, or the factor that brings a dominant column down to a size that does no harm. Empty if no
+/// column dominates.
+Vector shrinking_scales(const Forward& T);
+
 /// QᵀT and Qᵀy, for an orthogonal Q that leaves the dominant columns in the first rows alone. Their squares then cannot
 /// swamp the other rows of TTᵀ. A tall T of few columns keeps only the rows that are not zero, and one for what they
 /// leave of y.

@@ -80,7 +80,7 @@ Summary Path::certify(double alpha, const Options& options, const Run& run) {
   return minimise(problem_, *make_method(problem_, options), point_, options, run);
 }
 
-std::optional<double> Path::climb(std::span<const Index> ignored) {
+std::optional<double> Path::climb(const Indices& ignored, Index fitted_rows) {
   const Forward& T = problem_.T();
   // No force is above ‖T‖‖y‖.
   const Vector strongest = Vector::Constant(T.cols(), 1e6 * T.step() * T.norm() * problem_.y.norm());
@@ -94,7 +94,7 @@ std::optional<double> Path::climb(std::span<const Index> ignored) {
   Index top = 0;
   force.cwiseAbs().maxCoeff(&top);
   Vector column = T.columns(Indices{top});
-  column.head(std::ssize(ignored)).setZero();  // the rows of the ignored columns, which those fit exactly
+  column.head(fitted_rows).setZero();
   Vector overlaps;
   T.adjoint(column, overlaps);
   const double compliance = point_.v.isZero(0) ? 0 : std::max(point_.v.squaredNorm() / point_.z.dot(point_.v), 0.0);

@@ -16,10 +16,10 @@ class Path {
   const Point& point() const { return point_; }
   Index support_size() const { return std::ssize(support_of(point_.u, problem_.T().width())); }
 
-  /// Moves to the point with nothing in u that can be taken out, and returns an α that just keeps it there. Returns
-  /// nothing if the weight does not change the rule. The `ignored` doubles of u, whose columns fill the first rows, may
-  /// move at that α.
-  std::optional<double> climb(std::span<const Index> ignored = {});
+  /// Moves to the point with nothing in u that can be taken out, and returns an α that just keeps it there, apart from
+  /// the `ignored` doubles of u, which fit the first `fitted_rows` of T. Returns nothing if the weight does not change
+  /// the rule.
+  std::optional<double> climb(const Indices& ignored = {}, Index fitted_rows = 0);
   void start_from(const Point& point);
 
   /// Without a certificate.

@@ -23,6 +23,12 @@ Search::Search(const Formulation& formulation, const Selection& selection)
     folds_.emplace(formulation, selection);
 }
 
+std::optional<double> Search::climb(Path& path) const {
+  Indices ignored = formulation_.shrunk_columns();
+  std::copy_n(formulation_.dominant_columns().begin(), spectrum_.outliers(), std::back_inserter(ignored));
+  return path.climb(ignored, spectrum_.outliers());
+}
+
 Problem Search::quadratic_stand_in() const {
   Problem problem = formulation_.problem();
   problem.v_term.emplace(v_penalty({.q = 2}), 1, 0, problem.T().entries(), problem.T().width());
@@ -137,7 +143,7 @@ Found Search::walk(const Problem& problem, double beta, std::optional<double> al
                    std::optional<double> compliance) const {
   Found found;
   Path path(problem, beta, path_tol);
-  const std::optional<double> top = alpha ? alpha : path.climb(outlying_columns());
+  const std::optional<double> top = alpha ? alpha : climb(path);
   found.alpha_is_idle = !top;
   const bool single = alpha || !top;
   try {

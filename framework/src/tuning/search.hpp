@@ -27,10 +27,8 @@ class Search {
   /// Whether some path was cut short by a limit.
   bool stopped() const { return stopped_; }
 
-  /// Columns so long that they alone would set the top of a path, far above the α at which any other enters.
-  std::span<const Index> outlying_columns() const {
-    return std::span(formulation_.dominant_columns()).first(spectrum_.outliers());
-  }
+  /// Path::climb, past the columns that are so long that they alone would set the top of the path.
+  std::optional<double> climb(Path& path) const;
 
   /// The model with b‖v‖² in place of its own penalty on v.
   Problem quadratic_stand_in() const;
