@@ -2,6 +2,7 @@
 #include "fft.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 namespace {
 

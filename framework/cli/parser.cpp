@@ -1,6 +1,7 @@
 #include "parser.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 #include <unmix/error.hpp>
 
 #include <CLI/CLI.hpp>

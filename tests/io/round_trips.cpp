@@ -1,4 +1,5 @@
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "../fuzz/parsers.hpp"
 #include "support.hpp"

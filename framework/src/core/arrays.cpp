@@ -1,6 +1,7 @@
 #include "core/arrays.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 #include <unmix/error.hpp>
 #include <unmix/sdk/lent_array.hpp>
 #include <unmix/sdk/wide.hpp>

@@ -1,5 +1,7 @@
 #include "harness/checklist.hpp"
 
+#include <fmt/ranges.h>
+
 #include <bit>
 #include <chrono>
 #include <cstring>

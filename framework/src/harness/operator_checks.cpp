@@ -1,4 +1,6 @@
 /// An operator's adjoint and capabilities, against its apply.
+#include <fmt/ranges.h>
+
 #include "checks/fbi.hpp"
 #include "harness/checklist.hpp"
 #include "linalg/krylov.hpp"

@@ -1,6 +1,7 @@
 #include "io/matrix_market.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <unmix/error.hpp>
 

@@ -1,6 +1,7 @@
 #include "io/npy.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 #include <unmix/error.hpp>
 
 #include <bit>

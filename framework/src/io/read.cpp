@@ -1,6 +1,7 @@
 #include "io/read.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 #include <zlib.h>
 #include <unmix/error.hpp>
 
