@@ -1,7 +1,14 @@
 cmake_minimum_required(VERSION 3.21)
 project(unmix VERSION 0.1.0 DESCRIPTION "Separates a sparse signal from small dense noise" LANGUAGES C CXX)
 
-option(UNMIX_BUILD_TESTS "Build the tests and benchmarks" ${PROJECT_IS_TOP_LEVEL})
+set(can_test OFF)
+if(PROJECT_IS_TOP_LEVEL)
+  find_package(Boost QUIET CONFIG COMPONENTS unit_test_framework)
+  if(TARGET Boost::unit_test_framework)  # Boost_FOUND is true even without it
+    set(can_test ON)
+  endif()
+endif()
+option(UNMIX_BUILD_TESTS "Build the tests and benchmarks; needs Boost.Test" ${can_test})
 option(UNMIX_UNITY "Compile each folder as one file: quicker from cold, slower after a small edit" ON)
 option(UNMIX_PYTHON "Build the Python package; needs nanobind" OFF)
 option(UNMIX_MPI "Build the MPI parts, if MPI is found" ON)
@@ -13,7 +20,11 @@ include(framework/cmake/embed.cmake)
 include(framework/cmake/unmix_add_plugin.cmake)
 
 find_package(Boost 1.74 REQUIRED CONFIG)
-find_package(Eigen3 3.4 REQUIRED NO_MODULE)
+# Asked for a version, Eigen accepts only that major version, and 3.4.0 refuses a range that spans two.
+find_package(Eigen3 REQUIRED NO_MODULE)
+if(Eigen3_VERSION VERSION_LESS 3.4)
+  message(FATAL_ERROR "unmix needs Eigen 3.4 or later, but ${Eigen3_DIR} has ${Eigen3_VERSION}")
+endif()
 find_package(fmt REQUIRED)
 find_package(PkgConfig REQUIRED)
 find_package(Threads REQUIRED)

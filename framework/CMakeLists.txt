@@ -1,6 +1,11 @@
 find_package(CLI11 2 REQUIRED)
 find_package(nlohmann_json 3.9 REQUIRED)
-pkg_check_modules(FORMATS REQUIRED IMPORTED_TARGET libzip libpng matio zlib)
+pkg_check_modules(FORMATS REQUIRED IMPORTED_TARGET libzip libpng zlib)
+# Not by pkg-config: conda-forge's matio.pc requires an hdf5.pc that its HDF5 lacks.
+find_library(UNMIX_MATIO matio REQUIRED)
+find_path(UNMIX_MATIO_HEADERS matio.h REQUIRED)
+target_link_libraries(PkgConfig::FORMATS INTERFACE ${UNMIX_MATIO})
+target_include_directories(PkgConfig::FORMATS INTERFACE ${UNMIX_MATIO_HEADERS})
 
 # The headers alone, which are all that a plugin needs.
 add_library(unmix_sdk INTERFACE)
@@ -57,8 +62,8 @@ set_target_properties(unmix_program PROPERTIES OUTPUT_NAME unmix)
 target_link_libraries(unmix_program PRIVATE unmix unmix_internal CLI11::CLI11 ${CMAKE_DL_LIBS})
 set_source_files_properties(cli/parser.cpp PROPERTIES COMPILE_DEFINITIONS UNMIX_VERSION="${PROJECT_VERSION}")
 
-# The program loads this only when it is started as an MPI job.
-if(TARGET MPI::MPI_C AND UNMIX_MPI)
+# The program loads this only when it is started as an MPI job. FindMPI defines MPI::MPI_C even when it finds nothing.
+if(MPI_C_FOUND AND UNMIX_MPI)
   add_library(unmix_mpi MODULE cli/mpi/job.cpp)
   target_link_libraries(unmix_mpi PRIVATE MPI::MPI_C)
   target_compile_definitions(unmix_mpi PRIVATE OMPI_SKIP_MPICXX MPICH_SKIP_MPICXX)

@@ -55,7 +55,7 @@ class MarketReader {
     const auto word = [&](std::size_t k, std::initializer_list<std::string_view> allowed) {
       std::string found = k < cells_.size() ? lower_case(std::string(cells_[k])) : "general";
       if (std::ranges::count(allowed, found) == 0)
-        refuse(fmt::format("'{}' must be {}", excerpt(found), fmt::join(allowed, " or ")));
+        refuse(fmt::format("'{}' must be {}", excerpt(found), fmt::join(allowed.begin(), allowed.end(), " or ")));
       return found;
     };
     is_vector_ = word(1, {"matrix", "vector"}) == "vector";
