@@ -4,12 +4,12 @@ add_library(test_support STATIC support/main.cpp support/support.cpp)
 target_include_directories(test_support PUBLIC support)
 target_link_libraries(test_support PUBLIC unmix unmix_internal Boost::unit_test_framework)
 target_compile_definitions(test_support PUBLIC BOOST_TEST_DYN_LINK UNMIX_TESTS="${CMAKE_CURRENT_SOURCE_DIR}"
-                                               UNMIX_TEST_PLUGINS="${CMAKE_CURRENT_BINARY_DIR}/libraries")
+                                               UNMIX_TEST_PLUGINS="${UNMIX_TREE}/tests/libraries")
 target_compile_options(test_support PUBLIC $<IF:$<BOOL:${UNMIX_SANITIZE}>,-O0,-O1>)  # quicker to compile
 unmix_compile_by_folder(test_support)
 
 # Libraries for the host to load.
-set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR}/libraries)
+set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${UNMIX_TREE}/tests/libraries)
 unmix_add_plugin(later_abi NO_CHECK libraries/later_abi.cpp)
 unmix_add_plugin(no_entry NO_CHECK libraries/no_entry.cpp)
 unmix_add_plugin(faulty_penalties NO_CHECK faulty_plugins/penalties.cpp)
@@ -30,6 +30,8 @@ foreach(twin twin_a twin_b)
   target_compile_definitions(${twin} PRIVATE TWIN_NAME="${twin}" TWIN_SLOPE=${slope})
   set_target_properties(${twin} PROPERTIES PREFIX "")
 endforeach()
+
+add_subdirectory(release)
 
 # fuzz/run builds this with clang. Here it is only kept compiling.
 add_library(fuzz_target OBJECT fuzz/target.cpp)
@@ -54,24 +56,27 @@ endforeach()
 
 # The program as a user runs it, with NumPy and SciPy as the references. ./run test makes this environment.
 set(UNMIX_TEST_PYTHON ${PROJECT_SOURCE_DIR}/build/venv/bin/python CACHE FILEPATH "A Python with tests/requirements.txt")
-file(GLOB scripts CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} cli/test_*.py)
+file(GLOB scripts CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} cli/test_*.py release/test_*.py)
 if(NOT TARGET unmix_mpi)
   list(REMOVE_ITEM scripts cli/test_mpi.py)
 endif()
 if(UNMIX_PYTHON)
   list(APPEND scripts python/test_package.py python/test_estimator.py python/test_wheel.py)
+else()
+  list(REMOVE_ITEM scripts release/test_python.py)
 endif()
 if(NOT EXISTS ${UNMIX_TEST_PYTHON})
   message(STATUS "Leaving out the command-line tests: set UNMIX_TEST_PYTHON, or use ./run test")
   set(scripts "")
 endif()
-if(UNMIX_SANITIZE)
-  list(REMOVE_ITEM scripts cli/test_installing.py)  # other programs cannot link this build
+if(UNMIX_SANITIZE OR UNMIX_MULTI_CONFIG)
+  # Other programs cannot link a sanitized build, and these tests name no configuration to install.
+  list(REMOVE_ITEM scripts cli/test_installing.py)
 endif()
 foreach(file ${scripts})
   string(REGEX REPLACE "test_|\\.py" "" name ${file})
   add_test(NAME ${name} COMMAND ${UNMIX_TEST_PYTHON} -B -m pytest -q -rs -p no:cacheprovider ${file}
            WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
-  set_tests_properties(${name} PROPERTIES ENVIRONMENT "UNMIX_BUILD=${PROJECT_BINARY_DIR};PYTHONPATH=${PROJECT_BINARY_DIR}/python"
+  set_tests_properties(${name} PROPERTIES ENVIRONMENT "UNMIX_BUILD=${UNMIX_TREE};PYTHONPATH=${UNMIX_TREE}/python"
                                           SKIP_REGULAR_EXPRESSION "\n[0-9]+ skipped in ")
 endforeach()

@@ -8,8 +8,14 @@ if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
 endif()
 
 # The build tree has the shape of an installed one, so the library finds its plugins the same way in both.
-set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
-set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib)
+# Each of several configurations gets a whole tree, or CMake would put its name at the end of every folder.
+get_property(UNMIX_MULTI_CONFIG GLOBAL PROPERTY GENERATOR_IS_MULTI_CONFIG)
+set(UNMIX_TREE ${PROJECT_BINARY_DIR})
+if(UNMIX_MULTI_CONFIG)
+  string(APPEND UNMIX_TREE /$<CONFIG>)
+endif()
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${UNMIX_TREE}/bin)
+set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${UNMIX_TREE}/lib)
 set(UNMIX_PLUGIN_FOLDER unmix/plugins)
 
 find_program(UNMIX_CCACHE ccache)

@@ -10,7 +10,7 @@ install(DIRECTORY framework/include/unmix TYPE INCLUDE)
 install(FILES LICENSE README.md TYPE DOC)
 install(DIRECTORY docs TYPE DOC)
 
-set(built_package ${CMAKE_LIBRARY_OUTPUT_DIRECTORY}/cmake/unmix)
+set(built_package ${PROJECT_BINARY_DIR}/lib/cmake/unmix)
 foreach(file unmix-config.cmake unmix_add_plugin.cmake)
   configure_file(${CMAKE_CURRENT_LIST_DIR}/${file} ${built_package}/${file} COPYONLY)
 endforeach()
@@ -18,6 +18,12 @@ write_basic_package_version_file(${built_package}/unmix-config-version.cmake COM
 export(EXPORT unmix-targets NAMESPACE unmix:: FILE ${built_package}/unmix-targets.cmake)
 install(EXPORT unmix-targets NAMESPACE unmix:: DESTINATION ${CMAKE_INSTALL_LIBDIR}/cmake/unmix)
 install(DIRECTORY ${built_package} DESTINATION ${CMAKE_INSTALL_LIBDIR}/cmake PATTERN unmix-targets.cmake EXCLUDE)
+if(UNMIX_MULTI_CONFIG)
+  # `unmix new` looks for the package beside the library, and the other configurations may not have been built.
+  file(GENERATE OUTPUT ${CMAKE_LIBRARY_OUTPUT_DIRECTORY}/cmake/unmix/unmix-config.cmake CONTENT
+       "include(\"${built_package}/unmix-config.cmake\")
+set_property(TARGET unmix::unmix unmix::program PROPERTY IMPORTED_CONFIGURATIONS $<UPPER_CASE:$<CONFIG>>)\n")
+endif()
 
 configure_file(${CMAKE_CURRENT_LIST_DIR}/unmix.pc.in unmix.pc @ONLY)
 install(FILES ${PROJECT_BINARY_DIR}/unmix.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)

@@ -7,15 +7,18 @@ set(CMAKE_EXPORT_COMPILE_COMMANDS OFF)  # nanobind's own sources are not ours to
 nanobind_add_module(unmix_python NB_SUPPRESS_WARNINGS module.cpp)
 target_link_libraries(unmix_python PRIVATE unmix unmix_internal)
 target_compile_definitions(unmix_python PRIVATE UNMIX_VERSION="${PROJECT_VERSION}")
-set(package ${PROJECT_BINARY_DIR}/python/unmix)
+set(package ${UNMIX_TREE}/python/unmix)
 set_target_properties(unmix_python PROPERTIES OUTPUT_NAME _core LIBRARY_OUTPUT_DIRECTORY ${package}
                                               INSTALL_RPATH $ORIGIN/lib EXPORT_COMPILE_COMMANDS ON)
 
 # build/python can go on PYTHONPATH as it stands.
-file(MAKE_DIRECTORY ${package})
 file(GLOB modules CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}/unmix unmix/*.py)
-foreach(module ${modules})
-  file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/unmix/${module} ${package}/${module} SYMBOLIC)
+foreach(configuration IN LISTS CMAKE_CONFIGURATION_TYPES ITEMS "${CMAKE_BUILD_TYPE}")
+  string(REPLACE $<CONFIG> "${configuration}" folder ${package})
+  file(MAKE_DIRECTORY ${folder})
+  foreach(module ${modules})
+    file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/unmix/${module} ${folder}/${module} SYMBOLIC)
+  endforeach()
 endforeach()
 
 if(SKBUILD)

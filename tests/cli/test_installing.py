@@ -72,12 +72,14 @@ def test_the_debian_package_solves(unmix):
     assert json.loads(shell("root/usr/bin/unmix demo --json"))["status"] == "converged"
 
 
-def test_fetch_content(unmix):
+def test_fetch_content_under_ninja_multi_config(unmix):
+    """The solve needs the bundled plugins, so the library must find them in its configuration's folder."""
     fetch = f"include(FetchContent)\nFetchContent_Declare(unmix GIT_REPOSITORY file://{ROOT} GIT_TAG HEAD)\n"
     Path("main.cpp").write_text(PROGRAM)
     Path("CMakeLists.txt").write_text(PROJECT.format(fetch + "FetchContent_MakeAvailable(unmix)"))
-    build = "cmake -B b -G Ninja -DCMAKE_BUILD_TYPE=None && cmake --build b --target user -j 2"
-    assert shell(f"({build}) >&2 && b/user") == "J = 4.0800"
+    shell("cmake -B b -G 'Ninja Multi-Config' -DCMAKE_CONFIGURATION_TYPES='Release;Plain'")
+    shell("cmake --build b --config Plain --target user -j 2")
+    assert shell("b/Plain/user") == "J = 4.0800"
 
 
 @pytest.mark.parametrize(
@@ -85,7 +87,7 @@ def test_fetch_content(unmix):
     [
         ("half", f"clang++ -std=c++20 -I{ROOT}/framework/include {ROOT}/docs/examples/half.cpp"),
         ("Root", f"clang++ -std=c++20 -I{ROOT}/framework/include {ROOT}/tests/libraries/derived.cpp"),
-        ("soft", f"cc -std=c99 -pedantic-errors -I{ROOT}/tests/libraries/first_abi {ROOT}/docs/examples/soft.c"),
+        ("soft", f"cc -std=c99 -pedantic-errors -I{ROOT}/tests/release/abi {ROOT}/docs/examples/soft.c"),
     ],
 )
 def test_other_compilers_and_the_first_abi(unmix, case, name, command):
