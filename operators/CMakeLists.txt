@@ -10,7 +10,7 @@ unmix_bundle_plugin(gaussian)
 target_include_directories(unmix_gaussian SYSTEM PRIVATE ${UNMIX_RANDOM123})
 target_compile_options(unmix_gaussian PRIVATE -ffp-contract=off)  # the same entries on every platform
 
-add_library(unmix_fft STATIC fft.cpp)
+add_library(unmix_fft STATIC fft.cpp fftw_memory.cpp)
 set_target_properties(unmix_fft PROPERTIES CXX_VISIBILITY_PRESET hidden)
 target_link_libraries(unmix_fft PUBLIC unmix::sdk fmt::fmt ${UNMIX_FFTW_THREADS} PkgConfig::FFTW)
 foreach(transform fourier convolution dct)

@@ -3,19 +3,25 @@
 
 #include <fmt/format.h>
 
+#include <bit>
+
 namespace {
 
 using namespace operators;
 
 /// The least size from `least` on with no prime factor above 7, which FFTW is fast at.
 Index smooth_size(Index least) {
-  for (Index size = least;; ++size) {
-    Index rest = size;
-    for (const Index factor : {2, 3, 5, 7}) {
-      while (rest % factor == 0) rest /= factor;
+  auto best = static_cast<Index>(std::bit_ceil(static_cast<std::uint64_t>(least)));
+  for (Index sevens = 1; sevens < best; sevens *= 7) {
+    for (Index fives = sevens; fives < best; fives *= 5) {
+      for (Index threes = fives; threes < best; threes *= 3) {
+        Index size = threes;
+        while (size < least) size *= 2;
+        best = std::min(best, size);
+      }
     }
-    if (rest == 1) return size;
   }
+  return best;
 }
 
 /// Where entry `index` of an array lands on a periodic grid, if its centre or else its corner goes to the origin.
@@ -50,15 +56,19 @@ class Convolution {
         unmix::parameter("boundary", &Convolution::boundary_, "what lies past the edge").one_of("circular|zero"));
   }
 
+  /// Beside the transform, the response and the wrapped kernel each take as much as a signal on the grid.
+  double bytes_needed() const {
+    const Shape grid = padded_grid();
+    const double signal =
+        (kernel_.is_complex() ? 2 : 1) * sizeof(double) * static_cast<double>(unmix::entry_count(grid));
+    return Fft::bytes_needed(grid, !kernel_.is_complex()) + 2 * signal;
+  }
+
   void prepare() {
     const Shape extent = kernel_shape();
     width_ = kernel_.is_complex() ? 2 : 1;
     circular_ = boundary_ == "circular";
-    grid_ = shape_;
-    // With this much padding nothing wraps round onto the signal.
-    for (std::size_t axis = 0; !circular_ && axis < grid_.size(); ++axis) {
-      grid_[axis] = smooth_size(shape_[axis] + extent[axis] / 2);
-    }
+    grid_ = padded_grid();
     fft_ = Fft(grid_, width_ == 1);
     scale_ = 1 / static_cast<double>(unmix::entry_count(grid_));
 
@@ -117,6 +127,14 @@ class Convolution {
                                               fmt::join(kernel_.shape(), "x"), fmt::join(shape_, "x"), shape_.size()));
     }
     return extent;
+  }
+
+  /// With this much padding nothing wraps round onto the signal.
+  Shape padded_grid() const {
+    if (boundary_ == "circular") return shape_;
+    Shape grid = kernel_shape();
+    for (std::size_t axis = 0; axis < grid.size(); ++axis) grid[axis] = smooth_size(shape_[axis] + grid[axis] / 2);
+    return grid;
   }
 
   /// Multiplies each bin by gain(the kernel's response there).

@@ -6,6 +6,8 @@
 #include <climits>
 #include <mutex>
 
+#include "fftw_memory.hpp"
+
 namespace {
 
 using unmix::Index;
@@ -20,6 +22,12 @@ class Dct {
     return unmix::declare(unmix::parameter("shape", &Dct::shape_, "of the signal, such as 256x256").required());
   }
 
+  /// The buffer, and two scales for each entry.
+  double bytes_needed() const {
+    const operators::FftwMemory fftw(shape_);
+    return 3 * sizeof(double) * static_cast<double>(unmix::entry_count(shape_)) + fftw.planning + fftw.running;
+  }
+
   void prepare() {
     static std::once_flag planner_locked;
     std::call_once(planner_locked, fftw_make_planner_thread_safe);
@@ -27,6 +35,8 @@ class Dct {
     size_ = unmix::entry_count(shape_);
     buffer_ = {fftw_alloc_real(size_), fftw_free};
     if (!buffer_) throw std::bad_alloc();
+    fftw_memory_ = operators::FftwMemory(shape_);
+    operators::require_fftw_room(fftw_memory_.planning);
     const std::vector<int> extents(shape_.begin(), shape_.end());
     const auto plan = [&](fftw_r2r_kind kind) {
       const std::vector kinds(extents.size(), kind);
@@ -59,19 +69,25 @@ class Dct {
 
   void apply(Input x, Output y) {
     for (Index k = 0; k < size_; ++k) buffer_.get()[k] = scales_[k].first * x[k];
-    fftw_execute(synthesis_.get());
+    execute(synthesis_);
     std::copy_n(buffer_.get(), size_, y.begin());
   }
   void adjoint(Input y, Output x) {
     std::ranges::copy(y, buffer_.get());
-    fftw_execute(analysis_.get());
+    execute(analysis_);
     for (Index k = 0; k < size_; ++k) x[k] = scales_[k].second * buffer_.get()[k];
   }
 
  private:
   using Plan = std::shared_ptr<fftw_plan_s>;
 
+  void execute(const Plan& plan) const {
+    operators::require_fftw_room(fftw_memory_.running);
+    fftw_execute(plan.get());
+  }
+
   unmix::Shape shape_;
+  operators::FftwMemory fftw_memory_;
   Index size_ = 0;
   std::shared_ptr<double> buffer_;
   Plan analysis_;

@@ -17,6 +17,12 @@ constexpr std::size_t huge_page = 1 << 21;
 /// The distance between lines in scratch: it keeps them aligned, and off the same cache sets.
 Index pitch(Index length) { return (length + 3) / 4 * 4 + 4; }
 
+Index scratch_size(const Shape& shape) {
+  Index size = 2 * pitch(shape.back());
+  for (std::size_t axis = 0; axis + 1 < shape.size(); ++axis) size = std::max(size, (bundle + 1) * pitch(shape[axis]));
+  return size;
+}
+
 fftw_complex* raw(Complex* values) { return reinterpret_cast<fftw_complex*>(values); }
 double* doubles(Complex* values) { return reinterpret_cast<double*>(values); }
 
@@ -51,11 +57,10 @@ Fft::Fft(const Shape& shape, bool real) : shape_(shape), spectrum_shape_(shape),
   if (real) spectrum_shape_.back() = shape.back() / 2 + 1;
   bins_ = unmix::entry_count(spectrum_shape_);
   spectrum_ = allocate(bins_);
-  scratch_size_ = 2 * pitch(shape.back());
-  for (std::size_t axis = 0; axis + 1 < shape.size(); ++axis) {
-    scratch_size_ = std::max(scratch_size_, (bundle + 1) * pitch(shape[axis]));
-  }
+  scratch_size_ = scratch_size(shape);
   Complex* in = scratch_.emplace_back(allocate(scratch_size_)).get();
+  fftw_memory_ = FftwMemory(shape);
+  require_fftw_room(fftw_memory_.planning);
   for (std::size_t axis = 0; axis < shape.size(); ++axis) {
     const int length = static_cast<int>(shape[axis]);
     Complex* out = in + pitch(length);
@@ -69,6 +74,12 @@ Fft::Fft(const Shape& shape, bool real) : shape_(shape), spectrum_shape_(shape),
   }
 }
 
+double Fft::bytes_needed(const Shape& shape, bool real) {
+  const Index bins = unmix::entry_count(shape) / shape.back() * (real ? shape.back() / 2 + 1 : shape.back());
+  const FftwMemory fftw(shape);
+  return sizeof(Complex) * static_cast<double>(bins + scratch_size(shape)) + fftw.planning + fftw.running;
+}
+
 double Fft::work() const { return 4 * static_cast<double>(bins_) * std::log2(static_cast<double>(bins_) + 1); }
 
 /// Calls body(index, scratch) for each index below `count`.
@@ -77,6 +88,7 @@ void Fft::share(Index count, Threads threads, const Body& body) {
   const Index parts = std::min(threads.parts(work() / 4), count);
   while (static_cast<Index>(scratch_.size()) < parts) scratch_.push_back(allocate(scratch_size_));
   threads.split(count, parts, [&](Index part, Index begin, Index end) {
+    require_fftw_room(static_cast<double>(parts) * fftw_memory_.running);  // here, since each thread has its own heap
     for (Index index = begin; index < end; ++index) body(index, scratch_[part].get());
   });
 }

@@ -7,6 +7,8 @@
 #include <memory>
 #include <vector>
 
+#include "fftw_memory.hpp"
+
 struct fftw_plan_s;
 
 namespace operators {
@@ -32,6 +34,8 @@ class Fft {
  public:
   Fft() = default;
   Fft(const Shape& shape, bool real);
+  /// On one thread.
+  static double bytes_needed(const Shape& shape, bool real);
 
   std::span<Complex> spectrum() { return {spectrum_.get(), static_cast<std::size_t>(bins_)}; }
   const Shape& spectrum_shape() const { return spectrum_shape_; }
@@ -73,6 +77,7 @@ class Fft {
   bool real_ = false;
   Index bins_ = 0;
   Index scratch_size_ = 0;
+  FftwMemory fftw_memory_;
   Buffer spectrum_;
   std::vector<Buffer> scratch_;  // one for each thread
   std::vector<Axis> axes_;

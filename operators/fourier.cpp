@@ -22,12 +22,23 @@ class Fourier {
         unmix::parameter("centered", &Fourier::centered_, "put the origin at size/2, on both sides"));
   }
 
+  double bytes_needed() const {
+    const auto size = static_cast<double>(unmix::entry_count(shape_));
+    const double given = samples_ ? static_cast<double>(unmix::entry_count(samples_.shape())) : size;
+    // A mask may pick few bins, and its taps are then not counted.
+    const double taps = samples_ && given == size ? 0 : given;
+    return Fft::bytes_needed(shape_, domain_ == "real") + sizeof(double) * (size + given) +
+           (sizeof(Tap) + sizeof(Index)) * taps;
+  }
+
   void prepare() {
     real_ = domain_ == "real";
     size_ = unmix::entry_count(shape_);
     fft_ = Fft(shape_, real_);
     counts_.assign(fft_.spectrum().size(), 0);
-    for (const Index index : sampled_indices()) add_tap(index);
+    const std::vector<Index> indices = sampled_indices();
+    taps_.reserve(indices.size());
+    for (const Index index : indices) add_tap(index);
     for (const Tap& tap : taps_) {
       if (tap.bin >= 0) counts_[tap.bin] += share();
       if (tap.mirror >= 0) counts_[tap.mirror] += share();

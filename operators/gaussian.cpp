@@ -18,6 +18,8 @@ class Gaussian {
         unmix::parameter("stored", &Gaussian::stored_, "false makes the entries afresh in each product"));
   }
 
+  double bytes_needed() const { return stored_ ? sizeof(double) * static_cast<double>(rows_ * cols_) : 0; }
+
   void prepare() {
     if (!stored_) return;
     values_.resize(rows_ * cols_);

@@ -13,18 +13,26 @@ namespace {
 
 using namespace operators;
 
+/// This process's rank, and how many there are. MPI still counts as initialised once it has been finalised.
+std::pair<int, int> place_in_job() {
+  int started = 0;
+  int finished = 0;
+  MPI_Initialized(&started);
+  MPI_Finalized(&finished);
+  std::pair place{0, 1};
+  if (started == 0 || finished != 0) return place;
+  MPI_Comm_rank(MPI_COMM_WORLD, &place.first);
+  MPI_Comm_size(MPI_COMM_WORLD, &place.second);
+  return place;
+}
+
 class Shards {
  public:
   enum Request : Index { quit, apply, adjoint, fused, columns };
 
   explicit Shards(const unmix::LentArray& file)
       : width_(file.is_complex() ? 2 : 1), rows_(file.shape()[0]), cols_(file.shape()[1]) {
-    int running = 0;
-    MPI_Initialized(&running);
-    if (running != 0) {
-      MPI_Comm_rank(MPI_COMM_WORLD, &rank_);
-      MPI_Comm_size(MPI_COMM_WORLD, &ranks_);
-    }
+    std::tie(rank_, ranks_) = place_in_job();
     for (int rank = 0; rank < ranks_; ++rank) {
       starts_.push_back(static_cast<int>(first_of(rank) * width_));
       counts_.push_back(static_cast<int>(first_of(rank + 1) * width_) - starts_.back());
@@ -131,10 +139,16 @@ struct Sharded {
     return unmix::declare(unmix::parameter("file", &Sharded::file, "the matrix, as .npy").required().by_columns());
   }
 
+  double bytes_needed() const {
+    const auto doubles = static_cast<double>(unmix::entry_count(file.shape()) * (file.is_complex() ? 2 : 1));
+    return sizeof(double) * doubles / place_in_job().second;
+  }
+
   void prepare() {
     const unmix::Shape shape = file.shape();
     if (shape.size() != 2 || file.is_sparse()) throw std::invalid_argument("file must be a dense matrix");
-    if (std::ranges::max(shape) > INT_MAX / 2) throw std::invalid_argument("an axis may have at most 2^30 entries");
+    if (std::ranges::max(shape) > INT_MAX / (file.is_complex() ? 2 : 1))
+      throw std::invalid_argument("an axis must have fewer than 2^31 entries, or 2^30 complex ones");
     shards = std::make_shared<Shards>(file);
   }
 

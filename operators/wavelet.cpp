@@ -59,6 +59,9 @@ class Wavelet {
         unmix::parameter("levels", &Wavelet::levels_, "0 takes as many as the shape allows").at_least(0).at_most(48));
   }
 
+  /// The scratch, and the input and output without which it is of no use.
+  double bytes_needed() const { return 3 * sizeof(double) * static_cast<double>(unmix::entry_count(shape_)); }
+
   void prepare() {
     if (shape_.size() > 2)
       throw std::invalid_argument("shape must have 1 or 2 axes, not " + std::to_string(shape_.size()));

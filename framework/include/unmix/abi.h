@@ -30,6 +30,9 @@ struct unmix_call {
   void (*report)(unmix_call* call, const char* message);
   /* Runs task(data, 0) ... task(data, count - 1), in any order and on any threads, and waits for them. */
   void (*parallel)(unmix_call* call, int64_t count, void (*task)(void* data, int64_t index), void* data);
+  /* Fails, and reports why, if so many more bytes would not fit in memory. Test struct_size first: early hosts lack it.
+   */
+  unmix_status (*require_memory)(unmix_call* call, double bytes);
 };
 
 /* ---- Parameters ---- */

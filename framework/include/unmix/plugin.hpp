@@ -10,6 +10,7 @@
 ///
 /// A struct may also have `help`, one line, and `void prepare()`, which runs once the parameters are set. Throw
 /// std::invalid_argument to refuse input. sdk/penalty_tables.hpp and sdk/operator_tables.hpp list the other members.
+/// With `double bytes_needed() const`, a size beyond memory is refused before prepare() allocates.
 #pragma once
 
 #include <unmix/abi.h>

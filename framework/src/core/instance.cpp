@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "core/parallel.hpp"
+#include "core/system_limits.hpp"
 
 namespace unmix::detail {
 
@@ -15,6 +16,9 @@ Call::Call() : unmix_call{} {
   };
   parallel = [](unmix_call*, Index count, void (*task)(void*, Index), void* data) {
     internal::run_tasks(count, task, data);
+  };
+  require_memory = [](unmix_call* call, double bytes) {
+    return adapters::guard(call, [bytes] { internal::require_memory(bytes); });
   };
 }
 

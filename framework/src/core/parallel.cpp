@@ -6,8 +6,15 @@
 #include <mutex>
 #include <thread>
 
+#include "core/system_limits.hpp"
+
 namespace unmix::internal {
 namespace {
+
+/// The address space that a thread maps: a stack of 8 MiB, and 64 MiB for its own heap in glibc.
+constexpr double worker_bytes = 72 << 20;
+/// Under a limit on address space, the rest is kept for the problem.
+constexpr double workers_share = 0.125;
 
 class Pool {
  public:
@@ -33,15 +40,20 @@ class Pool {
   }
 
  private:
+  /// The caller takes the tasks that no worker does, so a refusal only costs time, and is not asked for again.
   void hire(int helpers) {
+    if (helpers <= most_asked_) return;
+    most_asked_ = helpers;
     try {
-      for (; std::ssize(workers_) < helpers; callers_core_ = -1) {
+      workers_.reserve(helpers);
+      const double affordable = workers_share * address_space_left() / worker_bytes;
+      for (; std::ssize(workers_) < static_cast<Index>(std::min<double>(helpers, affordable)); callers_core_ = -1) {
         std::thread worker([this] { serve(); });
         workers_.push_back(worker.native_handle());
         worker.detach();
       }
-    } catch (const std::system_error&) {
-      return;  // the caller takes the tasks that no worker does
+    } catch (const std::exception&) {
+      return;
     }
   }
 
@@ -83,6 +95,7 @@ class Pool {
 
   std::atomic<bool> in_use_ = false;
   std::vector<pthread_t> workers_;
+  int most_asked_ = 0;
   int callers_core_ = -1;
   void (*task_)(void*, Index) = nullptr;
   void* data_ = nullptr;

@@ -1,14 +1,17 @@
 #include "core/run.hpp"
 
 #include <fmt/format.h>
-#include <sched.h>
 #include <unmix/error.hpp>
 
-#include <thread>
 #include <utility>
+
+#include "core/system_limits.hpp"
 
 namespace unmix::internal {
 namespace {
+
+/// More is taken for a slip of the keyboard.
+constexpr int most_threads = 1024;
 
 thread_local const Run* current = nullptr;
 
@@ -16,10 +19,8 @@ thread_local const Run* current = nullptr;
 int cores() {
   static const int count = [] {
     const char* share = std::getenv("OMP_NUM_THREADS");
-    if (share != nullptr && std::atoi(share) > 0) return std::min(std::atoi(share), 1024);
-    cpu_set_t allowed;
-    if (sched_getaffinity(0, sizeof allowed, &allowed) == 0) return CPU_COUNT(&allowed);
-    return std::max(1, static_cast<int>(std::thread::hardware_concurrency()));
+    if (share != nullptr && std::atoi(share) > 0) return std::min(std::atoi(share), most_threads);
+    return std::min(usable_cores(), most_threads);
   }();
   return count;
 }
@@ -28,8 +29,9 @@ int cores() {
 
 Run::Run(int threads, double time_limit, const std::atomic<bool>* interrupt)
     : threads_(threads == 0 ? cores() : threads), time_limit_(time_limit), interrupt_(interrupt), outer_(current) {
-  if (threads < 0 || threads > 1024) {
-    throw InputError(fmt::format("threads is {}, but must be from 1 to 1024, or 0 for every core", threads));
+  if (threads < 0 || threads > most_threads) {
+    throw InputError(
+        fmt::format("threads is {}, but must be from 1 to {}, or 0 for every core", threads, most_threads));
   }
   if (!(time_limit > 0)) throw InputError(fmt::format("the time limit is {}, but must be above 0", time_limit));
   current = this;
@@ -51,6 +53,8 @@ Run::~Run() { current = outer_; }
 double Run::seconds() const { return std::chrono::duration<double>(std::chrono::steady_clock::now() - start_).count(); }
 
 int Run::threads() { return current != nullptr ? current->threads_ : cores(); }
+
+const std::atomic<bool>* Run::interrupt() { return current != nullptr ? current->interrupt_ : nullptr; }
 
 void Run::poll() {
   if (current == nullptr) return;

@@ -28,6 +28,8 @@ class Run {
   static const Run& innermost();
   static int threads();
   static void poll();
+  /// Of the innermost Run, or null.
+  static const std::atomic<bool>* interrupt();
   /// How many applications of an operator this thread has made. Callers take differences.
   static Index& products();
 

@@ -6,6 +6,7 @@
 
 #include "core/arrays.hpp"
 #include "core/instance.hpp"
+#include "core/system_limits.hpp"
 #include "core/text.hpp"
 #include "io/npy.hpp"
 #include "io/read.hpp"
@@ -31,7 +32,9 @@ struct FileLoan : unmix_array {
       const auto& loan = *static_cast<const FileLoan*>(self);
       return adapters::guard(call, [&] {
         if (loan.whole.empty()) {
-          loan.whole.resize(entry_count(loan.columns.shape) * (1 + loan.is_complex));
+          const Index doubles = entry_count(loan.columns.shape) * (1 + loan.is_complex);
+          require_memory(sizeof(double) * static_cast<double>(doubles));
+          loan.whole.resize(doubles);
           loan.columns.read(0, loan.shape[1], loan.whole.data());
         }
         *data = {loan.whole.data(), nullptr, nullptr, 0};
@@ -57,14 +60,16 @@ bool in_range(const unmix_parameter& parameter, double value) {
          ((parameter.flags & UNMIX_BELOW_MAXIMUM) != 0 ? value < parameter.maximum : value <= parameter.maximum);
 }
 
-std::optional<Shape> to_shape(const std::string& text) {
+std::optional<Shape> to_shape(const std::string& text, const std::string& name) {
   Shape shape;
   double size = 1;
   for (const std::string& part : split(lower_case(text), 'x')) {
     const std::optional<double> extent = to_real(part);
     if (!extent || !(*extent >= 1) || *extent != std::floor(*extent)) return std::nullopt;
     size *= *extent;
-    if (size > 0x1p48) return std::nullopt;
+    if (size > 0x1p48)
+      throw InputError(
+          fmt::format("{} is {}, but may have at most 2^48 entries, more than any memory holds", name, excerpt(text)));
     shape.push_back(static_cast<Index>(*extent));
   }
   return shape;
@@ -108,7 +113,7 @@ bool convert(const unmix_parameter& parameter, const Argument& argument, const s
       return out.integer < std::ssize(choices);
     }
     case UNMIX_SHAPE: {
-      const Shape& shape = store.shapes.emplace_back(to_shape(text).value_or(Shape()));
+      const Shape& shape = store.shapes.emplace_back(to_shape(text, name).value_or(Shape()));
       out.rank = static_cast<std::int32_t>(shape.size());
       out.shape = shape.data();
       return !shape.empty();

@@ -3,6 +3,7 @@
 
 #include "core/arrays.hpp"
 #include "core/instance.hpp"
+#include "core/system_limits.hpp"
 #include "core/text.hpp"
 #include "host/arguments.hpp"
 #include "host/bundled.hpp"
@@ -90,7 +91,14 @@ void Registry::load(const fs::path& path) {
 }
 
 Operator Registry::make_operator(const std::string& spec, const Arguments& arguments) const {
-  return Operator(make(*this, spec, arguments, false));
+  Operator T(make(*this, spec, arguments, false));
+  try {
+    // Any use of it holds the input and the output of a product, and a copy of each.
+    internal::require_memory(2 * sizeof(double) * static_cast<double>(T.domain_size() + T.range_size()));
+  } catch (const InputError& reason) {
+    throw InputError(fmt::format("{}: {}", T.name(), reason.what()));
+  }
+  return T;
 }
 
 Penalty Registry::make_penalty(const std::string& spec, const Arguments& arguments) const {

@@ -6,10 +6,9 @@
 #include <memory>
 #include <string>
 
-namespace unmix::internal {
+#include "core/system_limits.hpp"
 
-/// Throws an InputError if so many bytes would not fit in this machine's memory.
-void require_memory(double bytes);
+namespace unmix::internal {
 
 /// Not initialised, so a page costs nothing until data for it arrives.
 std::shared_ptr<double> allocate_doubles(Index count);

@@ -31,9 +31,11 @@ Formulation::Formulation(const Operator& T, const Array& y, const Model& model)
       data_weights_(checked_weights(model.data_weights, T_.layout().rows, "data weights", "measurements")),
       rows_(data_weights_, T_.layout().complex_range ? 2 : 1, model.intercept) {
   try {
-    require_memory(20 * 8 * static_cast<double>(T_.domain_size()));
+    // A solve holds about 20 vectors of unknowns or, where T is tall, 10 of measurements.
+    require_memory(8 * static_cast<double>(std::max(20 * T_.domain_size(), 10 * T_.range_size())));
   } catch (const InputError& error) {
-    throw InputError(fmt::format("a problem with {} unknowns is too large: {}", T_.layout().cols, error.what()));
+    throw InputError(fmt::format("a problem with {} unknowns and {} measurements is too large: {}", T_.layout().cols,
+                                 T_.layout().rows, error.what()));
   }
   if (model.nonnegative && T_.layout().complex_domain)
     throw InputError("nonnegative needs real unknowns, and these are complex");

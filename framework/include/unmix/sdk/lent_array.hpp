@@ -58,7 +58,9 @@ class LentArray {
 
  private:
   struct PlainCall : unmix_call {
-    PlainCall() : unmix_call{sizeof(unmix_call), 1, nullptr, nullptr} {
+    PlainCall() : unmix_call{} {
+      struct_size = sizeof(unmix_call);
+      threads = 1;
       report = [](unmix_call* call, const char* text) { static_cast<PlainCall*>(call)->message = text; };
       parallel = [](unmix_call*, Index count, void (*task)(void*, Index), void* data) {
         for (Index index = 0; index < count; ++index) task(data, index);

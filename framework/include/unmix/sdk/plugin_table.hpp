@@ -8,6 +8,7 @@
 #include <unmix/sdk/wide.hpp>
 
 #include <array>
+#include <cstddef>
 #include <memory>
 
 #pragma GCC visibility push(hidden)
@@ -89,12 +90,23 @@ struct PluginTable {
     }
   }
 
+  static unmix_status make_room([[maybe_unused]] Struct& object, [[maybe_unused]] unmix_call* call) {
+    if constexpr (requires { double{object.bytes_needed()}; }) {
+      if (call->struct_size > offsetof(unmix_call, require_memory))
+        return call->require_memory(call, object.bytes_needed());
+    }
+    return UNMIX_OK;
+  }
+
   static unmix_status create(const unmix_argument* const* arguments, void** self, unmix_call* call) {
-    return guard(call, [&] {
+    unmix_status room = UNMIX_OK;
+    const unmix_status status = guard(call, [&] {
       Struct object{};
       std::apply([&](const auto&... each) { (each.assign(object, **arguments++), ...); }, parameters());
-      *self = instance(std::move(object));
+      room = make_room(object, call);
+      if (room == UNMIX_OK) *self = instance(std::move(object));
     });
+    return room != UNMIX_OK ? room : status;
   }
 };
 
