@@ -1,6 +1,7 @@
 find_package(CLI11 2 REQUIRED)
 find_package(nlohmann_json 3.9 REQUIRED)
 pkg_check_modules(FORMATS REQUIRED IMPORTED_TARGET libzip libpng matio zlib)
+pkg_search_module(HDF5 REQUIRED IMPORTED_TARGET hdf5-serial hdf5)
 
 # The headers alone, which are all that a plugin needs.
 add_library(unmix_sdk INTERFACE)
@@ -25,7 +26,7 @@ set_target_properties(unmix PROPERTIES VERSION ${PROJECT_VERSION}
 target_compile_options(unmix PRIVATE -fno-semantic-interposition)
 target_link_libraries(unmix PUBLIC unmix::sdk $<TARGET_NAME_IF_EXISTS:Eigen3::Eigen>
                             PRIVATE $<BUILD_INTERFACE:unmix_internal> Boost::headers nlohmann_json::nlohmann_json
-                                    PkgConfig::FORMATS Threads::Threads ${CMAKE_DL_LIBS})
+                                    PkgConfig::FORMATS PkgConfig::HDF5 Threads::Threads ${CMAKE_DL_LIBS})
 # It is never unloaded, since its threads outlive their work.
 target_link_options(unmix PRIVATE LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/cmake/exports.map LINKER:-z,nodelete)
 set_source_files_properties(src/host/registry.cpp PROPERTIES COMPILE_DEFINITIONS UNMIX_PLUGIN_FOLDER="${UNMIX_PLUGIN_FOLDER}")

@@ -31,7 +31,11 @@ SEEDS = {
     ],
     "matrix_market": [saved(scipy.io.mmwrite, matrix) for matrix in (T, T * 1j, scipy.sparse.coo_array(T))],
     "scipy_sparse": [members(scipy.sparse.coo_array(T).asformat(form)) for form in ("csr", "csc", "coo", "bsr", "dia")],
-    "mat_lengths": [saved(scipy.io.savemat, {"T": T}, do_compression=packed) for packed in (False, True)],
+    "mat4_sparse": [saved(scipy.io.savemat, {"y": T, "T": scipy.sparse.csr_array(T * z)}, format="4") for z in (1, 1j)],
+    "mat_lengths": [
+        saved(scipy.io.savemat, {"T": T, "s": {"a": T.astype(object)}}, do_compression=packed)
+        for packed in (False, True)
+    ],
 }
 for parser, inputs in SEEDS.items():
     Path(parser).mkdir(exist_ok=True)

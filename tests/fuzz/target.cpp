@@ -3,6 +3,7 @@
 #include <fstream>
 #include <map>
 
+#include "io/mat4.hpp"
 #include "io/mat_integrity.hpp"
 #include "parsers.hpp"
 
@@ -14,6 +15,11 @@ unmix::Array mat_lengths(const std::string& bytes) {
   return {};
 }
 
+unmix::Array mat4_sparse(const std::string& bytes) {
+  std::ofstream("fuzzed4.mat", std::ios::binary) << bytes;
+  return unmix::internal::read_mat4_sparse("fuzzed4.mat", "T");
+}
+
 }  // namespace
 
 // NOLINTNEXTLINE(readability-identifier-naming): libFuzzer's name.
@@ -23,6 +29,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
       {"table", parsers::table},
       {"matrix_market", parsers::matrix_market},
       {"scipy_sparse", parsers::scipy_sparse},
+      {"mat4_sparse", mat4_sparse},
       {"mat_lengths",
        mat_lengths}}.at(std::getenv("UNMIX_FUZZ"));
   try {

@@ -7,6 +7,7 @@
 
 #include <unmix/error.hpp>
 
+#include <cerrno>
 #include <fstream>
 #include <mutex>
 #include <utility>
@@ -14,6 +15,8 @@
 #include "core/text.hpp"
 #include "io/buffer.hpp"
 #include "io/encoding.hpp"
+#include "io/mat4.hpp"
+#include "io/mat73.hpp"
 #include "io/mat_integrity.hpp"
 #include "io/npy.hpp"
 #include "io/triplets.hpp"
@@ -24,18 +27,20 @@ namespace {
 using MatFile = std::shared_ptr<mat_t>;
 using MatVariable = std::unique_ptr<matvar_t, decltype(&Mat_VarFree)>;
 
-/// matio logs an error and goes on, and neither it nor HDF5 is safe from several threads.
+/// matio logs an error and goes on, and is not safe from several threads.
 class MatCalls {
  public:
   MatCalls() {
     complaint.clear();
+    errno = 0;
     Mat_LogInitFunc("unmix", [](int level, char* message) {
       if (level <= MATIO_LOG_LEVEL_CRITICAL && complaint.empty()) complaint = message;
     });
   }
   static void require(bool holds) {
-    if (!holds || !complaint.empty())
-      throw InputError("it is a damaged .mat file" + (complaint.empty() ? "" : ": " + excerpt(complaint)));
+    if (holds && complaint.empty()) return;
+    if (errno == ENOMEM) throw std::bad_alloc();
+    throw InputError("it is a damaged .mat file" + (complaint.empty() ? "" : ": " + excerpt(complaint)));
   }
 
  private:
@@ -79,6 +84,7 @@ Array sparse_in(const matvar_t& variable, const Shape& shape) {
   MatCalls::require(stored.jc != nullptr && stored.njc == shape[1] + 1 &&
                     std::is_sorted(stored.jc, stored.jc + stored.njc) &&
                     stored.jc[shape[1]] <= std::min(stored.nir, stored.ndata));
+  require_memory(bytes_per_sparse_entry * stored.jc[shape[1]]);
   const std::vector<double> values = numbers_in(variable, stored.data, stored.jc[shape[1]]);
   for (Index col = 0; col < shape[1]; ++col) {
     for (Index k = stored.jc[col]; k < stored.jc[col + 1]; ++k) {
@@ -109,13 +115,15 @@ Value read_variable(const MatFile& file, const std::string& name) {
   const MatCalls calls;
   const MatVariable variable(Mat_VarReadInfo(file.get(), name.c_str()), Mat_VarFree);
   MatCalls::require(variable != nullptr);
-  if (!is_numeric(*variable) && variable->class_type != MAT_C_CHAR)
-    throw InputError("it is a cell array, a struct or an object; save the numbers as a variable of their own");
+  if (!is_numeric(*variable) && variable->class_type != MAT_C_CHAR) throw InputError(mat_container_refusal);
   double count = 1;
   for (const std::size_t extent : std::span(variable->dims, variable->rank)) count *= static_cast<double>(extent);
-  if (variable->class_type != MAT_C_SPARSE) require_memory((variable->isComplex != 0 ? 32 : 8) * count);
+  // Real doubles stay where matio puts them. Others are converted, and complex ones also interleaved.
+  const bool is_taken_over = variable->class_type == MAT_C_DOUBLE && variable->isComplex == 0;
+  if (variable->class_type != MAT_C_SPARSE)
+    require_memory((is_taken_over ? 8 : variable->isComplex != 0 ? 40 : 16) * count);
   MatCalls::require(Mat_VarReadDataAll(file.get(), variable.get()) == 0);
-  const Shape shape(variable->dims, variable->dims + variable->rank);  // in v4 a sparse one is known only now
+  const Shape shape(variable->dims, variable->dims + variable->rank);
   if (variable->class_type == MAT_C_SPARSE) return sparse_in(*variable, shape);
   if (variable->class_type == MAT_C_CHAR) return text_in(*variable);
   if (variable->data_type == MAT_T_DOUBLE && variable->isComplex == 0 && variable->data != nullptr) {
@@ -162,6 +170,7 @@ matvar_t* make_variable(const std::string& name, const Value& value) {
 }  // namespace
 
 Contents open_mat(const std::filesystem::path& file) {
+  if (is_mat73(file)) return open_mat73(file);
   const MatCalls calls;
   const MatFile opened(Mat_Open(file.c_str(), MAT_ACC_RDONLY), [](mat_t* handle) {
     if (handle != nullptr) Mat_Close(handle);
@@ -173,6 +182,8 @@ Contents open_mat(const std::filesystem::path& file) {
     if (variable->name == nullptr || *variable->name == 0) continue;
     const std::string name = variable->name;
     contents.variables.push_back({name, [opened, name] { return read_variable(opened, name); }, is_numeric(*variable)});
+    if (variable->class_type == MAT_C_SPARSE && Mat_GetVersion(opened.get()) == MAT_FT_MAT4)
+      contents.variables.back().read = [file, name] { return read_mat4_sparse(file, name); };
     if (variable->class_type == MAT_C_CELL)
       contents.variables.back().read_as_text = [opened, name] { return read_names(opened, name); };
   }

@@ -8,10 +8,31 @@
 #include <array>
 #include <cstring>
 #include <fstream>
+#include <memory>
 #include <vector>
 
 namespace unmix::internal {
 namespace {
+
+/// Far beyond real data, and well within a thread's stack.
+constexpr std::size_t deepest_nesting = 1000;
+/// Room for an array's flags, dimensions and name.
+constexpr std::size_t header_bytes = 1024;
+/// The least that they take, with nothing after them.
+constexpr std::size_t bare_array_bytes = 40;
+/// The elements of a struct with no fields take no room in the file, but each costs matio time.
+constexpr double most_empty_elements = 1e5;
+/// Small enough to stay in cache.
+constexpr std::size_t piece_bytes = 1 << 16;
+
+/// How far one variable has been followed. Places count from its start, once inflated.
+struct Nest {
+  std::string unread;
+  std::uint64_t offset = 0;         // of `unread`
+  std::uint64_t next = 0;           // where an array may start
+  std::vector<std::uint64_t> ends;  // of the containers that are open
+  double most_elements = 0;
+};
 
 class Mat5Walker {
  public:
@@ -30,10 +51,10 @@ class Mat5Walker {
       if (word(start, 0) == compressed) {
         check_compressed(size);
       } else {
-        start += take(std::min<std::uint64_t>(size, 16));
-        check_shape(start + take(std::min<std::uint64_t>(8 + size, wanted(start)) - start.size()), 8 + size);
+        check_plain(start, 8 + size);
       }
       at_ += 8 + size;
+      nest_ = {};
     }
   }
 
@@ -55,16 +76,24 @@ class Mat5Walker {
     return swapped_ ? __builtin_bswap32(value) : value;
   }
 
+  void check_plain(std::string start, std::uint64_t size) {
+    start += take(std::min<std::uint64_t>(size, header_bytes) - start.size());
+    follow(start);
+    for (std::uint64_t done = start.size(); is_container(start, 0) && done < size; done += piece_bytes)
+      follow(take(std::min<std::uint64_t>(size - done, piece_bytes)));
+    check_shape(start, size);
+  }
+
   void check_compressed(std::uint64_t size) {
     z_stream zip{};
     if (inflateInit(&zip) != Z_OK) throw std::bad_alloc();
     const std::unique_ptr<z_stream, decltype(&inflateEnd)> closer(&zip, inflateEnd);
     std::string start;
     std::string in;
-    std::vector<Bytef> out(1 << 16);
+    std::vector<Bytef> out(piece_bytes);
     for (int status = Z_OK; status != Z_STREAM_END;) {
       if (zip.avail_in == 0) {
-        in = take(std::min<std::uint64_t>(size - zip.total_in, 1 << 16));
+        in = take(std::min<std::uint64_t>(size - zip.total_in, piece_bytes));
         zip.next_in = reinterpret_cast<Bytef*>(in.data());
         zip.avail_in = in.size();
       }
@@ -72,33 +101,62 @@ class Mat5Walker {
       zip.avail_out = out.size();
       status = inflate(&zip, Z_NO_FLUSH);
       require(status == Z_OK || status == Z_STREAM_END, "fails its checksum");
-      if (start.size() < wanted(start)) start.append(out.data(), zip.next_out);
+      const std::string_view piece(reinterpret_cast<const char*>(out.data()), out.size() - zip.avail_out);
+      if (start.size() < header_bytes) start += piece;
+      follow(piece);
     }
     check_shape(start, zip.total_out);
   }
 
-  /// Whether the array at this offset is a cell array, a struct or an object.
+  /// Whether the array at this offset is a cell array, a struct, an object or a function handle.
   bool is_container(std::string_view bytes, std::size_t offset) const {
-    return offset + 24 <= bytes.size() && (word(bytes, offset + 16) & 255) - 1 < 3;
+    if (offset + 24 > bytes.size()) return false;
+    const std::uint32_t kind = word(bytes, offset + 16) & 255;
+    return (kind >= 1 && kind <= 3) || kind == 16 || kind == 17;
   }
 
-  /// How much of a variable that starts so is looked at.
-  std::size_t wanted(std::string_view start) const { return is_container(start, 0) ? 1 << 26 : 1024; }
+  /// Takes the next bytes of a variable. The arrays inside a container are known by their first tags.
+  void follow(std::string_view piece) {
+    nest_.unread += piece;
+    scan(header_bytes);
+  }
 
-  /// matio visits every element that a container claims. The arrays inside one are known by their first three tags.
-  void check_containers(std::string_view bytes, std::uint64_t size) const {
-    for (std::size_t at = 0; at + 40 <= bytes.size(); at += 8) {
-      if (at > 0 && (word(bytes, at) != 14 || word(bytes, at + 8) != 6 || word(bytes, at + 24) != 5)) continue;
-      double count = 1;
-      for (std::size_t k = 0; is_container(bytes, at) && k < word(bytes, at + 28) / 4; ++k)
-        count *= word(bytes, at + 32 + 4 * k);
-      require(count <= static_cast<double>(size) + 1e5, "does not hold as many elements as its shape");
+  /// Leaves the last `margin` bytes for later, so that each array's header is whole when it is looked at.
+  void scan(std::size_t margin) {
+    const std::string_view bytes = nest_.unread;
+    while (nest_.next + margin <= nest_.offset + bytes.size()) {
+      const std::size_t at = nest_.next - nest_.offset;
+      const bool is_array =
+          nest_.next == 0 || (word(bytes, at) == 14 && word(bytes, at + 8) == 6 && word(bytes, at + 12) == 8);
+      const std::uint64_t size = is_array ? word(bytes, at + 4) : 0;
+      const bool enters = is_array && is_container(bytes, at);
+      if (enters) enter(bytes.substr(at), size);
+      nest_.next += 8 + (enters ? 0 : size / 8 * 8);
     }
+    const std::uint64_t passed = std::min<std::uint64_t>(nest_.next - nest_.offset, bytes.size());
+    nest_.unread.erase(0, passed);
+    nest_.offset += passed;
+  }
+
+  /// matio visits every element that a container claims, and takes a frame of the stack for each level.
+  void enter(std::string_view header, std::uint64_t size) {
+    while (!nest_.ends.empty() && nest_.ends.back() <= nest_.next) nest_.ends.pop_back();
+    nest_.ends.push_back(nest_.next + 8 + size);
+    if (nest_.ends.size() > deepest_nesting)
+      throw InputError(fmt::format("its cells or structs are nested more than {} deep", deepest_nesting));
+    if (word(header, 24) != 5) return;  // an opaque object has no shape
+    double count = 1;
+    for (std::size_t k = 0; k < word(header, 28) / 4; ++k) count *= word(header, 32 + 4 * k);
+    nest_.most_elements = std::max(nest_.most_elements, count);
+    const bool is_cell = (word(header, 16) & 255) == 1;
+    require(!is_cell || count == 0 || size > bare_array_bytes, "does not hold as many elements as its shape");
   }
 
   /// After the tag come the flags, the dimensions, the name, and the tag of the real parts.
-  void check_shape(std::string_view start, std::uint64_t size) const {
-    if (is_container(start, 0)) return check_containers(start, size);
+  void check_shape(std::string_view start, std::uint64_t size) {
+    scan(bare_array_bytes);
+    require(nest_.most_elements <= static_cast<double>(size) + most_empty_elements,
+            "does not hold as many elements as its shape");
     if (size <= 8 || (word(start, 16) & 255) < 6 || (word(start, 16) & 255) > 15)
       return;  // not a dense array of numbers
     const auto is_small = [&](std::size_t tag) { return word(start, tag) >> 16 != 0; };
@@ -120,6 +178,7 @@ class Mat5Walker {
   std::uint64_t length_;
   std::uint64_t at_ = 0;
   bool swapped_ = false;
+  Nest nest_;
 };
 
 }  // namespace

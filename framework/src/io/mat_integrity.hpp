@@ -5,7 +5,8 @@
 
 namespace unmix::internal {
 
-/// Throws unless each variable lies inside the file, inflates to its checksum, and has room for its shape.
+/// Throws unless each variable lies inside the file, inflates to its checksum, has room for its shape, and is not
+/// nested too deeply.
 void require_whole_mat5(const std::filesystem::path& file);
 
 }  // namespace unmix::internal
