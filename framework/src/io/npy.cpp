@@ -20,6 +20,11 @@ namespace {
 static_assert(std::endian::native == std::endian::little);
 constexpr std::string_view magic = "\x93NUMPY";
 
+/// A sound file of a type that is not read.
+struct NotNumbers : InputError {
+  using InputError::InputError;
+};
+
 struct Header {
   char kind = 0;
   Index item_bytes = 0;
@@ -44,12 +49,12 @@ std::string_view field(std::string_view text, std::string_view key) {
 }
 
 void parse_type(std::string_view descr, Header& header) {
-  if (descr.starts_with('[')) throw InputError("it holds records, not numbers; save one field of them");
+  if (descr.starts_with('[')) throw NotNumbers("it holds records, not numbers; save one field of them");
   descr = descr.substr(1, descr.find(descr.front(), 1) - 1);
   const std::string written(descr);
   header.big_endian = descr.starts_with('>');
   if (descr.find_first_of("<>|=") == 0) descr.remove_prefix(1);
-  if (descr.starts_with('O')) throw InputError("it holds pickled objects, which are not read; save a numeric array");
+  if (descr.starts_with('O')) throw NotNumbers("it holds pickled objects, which are not read; save a numeric array");
   const double size = descr.empty() ? 0 : to_real(descr.substr(1)).value_or(0);
   header.kind = descr.empty() ? '?' : descr.front();
   header.item_bytes = size >= 0 && size < 1e6 ? static_cast<Index>(size) * (header.kind == 'U' ? 4 : 1) : 0;
@@ -58,7 +63,7 @@ void parse_type(std::string_view descr, Header& header) {
   const bool real = (header.kind == 'f' || header.kind == 'c') && part >= 2 && part <= Index{sizeof(long double)};
   if (header.kind == 'S' || header.kind == 'U') return;
   if (!(whole || real) || !std::has_single_bit(static_cast<std::uint64_t>(header.item_bytes))) {
-    throw InputError(fmt::format("it holds the type '{}', which is not a number", excerpt(written)));
+    throw NotNumbers(fmt::format("it holds the type '{}', which is not a number", excerpt(written)));
   }
 }
 
@@ -196,6 +201,17 @@ Value read_npy(const ByteSource& source, std::uint64_t length) {
   const Header header = read_header(source, length);
   if (header.kind == 'S' || header.kind == 'U') return read_text(source, header);
   return read_numbers(source, header);
+}
+
+bool npy_holds_numbers(const ByteSource& source, std::uint64_t length) {
+  try {
+    const char kind = read_header(source, length).kind;
+    return kind != 'S' && kind != 'U';
+  } catch (const NotNumbers&) {
+    return false;
+  } catch (const InputError&) {
+    return true;
+  }
 }
 
 std::optional<ColumnFile> open_npy_columns(const std::string& file) {

@@ -11,6 +11,9 @@ using ByteSource = std::function<std::size_t(char* buffer, std::size_t size)>;
 /// `length` is the stream's, in bytes.
 Value read_npy(const ByteSource& source, std::uint64_t length);
 
+/// By its header alone. A damaged one may, so that it is never passed over for another array.
+bool npy_holds_numbers(const ByteSource& source, std::uint64_t length);
+
 /// A matrix that stays in its .npy file.
 struct ColumnFile {
   Shape shape;

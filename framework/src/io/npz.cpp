@@ -14,10 +14,11 @@ namespace {
 
 using Archive = std::shared_ptr<zip_t>;
 
-Value read_member(const Archive& archive, zip_uint64_t index, zip_uint64_t length) {
-  const std::unique_ptr<zip_file_t, decltype(&zip_fclose)> member(zip_fopen_index(archive.get(), index, 0), zip_fclose);
-  if (!member) throw InputError(fmt::format("its archive cannot be read: {}", zip_strerror(archive.get())));
-  const auto source = [&](char* buffer, std::size_t size) {
+/// Valid for as long as the archive is.
+ByteSource open_member(const Archive& archive, zip_uint64_t index) {
+  zip_file_t* opened = zip_fopen_index(archive.get(), index, 0);
+  if (opened == nullptr) throw InputError(fmt::format("its archive cannot be read: {}", zip_strerror(archive.get())));
+  return [member = std::shared_ptr<zip_file_t>(opened, zip_fclose)](char* buffer, std::size_t size) {
     std::size_t done = 0;
     while (done < size) {
       const zip_int64_t count = zip_fread(member.get(), buffer + done, std::min<std::size_t>(size - done, 1 << 30));
@@ -27,6 +28,10 @@ Value read_member(const Archive& archive, zip_uint64_t index, zip_uint64_t lengt
     }
     return done;
   };
+}
+
+Value read_member(const Archive& archive, zip_uint64_t index, zip_uint64_t length) {
+  const ByteSource source = open_member(archive, index);
   Value value = read_npy(source, length);
   char beyond = 0;
   source(&beyond, 1);  // libzip tests the checksum on reaching the end
@@ -45,10 +50,11 @@ Contents open_npz(const std::filesystem::path& file) {
     if (zip_stat_index(opened, index, 0, &about) != 0) throw InputError("its archive is damaged");
     const std::string_view name = about.name;
     if (!name.ends_with(".npy")) continue;
-    contents.variables.push_back({std::string(name.substr(0, name.size() - 4)), [archive, index, length = about.size] {
-                                    return read_member(archive, index, length);
-                                  }});
+    const auto read = [archive, index, length = about.size] { return read_member(archive, index, length); };
+    contents.variables.push_back({std::string(name.substr(0, name.size() - 4)), read,
+                                  npy_holds_numbers(open_member(archive, index), about.size)});
   }
+  if (contents.variables.size() == 1) contents.variables[0].is_numeric = true;  // reading it says what it is instead
   if (is_scipy_sparse(contents.variables)) {
     contents.whole = [members = contents.variables] { return read_scipy_sparse(members); };
   }
