@@ -75,13 +75,28 @@ void ReportOptions::prepare() {
   if (wants_page()) page_.emplace(page_name_, std::vector<std::string>{".html", ".htm"});
 }
 
-void ReportOptions::write_page(const std::function<std::string()>& as_html) const {
-  if (page_) page_->write(as_html());
+void ReportOptions::save(const std::filesystem::path& file, const std::function<void()>& write) {
+  const auto note = [&](const std::string& reason) {
+    const std::string opening = fmt::format("cannot write {}: ", file.string());
+    failures_ += (failures_.empty() ? "" : "; ") + (reason.starts_with(opening) ? reason : opening + reason);
+  };
+  try {
+    write();
+  } catch (const std::bad_alloc&) {
+    note("it needs more memory than there is");
+  } catch (const std::exception& error) {
+    note(error.what());
+  }
+}
+
+void ReportOptions::write_page(const std::function<std::string()>& as_html) {
+  if (page_) save(page_->path(), [&] { page_->write(as_html()); });
 }
 
 void ReportOptions::print(const std::function<std::string()>& as_text,
                           const std::function<std::string()>& as_json) const {
   if (json || !quiet) cli::print(json ? as_json() : as_text());
+  if (!failures_.empty()) throw InputError(failures_);
 }
 
 int exit_status(Status status) {

@@ -25,8 +25,10 @@ class ReportOptions {
   /// Throws now if the page could not be written later.
   void prepare();
   bool wants_page() const { return !page_name_.empty(); }
-  void write_page(const std::function<std::string()>& as_html) const;
-  /// Prints the one that was asked for.
+  /// Runs write(). A failure waits for print(), so that it costs neither the other files nor the report.
+  void save(const std::filesystem::path& file, const std::function<void()>& write);
+  void write_page(const std::function<std::string()>& as_html);
+  /// Prints the one that was asked for, and then throws if a file could not be saved.
   void print(const std::function<std::string()>& as_text, const std::function<std::string()>& as_json) const;
 
   bool json = false;
@@ -35,6 +37,7 @@ class ReportOptions {
  private:
   std::string page_name_;
   std::optional<internal::OutputFile> page_;
+  std::string failures_;
 };
 
 int exit_status(Status status);

@@ -70,7 +70,8 @@ struct Solve {
   }
 
   int run() {
-    const std::vector<ResultFile> files(outputs.begin(), outputs.end());
+    std::vector<ResultFile> files(outputs.begin(), outputs.end());
+    std::ranges::stable_partition(files, std::not_fn(&ResultFile::is_picture));  // the numbers are saved first
     report.prepare();
     for (const ResultFile& file : files) inputs.tables.outputs.push_back(file.path());
     if (!start.empty()) resume();
@@ -80,7 +81,7 @@ struct Solve {
       complain("--select has no effect, since every weight is given");
     for (const ResultFile& file : files) file.require_fit(read.model.basis.value_or(read.T).layout().domain_shape);
     const Solution solution = compute(read);
-    for (const ResultFile& file : files) file.write(to_save(solution, read.labels));
+    for (const ResultFile& file : files) report.save(file.path(), [&] { file.write(to_save(solution, read.labels)); });
     report.write_page([&] { return html_report(solution, read.labels); });
     report.print([&] { return text_report(solution, read.labels); },
                  [&] { return json_report(solution, read.labels); });

@@ -49,14 +49,17 @@ struct SweepCommand {
     const Inputs read = inputs.read("sweep", model, solver.folds);
     if (!truth.empty()) grid.truth = read_result(truth, inputs.tables.expecting(read.T.layout().cols)).u;
     const Options options = solver.checked(inputs.tables.expecting(read.T.layout().rows));
-    grid.keep_solutions = solutions || report.wants_page();
+    grid.keep_solutions = solutions;
     const Sweep result = [&] {
       ProgressLine line(report.quiet);
       grid.progress = [&](Index done, Index total) { return line.show_bar(done, total), true; };
-      return shared_sweep(read.T, read.y, read.model, grid, options, cluster());
+      return shared_sweep(read.T, read.y, read.model, grid, options, cluster(), report.wants_page());
     }();
     if (!reports) return exit_done;
-    if (file) write_table(*file, sweep_table(result), solutions ? sweep_solutions(result) : NamedValues());
+    const auto write = [&] {
+      write_table(*file, sweep_table(result), solutions ? sweep_solutions(result) : NamedValues());
+    };
+    if (file) report.save(file->path(), write);
     report.write_page([&] { return html_report(result, read.labels); });
     report.print([&] { return text_report(result, !file); }, [&] { return json_report(result); });
     return exit_status(result.status);

@@ -7,8 +7,9 @@
 
 namespace unmix::internal {
 
-/// Every rank calls it with the same arguments, and rank 0 gets all the rows.
+/// Every rank calls it with the same arguments, and rank 0 gets all the rows. With `keep_best` the best row has its
+/// arrays, even if the grid keeps none.
 Sweep shared_sweep(const Operator& T, const Array& y, const Model& model, const Grid& grid, const Options& options,
-                   const Cluster& cluster);
+                   const Cluster& cluster, bool keep_best = false);
 
 }  // namespace unmix::internal

@@ -32,10 +32,11 @@ std::vector<double> checked_list(std::vector<double> values, std::optional<doubl
 
 class Sweeper {
  public:
-  Sweeper(const Formulation& formulation, const Grid& grid, Options options)
+  Sweeper(const Formulation& formulation, const Grid& grid, Options options, bool keep_best)
       : formulation_(formulation),
         problem_(formulation.problem()),
         grid_(grid),
+        keep_best_(keep_best),
         options_(std::move(options)),
         search_(formulation, options_.selection),
         alphas_(checked_list(grid.alphas, formulation.model().alpha, "alpha")),
@@ -95,7 +96,7 @@ class Sweeper {
         throw Stopped{row.status == Status::interrupted};
       const double score = folds ? folds->error(alpha) : evidence ? evidence->score(path.point()) : infinity;
       if (std::isfinite(score)) row.score = score;
-      if (grid_.keep_solutions) formulation_.deliver(path.point(), row);
+      if (grid_.keep_solutions || (keep_best_ && takes_the_lead(row, rows))) formulation_.deliver(path.point(), row);
       if (truth_.size() > 0) {
         const Vector u = domain_vector(problem_.T().map(), formulation_.to_array(path.point().u), "u");
         row.ae = (u - truth_).norm();
@@ -105,6 +106,14 @@ class Sweeper {
       rows.push_back(std::move(row));
       report_progress();
     }
+  }
+
+  /// If no earlier row of its path scores better, they give up their arrays.
+  static bool takes_the_lead(const SweepRow& row, std::vector<SweepRow>& earlier) {
+    const auto is_better = [&](const SweepRow& other) { return other.score && other.score < row.score; };
+    if (!row.score || std::ranges::any_of(earlier, is_better)) return false;
+    for (SweepRow& other : earlier) other.u = other.v = other.u_signal = other.v_signal = Array();
+    return true;
   }
 
   void report_progress() {
@@ -117,6 +126,7 @@ class Sweeper {
   const Formulation& formulation_;
   const Problem& problem_;
   const Grid& grid_;
+  bool keep_best_;
   Options options_;
   Search search_;
   std::vector<double> alphas_;
@@ -133,7 +143,7 @@ class Sweeper {
 }  // namespace
 
 Sweep shared_sweep(const Operator& T, const Array& y, const Model& model, const Grid& grid, const Options& options,
-                   const Cluster& cluster) {
+                   const Cluster& cluster, bool keep_best) {
   const Run run(options.threads, options.time_limit, options.interrupt);
   check_options(options);
   if (options.selection.rule == Rule::discrepancy) throw InputError("a sweep is scored by the rule evidence or cv");
@@ -148,7 +158,7 @@ Sweep shared_sweep(const Operator& T, const Array& y, const Model& model, const 
       Model least = model;  // at α = 0 a constraint is posed differently
       if (!grid.alphas.empty()) least.alpha = std::ranges::min(grid.alphas);
       check_selection(options.selection, formulation.emplace(T, y, least));
-      sweeper.emplace(*formulation, grid, options).prepare();
+      sweeper.emplace(*formulation, grid, options, keep_best).prepare();
     };
     // A rank that stopped here would leave the others waiting for it.
     cluster.size > 1 ? without_limits(prepare) : prepare();

@@ -18,24 +18,46 @@ namespace {
   throw InputError(fmt::format("its PNG data is damaged: {}", message));
 }
 
+void ignore_png_warning(png_structp /*png*/, png_const_charp /*message*/) {}
+
 struct PngReader {
-  png_structp png =
-      png_create_read_struct(PNG_LIBPNG_VER_STRING, nullptr, raise_png_error, [](png_structp, png_const_charp) {});
+  png_structp png = png_create_read_struct(PNG_LIBPNG_VER_STRING, nullptr, raise_png_error, ignore_png_warning);
   png_infop info = png_create_info_struct(png);
   ~PngReader() { png_destroy_read_struct(&png, &info, nullptr); }
 };
 
-std::string encode_png(const void* pixels, Index rows, Index cols, png_uint_32 format) {
-  png_image image{};
-  image.version = PNG_IMAGE_VERSION;
-  image.width = static_cast<png_uint_32>(cols);
-  image.height = static_cast<png_uint_32>(rows);
-  image.format = format;
-  png_alloc_size_t size = PNG_IMAGE_PNG_SIZE_MAX(image);
-  std::string bytes(size, 0);
-  if (png_image_write_to_memory(&image, bytes.data(), &size, 0, pixels, 0, nullptr) == 0)
-    throw InputError(fmt::format("cannot make a PNG: {}", image.message));
-  bytes.resize(size);
+struct PngWriter {
+  png_structp png = png_create_write_struct(
+      PNG_LIBPNG_VER_STRING, nullptr,
+      [](png_structp, png_const_charp message) { throw InputError(fmt::format("cannot make a PNG: {}", message)); },
+      ignore_png_warning);
+  png_infop info = png_create_info_struct(png);
+  ~PngWriter() { png_destroy_write_struct(&png, &info); }
+};
+
+/// Unless told so, libpng refuses a side above 1,000,000. Its simplified interface cannot be told.
+void allow_any_size(png_structp png) { png_set_user_limits(png, PNG_UINT_31_MAX, PNG_UINT_31_MAX); }
+
+/// Of linear grey levels in 16 bits, or of sRGB colours in 8 bits each.
+std::string encode_png(const void* pixels, Index rows, Index cols, bool grey) {
+  if (std::max(rows, cols) > PNG_UINT_31_MAX) throw InputError("a side of a PNG must have fewer than 2^31 pixels");
+  const PngWriter writer;
+  if (writer.info == nullptr) throw std::bad_alloc();
+  allow_any_size(writer.png);
+  std::string bytes;
+  const auto append = [](png_structp png, png_bytep data, std::size_t count) {
+    static_cast<std::string*>(png_get_io_ptr(png))->append(reinterpret_cast<const char*>(data), count);
+  };
+  png_set_write_fn(writer.png, &bytes, append, [](png_structp) {});
+  png_set_IHDR(writer.png, writer.info, cols, rows, grey ? 16 : 8, grey ? PNG_COLOR_TYPE_GRAY : PNG_COLOR_TYPE_RGB,
+               PNG_INTERLACE_NONE, PNG_COMPRESSION_TYPE_DEFAULT, PNG_FILTER_TYPE_DEFAULT);
+  grey ? png_set_gAMA_fixed(writer.png, writer.info, PNG_GAMMA_LINEAR)
+       : png_set_sRGB(writer.png, writer.info, PNG_sRGB_INTENT_PERCEPTUAL);
+  png_write_info(writer.png, writer.info);
+  if (grey) png_set_swap(writer.png);  // the format is big-endian
+  for (Index row = 0; row < rows; ++row)
+    png_write_row(writer.png, static_cast<png_const_bytep>(pixels) + row * cols * (grey ? 2 : 3));
+  png_write_end(writer.png, nullptr);
   return bytes;
 }
 
@@ -44,6 +66,7 @@ std::string encode_png(const void* pixels, Index rows, Index cols, png_uint_32 f
 Array parse_png(std::string_view bytes) {
   const PngReader reader;
   if (reader.info == nullptr) throw std::bad_alloc();
+  allow_any_size(reader.png);
   const auto length = static_cast<double>(bytes.size());
   png_set_read_fn(reader.png, &bytes, [](png_structp png, png_bytep out, std::size_t count) {
     std::string_view& rest = *static_cast<std::string_view*>(png_get_io_ptr(png));
@@ -96,11 +119,11 @@ std::string grey_png(const Array& image) {
     levels.push_back(static_cast<png_uint_16>(fits         ? value
                                               : high > low ? std::round((value - low) / (high - low) * 65535)
                                                            : 0));
-  return encode_png(levels.data(), image.shape().at(0), image.shape().at(1), PNG_FORMAT_LINEAR_Y);
+  return encode_png(levels.data(), image.shape().at(0), image.shape().at(1), true);
 }
 
 std::string colour_png(const std::vector<std::uint8_t>& pixels, Index rows, Index cols) {
-  return encode_png(pixels.data(), rows, cols, PNG_FORMAT_RGB);
+  return encode_png(pixels.data(), rows, cols, false);
 }
 
 }  // namespace unmix::internal

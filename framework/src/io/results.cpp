@@ -57,13 +57,13 @@ ResultFile::ResultFile(const std::string& name)
       file_(name.substr(0, name.size() - (part_.empty() ? 0 : part_.size() + 1)), {".npz", ".mat", ".csv", ".png"}) {}
 
 void ResultFile::require_fit(const Shape& shape) const {
-  if (file_.extension() == ".png") require_image(shape);
-  if (file_.extension() == ".mat" && entry_count(shape) >= 1 << 26)
+  if (is_picture()) require_image(shape);
+  if (file_.extension() == ".mat" && entry_count(shape) > 1 << 26)
     throw InputError("a .mat result holds at most 2^26 entries; write .npz instead");
 }
 
 void ResultFile::write(const SavedResult& result) const {
-  if (file_.extension() == ".png") {
+  if (is_picture()) {
     const Array& u = result.u_signal.size() > 0 ? result.u_signal : result.u;
     const Array& v = result.v_signal.size() > 0 ? result.v_signal : result.v;
     return file_.write(grey_png(part_ == "v" ? v : part_ == "sum" ? sum_of(u, v) : u));

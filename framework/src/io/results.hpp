@@ -33,6 +33,7 @@ class ResultFile {
  public:
   explicit ResultFile(const std::string& name);
   const std::filesystem::path& path() const { return file_.path(); }
+  bool is_picture() const { return file_.extension() == ".png"; }
   /// Throws now if a result of this shape could not be written later.
   void require_fit(const Shape& shape) const;
   void write(const SavedResult& result) const;

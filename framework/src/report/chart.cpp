@@ -16,6 +16,8 @@ constexpr double plot_left = 66;
 constexpr double plot_right = 446;
 constexpr double plot_top = 30;
 constexpr double plot_bottom = 270;
+/// Smaller values are drawn as 0, since the step between their ticks could round to 0.
+constexpr double least_drawn = 1e-290;
 constexpr std::array palette{"#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"};
 
 std::array<std::uint8_t, 3> shade_of(double share) {
@@ -45,7 +47,7 @@ struct Axis {
     high = std::max(high, level(value));
   }
   void pad() {
-    if (low > high) low = high = 0;
+    if (low > high || std::max(-low, high) < least_drawn) low = high = 0;
     const double margin = high - low > 1e-9 * std::abs(high) ? 0.04 * (high - low)
                           : high == 0 || log                 ? 0.5
                                                              : 0.1 * std::abs(high);

@@ -7,7 +7,7 @@ namespace unmix::internal {
 
 /// `truth` is the true u, or empty.
 std::string html_report(const Solution& solution, const Labels& labels, const Array& truth = {});
-/// The rows must have kept their arrays.
+/// The best row must have kept its arrays.
 std::string html_report(const Sweep& sweep, const Labels& labels);
 std::string html_report(const Study& study);
 
