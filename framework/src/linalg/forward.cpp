@@ -147,7 +147,8 @@ double Forward::norm() const {
   const std::lock_guard lock(mutex_);
   if (has_norm()) return norm_;
   const double estimate = estimate_norm();
-  if (!(estimate == 0 || (estimate > 1e-75 && estimate < 1e75))) {
+  constexpr double slack = 1 + 1e-9;  // for rounding in the estimate of a norm that is exactly at a limit
+  if (!(estimate == 0 || (estimate > 1e-75 / slack && estimate < 1e75 * slack))) {
     throw InputError(fmt::format("the norm of T is {:.3g}, but must be 0 or from 1e-75 to 1e75: rescale it", estimate));
   }
   return norm_ = estimate;
