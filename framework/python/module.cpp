@@ -6,6 +6,7 @@
 #include <csignal>
 
 #include "adapters.hpp"
+#include "core/run.hpp"
 #include "fields.hpp"
 #include "harness/isolation.hpp"
 #include "host/lookup.hpp"
@@ -15,38 +16,81 @@
 namespace unmix::python {
 namespace {
 
-std::atomic<bool> interrupted = false;
-struct sigaction pythons_action {};
+/// While one lives on the main thread, Ctrl-C sets a flag, and then goes on to the handler that was there. That is
+/// Python's own, or one that a library such as polars has put before it.
+class CtrlC {
+ public:
+  CtrlC() {
+    if (gettid() != getpid() || listening) return;
+    sigaction(SIGINT, nullptr, &earlier);
+    if (earlier.sa_handler == SIG_IGN || earlier.sa_handler == SIG_DFL) return;
+    struct sigaction own = earlier;
+    own.sa_flags |= SA_SIGINFO;
+    own.sa_sigaction = handle;
+    pressed = false;
+    sigaction(SIGINT, &own, nullptr);
+    listening = true;
+    flag_ = &pressed;
+  }
+  ~CtrlC() {
+    if (flag_ == nullptr) return;
+    sigaction(SIGINT, &earlier, nullptr);
+    listening = false;
+  }
+  CtrlC(const CtrlC&) = delete;
+  CtrlC& operator=(const CtrlC&) = delete;
 
-/// Runs body(flag) without the GIL. On the main thread Ctrl-C sets the flag, and then goes on to Python's own handler.
+  /// Null if it does not listen.
+  const std::atomic<bool>* flag() const { return flag_; }
+
+ private:
+  static void handle(int signal, siginfo_t* about, void* context) {
+    pressed = true;
+    (earlier.sa_flags & SA_SIGINFO) != 0 ? earlier.sa_sigaction(signal, about, context) : earlier.sa_handler(signal);
+  }
+
+  static inline std::atomic<bool> pressed = false;
+  static inline bool listening = false;
+  static inline struct sigaction earlier {};
+  const std::atomic<bool>* flag_ = nullptr;
+};
+
+template <class Body>
+auto without_gil(const Body& body) {
+  const nb::gil_scoped_release release;
+  return body();
+}
+
+void run_signal_handlers() {
+  if (PyErr_CheckSignals() != 0) throw nb::python_error();
+}
+
+/// Runs body(flag) without the GIL, for work that returns what it has when the flag is set.
 template <class Body>
 auto interruptibly(const Body& body) {
-  static bool listening = false;
-  struct sigaction current {};
-  sigaction(SIGINT, nullptr, &current);
-  const bool listens = gettid() == getpid() && !listening && (current.sa_flags & SA_SIGINFO) == 0 &&
-                       current.sa_handler != SIG_IGN && current.sa_handler != SIG_DFL;
-  if (listens) {
-    listening = true;
-    interrupted = false;
-    pythons_action = current;
-    current.sa_handler = [](int signal) {
-      interrupted = true;
-      pythons_action.sa_handler(signal);
-    };
-    sigaction(SIGINT, &current, nullptr);
-  }
-  const std::shared_ptr<void> restore(nullptr, [listens](void*) {
-    if (!listens) return;
-    sigaction(SIGINT, &pythons_action, nullptr);
-    listening = false;
-  });
-  auto result = [&] {
-    const nb::gil_scoped_release release;
-    return body(listens ? &interrupted : nullptr);
+  const auto result = [&] {
+    const CtrlC keys;
+    return without_gil([&] { return body(keys.flag()); });
   }();
-  if (PyErr_CheckSignals() != 0) throw nb::python_error();
+  run_signal_handlers();
   return fields(result);
+}
+
+/// For work that has no partial result. If Python's handler raises nothing, it starts again, as a system call does.
+template <class Body>
+auto whole_or_interrupted(const Body& body) {
+  while (true) {
+    try {
+      return interruptibly([&](const std::atomic<bool>* flag) {
+        const internal::Run run(0, infinity, flag);
+        auto result = body();
+        internal::Run::poll();  // a step that was cut short may have weakened it
+        return result;
+      });
+    } catch (const internal::Stopped&) {
+      run_signal_handlers();
+    }
+  }
 }
 
 /// Only False stops a run.
@@ -88,7 +132,7 @@ nb::tuple verify_in_python(const Operator& T, nb::handle y, const nb::dict& keyw
   const Settings settings(keywords);
   const Array data = to_unmix(y);
   const Options& options = settings.options;
-  return interruptibly([&](const std::atomic<bool>*) {
+  return whole_or_interrupted([&] {
     return verify(T, data, options.start_u, options.start_v, settings.model, {options.tol, options.threads});
   });
 }
@@ -97,7 +141,7 @@ nb::list check_in_python(nb::handle target, std::uint64_t seed, double time_limi
                          const std::vector<std::string>& plugins) {
   const CheckOptions options{seed, time_limit, {plugins.begin(), plugins.end()}};
   const auto run = [&](const auto& tested) {
-    return interruptibly([&](const std::atomic<bool>*) { return std::vector<CheckReport>{check(tested, options)}; });
+    return whole_or_interrupted([&] { return std::vector<CheckReport>{check(tested, options)}; });
   };
   if (nb::isinstance<Penalty>(target)) return run(nb::cast<Penalty>(target));
   return nb::isinstance<Operator>(target) ? run(nb::cast<Operator>(target)) : run(nb::cast<std::string>(target));
@@ -124,12 +168,6 @@ Arguments arguments_in(const nb::dict& given) {
         nb::isinstance<nb::str>(value) ? Argument(nb::cast<std::string>(value)) : Argument(to_unmix(value));
   }
   return arguments;
-}
-
-template <class Body>
-auto without_gil(const Body& body) {
-  const nb::gil_scoped_release release;
-  return body();
 }
 
 void define(nb::module_& module) {

@@ -39,7 +39,7 @@ Finding examine(const Problem& problem, const Point& point, double tol) {
 
 Verification verify(const Operator& T, const Array& y, const Array& u, const Array& v, const Model& model,
                     const VerifyOptions& options) {
-  const Run run(options.threads);
+  const Run run(options.threads, infinity, Run::interrupt());
   check_tolerance(options.tol);
   if (lacks_weights(model))
     throw InputError(std::string(model.alpha ? "beta" : "alpha") +

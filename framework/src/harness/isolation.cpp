@@ -15,6 +15,7 @@
 #include <memory>
 #include <system_error>
 
+#include "core/run.hpp"
 #include "core/text.hpp"
 
 namespace unmix::internal {
@@ -36,7 +37,7 @@ struct Shared {
   // A test framework's handlers would carry on with its tests in this process.
   for (const int signal : {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGABRT, SIGINT, SIGTERM}) std::signal(signal, SIG_DFL);
   dup2(STDERR_FILENO, STDOUT_FILENO);  // what a plugin prints stays out of the report
-  body(Channel{descriptor, shared.last_call});
+  without_limits([&] { body(Channel{descriptor, shared.last_call}); });
   shared.finished = true;
   std::fflush(stdout);
   _exit(0);
@@ -46,6 +47,7 @@ struct Shared {
 bool listen_to(int descriptor, double patience, std::string& heard) {
   using Clock = std::chrono::steady_clock;
   for (auto last = Clock::now(); std::chrono::duration<double>(Clock::now() - last).count() < patience;) {
+    Run::poll();
     pollfd watched{descriptor, POLLIN, 0};
     if (poll(&watched, 1, 50) <= 0) continue;
     std::array<char, 4096> buffer{};
@@ -71,23 +73,38 @@ void Channel::send(const Message& message) const {
 }
 
 Isolated run_isolated(const std::function<void(const Channel&)>& body, double patience) {
-  const auto refused = [] { return std::system_error(errno, std::generic_category(), "cannot start a process"); };
+  const auto refused = [](int reason) {
+    return std::system_error(reason, std::generic_category(), "cannot start a process");
+  };
   void* page = mmap(nullptr, sizeof(Shared), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
-  if (page == MAP_FAILED) throw refused();
+  if (page == MAP_FAILED) throw refused(errno);
   const std::shared_ptr<Shared> shared(new (page) Shared{}, [](Shared* at) { munmap(at, sizeof(Shared)); });
   std::array<int, 2> ends{};
-  if (pipe2(ends.data(), O_CLOEXEC) != 0) throw refused();
+  if (pipe2(ends.data(), O_CLOEXEC) != 0) throw refused(errno);
   std::fflush(nullptr);  // or a plugin that calls exit would print the parent's buffers again
   const pid_t child = make_child();
   if (child == 0) be_the_child(body, ends[1], *shared);
+  const int reason = errno;
   close(ends[1]);
-  std::string heard;
-  const bool ended = listen_to(ends[0], patience, heard);
-  close(ends[0]);
-  if (child < 0) throw refused();
-  if (!ended) kill(child, SIGKILL);
+  if (child < 0) {
+    close(ends[0]);
+    throw refused(reason);
+  }
   int status = 0;
-  while (waitpid(child, &status, 0) < 0 && errno == EINTR) continue;
+  const auto reap = [&](bool ended) {
+    close(ends[0]);
+    if (!ended) kill(child, SIGKILL);
+    while (waitpid(child, &status, 0) < 0 && errno == EINTR) continue;
+  };
+  std::string heard;
+  bool ended = false;
+  try {
+    ended = listen_to(ends[0], patience, heard);
+  } catch (...) {
+    reap(false);
+    throw;
+  }
+  reap(ended);
 
   Isolated result{.last_call = shared->last_call};
   for (const std::string& message : split(heard, message_end)) result.messages.push_back(split(message, field_end));

@@ -34,7 +34,7 @@ struct Isolated {
   LastCall last_call{};
 };
 
-/// The child is killed once it has sent nothing for `patience` seconds.
+/// The child is killed once it has sent nothing for `patience` seconds, or when the innermost Run is stopped.
 Isolated run_isolated(const std::function<void(const Channel&)>& body, double patience);
 
 /// How a child is made. An interpreter that must know of a fork puts its own function here.

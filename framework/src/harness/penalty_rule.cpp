@@ -1,4 +1,5 @@
 /// Is the rule a global minimiser of the plugin's own value? Costs are compared, since minimisers may tie.
+#include "core/text.hpp"
 #include "harness/penalty_probe.hpp"
 
 namespace unmix::internal {
@@ -50,7 +51,7 @@ class Contest {
 };
 
 /// Two digits make a counterexample easy to read.
-double rounded(double value) { return std::stod(fmt::format("{:.2g}", value)); }
+double rounded(double value) { return to_real(fmt::format("{:.2g}", value)).value_or(value); }
 
 void check_weights(PenaltyProbe& probe, double least, double most, int trials) {
   for (int trial = 0; trial < trials; ++trial) {

@@ -9,6 +9,7 @@
 #include <boost/dll/shared_library.hpp>
 #include <cstring>
 #include <fstream>
+#include <locale>
 #include <span>
 
 #include "core/text.hpp"
@@ -103,8 +104,8 @@ std::vector<std::filesystem::path> libraries_in(const std::filesystem::path& fol
 }
 
 bool is_name(const char* text) {
-  return text != nullptr && *text != 0 && std::ranges::all_of(std::string_view(text), [](unsigned char letter) {
-           return std::isalnum(letter) != 0 || letter == '_' || letter == '-';
+  return text != nullptr && *text != 0 && std::ranges::all_of(std::string_view(text), [](char letter) {
+           return std::isalnum(letter, std::locale::classic()) || letter == '_' || letter == '-';
          });
 }
 
