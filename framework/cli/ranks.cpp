@@ -3,11 +3,14 @@
 #include <dlfcn.h>
 #include <fmt/format.h>
 
+#include <future>
 #include <thread>
 
 #include "commands.hpp"
 #include "console.hpp"
+#include "core/system_limits.hpp"
 #include "host/bundled.hpp"
+#include "launch.hpp"
 #include "mpi/job.hpp"
 
 namespace unmix::cli {
@@ -16,25 +19,61 @@ namespace {
 const MpiJob* job = nullptr;
 internal::Cluster grid_ranks;
 
-/// Of several ranks, by Open MPI's mpirun, or by srun through PMIx or PMI.
-bool was_launched() {
-  for (const char* name : {"OMPI_COMM_WORLD_SIZE", "PMI_SIZE"}) {
-    if (const char* size = std::getenv(name)) return std::atoi(size) > 1;
-  }
-  return std::getenv("PMIX_RANK") != nullptr;
+/// Behind a script, some ranks may never start MPI, and the rest would wait for good. The wait grows with the job,
+/// since a large one is slow to start.
+constexpr double seconds_to_join = 20;
+constexpr double seconds_per_rank = 1;
+
+enum class Work { alone, sharded, grid };
+
+bool is_sharded(std::string_view word) { return word.starts_with("sharded:"); }
+
+Work work_in(std::span<char*> arguments) {
+  const auto is_help = [](std::string_view word) { return word == "-h" || word == "--help"; };
+  if (arguments.size() < 2 || std::ranges::any_of(arguments, is_help)) return Work::alone;
+  const auto is_among = [name = std::string_view(arguments[1])](std::initializer_list<std::string_view> names) {
+    return std::ranges::count(names, name) > 0;
+  };
+  if (is_among({"solve", "sweep", "verify", "apply"}) && std::ranges::any_of(arguments, is_sharded))
+    return Work::sharded;
+  return is_among({"sweep", "study"}) ? Work::grid : Work::alone;
 }
 
-void start_job() {
+void share_cores(int ranks_here) {
+  const double machine = std::min<double>(std::thread::hardware_concurrency(), internal::ControlGroups().cpu_quota());
+  const int share = std::clamp(static_cast<int>(machine) / ranks_here, 1, internal::usable_cores());
+  setenv("OMP_NUM_THREADS", std::to_string(share).c_str(), 0);
+}
+
+/// MPI's start cannot be cancelled, so this ends the process unless `joined` is set in time.
+void refuse_to_wait(std::future<void> joined, double seconds) {
+  if (joined.wait_for(std::chrono::duration<double>(seconds)) == std::future_status::ready) return;
+  complain(
+      fmt::format("the other ranks did not join in {} s; if one rank shares a sweep, a study or a sharded operator, "
+                  "every rank must",
+                  seconds));
+  std::_Exit(exit_bad_input);
+}
+
+void start_job(const Launch& launch) {
   const std::filesystem::path file = internal::bundled_folder().parent_path() / "mpi.so";
   void* library = dlopen(file.c_str(), RTLD_NOW | RTLD_GLOBAL);  // MPI's own components look for its symbols
   if (library == nullptr)
     throw InputError(fmt::format("this unmix was built without MPI, or cannot load it: {}", dlerror()));
+  std::promise<void> joined;
+  if (!launch.same_command && launch.ranks > 1)
+    std::thread(refuse_to_wait, joined.get_future(), seconds_to_join + seconds_per_rank * launch.ranks).detach();
   job = reinterpret_cast<decltype(&unmix_start_mpi)>(dlsym(library, "unmix_start_mpi"))();
-  cpu_set_t allowed;
-  sched_getaffinity(0, sizeof allowed, &allowed);
-  const int share =
-      std::clamp(static_cast<int>(std::thread::hardware_concurrency()) / job->ranks_here, 1, CPU_COUNT(&allowed));
-  setenv("OMP_NUM_THREADS", std::to_string(share).c_str(), 0);
+  joined.set_value();
+  share_cores(job->ranks_here);
+}
+
+/// The folder counts too, since the same words name other files elsewhere.
+bool ranks_agree(std::span<char*> arguments) {
+  std::error_code ignored;
+  std::string own = std::filesystem::current_path(ignored);
+  for (const char* word : arguments.subspan(1)) own.append(1, '\0').append(word);
+  return job->all_agree(own);
 }
 
 }  // namespace
@@ -42,26 +81,28 @@ void start_job() {
 const internal::Cluster& cluster() { return grid_ranks; }
 
 int run_on_ranks(std::span<char*> arguments, const std::function<int()>& command) {
-  if (!was_launched()) return command();
-  start_job();
-  const auto is_among = [](std::string_view word, std::initializer_list<std::string_view> words) {
-    return std::ranges::count(words, word) > 0;
-  };
-  const bool wants_help = std::ranges::any_of(arguments, [&](const char* word) {
-    return is_among(word, {"-h", "--help"});
-  });
-  const std::string_view name = arguments.size() > 1 && !wants_help ? arguments[1] : "";
-  const auto sharded =
-      std::ranges::find_if(arguments, [](std::string_view word) { return word.starts_with("sharded:"); });
-  const bool serves = sharded != arguments.end() && is_among(name, {"solve", "sweep", "verify", "apply"});
-  if (!serves && is_among(name, {"sweep", "study"})) grid_ranks = {job->rank, job->ranks, job->gather};
+  const Launch launch = find_launch(arguments);
+  const Work work = work_in(arguments);
+  if (!launch.has_peers) return command();
+  if (work == Work::alone || (work == Work::grid && launch.separate_commands)) {
+    if (launch.same_command) return launch.rank == 0 ? command() : exit_done;
+    share_cores(launch.ranks_here);
+    return command();
+  }
+  start_job(launch);
+  if (!launch.same_command && !ranks_agree(arguments)) {
+    if (job->rank == 0) complain("the ranks have different commands or folders, so each runs its own");
+    std::exchange(job, nullptr)->finish();
+    return command();
+  }
+  if (work == Work::grid) grid_ranks = {job->rank, job->ranks, job->gather};
   int status = exit_done;
   if (job->rank == 0) {
     status = command();
   } else {
     silence(true);
     catch_interrupts();  // rank 0 still needs this one, to write what it has
-    if (serves) Registry().make_operator(*sharded);
+    if (work == Work::sharded) Registry().make_operator(*std::ranges::find_if(arguments, is_sharded));
     if (grid_ranks.size > 1) command();
   }
   job->finish();

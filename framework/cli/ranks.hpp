@@ -9,7 +9,8 @@
 
 namespace unmix::cli {
 
-/// Rank 0 runs the command. The others serve a sharded operator, or run a command that shares a grid, or do nothing.
+/// Of ranks that have the same command, rank 0 runs it, and the others serve a sharded operator, share a grid or do
+/// nothing. Otherwise each runs its own. MPI is started only for a sharded operator or a grid.
 int run_on_ranks(std::span<char*> arguments, const std::function<int()>& command);
 
 /// The ranks that share a grid.

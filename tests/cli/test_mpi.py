@@ -78,3 +78,67 @@ def test_an_error_on_any_rank_gives_one_message(unmix, case, damage, message):
 
 def test_only_the_optional_parts_link_mpi(unmix):
     assert "libmpi" not in subprocess.run(["ldd", unmix.path], capture_output=True, text=True, check=True).stdout
+
+
+def launch(*words):
+    command = ["mpirun", "--oversubscribe", *map(str, words)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=300, env={**os.environ, **ALLOWED})
+
+
+def by_script(unmix, script):
+    return launch("-n", 2, "sh", "-c", f"R=$OMPI_COMM_WORLD_RANK; unmix={unmix.path}; {script}")
+
+
+EXACT = "-p 1 --alpha 1 --v-penalty none"
+
+
+@pytest.fixture
+def two_problems(unmix):
+    """Soft thresholding gives u = 2.5 for y0, and 4.5 for y1."""
+    for name, values in {"T": np.eye(1), "y0": [3.0], "y1": [5.0]}.items():
+        np.save(name, values)
+
+
+def solved():
+    return [np.load(f"r{rank}.npz")["u"].item() for rank in (0, 1)]
+
+
+@pytest.mark.parametrize("command", ["solve T.npy", "solve sharded:file=T.npy", "sweep --solutions T.npy"])
+@pytest.mark.parametrize("way", ["script", "contexts"])
+def test_ranks_with_different_commands_each_run_their_own(unmix, two_problems, command, way):
+    words = f"{command} y$R.npy {EXACT} --out r$R.npz"
+    first, second = (["-n", 1, unmix.path, *words.replace("$R", rank).split()] for rank in "01")
+    done = by_script(unmix, f"$unmix {words}") if way == "script" else launch(*first, ":", *second)
+    assert done.returncode == 0, done.stderr
+    assert solved() == pytest.approx([2.5, 4.5])
+
+
+@pytest.mark.parametrize("command", ["solve", "sweep --solutions"])
+def test_the_same_words_in_different_folders_are_different_commands(unmix, two_problems, command):
+    script = f"mkdir d$R; cd d$R; cp ../y$R.npy y.npy; $unmix {command} ../T.npy y.npy {EXACT} --out r.npz"
+    done = by_script(unmix, script + " && mv r.npz ../r$R.npz")
+    assert done.returncode == 0, done.stderr
+    assert solved() == pytest.approx([2.5, 4.5])
+
+
+def test_a_rank_may_run_several_commands_or_none(unmix, two_problems):
+    done = by_script(unmix, f"[ $R = 0 ] || for k in 0 1; do $unmix solve T.npy y$k.npy {EXACT} --out r$k.npz; done")
+    assert done.returncode == 0, done.stderr
+    assert solved() == pytest.approx([2.5, 4.5])
+
+
+def test_a_rank_that_waits_for_others_in_vain_is_refused(unmix, two_problems):
+    done = by_script(unmix, f"[ $R = 1 ] || {{ sleep 1; $unmix sweep T.npy y0.npy {EXACT}; }}")
+    assert done.returncode == 2 and "the other ranks did not join" in done.stderr
+
+
+def test_one_command_is_reported_once(unmix, two_problems):
+    done = on_ranks(unmix, 2, "solve", "T.npy", "y0.npy", *EXACT.split(), "--json")
+    assert json.loads(done.stdout)["objective"] == pytest.approx(2.75)
+    done = by_script(unmix, f"$unmix sweep T.npy y0.npy {EXACT} --json")
+    assert json.loads(done.stdout)["rows"][0]["objective"] == pytest.approx(2.75)
+
+
+def test_check_reports_no_false_hang(unmix):
+    done = on_ranks(unmix, 2, "check", "sharded")
+    assert done.stdout.count("passed.") == 1 and "hang" not in done.stdout

@@ -30,12 +30,23 @@ std::vector<std::string> gather(const std::string& own) {
   return all;
 }
 
+bool all_agree(const std::string& own) {
+  std::string first = own;
+  auto size = static_cast<int>(first.size());
+  MPI_Bcast(&size, 1, MPI_INT, 0, MPI_COMM_WORLD);
+  first.resize(size);
+  MPI_Bcast(first.data(), size, MPI_BYTE, 0, MPI_COMM_WORLD);
+  int agrees = first == own ? 1 : 0;
+  MPI_Allreduce(MPI_IN_PLACE, &agrees, 1, MPI_INT, MPI_LAND, MPI_COMM_WORLD);
+  return agrees != 0;
+}
+
 }  // namespace
 
 const unmix::cli::MpiJob* unmix_start_mpi() {
   int provided = 0;
   MPI_Init_thread(nullptr, nullptr, MPI_THREAD_FUNNELED, &provided);
-  job = {0, 1, 1, gather, [] { MPI_Finalize(); }, [](int status) { MPI_Abort(MPI_COMM_WORLD, status); }};
+  job = {0, 1, 1, gather, all_agree, [] { MPI_Finalize(); }, [](int status) { MPI_Abort(MPI_COMM_WORLD, status); }};
   MPI_Comm_rank(MPI_COMM_WORLD, &job.rank);
   MPI_Comm_size(MPI_COMM_WORLD, &job.ranks);
   MPI_Comm here = MPI_COMM_NULL;

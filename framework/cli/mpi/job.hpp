@@ -12,6 +12,8 @@ struct MpiJob {
   int ranks_here;  ///< on this machine
   /// Gives rank 0 every rank's bytes, and the others nothing.
   std::vector<std::string> (*gather)(const std::string& own);
+  /// Whether every rank gives the same text.
+  bool (*all_agree)(const std::string& own);
   void (*finish)();
   void (*abort)(int status);
 };
