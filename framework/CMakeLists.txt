@@ -1,11 +1,13 @@
 find_package(CLI11 2 REQUIRED)
 find_package(nlohmann_json 3.9 REQUIRED)
 pkg_check_modules(FORMATS REQUIRED IMPORTED_TARGET libzip libpng pugixml zlib)
-# Not by pkg-config: conda-forge's matio.pc requires an hdf5.pc that its HDF5 lacks.
+# Not by pkg-config: conda-forge's HDF5 has no hdf5.pc, which its matio.pc requires too.
 find_library(UNMIX_MATIO matio REQUIRED)
 find_path(UNMIX_MATIO_HEADERS matio.h REQUIRED)
-target_link_libraries(PkgConfig::FORMATS INTERFACE ${UNMIX_MATIO})
-target_include_directories(PkgConfig::FORMATS INTERFACE ${UNMIX_MATIO_HEADERS})
+find_library(UNMIX_HDF5 NAMES hdf5_serial hdf5 NAMES_PER_DIR REQUIRED)
+find_path(UNMIX_HDF5_HEADERS hdf5.h PATH_SUFFIXES hdf5/serial REQUIRED)
+target_link_libraries(PkgConfig::FORMATS INTERFACE ${UNMIX_MATIO} ${UNMIX_HDF5})
+target_include_directories(PkgConfig::FORMATS INTERFACE ${UNMIX_MATIO_HEADERS} ${UNMIX_HDF5_HEADERS})
 
 # The headers alone, which are all that a plugin needs.
 add_library(unmix_sdk INTERFACE)

@@ -50,14 +50,17 @@ struct SweepCommand {
     if (!truth.empty())
       grid.truth = in_order_of(read.columns, read_result(truth, inputs.tables.expecting(read.columns.size)), truth).u;
     const Options options = solver.checked(read.fold_labels);
-    grid.keep_solutions = solutions || report.wants_page();
+    grid.keep_solutions = solutions;
     const Sweep result = [&] {
       ProgressLine line(report.quiet);
       grid.progress = [&](Index done, Index total) { return line.show_bar(done, total), true; };
-      return shared_sweep(read.T, read.y, read.model, grid, options, cluster());
+      return shared_sweep(read.T, read.y, read.model, grid, options, cluster(), report.wants_page());
     }();
     if (!reports) return exit_done;
-    if (file) write_table(*file, sweep_table(result), solutions ? sweep_solutions(result) : NamedValues());
+    const auto write = [&] {
+      write_table(*file, sweep_table(result), solutions ? sweep_solutions(result) : NamedValues());
+    };
+    if (file) report.save(file->path(), write);
     report.write_page([&] { return html_report(result, read.labels); });
     report.print([&] { return text_report(result, !file); }, [&] { return json_report(result, read.labels); });
     return exit_status(result.status);

@@ -41,9 +41,11 @@ Formulation::Formulation(const Operator& T, const Array& y, const Model& model)
   for (Index i = 0; i < y_.size(); ++i) y_[i] = data_weights_[i / rows_.width] > 0 ? y_[i] : 0;
   y_ = in_scale(std::move(y_), "y", 1e-75);
   try {
-    require_memory(20 * 8 * static_cast<double>(T_.domain_size()));
+    // A solve holds about 20 vectors of unknowns or, where T is tall, 10 of measurements.
+    require_memory(8 * static_cast<double>(std::max(20 * T_.domain_size(), 10 * T_.range_size())));
   } catch (const InputError& error) {
-    throw InputError(fmt::format("a problem with {} unknowns is too large: {}", T_.layout().cols, error.what()));
+    throw InputError(fmt::format("a problem with {} unknowns and {} measurements is too large: {}", T_.layout().cols,
+                                 T_.layout().rows, error.what()));
   }
   if (model.nonnegative && T_.layout().complex_domain)
     throw InputError("nonnegative needs real unknowns, and these are complex");
