@@ -71,7 +71,8 @@ struct Solve {
 
   int run() {
     std::vector<ResultFile> files(outputs.begin(), outputs.end());
-    std::ranges::stable_partition(files, std::not_fn(&ResultFile::is_picture));  // the numbers are saved first
+    // The numbers are saved before any picture is made.
+    std::stable_partition(files.begin(), files.end(), std::not_fn(&ResultFile::is_picture));
     report.prepare();
     for (const ResultFile& file : files) inputs.tables.outputs.push_back(file.path());
     if (!start.empty()) resume();
