@@ -130,8 +130,9 @@ bool is_label(std::string_view cell) {
   const auto count = [&](std::string_view letters) {
     return std::ranges::count_if(text, [&](char letter) { return letters.find(letter) != nowhere; });
   };
-  const bool has_letter = std::ranges::any_of(
-      text, [](unsigned char letter) { return std::isalpha(letter) != 0 || (letter >= 0xC3 && letter != 0xE2); });
+  const bool has_letter = std::ranges::any_of(text, [](unsigned char letter) {
+    return ((letter | 32) >= 'a' && (letter | 32) <= 'z') || (letter >= 0xC3 && letter != 0xE2);
+  });
   const bool is_date = count("-") == 2 || count("/") == 2 || count(":") > 0 || (count(".") == 2 && text.size() == 10);
   return has_letter || is_date;
 }
