@@ -13,7 +13,11 @@ set_target_properties(unmix_python PROPERTIES OUTPUT_NAME _core LIBRARY_OUTPUT_D
 
 # build/python can go on PYTHONPATH as it stands.
 file(GLOB modules CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}/unmix unmix/*.py)
-foreach(configuration IN LISTS CMAKE_CONFIGURATION_TYPES ITEMS "${CMAKE_BUILD_TYPE}")
+set(configurations only)
+if(UNMIX_MULTI_CONFIG)
+  set(configurations ${CMAKE_CONFIGURATION_TYPES})
+endif()
+foreach(configuration ${configurations})
   string(REPLACE $<CONFIG> "${configuration}" folder ${package})
   file(MAKE_DIRECTORY ${folder})
   foreach(module ${modules})
