@@ -1,6 +1,8 @@
 /// Each parser of our own, as a function from bytes to an array.
 #pragma once
 
+#include <unmix/error.hpp>
+
 #include <cstring>
 
 #include "core/text.hpp"

@@ -33,7 +33,7 @@ class MatCalls {
   MatCalls() {
     complaint.clear();
     errno = 0;
-    Mat_LogInitFunc("unmix", [](int level, char* message) {
+    Mat_LogInitFunc("unmix", [](int level, auto* message) {
       if (level <= MATIO_LOG_LEVEL_CRITICAL && complaint.empty()) complaint = message;
     });
   }
