@@ -10,8 +10,9 @@ namespace unmix::cli {
 
 struct ModelOptions {
   void declare(Command& command, bool with_weights = true);
-  /// Takes from a saved result whatever was not given.
-  void complete(const internal::Settings& saved);
+  /// Takes from a saved result whatever was not given. `result` is its file, beside which the files that it names may
+  /// lie.
+  void complete(const internal::Settings& saved, const std::filesystem::path& result);
   /// Without the weights on rows and columns, which must be matched with them.
   Model model(const Sources& sources, const Operator& T) const;
   /// As in "p = 1, q = 2".

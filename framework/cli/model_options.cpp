@@ -1,6 +1,8 @@
 #include <fmt/format.h>
 
 #include "console.hpp"
+#include "core/text.hpp"
+#include "host/lookup.hpp"
 #include "inputs.hpp"
 
 namespace unmix::cli {
@@ -15,6 +17,39 @@ constexpr std::array text_settings{std::pair{"u_weights", &ModelOptions::u_weigh
 constexpr std::array flag_settings{std::pair{"nonnegative", &ModelOptions::nonnegative},
                                    std::pair{"fit_intercept", &ModelOptions::intercept},
                                    std::pair{"standardize", &ModelOptions::standardize}};
+
+/// The folder in which the solve ran, if the settings name any file.
+constexpr auto folder_setting = "folder";
+
+/// Calls change(value) on a file's name, or on each value in a SPEC, and puts the results in their places.
+std::string with_values_changed(const std::string& text, const std::function<std::string(const std::string&)>& change) {
+  if (is_path(text) || text.find('=') == std::string::npos) return change(text);
+  std::string changed = text;
+  for (const auto& [key, value] : parse_spec(text).arguments)
+    changed = replace_all(changed, key + "=" + as_text(value), key + "=" + change(as_text(value)));
+  return changed;
+}
+
+/// The file that "FILE" or "FILE:NAME" means in a folder, if it is there.
+std::optional<std::filesystem::path> file_in(const std::filesystem::path& folder, const std::string& source) {
+  std::error_code error;
+  if (source.empty() || to_real(source)) return std::nullopt;
+  std::filesystem::path file = Source(folder / source).file;
+  return std::filesystem::is_regular_file(file, error) ? std::optional(std::move(file)) : std::nullopt;
+}
+
+/// The text with its files as they are found from here: in the first of the folders that has each.
+std::string relocated(const std::string& text, const std::vector<std::filesystem::path>& folders) {
+  return with_values_changed(text, [&](const std::string& value) -> std::string {
+    for (const std::filesystem::path& folder : folders) {
+      std::error_code error;
+      if (const auto file = file_in(folder, value))
+        return std::filesystem::equivalent(*file, file_in(".", value).value_or(""), error) ? value
+                                                                                           : (folder / value).string();
+    }
+    return value;
+  });
+}
 
 }  // namespace
 
@@ -38,30 +73,39 @@ void ModelOptions::declare(Command& command, bool with_weights) {
 }
 
 std::vector<std::string> ModelOptions::setting_names() {
-  std::vector<std::string> names{"p", "q", "alpha", "beta", "epsilon", "u_penalty", "v_penalty"};
+  std::vector<std::string> names{"p", "q", "alpha", "beta", "epsilon", "u_penalty", "v_penalty", folder_setting};
   for (const auto& [name, member] : text_settings) names.emplace_back(name);
   for (const auto& [name, member] : flag_settings) names.emplace_back(name);
   return names;
 }
 
-void ModelOptions::complete(const Settings& saved) {
+void ModelOptions::complete(const Settings& saved, const std::filesystem::path& result) {
   const auto take = [&]<class Held>(const char* name, auto& field, Held /*kind*/) {
     const auto found = saved.find(name);
     if (found != saved.end() && std::holds_alternative<Held>(found->second)) field = std::get<Held>(found->second);
   };
+  std::string folder;
+  take(folder_setting, folder, std::string());
+  // A result that does not say was verified from the current folder, if at all.
+  const std::vector<std::filesystem::path> folders{folder.empty() ? "." : folder,
+                                                   std::filesystem::absolute(result).parent_path()};
+  const auto take_text = [&](const char* name, std::string& field) {
+    take(name, field, std::string());
+    field = relocated(field, folders);
+  };
   if (!p && u_penalty.empty()) {
     take("p", p, 0.0);
-    take("u_penalty", u_penalty, std::string());
+    take_text("u_penalty", u_penalty);
   }
   if (!q && v_penalty.empty()) {
     take("q", q, 0.0);
-    take("v_penalty", v_penalty, std::string());
+    take_text("v_penalty", v_penalty);
   }
   if (!alpha) take("alpha", alpha, 0.0);
   if (!beta && v_penalty != "none") take("beta", beta, 0.0);
   if (!epsilon && v_penalty != "none") take("epsilon", epsilon, 0.0);
   for (const auto& [name, member] : text_settings) {
-    if ((this->*member).empty()) take(name, this->*member, std::string());
+    if ((this->*member).empty()) take_text(name, this->*member);
   }
   for (const auto& [name, member] : flag_settings) this->*member = this->*member || saved.contains(name);
 }
@@ -77,6 +121,12 @@ Settings ModelOptions::settings(const Evaluation& result) const {
   for (const auto& [name, member] : flag_settings) {
     if (this->*member) saved[name] = 1.0;
   }
+  const auto note_folder = [&](const std::string& value) {
+    if (file_in(".", value)) saved[folder_setting] = std::filesystem::current_path().string();
+    return value;
+  };
+  for (const std::string& text : {u_penalty, v_penalty, u_weights, data_weights, basis})
+    with_values_changed(text, note_folder);
   return saved;
 }
 

@@ -30,8 +30,8 @@ struct Solve {
     const Settings settings = read_result(start, inputs.replaceable(), ModelOptions::setting_names()).settings;
     ModelOptions saved;
     ModelOptions completed = model;
-    saved.complete(settings);
-    completed.complete(settings);
+    saved.complete(settings, source.file);
+    completed.complete(settings, source.file);
     if (!saved.alpha || completed.description() != saved.description()) return;
     model = completed;
     if (!report.quiet)

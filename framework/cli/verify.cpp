@@ -36,7 +36,7 @@ struct Verify {
     SavedResult saved = read_result(solution, inputs.replaceable(), ModelOptions::setting_names());
     if (saved.u_penalized.size() > 0) std::tie(saved.u, saved.v) = std::tie(saved.u_penalized, saved.v_penalized);
     if (saved.u.size() == 0) throw InputError(solution + " holds an empty u");
-    model.complete(saved.settings);
+    model.complete(saved.settings, Source(solution).file);
     if (!saved.settings.empty()) inputs.tables.table.only = saved.names;
     const Inputs read = inputs.read("verify", model);
     saved = in_order_of(read.columns, std::move(saved), solution);

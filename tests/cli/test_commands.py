@@ -1,5 +1,6 @@
 import signal
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -86,3 +87,23 @@ def test_plugins_lists_parameters(unmix):
 
 def test_the_demo_shows_the_spikes(unmix):
     assert "recovered" in unmix("demo").stdout
+
+
+def test_a_result_that_names_files_verifies_from_another_folder(unmix, case, rng):
+    for folder in ("first", "second"):
+        Path(folder).mkdir()
+        np.save(f"{folder}/B.npy", np.linalg.qr(rng.normal(size=(100, 100)))[0])
+        np.savez(f"{folder}/w.npz", w=rng.uniform(1, 2, 100))
+    problem = [Path(unmix.file(array)).resolve() for array in case]
+    model = *WEIGHTS, "--basis", "matrix:file=B.npy", "--u-weights", "w.npz:w"
+
+    def run_in(folder, *arguments):
+        done = subprocess.run(unmix.command(*arguments), cwd=folder, capture_output=True, text=True)
+        assert done.returncode == 0, done.stdout + done.stderr
+
+    run_in("first", "solve", *problem, *model, "--out", "r.npz", "--out", "../r.mat")
+    run_in("second", "verify", *problem, "../first/r.npz")
+    run_in("second", "solve", *problem, "--start", "../r.mat", "--out", "again.npz")
+    run_in(".", "verify", *problem, "second/again.npz")
+    Path("first").rename("moved")
+    run_in("second", "verify", *problem, "../moved/r.npz")
