@@ -8,6 +8,7 @@ PARTS = {
     "speed": ["dense", "other_q", "grids", "sparse", "fourier", "convolution", "papers_grid", "hard"],
     "limits": ["passes", "transforms", "certificates", "plugins", "files", "memory", "ranks"],
     "choosing": ["support", "spikes", "prediction"],
+    "verdicts": ["verdicts"],
 }
 modules = {part: module for module, parts in PARTS.items() for part in parts}
 if unknown := set(sys.argv[1:]) - set(modules):

@@ -24,7 +24,8 @@ add_dependencies(release_api release_abi release_sdk)
 target_link_libraries(release_api PRIVATE unmix::unmix Boost::unit_test_framework)
 target_compile_definitions(release_api PRIVATE BOOST_TEST_DYN_LINK ABI_LIBRARY="$<TARGET_FILE:release_abi>"
                                                SDK_LIBRARY="$<TARGET_FILE:release_sdk>")
-target_compile_options(release_api PRIVATE -O0)  # quicker to compile
+# It compiles more quickly so, and fills structs that have since grown.
+target_compile_options(release_api PRIVATE -O0 -Wno-missing-field-initializers)
 set_target_properties(release_api PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR}
                                              UNITY_BUILD "${UNMIX_UNITY}")
 foreach(suite ${suites})

@@ -18,7 +18,7 @@ double sharper_lower_bound(const Problem& problem, Point point, double tol, doub
   Automatic method(problem, tol / 10);
   const auto affordable = [&](const Progress&) { return static_cast<double>(Run::products() - start) < budget; };
   Driver(problem, 1000, false, affordable).run(method, point, tol / 10);
-  return point.objective - duality_gap(problem, point, tol / 10);
+  return point.objective - duality_gap(problem, point, tol / 10, true);
 }
 
 Finding examine(const Problem& problem, const Point& point, double tol) {
@@ -28,7 +28,9 @@ Finding examine(const Problem& problem, const Point& point, double tol) {
   check_rules(problem, point);
   Finding finding = certify(problem, point, tol, budget);
   const Certificate& found = finding.certificate;
-  if (found.verdict == Verdict::not_stationary && found.duality_gap.value_or(infinity) < point.objective) {
+  // Past a null space there is no bound at all until the point is nearly exact, so a short step must also do.
+  const bool may_be_near = found.duality_gap < point.objective || found.fixed_point_residual < std::sqrt(tol);
+  if (found.verdict == Verdict::not_stationary && found.duality_gap && may_be_near) {
     finding = certify(problem, point, tol, budget, sharper_lower_bound(problem, point, tol, budget));
   }
   add_fbi(problem, point, budget, finding.certificate);
@@ -62,7 +64,7 @@ Verification verify(const Operator& T, const Array& y, const Array& u, const Arr
       result.lower_objective = finding.lower->objective;
     }
   } catch (const BrokenPromise& broken) {
-    result.certificate.explanation = std::string("Nothing is proved. ") + broken.what() + ".";
+    result.certificate = nothing_proved(broken);
   }
   result.seconds = run.seconds();
   return result;

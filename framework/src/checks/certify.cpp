@@ -2,10 +2,12 @@
 
 #include <fmt/format.h>
 
+#include "checks/claims.hpp"
 #include "checks/descent.hpp"
 #include "checks/duality_gap.hpp"
 #include "checks/fbi.hpp"
 #include "checks/fixed_point.hpp"
+#include "checks/tangent.hpp"
 
 namespace unmix {
 namespace internal {
@@ -17,6 +19,9 @@ class Judge {
       : problem_(problem), point_(point), tol_(tol), budget_(budget), certificate_(finding_.certificate) {}
 
   Finding judge(double lower_bound) {
+    check_structure(problem_, point_);
+    if (budget_ > 0) check_columns(problem_.T(), support_of(point_.u, problem_.T().width()));
+    if (!problem_.has_duality_gap()) check_operator();
     const FixedPoint fixed = FixedPointTest()(problem_, point_);
     certificate_.step = problem_.T().checking_step();
     certificate_.fixed_point_residual = fixed.residual;
@@ -26,7 +31,9 @@ class Judge {
     } else if (problem_.has_duality_gap()) {
       judge_by_gap(lower_bound);
     } else {
+      for_each_part(check_derivatives);
       judge_locally();
+      if (certificate_.verdict == Verdict::global_minimum) for_each_part(check_convexity);
     }
     return std::move(finding_);
   }
@@ -37,23 +44,40 @@ class Judge {
     certificate_.explanation = std::move(explanation);
   }
 
+  void for_each_part(void (*check)(const Term&, const Vector&, const Vector&, double)) const {
+    check(problem_.u_term, point_.u, point_.z, problem_.T().checking_step());
+    if (problem_.v_term) check(*problem_.v_term, point_.v, point_.z, problem_.T().checking_step());
+  }
+
+  /// A closed gap rests on the products alone. Any other verdict, and a failure to reach one, may come of a shortcut.
+  void check_operator() const {
+    if (budget_ > 0) check_shortcuts(problem_.T(), problem_.compliance().value_or(0));
+  }
+
   void no_more_than_stationary(const std::string& reason) {
     rule(Verdict::stationary, "The forces balance, but no minimum is proved: " + reason);
   }
 
   void judge_by_gap(double lower_bound) {
-    const double gap = std::min(duality_gap(problem_, point_, tol_),
+    const double gap = std::min(duality_gap(problem_, point_, tol_, true),
                                 std::max(point_.objective - lower_bound, 0.0) + problem_.objective_noise(point_));
     if (gap < infinity) certificate_.duality_gap = gap;
     if (relative_gap(problem_, point_, gap) <= tol_) {
-      rule(Verdict::global_minimum, fmt::format("The problem is convex, and J is within {:.2g} of its minimum.", gap));
-    } else if (gap == infinity) {
-      rule(certificate_.stationarity <= tol_ ? Verdict::stationary : Verdict::not_stationary,
-           "The penalties' conjugates give no bound on J here. Try unmix check on them.");
-    } else {
-      rule(Verdict::not_stationary,
-           fmt::format("J may be as much as {:.2g} above its minimum. Solve on from this point, with --start.", gap));
+      return rule(Verdict::global_minimum,
+                  fmt::format("The problem is convex, and J is within {:.2g} of its minimum.", gap));
     }
+    check_operator();
+    if (gap == infinity) {
+      return rule(certificate_.stationarity <= tol_ ? Verdict::stationary : Verdict::not_stationary,
+                  "The penalties' conjugates give no bound on J here. Try unmix check on them.");
+    }
+    // Forces that balance so well leave a true gap far under any tolerance, unless the problem is very ill conditioned.
+    const bool is_balanced =
+        certificate_.stationarity <= square(tol_) && certificate_.fixed_point_residual <= square(tol_);
+    rule(Verdict::not_stationary, fmt::format("J may be as much as {:.2g} above its minimum. {}", gap,
+                                              is_balanced ? "Yet the forces balance, so either rounding allows no "
+                                                            "better bound, or a conjugate is too high; try unmix check."
+                                                          : "Solve on from this point, with --start."));
   }
 
   /// Returns the norm of the unbalanced force.
@@ -83,6 +107,7 @@ class Judge {
     if (curvature.settled && curvature.least < infinity) certificate_.curvature = curvature.least;
     if (curvature.settled && curvature.least > curvature.margin) return judge_minimum(curvature);
     if (locally_convex()) {
+      if (relative_gap(problem_, point_, tangent_gap(problem_, point_, u_, tol_).value_or(0)) > tol_) return too_flat();
       return rule(minimum(),
                   "J is convex about this point and the forces balance, so no nearby point is lower, though "
                   "some may be as low.");
@@ -144,14 +169,16 @@ class Judge {
     return most;
   }
 
+  void too_flat() {
+    finding_.too_coarse = true;
+    no_more_than_stationary("J is so flat here that the minimum may be some way off. Use a smaller --tol.");
+  }
+
   /// A small force proves little where the curvature is small too, so the minimum must be shown to be near.
   void judge_minimum(const Curvature& curvature) {
     const bool near = relative_gap(problem_, point_, curvature.excess) <= tol_ &&
                       (problem_.convex() || softening(2 * curvature.distance) <= curvature.least / 2);
-    if (!near) {
-      finding_.too_coarse = true;
-      return no_more_than_stationary("J is so flat here that the minimum may be some way off. Use a smaller --tol.");
-    }
+    if (!near) return too_flat();
     if (problem_.convex()) return rule(minimum(), "The problem is convex, the forces balance, and J curves upwards.");
     rule(minimum(), std::string("No nearby u and v give a lower J. The problem is not convex, so a distant pair may") +
                         (certificate_.fixed_point_residual > tol_

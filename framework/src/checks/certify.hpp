@@ -14,8 +14,12 @@ struct Finding {
 };
 
 /// Everything but FBI. An iterative estimate may take about `budget` products; with none, nothing is estimated.
-/// `lower_bound` is one on min J that is known from elsewhere.
+/// `lower_bound` is one on min J that is known from elsewhere. Throws BrokenPromise if a plugin's claim fails its test.
 Finding certify(const Problem& problem, const Point& point, double tol, double budget, double lower_bound = -infinity);
+
+inline Certificate nothing_proved(const PluginError& cause) {
+  return {.explanation = std::string("Nothing is proved. ") + cause.what() + "."};
+}
 
 /// Adds FBI on the support of u.
 void add_fbi(const Problem& problem, const Point& point, double budget, Certificate& certificate);

@@ -5,8 +5,9 @@
 
 namespace unmix::internal {
 
-/// An upper bound on J − min J. `tol` only says how small a bound is worth working for.
-double duality_gap(const Problem& problem, const Point& point, double tol);
+/// An upper bound on J − min J. `tol` only says how small a bound is worth working for. If a verdict
+/// rests on it, each conjugate is tested where it is used, which may throw BrokenPromise.
+double duality_gap(const Problem& problem, const Point& point, double tol, bool is_for_verdict = false);
 
 /// The gap relative to J. It is zero where the gap is at the rounding level of ‖y‖².
 double relative_gap(const Problem& problem, const Point& point, double gap);

@@ -1,5 +1,7 @@
 #include "checks/local_model.hpp"
 
+#include "checks/claims.hpp"
+
 namespace unmix::internal {
 namespace {
 
@@ -54,9 +56,13 @@ void model_ties(const Term& term, const Vector& z, double step, double spare, bo
   }
   const std::vector<std::uint8_t> tied = term.ties(model.at, 1e-12);
   model.together.setZero(z.size());
+  double level = 0;
   for (Index j = 0; j < term.entries(); ++j) {
     if (tied[j] == 0) continue;
     const auto x = model.at.segment(j * width, width);
+    if (level == 0) level = x.norm();
+    if (!(std::abs(x.norm() - level) < claim_slack * level))
+      blame("ties", term.penalty().name(), "it marks entries whose magnitudes differ");
     const double multiplier = x.dot(z.segment(j * width, width)) / x.norm() - term.epsilon() * x.norm();
     model.borderline = model.borderline || multiplier <= spare;
     if (multiplier <= spare && release) continue;

@@ -68,6 +68,8 @@ class Problem {
   Vector y;
   Term u_term;
   std::optional<Term> v_term;
+  Indices nearly_free{};  ///< doubles of u whose penalty is so slight that rounding in their force may exceed it
+  std::vector<Penalty> plugins{};  ///< the penalties as the user gave them, before weights or constraints were added
 
  private:
   std::shared_ptr<const Forward> map_;

@@ -48,7 +48,7 @@ void check_rule(const Term& term, const Vector& x, const Vector& z, double step)
   }
   const Vector at = taken.next(moved);
   const Vector pull = taken.target(moved) - at;
-  for (const double share : {0.3, -0.3, 0.01, -0.01}) {
+  for (const double share : {0.3, -0.3, 0.01, -0.01, 3e-4, -3e-4}) {
     taken.next(moved) = at + share * pull;
     if (distance + share * (share - 2) * pull.squaredNorm() + step * term.value(taken.next) < cost - allowed) {
       blame_rule(term, "a point beside the thresholded one has a lower surrogate");

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "core/parallel.hpp"
+#include "core/random.hpp"
 
 namespace unmix::internal {
 namespace {
@@ -128,6 +129,17 @@ double Term::least_nonzero(double step) const {
   return table->least_nonzero(instance_->self(), step * weight_ / (1 + step * epsilon_));
 }
 
+bool Term::has_null_space() const {
+  if (separable() || epsilon_ > 0) return false;
+  if (!has_null_space_) {
+    constexpr double huge_weight = 1e10;  // outside a null space it leaves about its inverse, and inside one about 1
+    Vector t;
+    threshold(Random(1).normal(entries_ * width_), huge_weight / weight_, t);
+    has_null_space_ = !(t.norm() < 1 / std::sqrt(huge_weight));
+  }
+  return *has_null_space_;
+}
+
 double Term::dual_factor(const Vector& z) const {
   if (epsilon_ > 0) return 1;
   if (weight_ == 0) return z.isZero(0) ? 1 : 0;
@@ -182,12 +194,21 @@ std::vector<Slopes> Term::half_slopes(const Vector& x) const {
   std::vector<Slopes> slopes(entries_, Slopes{0, 0, 0});
   const unmix_entries entries = shown(x.data(), whole());
   if (weight_ > 0) instance_->call(derivatives_->at, &entries, slopes.data());
-  for (Index j = 0; j < entries_; ++j) {
-    const double pull = epsilon_ * entries.values[j];
-    slopes[j] = {weight_ / 2 * slopes[j].left + pull, weight_ / 2 * slopes[j].right + pull,
-                 weight_ / 2 * slopes[j].second + epsilon_};
-  }
+  for (Index j = 0; j < entries_; ++j) slopes[j] = halved(slopes[j], entries.values[j]);
   return slopes;
+}
+
+Slopes Term::half_slopes_at(Index j, double t) const {
+  Slopes slopes{0, 0, 0};
+  const unmix_entries entry{&t, 1, entries_, j, nullptr};
+  if (weight_ > 0) instance_->call(derivatives_->at, &entry, &slopes);
+  return halved(slopes, t);
+}
+
+Slopes Term::halved(Slopes of_penalty, double t) const {
+  const double pull = epsilon_ * t;
+  return {weight_ / 2 * of_penalty.left + pull, weight_ / 2 * of_penalty.right + pull,
+          weight_ / 2 * of_penalty.second + epsilon_};
 }
 
 std::vector<std::uint8_t> Term::ties(const Vector& x, double tolerance) const {

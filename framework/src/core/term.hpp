@@ -40,6 +40,8 @@ class Term {
   double least_nonzero(double step) const;
 
   bool has_conjugate() const { return convex() && (conjugate_ != nullptr || epsilon_ > 0 || weight_ == 0); }
+  /// Whether it is not separable, and no weight brings every vector to zero. Total variation leaves a constant.
+  bool has_null_space() const;
   /// The largest c in [0, 1] for which h*(2cz) is finite.
   double dual_factor(const Vector& z) const;
   /// Sets `free` to 1 for the entries that allow no force of z's sign, or of either sign where `x` is not zero.
@@ -50,6 +52,8 @@ class Term {
   bool has_derivatives() const { return weight_ == 0 || (derivatives_ != nullptr && separable()); }
   /// Of h/2 in each entry, or in each magnitude if entries are complex.
   std::vector<Slopes> half_slopes(const Vector& x) const;
+  /// The same for entry j alone, at a real value or a magnitude.
+  Slopes half_slopes_at(Index j, double t) const;
   bool has_ties() const { return weight_ > 0 && ties_ != nullptr; }
   std::vector<std::uint8_t> ties(const Vector& x, double tolerance) const;
 
@@ -62,6 +66,7 @@ class Term {
     double* room;
   };
 
+  Slopes halved(Slopes of_penalty, double t) const;
   Range whole() const { return {0, entries_, room_.data()}; }
   template <class Body>
   double sum_ranges(const Body& body) const;
@@ -82,6 +87,7 @@ class Term {
   const unmix_conjugate* conjugate_;
   const unmix_derivatives* derivatives_;
   const unmix_ties* ties_;
+  mutable std::optional<bool> has_null_space_;
   mutable Vector room_;
   mutable Vector target_;
   mutable Vector maximiser_;

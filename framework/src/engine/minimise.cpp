@@ -41,6 +41,7 @@ class Minimiser {
     } catch (const BrokenPromise& broken) {
       summary_.status = Status::diverged;
       summary_.message = broken.what();
+      summary_.certificate = nothing_proved(broken);
     }
     finish();
     return std::move(summary_);
@@ -97,19 +98,26 @@ class Minimiser {
   }
 
   /// After a stop it works out only what is quick.
-  void finish() {
-    const Run unlimited(options_.threads);
+  void complete_certificate() {
     Certificate& certificate = summary_.certificate;
-    if (summary_.status == Status::diverged) {
-      certificate = {.explanation = "A plugin broke its promise, so nothing is proved."};
-    } else if (certified_) {
+    if (summary_.status == Status::diverged) return;
+    if (certified_) {
       add_fbi(problem_, point_, budget(), certificate);
     } else if ((problem_.T().has_norm() || (problem_.convex() && problem_.T().seen_norm > 0 &&
                                             problem_.T().work() >= 2e6 && !problem_.T().has_shifted()))) {
-      certificate = certify(problem_, point_, options_.tol, 0).certificate;
+      try {
+        certificate = certify(problem_, point_, options_.tol, 0).certificate;
+      } catch (const BrokenPromise& broken) {
+        certificate = nothing_proved(broken);
+      }
     } else {
       certificate = {.explanation = "The run stopped before anything could be checked. Try unmix verify."};
     }
+  }
+
+  void finish() {
+    const Run unlimited(options_.threads);
+    complete_certificate();
     if (summary_.status != Status::converged && summary_.message.empty()) summary_.message = shortfall();
     describe(problem_, point_, summary_);
     summary_.iterations = driver_.iterations();

@@ -5,29 +5,6 @@
 namespace unmix::internal {
 namespace {
 
-/// Σ 2·slopeⱼ·|tⱼ|, with a slope for each side of zero. An infinite one keeps an entry from that side.
-struct Tangent {
-  static constexpr bool convex = true;
-  static constexpr bool separable = true;
-  std::shared_ptr<const SideSlopes> slopes;
-  bool mirrored;
-
-  bool symmetric() const { return mirrored; }
-  double slope(Entries x, std::size_t i) const { return (*slopes)(x[i] < 0 ? 0 : 1, x.index(i)); }
-
-  double value(Entries x) const {
-    double sum = 0;
-    for (std::size_t i = 0; i < x.size(); ++i) sum += x[i] == 0 ? 0 : 2 * slope(x, i) * std::abs(x[i]);
-    return sum;
-  }
-
-  void threshold(Entries x, double weight, Output t) const {
-    for (std::size_t i = 0; i < x.size(); ++i) {
-      t[i] = std::copysign(std::max(std::abs(x[i]) - weight * slope(x, i), 0.0), x[i]) + 0.0;
-    }
-  }
-};
-
 constexpr int most_inner_steps = 25;
 
 }  // namespace

@@ -6,12 +6,10 @@
 #pragma once
 
 #include "checks/promises.hpp"
+#include "checks/tangent.hpp"
 #include "engine/stepper.hpp"
 
 namespace unmix::internal {
-
-/// For each entry, a slope below zero and one above.
-using SideSlopes = Eigen::Array2Xd;
 
 class Newton : public Stepper {
  public:

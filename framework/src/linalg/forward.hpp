@@ -60,6 +60,8 @@ class Forward {
   mutable std::atomic<double> seen_norm = 0;
   mutable std::atomic<double> seen_column_ratio = 0;  ///< roughly, of the longest column to a typical one
   mutable std::atomic<bool> adjoint_is_checked = false;
+  mutable std::atomic<bool> columns_are_checked = false;
+  mutable std::atomic<bool> shortcuts_are_checked = false;
 
  private:
   static double step_for(double norm) { return norm > 0 ? 0.992 / square(norm) : 1; }

@@ -64,15 +64,17 @@ Formulation::Formulation(const Operator& T, const Array& y, const Model& model)
   if (!dominant_.empty()) shrink_dominant_columns();
 }
 
-/// Rotation serves the methods that eliminate v. The others take one step for every entry, which the longest column
-/// sets, so they need a change of variables.
+/// Rotation serves the methods that eliminate v, and the duality gap. The other methods, and the local tests, take one
+/// step for every entry, which the longest column sets. They need a change of variables.
 void Formulation::shrink_dominant_columns() {
   const Problem& posed = problem();
   const bool is_separable =
       posed.u_term.penalty().separable() && (!posed.v_term || posed.v_term->penalty().separable());
-  if (model_.standardize || ((!posed.v_term || posed.v_term->quadratic()) && is_separable)) return;
+  const bool eliminates_v = is_separable && (!posed.v_term || posed.v_term->quadratic());
+  if (model_.standardize || (eliminates_v && posed.has_duality_gap())) return;
   const Vector scales = shrinking_scales(posed.T());
-  if (scales.size() == 0) return;
+  constexpr double mild = 1e-2;  // down to here the local tests keep their digits, and eliminating v is worth more
+  if (scales.size() == 0 || (eliminates_v && (scales.minCoeff() > mild || model_.epsilon > 0))) return;
   if (is_separable && model_.epsilon == 0) {
     scales_ = scales;
     is_shrunk_ = true;
@@ -85,10 +87,6 @@ void Formulation::shrink_dominant_columns() {
                     "penalties, and no epsilon unless q = 2; rescale it, or give --standardize",
                     column));
   }
-}
-
-Indices Formulation::shrunk_columns() const {
-  return is_shrunk_ ? doubles_of(support_of(1 - scales_.array(), 1), problem().T().width()) : Indices();
 }
 
 void Formulation::compose() {
@@ -108,7 +106,8 @@ void Formulation::compose() {
   const auto in_engine_units = [&](const Penalty& penalty) {
     return is_shrunk_ ? rescaled(penalty, scales_) : penalty;
   };
-  Penalty on_u = in_engine_units(u_penalty(model_));
+  std::vector<Penalty> plugins{u_penalty(model_)};
+  Penalty on_u = in_engine_units(plugins[0]);
   double alpha = checked_weight("alpha", model_.alpha.value_or(1));
   Vector weights = checked_weights(model_.u_weights, forward->entries(), "u weights", "unknowns");
   // A term of weight zero would lose the constraint too.
@@ -119,11 +118,13 @@ void Formulation::compose() {
   Term u_term(on_u, alpha, 0, forward->entries(), forward->width(), constraint_alone);
   std::optional<Term> v_term;
   if (!model_.one_penalty) {
-    const Penalty on_v = in_engine_units(v_penalty(model_));
+    const Penalty on_v = in_engine_units(plugins.emplace_back(v_penalty(model_)));
     v_term.emplace(on_v, checked_weight("beta", model_.beta.value_or(1)), checked_weight("epsilon", model_.epsilon),
                    forward->entries(), forward->width());
   }
   problem_.emplace(forward, std::move(data), std::move(u_term), std::move(v_term));
+  if (is_shrunk_) problem_->nearly_free = doubles_of(support_of(1 - scales_.array(), 1), forward->width());
+  problem_->plugins = std::move(plugins);
 }
 
 Formulation Formulation::with_data_weights(Vector weights) const {

@@ -18,8 +18,6 @@ class Formulation {
   /// The sizes of the first rows of the problem's T, where those hold its dominant columns, and those columns.
   const Vector& pivots() const { return pivots_; }
   const Indices& dominant_columns() const { return dominant_; }
-  /// The doubles of u whose columns were dominant, and have been scaled down instead.
-  Indices shrunk_columns() const;
   /// The measurements that are NaN in y. They have weight zero.
   const Indices& missing() const { return missing_; }
   /// Of every measurement.

@@ -2,7 +2,7 @@
 
 #include <numeric>
 
-#include "checks/promises.hpp"
+#include "checks/claims.hpp"
 #include "core/random.hpp"
 #include "linalg/decompositions.hpp"
 
@@ -150,6 +150,7 @@ Shifted without_offsets(const Operator& T, const RowWeights& rows) {
   Indices places;
   const Indices suspects = highest(ratios, storable_columns(forward, forward.cols()));
   Matrix columns = forward.columns(suspects);
+  if (!suspects.empty() && !agree_with_product(forward, suspects, columns)) return {T};  // the certificate reports it
   Matrix offsets(rows.width, columns.cols());
   for (Index k = 0; k < columns.cols(); ++k) {
     auto entries = columns.col(k).reshaped(rows.width, rows.rows);
@@ -190,7 +191,9 @@ std::optional<Rotated> rotated(const Forward& T, const Vector& y, bool is_reused
     std::iota(places.begin(), places.end(), 0);
   }
 
-  PivotedQr qr = pivoted_qr(T.columns(places));
+  const Matrix columns = T.columns(places);
+  if (!agree_with_product(T, places, columns)) return std::nullopt;  // the certificate reports it
+  PivotedQr qr = pivoted_qr(columns);
   Index count = 0;
   while (count < qr.pivots.size() && qr.pivots[count] > bar / 10) ++count;
   Indices dominant(count);

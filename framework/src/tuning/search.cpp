@@ -24,7 +24,7 @@ Search::Search(const Formulation& formulation, const Selection& selection)
 }
 
 std::optional<double> Search::climb(Path& path) const {
-  Indices ignored = formulation_.shrunk_columns();
+  Indices ignored = formulation_.problem().nearly_free;
   std::copy_n(formulation_.dominant_columns().begin(), spectrum_.outliers(), std::back_inserter(ignored));
   return path.climb(ignored, spectrum_.outliers());
 }
