@@ -1,7 +1,7 @@
 """Verdicts on small random problems, judged by plain NumPy that shares no code with unmix.
 
-Each problem is worked back from a point at which the forces balance. If it is convex, that point is a global minimum, so
-any other is judged by its J. If not, a local minimum is refuted by a ray along which J keeps falling.
+Each problem is worked back from a point at which the forces balance. If it is convex, that point is a global minimum,
+so any other is judged by its J. If not, a local minimum is refuted by a ray along which J keeps falling.
 """
 
 import warnings

@@ -13,7 +13,7 @@ from ._solving import solve
 
 
 def _merge_copies(X: Any, y: NDArray[Any], weights: NDArray[Any]) -> tuple[Any, NDArray[Any], NDArray[Any]]:
-    """A row of weight k is k equal rows. Cross-validation must hold equal rows out together, and deal both forms alike."""
+    """A row of weight k is k equal rows. Cross-validation must hold those out together, and deal both forms alike."""
     if (weights == 1).all() and np.unique(y).size == y.size:
         return X, y, weights
     table = scipy.sparse.csr_array(X).sorted_indices() if scipy.sparse.issparse(X) else X

@@ -39,7 +39,7 @@ def _index(value: Any) -> Any:
 
 def id_columns(frame: Any) -> list[Any]:
     """Those with the name of an id, that hold text or distinct whole numbers. The best to match rows by is first."""
-    found = []
+    found: list[tuple[bool, bool, bool, int, str]] = []
     for name in getattr(frame, "columns", ()):
         if not isinstance(name, str) or not _core.is_id_heading(name):
             continue

@@ -76,7 +76,7 @@ def _inputs(T: Any, y: Any, given: Any, allowed: frozenset[str], **settings: Any
     handle = operator_handle(T)
     columns = getattr(T, "columns", None) if given.get("basis") is None and not hasattr(T, "rmatvec") else None
     settings = _settings(handle, columns, given, allowed, settings)
-    folds = settings.pop("folds") if np.ndim(settings.get("folds")) > 0 else None
+    folds = settings.pop("folds") if np.ndim(settings.get("folds", 0)) > 0 else None
     rows = match_rows(labels, handle.shape[0], y, settings.get("data_weights"), folds)
     settings.update(data_weights=rows.weights, fold_labels=rows.folds)
     return _Inputs(handle, rows.y, settings, columns, rows.left_out)
