@@ -43,13 +43,13 @@ class RowReader {
     options.table.use = use;
     options.table.only.clear();
     options.table.id_column = T_.rows.ids.heading;
-    options.table.known_ids = {T_.rows.ids.keys.begin(), T_.rows.ids.keys.end()};
+    if (!T_.rows.ids.are_positions()) options.table.known_ids = {T_.rows.ids.keys.begin(), T_.rows.ids.keys.end()};
     if (!is_beside_T(file)) options.table.known_ids.insert(T_.commented.begin(), T_.commented.end());
     return read_labelled(file, options);
   }
 
   /// y may show that a comment in T is a row, or that a column of T holds the ids.
-  void read_T_again(const Ids& ids) {
+  void reread_predictors(const Ids& ids) {
     Sources informed = sources_;
     TableOptions& table = informed.tables.table;
     if (!T_.commented.empty()) table.known_ids = {ids.keys.begin(), ids.keys.end()};
@@ -62,15 +62,29 @@ class RowReader {
                                      excerpt(ids.heading), files_[0]));
   }
 
+  void remark_on_shared_columns(const Labelled& y) {
+    const auto is_in_T = [&](const std::string& name) { return find_names({name}, T_.columns.ids.keys)[0] >= 0; };
+    if (is_in_T(y.possible_ids)) {
+      remarks_.push_back(
+          fmt::format("{0} and {1} both have the column '{2}', but it is a predictor, and the rows go by position; "
+                      "--index-column {2} or --index-column no settles it",
+                      map_, files_[0], excerpt(y.possible_ids)));
+    }
+    if (y.columns.size() == 1 && !to_real(y.columns[0]) && is_in_T(y.columns[0]))
+      remarks_.push_back(fmt::format("{0} has a predictor with the name of y; if it is y, give --ignore {0}={1}", map_,
+                                     excerpt(y.columns[0])));
+  }
+
   MatchedRows read_and_match() {
     std::vector<RowInput> inputs(files_.size());
     for (std::size_t k = 0; k < files_.size(); ++k) {
       if (files_[k].empty()) continue;
       Labelled table = read_beside(files_[k], k == 2 ? Use::folds : Use::values);
       if (is_beside_T(files_[k]) && !T_.rows.ids.keys.empty()) table.ids = T_.rows.ids;
-      if (k == 0 && !is_beside_T(files_[k])) read_T_again(table.ids);
+      if (k == 0 && !is_beside_T(files_[k])) reread_predictors(table.ids);
       remarks_.insert(remarks_.end(), table.remarks.begin(), table.remarks.end());
-      inputs[k] = {files_[k], table.values, std::move(table.ids)};
+      if (k == 0 && !is_beside_T(files_[k])) remark_on_shared_columns(table);
+      inputs[k] = {files_[k], table.values, names_of_entries(table)};
     }
     Names left_out = match_rows(T_.rows, inputs, remarks_);
     require_size(inputs[0].values);
@@ -88,7 +102,7 @@ class RowReader {
     try {
       range_vector(T_.T, y, "y");
     } catch (const InputError& error) {
-      const bool may_have_header = y.size() == T_.rows.size + 1 && !T_.columns.ids.keys.empty();
+      const bool may_have_header = y.size() == T_.rows.size + 1 && !T_.columns.ids.keys.empty() && remarks().empty();
       const bool may_have_ids = y.shape().size() == 2 && y.shape()[0] == T_.rows.size;
       throw InputError(error.what() + std::string(may_have_header ? "; if its first line is a header, give --header yes"
                                                   : may_have_ids  ? "; pick a column as FILE:NAME or FILE:2"

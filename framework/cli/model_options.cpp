@@ -26,7 +26,8 @@ std::string with_values_changed(const std::string& text, const std::function<std
   if (is_path(text) || text.find('=') == std::string::npos) return change(text);
   std::string changed = text;
   for (const auto& [key, value] : parse_spec(text).arguments)
-    changed = replace_all(changed, key + "=" + as_text(value), key + "=" + change(as_text(value)));
+    changed = replace_all(changed, fmt::format("{}={}", key, as_text(value)),
+                          fmt::format("{}={}", key, change(as_text(value))));
   return changed;
 }
 

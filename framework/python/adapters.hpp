@@ -83,31 +83,19 @@ struct ScalarPenaltyWithRule : ScalarPenalty {
 
 struct VectorPenalty : PythonPenalty {
   using PythonPenalty::PythonPenalty;
-  double value(Input x) const { return x.empty() ? 0 : on_vector("value", x, 1); }
+  double value(Input x) const { return on_vector("value", x); }
   void threshold(Input x, double weight, Output t) const {
     const nb::gil_scoped_acquire gil;
     if (!x.empty()) call_on_vector(self->attr("threshold"), x, false, t, weight);
   }
-  double conjugate(Input z) const { return z.empty() ? 0 : on_vector("conjugate", z, 1); }
-  /// The domain of a conjugate holds zero and is convex, so bisection finds its edge if the class does not give it.
-  double conjugate_factor(Input z) const {
-    if (has_factor && !z.empty()) return on_vector("conjugate_factor", z, 1);
-    if (conjugate(z) < infinity) return 1;
-    constexpr double least = 1e-15;  // a domain that ends before this has no room along z at all
-    if (!(on_vector("conjugate", z, least) < infinity)) return 0;
-    double inside = least;
-    for (double outside = 1; outside > (1 + 1e-14) * inside;) {
-      const double middle = std::sqrt(inside * outside);
-      (on_vector("conjugate", z, middle) < infinity ? inside : outside) = middle;
-    }
-    return inside;
+  double conjugate(Input z) const { return on_vector("conjugate", z); }
+  double conjugate_factor(Entries z) const {
+    return has_factor && !z.empty() ? on_vector("conjugate_factor", z) : adapters::vector_factor_by_bisection(*this, z);
   }
 
-  double on_vector(const char* method, Input x, double scale) const {
-    std::vector<double> values(x.begin(), x.end());
-    for (double& value : values) value *= scale;
+  double on_vector(const char* method, Input x) const {
     const nb::gil_scoped_acquire gil;
-    return number(method, to_numpy(Array(std::move(values), {std::ssize(x)})));
+    return x.empty() ? 0 : number(method, to_numpy(Array({x.begin(), x.end()}, {std::ssize(x)})));
   }
 
   bool has_factor = nb::hasattr(*self, "conjugate_factor");

@@ -11,9 +11,13 @@
 
 namespace unmix::python {
 
-/// From (keys, heading).
-inline internal::Ids ids_in(nb::handle pair) {
-  return {nb::cast<internal::Names>(pair[0]), nb::cast<std::string>(pair[1])};
+/// From a list of (keys, heading), the best first.
+inline internal::Ids ids_in(nb::handle list) {
+  std::vector<internal::Ids> all;
+  for (const nb::handle pair : list)
+    all.push_back({nb::cast<internal::Names>(pair[0]), nb::cast<std::string>(pair[1])});
+  if (all.empty()) return {};
+  return {all[0].keys, all[0].heading, {all.begin() + 1, all.end()}};
 }
 
 /// From (name, values, ids).

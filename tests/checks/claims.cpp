@@ -147,6 +147,9 @@ struct Diagonal {
     adjoint(y, x);
     for (Index j = 0; j < 3; ++j) out[j] = gain(j) * x[j] * off(UNMIX_FUSED);
   }
+  void column_squares(Input weights, Output out) const {
+    for (Index j = 0; j < 3; ++j) out[j] = weights[j] * gain(j) * gain(j) * off(UNMIX_SQUARES);
+  }
   void shifted_solve(double shift, Input y, Output out) const {
     for (Index j = 0; j < 3; ++j) out[j] = y[j] / (gain(j) * gain(j) + shift * off(UNMIX_SHIFTED));
   }
@@ -168,6 +171,33 @@ BOOST_AUTO_TEST_CASE(an_operators_shortcuts) {
     expect_blame(verify(T, y, right.u, right.v, model).certificate, capability);
     expect_blame(solve(T, y, model).certificate, capability);
   }
+}
+
+BOOST_AUTO_TEST_CASE(wrong_squares_and_a_low_norm) {
+  const VectorXd y = vector({9, 0.1, -7});
+  const Model model{.alpha = 1, .beta = 1, .standardize = true};
+  BOOST_CHECK_EXCEPTION(solve(Operator::from(Diagonal{UNMIX_SQUARES}), y, model), PluginError,
+                        [](const PluginError& error) { return contains(error.what(), "'squares'"); });
+  const auto low = solve(Operator::from(Diagonal{UNMIX_NORM, 0.1}), y, {.alpha = 1, .beta = 1});
+  BOOST_TEST(near(low.objective, solve(Operator::from(Diagonal()), y, {.alpha = 1, .beta = 1}).objective, 1e-9));
+}
+
+struct Largest {
+  static constexpr bool convex = true;
+  Penalty bundled = registry().make_penalty("linf");
+  double value(Input x) const { return bundled.value(x); }
+  void threshold(Input x, double weight, Output t) const { bundled.threshold(x, weight, t); }
+  double conjugate(Input z) const {
+    return Eigen::Map<const VectorXd>(z.data(), std::ssize(z)).lpNorm<1>() <= 1 ? 0 : infinity;
+  }
+};
+
+/// The paper's example in two dimensions.
+BOOST_AUTO_TEST_CASE(a_whole_vector_conjugate_needs_no_factor) {
+  const Model model{.p = 1, .alpha = 0.4, .beta = 0.5, .v_penalty = Penalty::from(Largest())};
+  const auto fit = solve(MatrixXd::Identity(2, 2), vector({0.3, 1.35}), model);
+  BOOST_TEST(fit.certificate.verdict == Verdict::global_minimum);
+  BOOST_TEST(near(fit.objective, 0.5275, 1e-6));
 }
 
 BOOST_AUTO_TEST_SUITE_END()

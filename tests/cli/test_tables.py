@@ -78,10 +78,16 @@ def solve(unmix, *arguments):
         ("a,b / 9,9 / 1,0 / 0,1", "y /  / 3 / 5", ["row 1"], "row 1"),
         ("a,b / 1,0 / 9,9 / 0,1", "y / 3 /  / 5", ["row 2"], "row 2"),
         ("id,a,b / unit,-,- / S1,1,0 / S2,0,1", "y / 3 / 5", [], "line 2 (unit"),
+        (",id,a,b / 1,2,1,0 / 0,1,0,1", ",y / 1,3 / 0,5", [], ""),
+        ("subject,sample_id,a,b / P1,S1,1,0 / P2,S2,0,1", "sample_id,y / S2,5 / S1,3", [], ""),
+        ("id,a,b / 11,1,0 / 12,0,1", "# id,y / 12,5 / 11,3", [], ""),
+        (T2, "S2,S1 / 5,3", [], ""),
+        (",a,b / 2,0,1 / 1,1,0", ",y / 1,3 / 2,5", [], "numbered afresh"),
+        ("a,b / 1,0 / , / 0,1 / 1,1", "y / 3 / 5 / 8", [], "1 empty line"),
         (T2, "id,Na / S2,5 / S1,3", [], ""),
-        ("id,a,b / #1,1,0 / S2,0,1", "id,y / S2,5 / #1,3", [], ""),
+        ("id,a,b / #1,1,0 / S2,0,1", "id,y / S2,5 / #1,3", [], "--comments yes"),
         ("id,a,b / #1,1,0 / #2,0,1", "id,y / #2,5 / #1,3", [], ""),
-        ("id,a,b / S1,1,0 / %2,0,1", 'id,y / "%2",5 / S1,3', [], ""),
+        ("id,a,b / S1,1,0 / %2,0,1", 'id,y / "%2",5 / S1,3', [], "--comments yes"),
         (T2 + " / #S3,7,7", "id,y / S1,3 / S2,5", [], "line 4 (#S3"),
         (T2 + " / Total,1,1", "id,y / S2,5 / S1,3 / Total,9", [], "line 4 (Total"),
         (T2 + " / Mean,0.5,0.5 / SD,0.7,0.7", "y / 3 / 5", [], "line 5 (SD"),
@@ -143,6 +149,14 @@ def test_what_looks_like_an_id_is_never_a_predictor_unremarked(unmix):
         assert unmix("apply", "T.csv", np.ones(2), "--index-column", "no").stderr == ""
     assert unmix("apply", write("T.csv", "lipid,a / 17,1 / 3,0"), np.ones(2)).stderr == ""
     assert "'typo'" in unmix.refuses("apply", "T.csv", np.ones(2), "--ignore", "typo")
+
+
+def test_a_column_in_both_tables_is_remarked_on_and_remembered(unmix):
+    T, y = write("T.csv", "plot,a,b / 17,1,0 / 4,0,1 / 9,1,1"), write("y.csv", "plot,y / 9,8 / 17,3 / 4,5") + ":y"
+    assert "--index-column plot" in solve(unmix, T, y)[2]
+    assert solve(unmix, T, y, "--index-column", "plot")[0] == {"a": 3, "b": 5}
+    assert unmix.json("verify", T, y, "r.npz")["residual_norm"] < 1e-6
+    assert "--ignore T.csv=b" in solve(unmix, T, write("b.csv", "b / 0 / 1 / 1"))[2]
 
 
 def test_columns_of_a_plain_matrix_have_numbers(unmix):

@@ -28,6 +28,8 @@ def test_rows_go_by_their_ids(table, y):
         (T.to_numpy(), np.ma.masked_equal([3, 5, -9], -9), ("row 3",), "row 3"),
         (T, pd.Series([3, 5, 8], list("xyz")), (), "by position"),
         (T.reset_index(drop=True), pd.Series([3, 5, 8], [2, 7, 0]), (), "by position"),
+        (T.rename(index={"S3": "Total"}), [3, 5, 99], ("Total",), "sums up"),
+        (T.reset_index(drop=True).assign(id=[2, 0, 1]), pd.Series([3, 5, 8]), (), "taken for the rows' ids"),
         (T.assign(sample_id=[1001, 1002, 1003]), [3, 5, 8], (), "'sample_id' of T is taken for the rows' ids"),
     ],
 )

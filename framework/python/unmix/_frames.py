@@ -9,9 +9,6 @@ from numpy.typing import NDArray
 from . import _core
 from ._arrays import dense
 
-Ids = tuple[list[str], str]  # the keys, and the name of their column
-NO_IDS: Ids = [], ""
-
 
 class Rows(NamedTuple):
     """In the order of T's rows. y is NaN in a row that is left out."""
@@ -27,8 +24,14 @@ def warn_of(remarks: list[str]) -> None:
         warnings.warn(remark, stacklevel=4)
 
 
-def _ids(labels: Any) -> Ids:
-    return [str(label) for label in labels], str(getattr(labels, "name", None) or "")
+def _ids(candidates: list[Any]) -> list[tuple[list[str], str]]:
+    """Each as its keys and its name. An instant has one key in any time zone."""
+    found = []
+    for labels in candidates:
+        is_zoned = getattr(labels, "tz", None) is not None
+        keys = [str(label) for label in (labels.tz_convert("UTC") if is_zoned else labels)]
+        found.append((keys, str(getattr(labels, "name", None) or "")))
+    return found
 
 
 def _index(value: Any) -> Any:
@@ -52,16 +55,18 @@ def id_columns(frame: Any) -> list[Any]:
     return [merits[-1] for merits in sorted(found)] if len(found) < len(getattr(frame, "columns", ())) else []
 
 
-def take_ids(value: Any, name: str) -> tuple[Any, Any]:
-    """The value without its columns of ids, and the labels of its rows, if it has any."""
+def take_ids(value: Any, name: str) -> tuple[Any, list[Any]]:
+    """The value without its columns of ids, and all that could label its rows, the best first."""
     columns, index = id_columns(value), _index(value)
+    indexes = [] if index is None else [index]
     if not columns:
-        return value, index
+        return value, indexes
     for column in columns:
         if name == "T" and np.asarray(value[column]).dtype.kind in "iuf":
             warn_of([f"the column '{column}' of T is taken for the rows' ids; to make it a predictor, rename it"])
     rest = value[[column for column in value.columns if column not in columns]]
-    return rest, index if index is not None and index.name else value[columns[0]]
+    labels = [value[column] for column in columns]
+    return rest, indexes + labels if index is not None and index.name else labels + indexes
 
 
 def _numbers(value: Any, name: str) -> NDArray[Any]:
@@ -82,8 +87,8 @@ def _fold_numbers(value: Any) -> NDArray[Any]:
     return np.where(is_missing, np.nan, numbers)
 
 
-def match_rows(labels: Any, count: int, y: Any, weights: Any = None, folds: Any = None) -> Rows:
-    """`labels` are those of T's rows, or None."""
+def match_rows(labels: list[Any], count: int, y: Any, weights: Any = None, folds: Any = None) -> Rows:
+    """`labels` are those of T's rows, as take_ids gives them."""
     names = "y", "data_weights", "folds"
     given = [take_ids(value, name) for name, value in zip(names, (y, weights, folds), strict=True)]
     measured = _numbers(given[0][0], "y")
@@ -92,10 +97,13 @@ def match_rows(labels: Any, count: int, y: Any, weights: Any = None, folds: Any 
         None if weights is None else _numbers(given[1][0], "data_weights"),
         None if folds is None else _fold_numbers(given[2][0]),
     ]
-    known = [each for each in (labels, *(own for _, own in given)) if each is not None]
-    if all(each is known[0] or np.array_equal(each, known[0]) for each in known) and not np.isnan(measured).any():
+    sides = [labels, *(own for _, own in given)]
+    known = [each for side in sides for each in side]
+    # Equal numbers need no matching, where text may still label a total.
+    is_plain = all(np.asarray(each).dtype.kind in "iuM" and np.array_equal(each, known[0]) for each in known)
+    if is_plain and not np.isnan(measured).any():
         return Rows(measured, arrays[1], arrays[2], ())
-    ids = [NO_IDS if each is None else _ids(each) for each in (labels, *(own for _, own in given))]
+    ids = [_ids(side) for side in sides]
     matched, left_out, remarks = _core.match_rows(ids[0], count, list(zip(names, arrays, ids[1:], strict=True)))
     warn_of(remarks)
     return Rows(matched[0], matched[1], matched[2], tuple(left_out))
@@ -104,9 +112,9 @@ def match_rows(labels: Any, count: int, y: Any, weights: Any = None, folds: Any 
 def match_columns(columns: Any, value: Any, name: str) -> NDArray[Any]:
     """`columns` are the names of T's, or None."""
     value, labels = take_ids(value, name)
-    if columns is None or labels is None:
+    if columns is None or not labels:
         return dense(value, name)
     given = name, dense(value, name), _ids(labels)
-    matched, remarks = _core.match_columns(_ids(columns), len(columns), given, name == "u_weights")
+    matched, remarks = _core.match_columns(_ids([columns]), len(columns), given, name == "u_weights")
     warn_of(remarks)
     return matched

@@ -23,8 +23,8 @@ double sharper_lower_bound(const Problem& problem, Point point, double tol, doub
 
 Finding examine(const Problem& problem, const Point& point, double tol) {
   const double budget = std::max(2e10 / problem.T().work(), 2000.0);
-  problem.T().norm();
   check_adjoint(problem.T());
+  problem.T().norm();
   check_rules(problem, point);
   Finding finding = certify(problem, point, tol, budget);
   const Certificate& found = finding.certificate;

@@ -67,6 +67,7 @@ class Judge {
                   fmt::format("The problem is convex, and J is within {:.2g} of its minimum.", gap));
     }
     check_operator();
+    if (certificate_.stationarity <= std::sqrt(tol_)) for_each_part(check_convexity);  // a gap would then be closing
     if (gap == infinity) {
       return rule(certificate_.stationarity <= tol_ ? Verdict::stationary : Verdict::not_stationary,
                   "The penalties' conjugates give no bound on J here. Try unmix check on them.");

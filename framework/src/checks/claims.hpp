@@ -30,6 +30,9 @@ bool agree_with_product(const Forward& T, std::span<const Index> places, const M
 /// The columns of the support, or all of a small T.
 void check_columns(const Forward& T, const Indices& support);
 
+/// The weighted sums of squares that an operator gave, against some of its columns.
+void check_squares(const Forward& T, const Vector& weights, const Vector& squares);
+
 /// The bounds on the norm, the fused product, TTᵀ as the columns gave it, and the shifted solves at this `compliance`.
 void check_shortcuts(const Forward& T, double compliance);
 

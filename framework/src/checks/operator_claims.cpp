@@ -31,7 +31,6 @@ void check_norm(const Forward& T) {
   if (table == nullptr) return;
   NormBounds bounds;
   T.map().instance().call(table->bounds, &bounds.lower, &bounds.upper);
-  if (T.seen_norm > bounds.upper * (1 + claim_slack)) T.raise_norm(T.seen_norm);
   constexpr double harmless = 2;    // a step four times too short still shows a force
   constexpr Index most_steps = 30;  // by then Lanczos' estimate is within a few percent
   Vector between;
@@ -112,6 +111,19 @@ void check_columns(const Forward& T, const Indices& support) {
   if (!places.empty() && !agree_with_product(T, places, T.columns(places)))
     blame("columns", T.map().name(), "a sum of its columns is not what apply gives");
   T.columns_are_checked = is_small;
+}
+
+void check_squares(const Forward& T, const Vector& weights, const Vector& squares) {
+  const Index count = std::min<Index>(T.entries(), 32);  // spread from the first to the last; each may cost a product
+  for (Index k = 0; k < count; ++k) {
+    const Index j = k * (T.entries() - 1) / std::max<Index>(count - 1, 1);
+    const Matrix column = T.columns(Indices{j * T.width()});
+    const Vector sizes = column.reshaped(T.rows() / weights.size(), weights.size()).colwise().squaredNorm();
+    const double found = (weights.array() > 0).select(sizes, 0).dot(weights);
+    if (std::abs(found - squares[j]) > claim_slack * (found + rounding * squares.maxCoeff()))
+      blame("squares", T.map().name(),
+            fmt::format("it gives {:.6g} for column {}, whose entries give {:.6g}", squares[j], j, found));
+  }
 }
 
 void check_shortcuts(const Forward& T, double compliance) {

@@ -1,5 +1,6 @@
 #include "engine/driver.hpp"
 
+#include "checks/claims.hpp"
 #include "checks/duality_gap.hpp"
 
 namespace unmix {
@@ -40,7 +41,10 @@ Status Driver::iterate(Stepper& method, Point& point, double tol) {
 
     method.step(point);
     problem_.evaluate(point);
-    if (!(point.objective < infinity)) throw BrokenPromise("J is no longer finite. Try unmix check on the plugins");
+    if (!(point.objective < infinity)) {
+      check_shortcuts(problem_.T(), problem_.compliance().value_or(0));  // which names the cause, if it is among them
+      throw BrokenPromise("J is no longer finite. Try unmix check on the plugins");
+    }
     ++iterations_;
     history_.push_back(point.objective);
     if (point.objective <= best_.objective + problem_.objective_noise(point)) keep(point);

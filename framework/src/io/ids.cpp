@@ -23,10 +23,30 @@ std::string loosely(const std::string& name) {
   return lower_case(std::string(text));
 }
 
+enum class Summary {
+  none,
+  beside,  ///< such as "Max", which is one only beside another
+  mean,    ///< one at the foot of the table
+  total    ///< one anywhere
+};
+
+Summary summary_in(const std::string& label) {
+  constexpr std::array totals{"total", "totals", "grand total", "subtotal", "sub-total", "sum",
+                              "summe", "gesamt", "totale",      "totaal",   "somme"};
+  constexpr std::array means{"all", "overall", "mean", "average", "avg", "median", "mittelwert", "moyenne"};
+  constexpr std::array others{"sd",  "std",      "stdev", "std dev", "se",    "sem",
+                              "var", "variance", "min",   "max",     "count", "n"};
+  std::string word = lower_case(label);
+  if (word.ends_with(':')) word.pop_back();
+  if (std::ranges::count(totals, word) > 0 || word.starts_with("total (")) return Summary::total;
+  if (std::ranges::count(means, word) > 0) return Summary::mean;
+  return std::ranges::count(others, word) > 0 ? Summary::beside : Summary::none;
+}
+
 }  // namespace
 
 bool Ids::are_positions() const {
-  if (keys.empty() || !(heading.empty() || heading == "Unnamed: 0")) return false;
+  if (keys.empty() || is_named()) return false;
   Index next = keys[0] == "1" ? 1 : 0;
   return std::ranges::all_of(keys, [&](const std::string& key) { return key == std::to_string(next++); });
 }
@@ -81,6 +101,23 @@ std::optional<std::size_t> find_column(const std::string& wanted, const Names& n
   const double number = is_digits(wanted) ? to_real(wanted).value_or(0) : 0;
   if (number < 1 || number > static_cast<double>(count)) return std::nullopt;
   return static_cast<std::size_t>(number) - 1;
+}
+
+std::vector<Index> summary_rows(Index count, const std::function<Names(Index row)>& labels_of) {
+  std::vector<Summary> kinds(count, Summary::none);
+  for (Index row = 0; row < count; ++row) {
+    for (const std::string& label : labels_of(row)) kinds[row] = std::max(kinds[row], summary_in(label));
+  }
+  Index foot = count;
+  while (foot > 0 && kinds[foot - 1] != Summary::none) --foot;
+  if (foot == 0) return {};
+  if (std::all_of(kinds.begin() + foot, kinds.end(), [](Summary kind) { return kind == Summary::beside; }))
+    foot = count;
+  std::vector<Index> rows;
+  for (Index row = 0; row < count; ++row) {
+    if (row >= foot || kinds[row] == Summary::total) rows.push_back(row);
+  }
+  return rows;
 }
 
 std::optional<std::string> repeated_name(const Names& names) {

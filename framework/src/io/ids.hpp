@@ -3,6 +3,7 @@
 
 #include <unmix/sdk/types.hpp>
 
+#include <functional>
 #include <string>
 #include <string_view>
 
@@ -11,9 +12,12 @@ namespace unmix::internal {
 using Names = std::vector<std::string>;
 
 struct Ids {
-  Names keys{};           ///< one for each row, or none
-  std::string heading{};  ///< the name of their column, if it has one
+  Names keys{};               ///< one for each row, or none
+  std::string heading{};      ///< the name of their column, if it has one
+  std::vector<Ids> others{};  ///< further columns that could serve, such as the row numbers of pandas
 
+  /// pandas reads an empty name back as "Unnamed: 0".
+  bool is_named() const { return !heading.empty() && heading != "Unnamed: 0"; }
   /// Whether they only number the rows from 0 or 1 under no name, as pandas and R do when there are no ids.
   bool are_positions() const;
 };
@@ -27,6 +31,10 @@ std::vector<Index> find_names(const Names& wanted, const Names& given);
 
 /// The place of the one name that matches, or else of the column with this number, counted from 1.
 std::optional<std::size_t> find_column(const std::string& wanted, const Names& names, std::size_t count);
+
+/// Which of so many rows sum up the others, going by their labels: a Total anywhere, and a Mean or the like at the
+/// foot.
+std::vector<Index> summary_rows(Index count, const std::function<Names(Index row)>& labels_of);
 
 /// A name that stands twice, if any does.
 std::optional<std::string> repeated_name(const Names& names);

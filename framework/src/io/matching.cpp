@@ -65,6 +65,30 @@ Names unplaced(const Ids& ids, const Places& places) {
   return names;
 }
 
+/// Of all the columns of ids on two sides, the two that are likeliest to mean the same.
+std::pair<const Ids*, const Ids*> best_pair(const Ids& first, const Ids& second) {
+  std::pair best(&first, &second);
+  if (first.others.empty() && second.others.empty()) return best;
+  const auto all_of = [](const Ids& ids) {
+    std::vector<const Ids*> all{&ids};
+    for (const Ids& other : ids.others) all.push_back(&other);
+    return all;
+  };
+  std::tuple<bool, bool, bool, Index, bool> most{};
+  for (const Ids* a : all_of(first)) {
+    for (const Ids* b : all_of(second)) {
+      const Index shared = std::ssize(a->keys) - std::ranges::count(find_names(a->keys, b->keys), -1);
+      const bool is_alike = lower_case(a->heading) == lower_case(b->heading);
+      const std::tuple merit(!repeated_name(a->keys) && !repeated_name(b->keys), is_alike && a->is_named(),
+                             !a->are_positions() && !b->are_positions(), shared, is_alike);
+      if (shared == 0 || merit <= most) continue;
+      most = merit;
+      best = {a, b};
+    }
+  }
+  return best;
+}
+
 class RowMatcher {
  public:
   RowMatcher(const Axis& rows, Names& warnings) : size_(rows.size), warnings_(warnings) {
@@ -75,6 +99,11 @@ class RowMatcher {
     for (RowInput& input : inputs) place(input, &input == inputs.data());
     RowInput& y = inputs.front();
     if (y.values.size() != size_) return {};
+    if (!orders_.empty()) {
+      const Names& ids = orders_.front().ids.keys;
+      leave_out(summary_rows(size_, [&](Index row) { return Names{ids[row]}; }),
+                "whose label says that it sums up the others");
+    }
     leave_out(missing_entries(y.values), fmt::format("with no value in {}", y.name));
     if (std::ssize(dropped_) == size_) {
       throw InputError(
@@ -119,14 +148,20 @@ class RowMatcher {
                                         input.name, orders_.front().name, reordered_y_));
       return;
     }
-    for (const Axis& order : orders_) {
-      if (order.ids.keys == input.ids.keys) return;
-      if (const std::optional<Places> places = places_by_id(order, input)) return reorder(order, *places, input, is_y);
+    for (const Axis& known : orders_) {
+      const auto [theirs, own] = best_pair(known.ids, input.ids);
+      if (theirs->keys == own->keys) return;
+      const Axis order{known.name, {theirs->keys, theirs->heading}, size_};
+      RowInput keyed{input.name, input.values, {own->keys, own->heading}};
+      if (const std::optional<Places> places = places_by_id(order, keyed)) {
+        reorder(order, *places, keyed, is_y);
+        return void(input.values = keyed.values);
+      }
     }
     if (!orders_.empty()) {
       const Axis& first = orders_.front();
-      const std::string cause = fmt::format("the ids in {} ({}, ...) are not those in {} ({}, ...)", input.name,
-                                            excerpt(input.ids.keys[0]), first.name, excerpt(first.ids.keys[0]));
+      const std::string cause = fmt::format("the ids in {} (up to {}) do not match those in {} (up to {})", input.name,
+                                            excerpt(input.ids.keys.back()), first.name, excerpt(first.ids.keys.back()));
       if (input.values.size() != size_)
         throw InputError(
             fmt::format("{}, and {} rows cannot go by position with {}", cause, input.values.size(), size_));
@@ -143,6 +178,12 @@ class RowMatcher {
     leave_out(absent, fmt::format("of {} that {} lacks", order.name, input.name));
     // A weight or a fold for a row that nobody measured leaves nothing out.
     if (is_y) announce(unplaced(input.ids, places), fmt::format("of {} that {} lacks", input.name, order.name));
+    if (order.ids.are_positions() != input.ids.are_positions() && input.values.size() == size_) {
+      warnings_.push_back(
+          fmt::format("{} is put in the order of {} by the rows' unnamed numbers; if {} was numbered afresh, leave its "
+                      "numbers out (--ignore, or to_numpy() in Python) to go by position",
+                      input.name, order.name, order.ids.are_positions() ? order.name : input.name));
+    }
     if (is_y) reordered_y_ = input.name;
     input.values = gathered(input.values, places, std::nan(""));
   }

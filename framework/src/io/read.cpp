@@ -117,7 +117,9 @@ Contents open_file(const Source& parts, const ReadOptions& options) {
   std::string text = plain_text(start.starts_with("\x1F\x8B") ? inflated(file) : first_bytes(length));
   if (is_matrix_market(text)) return {{}, [matrix = parse_matrix_market(text)] { return matrix; }};
   if (extension == ".mtx") throw InputError("it lacks the line %%MatrixMarket that must open it");
-  return parse_table(std::move(text), table_options(file, options));
+  TableOptions table = table_options(file, options);
+  table.has_columns = parts.name && to_real(*parts.name) > 1;
+  return parse_table(std::move(text), table);
 }
 
 }  // namespace

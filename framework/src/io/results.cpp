@@ -130,8 +130,8 @@ OutputFile array_file(const std::filesystem::path& file) { return {file, {".npy"
 void write_array(const OutputFile& file, const std::string& name, const Array& array, const Ids& ids) {
   const std::string& extension = file.extension();
   if (extension == ".png") require_image(array.shape());
-  NamedValues values{{name, array}};
-  if (!ids.keys.empty()) values.emplace_back("id", ids.keys);
+  const NamedValues values =
+      ids.keys.empty() ? NamedValues{{name, array}} : NamedValues{{name, array}, {"id", ids.keys}};
   file.write(extension == ".csv"   ? (ids.keys.empty() ? csv_table(array) : csv_with_ids(ids, name, array))
              : extension == ".png" ? grey_png(array)
              : extension == ".npy" ? npy_bytes(array)

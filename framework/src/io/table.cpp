@@ -196,8 +196,11 @@ struct Table {
                   .read(picked ? Shape{std::ssize(rows)} : Shape{std::ssize(rows), std::ssize(columns.data)});
     for (std::size_t k = 0; k < columns.data.size() && !layout.names.empty(); ++k)
       table.columns.push_back(layout.names[columns.data[k]]);
-    if (columns.id)
-      table.ids = {text_column(layout, rows, *columns.id), layout.names.empty() ? "" : layout.names[*columns.id]};
+    const auto name_of = [&](std::size_t k) { return layout.names.empty() ? "" : layout.names[k]; };
+    if (columns.id) table.ids = {text_column(layout, rows, *columns.id), name_of(*columns.id)};
+    for (const std::size_t k : columns.other_ids)
+      table.ids.others.push_back({text_column(layout, rows, k), name_of(k)});
+    if (columns.possible_id) table.possible_ids = name_of(*columns.possible_id);
     remark_on_numbers(layout, options, columns, rows, table);
     return table;
   }

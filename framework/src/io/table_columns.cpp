@@ -76,6 +76,12 @@ class ColumnChooser {
     return 2 * std::ranges::count_if(column, is_label) > std::ssize(column);
   }
 
+  /// Whether nine in ten are ids of the other table.
+  bool is_mostly_known(const Cells& column) const {
+    const auto is_known = [&](std::string_view cell) { return options_.known_ids.contains(cell_text(cell)); };
+    return 10 * std::ranges::count_if(column, is_known) >= 9 * std::ssize(column);
+  }
+
   bool holds_distinct_whole_numbers(std::size_t k) const {
     const auto is_count = [](std::string_view cell) {
       const std::optional<std::complex<double>> number = cell_number(cell, '.');
@@ -95,6 +101,10 @@ class ColumnChooser {
     const bool counts = counts_from(column, 0) || counts_from(column, 1);
     if (counts && std::ranges::all_of(column, is_quoted) && std::ranges::none_of(last, is_quoted)) return true;
     const Index rows = std::ssize(layout_.rows);
+    const bool is_spare =
+        is_settled && options_.use == Use::predictors && !columns_.data.empty();  // a result does not use it
+    if ((is_spare || (allows_missing(options_.use) && is_mostly_known(column))) && holds_distinct_whole_numbers(first))
+      return true;
     if (is_settled || options_.expected == rows * static_cast<Index>(count)) return false;
     // Where one column is needed, the other is likely to say which row is which.
     if (allows_missing(options_.use) && count == 2 && !layout_.names.empty() && holds_distinct_whole_numbers(first))
@@ -144,7 +154,13 @@ class ColumnChooser {
     for (const std::size_t k : ids) {
       if (std::erase(others, k) > 0 && !options_.index_column && k != named) remark_on_id(k);
     }
-    if (!ids.empty()) columns_.id = ids.back();
+    if (!ids.empty()) {
+      columns_.id = ids.back();
+      if (!named) columns_.other_ids.assign(ids.begin(), ids.end() - 1);
+    } else if (is_given && !options_.index_column && allows_missing(options_.use) &&
+               holds_distinct_whole_numbers(others.front())) {
+      columns_.possible_id = others.front();
+    }
     for (const std::size_t k : others) {
       if (options_.use == Use::predictors && !options_.index_column && !is_given && is_id_heading(name_of(k)) &&
           std::ranges::all_of(sampled(k), is_whole))
@@ -157,7 +173,9 @@ class ColumnChooser {
   /// Where a user may have meant it for a predictor.
   void remark_on_id(std::size_t k) {
     const std::string name = lower_case(name_of(k));
-    if (options_.use != Use::predictors || name.empty() || name == "id" || name == "unnamed: 0") return;
+    if (options_.use != Use::predictors || !columns_.data.empty() || name.empty() || name == "id" ||
+        name == "unnamed: 0")
+      return;
     if (!is_mostly_labels(k)) {
       columns_.remarks.push_back(
           fmt::format("the column {} is taken for the rows' ids; to make it a predictor, give --index-column no",

@@ -9,6 +9,8 @@ namespace unmix::internal {
 struct TableColumns {
   std::vector<std::size_t> data;
   std::optional<std::size_t> id;
+  std::vector<std::size_t> other_ids;
+  std::optional<std::size_t> possible_id;  ///< beside a picked column, a first one that could be ids
   Names remarks;
 };
 

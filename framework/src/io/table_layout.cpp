@@ -179,8 +179,11 @@ void TableLayout::find_separator() {
   if (best == 0 || (separator == ',' && !options_.decimal && is_one_column_of_decimal_commas())) separator = ';';
 }
 
-/// "1,5" is two whole numbers, unless the header, a leading zero or the size that is needed says otherwise.
+/// "1,5" is two whole numbers, unless the header, a leading zero or the size that is needed says otherwise,
+/// and the first numbers are not the ids of the other table.
 bool TableLayout::is_one_column_of_decimal_commas() const {
+  if (options_.has_columns || options_.index_column == true) return false;
+  std::set<std::string_view> ids;
   bool proved = false;
   Index count = std::ssize(rows);
   bool is_named = false;
@@ -188,6 +191,7 @@ bool TableLayout::is_one_column_of_decimal_commas() const {
   for (const std::string_view row : sample()) {
     const Cells cells = cells_of(row);
     if (cells.size() == 2 && is_whole(cells[0]) && cell_number(trim(row), ',')) {
+      if (options_.known_ids.contains(cells[0])) ids.insert(cells[0]);
       proved = proved || cells[0] == "-0" || (cells[1].size() > 1 && cells[1][0] == '0');
     } else if (is_label(cells[0]) && std::ranges::none_of(cells, is_number)) {
       --count;
@@ -197,6 +201,7 @@ bool TableLayout::is_one_column_of_decimal_commas() const {
       return false;
     }
   }
+  if (!proved && ids.size() > 1 && ids.size() == sample().size() - (is_named ? 1 : 0)) return false;
   return !names_two && (proved || count == options_.expected || (is_named && options_.expected == 0 && count > 2));
 }
 

@@ -29,6 +29,7 @@ struct TableOptions {
   bool skip_blank_lines = false;
   std::optional<bool> comments{};  ///< whether a line such as "#1,5" is one
 
+  bool has_columns = false;  ///< more than one, as the user has picked a later one
   Use use = Use::array;
   Index expected = 0;                              ///< how many numbers the caller needs, if it knows
   std::set<std::string, std::less<>> known_ids{};  ///< those of the tables that go with this one

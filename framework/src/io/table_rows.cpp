@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include <utility>
+
 #include "core/text.hpp"
 
 namespace unmix::internal {
@@ -20,42 +22,19 @@ std::string lines_in_words(const TableLayout& layout, const Lines& lines) {
   return listed(names) + (lines.size() > most ? fmt::format(" and {} more", lines.size() - most) : "");
 }
 
-enum class Summary {
-  none,
-  beside,  ///< such as "Max", which is one only beside another
-  mean,    ///< one at the foot of the table
-  total    ///< one anywhere
-};
-
-Summary summary_in(const std::string& label) {
-  constexpr std::array totals{"total", "totals", "grand total", "subtotal", "sub-total", "sum",
-                              "summe", "gesamt", "totale",      "totaal",   "somme"};
-  constexpr std::array means{"mean", "average", "avg", "median", "mittelwert", "moyenne"};
-  constexpr std::array others{"sd",  "std",      "stdev", "std dev", "se",    "sem",
-                              "var", "variance", "min",   "max",     "count", "n"};
-  std::string word = lower_case(label);
-  if (word.ends_with(':')) word.pop_back();
-  if (std::ranges::count(totals, word) > 0 || word.starts_with("total (")) return Summary::total;
-  if (std::ranges::count(means, word) > 0) return Summary::mean;
-  return std::ranges::count(others, word) > 0 ? Summary::beside : Summary::none;
-}
-
 /// Moves the summaries from `rows` to the result.
 Lines take_summaries(const TableLayout& layout, const TableColumns& columns, Lines& rows) {
-  const auto summary_of = [&](std::string_view row) {
-    const auto at = [&](std::size_t column) { return summary_in(text_column(layout, {&row, 1}, column)[0]); };
-    return std::max(at(layout.begin), columns.id ? at(*columns.id) : Summary::none);
+  const auto labels_of = [&](Index k) {
+    constexpr Index foot = 20;  // a table of numbers alone is not searched above it, to keep reading quick
+    Names labels;
+    if (columns.id) labels = text_column(layout, {&rows[k], 1}, *columns.id);
+    if (columns.id != layout.begin && k + foot >= std::ssize(rows))
+      labels.push_back(text_column(layout, {&rows[k], 1}, layout.begin)[0]);
+    return labels;
   };
-  auto foot = rows.end();
-  Summary strongest = Summary::none;
-  for (; foot != rows.begin() && summary_of(foot[-1]) != Summary::none; --foot)
-    strongest = std::max(strongest, summary_of(foot[-1]));
-  if (strongest == Summary::beside || foot == rows.begin()) foot = rows.end();
-  const auto is_observation = [&](std::string_view row) { return summary_of(row) != Summary::total; };
-  if (columns.id && std::any_of(rows.begin(), foot, is_observation))
-    foot = std::stable_partition(rows.begin(), foot, is_observation);
-  Lines summaries(foot, rows.end());
-  rows.erase(foot, rows.end());
+  Lines summaries;
+  for (const Index k : summary_rows(std::ssize(rows), labels_of)) summaries.push_back(std::exchange(rows[k], {}));
+  std::erase_if(rows, [](std::string_view row) { return row.data() == nullptr; });
   return summaries;
 }
 
@@ -94,7 +73,26 @@ void fill_gaps(const TableLayout& layout, const TableOptions& options, Lines& ro
   }
 }
 
+/// With no ids, an empty row that stood for an observation would shift all those after it.
+void note_empty_rows(const TableLayout& layout, Labelled& table) {
+  Lines empty;
+  for (std::size_t k = 1; k < layout.rows.size(); ++k)
+    add_blank_lines({layout.rows[k - 1].data() + layout.rows[k - 1].size() + 1, layout.rows[k].data()}, empty);
+  if (empty.empty() || empty.size() + 1 >= layout.rows.size()) return;  // the whole table is spaced out
+  table.remarks.push_back(
+      fmt::format("passed over {} empty line{} among the rows, from line {} on; if a row is missing there, the later "
+                  "ones have moved up",
+                  empty.size(), empty.size() > 1 ? "s" : "", layout.line_of(empty[0])));
+}
+
 void note_commented_rows(const TableLayout& layout, const TableColumns& columns, Labelled& table) {
+  Lines marked;
+  if (columns.id) std::ranges::copy_if(layout.rows, std::back_inserter(marked), is_comment);
+  if (!marked.empty() && marked.size() < layout.rows.size())
+    table.remarks.push_back(
+        fmt::format("took for a row what opens as a comment does, since the other table has its id: {}; --comments yes "
+                    "or --comments no settles it",
+                    lines_in_words(layout, marked)));
   Lines shaped;
   for (const std::string_view line : layout.comments) {
     if (layout.header_line && line.data() <= layout.header_line->data()) continue;
@@ -146,7 +144,7 @@ bool last_row_sums_the_others(const Numbers& at) {
     if (!(std::abs(sum - at(at.rows - 1, j)) <= printed_precision * std::abs(sum))) return false;
     telling += terms > 1 ? 1 : 0;
   }
-  return telling >= (at.rows > 5 ? 1 : 2);
+  return telling >= (at.rows > 3 ? 1 : 2);
 }
 
 /// Distinct whole numbers that leave no gap, or that are large and open the table. A few small ones prove nothing.
@@ -174,6 +172,8 @@ Lines choose_rows(const TableLayout& layout, const TableOptions& options, const 
     }
   }
   if (layout.end == layout.begin + 1 && !options.skip_blank_lines) fill_gaps(layout, options, rows);
+  if (are_observations && layout.end > layout.begin + 1 && !columns.id && !options.skip_blank_lines)
+    note_empty_rows(layout, table);
   if (!options.comments) note_commented_rows(layout, columns, table);
   if (!layout.under_header.empty())
     table.remarks.push_back("passed over what stands between the header and the numbers: " +

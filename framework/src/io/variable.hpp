@@ -26,10 +26,11 @@ struct Variable {
 /// Numbers, with what a table says about them.
 struct Labelled {
   Array values;
-  Names columns{};    ///< their names, if they have any
-  Ids ids{};          ///< of the rows
-  Names commented{};  ///< the ids that open comments in the shape of a row
-  Names remarks{};    ///< on what was passed over or guessed
+  Names columns{};             ///< their names, if they have any
+  Ids ids{};                   ///< of the rows
+  std::string possible_ids{};  ///< with no ids, the name of a column that was not read and could hold them
+  Names commented{};           ///< the ids that open comments in the shape of a row
+  Names remarks{};             ///< on what was passed over or guessed
 };
 
 /// Of a vector, which may be a column beside its names or a row under them.

@@ -113,6 +113,7 @@ double Forward::estimate_norm() const {
   if (const auto* table = map_.instance().capability<unmix_norm>(UNMIX_NORM)) {
     map_.instance().call(table->bounds, &bounds.lower, &bounds.upper);
   }
+  if (seen_norm > bounds.upper * (1 + 1e-5)) bounds = {};  // a product has shown them wrong
   if (bounds.lower >= bounds.upper) return bounds.lower;
 
   Vector between;

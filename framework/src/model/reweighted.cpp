@@ -2,6 +2,8 @@
 
 #include <numeric>
 
+#include "checks/claims.hpp"
+
 namespace unmix::internal {
 namespace {
 
@@ -59,6 +61,7 @@ Indices variances_from_squares(const Forward& T, const RowWeights& rows, const u
   shares(rows.kept) = rows.roots.cwiseAbs2() / rows.total;
   Vector squares(T.entries());
   T.map().instance().call(table.sums, shares.data(), squares.data());
+  check_squares(T, shares, squares);
   variances = squares;
   for (Index part = 0; part <= rows.width - T.width(); ++part) {
     variances -= rows.column_means(T, part).reshaped(T.width(), T.entries()).colwise().squaredNorm().transpose();

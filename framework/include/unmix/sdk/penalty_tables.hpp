@@ -11,7 +11,8 @@
 ///
 ///     double value(Entries x)
 ///     void threshold(Entries x, double weight, Output t)
-///     double conjugate(Entries z)  and  double conjugate_factor(Entries z)
+///     double conjugate(Entries z)
+///     double conjugate_factor(Entries z)          found by bisection if left out
 ///     void derivatives(Entries x, std::span<Slopes> slopes)
 ///     void ties(Entries x, double tolerance, std::span<std::uint8_t> tied)
 ///
@@ -46,6 +47,26 @@ concept LongPenalty = !ShortPenalty<Struct> && requires(const Struct& self, Entr
       return otherwise;                                   \
     }                                                     \
   }
+
+/// The domain of a conjugate is convex and holds zero, so bisection finds its edge along z.
+template <class Struct>
+double vector_factor_by_bisection(const Struct& self, Entries z) {
+  std::vector<double> values(z.size());
+  unmix_entries scaled = z.raw();
+  scaled.values = values.data();
+  const auto is_inside = [&](double factor) {
+    std::ranges::transform(z, values.begin(), [factor](double entry) { return factor * entry; });
+    return self.conjugate(Entries(scaled)) < infinity;
+  };
+  if (is_inside(1)) return 1;
+  double inside = 1e-30;  // a domain that ends before this has no room along z at all
+  if (!is_inside(inside)) return 0;
+  for (double outside = 1; outside > (1 + 1e-14) * inside;) {
+    const double middle = std::sqrt(inside * outside);
+    (is_inside(middle) ? inside : outside) = middle;
+  }
+  return inside;
+}
 
 template <class Struct>
 struct PenaltyTables {
@@ -140,8 +161,10 @@ struct PenaltyTables {
           greatest = std::max(greatest, seen(of(self), entry));
         }
         *out = std::min(factor_by_bisection(of(self), least), factor_by_bisection(of(self), greatest));
-      } else {
+      } else if constexpr (requires { of(self).conjugate_factor(Entries(*z)); }) {
         *out = of(self).conjugate_factor(Entries(*z));
+      } else {
+        *out = vector_factor_by_bisection(of(self), Entries(*z));
       }
     });
   }
