@@ -15,6 +15,7 @@ unmix_add_plugin(no_entry NO_CHECK libraries/no_entry.cpp)
 unmix_add_plugin(faulty_penalties NO_CHECK faulty_plugins/penalties.cpp)
 unmix_add_plugin(faulty_operators NO_CHECK faulty_plugins/operators.cpp)
 unmix_add_plugin(derived libraries/derived.cpp)
+unmix_add_plugin(textbook textbook/library.cpp)
 unmix_add_plugin(penalty_template ../framework/templates/penalty/example.cpp)
 unmix_add_plugin(operator_template ../framework/templates/operator/example.cpp)
 file(GLOB examples CONFIGURE_DEPENDS ../docs/examples/*.c ../docs/examples/*.cpp)
@@ -32,6 +33,15 @@ foreach(twin twin_a twin_b)
 endforeach()
 
 add_subdirectory(release)
+
+# The harness against a slice of the textbook plugins' mutants. A process is slow to start under the sanitizers.
+add_executable(mutation_test mutation/main.cpp mutation/transcript.cpp)
+target_link_libraries(mutation_test PRIVATE unmix unmix_internal ${CMAKE_DL_LIBS})
+set_target_properties(mutation_test PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
+add_dependencies(mutation_test textbook)
+if(NOT UNMIX_SANITIZE)
+  add_test(NAME harness/mutation COMMAND mutation_test $<TARGET_FILE:textbook> 4)
+endif()
 
 # fuzz/run builds this with clang. Here it is only kept compiling.
 add_library(fuzz_target OBJECT fuzz/target.cpp)

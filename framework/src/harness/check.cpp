@@ -1,6 +1,8 @@
 /// From a target to the instances in it, and from a child's messages to reports.
 #include <unmix/harness.hpp>
 
+#include <ctime>
+
 #include "core/instance.hpp"
 #include "harness/checklist.hpp"
 #include "harness/examples.hpp"
@@ -66,9 +68,14 @@ Reports run_checks(const std::string& label, const CheckOptions& options,
   return reports;
 }
 
-/// Returns whether it passed.
-bool check_instance(std::shared_ptr<detail::Instance> instance, const Channel& channel, std::uint64_t seed) {
-  Checklist list(channel, seed);
+struct Outcome {
+  bool passed;
+  double slowest_product;
+};
+
+Outcome check_instance(std::shared_ptr<detail::Instance> instance, const Channel& channel,
+                       const CheckOptions& options) {
+  Checklist list(channel, options);
   if (instance->plugin().as_penalty != nullptr) {
     check_penalty(Penalty(instance), list);
   } else {
@@ -78,7 +85,7 @@ bool check_instance(std::shared_ptr<detail::Instance> instance, const Channel& c
   for (const char* name : {"bounds", "input unchanged", "output overwritten"}) channel.send({"pass", name, ""});
   channel.send({"start", "destroy"});
   instance.reset();
-  return list.all_passed();
+  return {list.all_passed(), list.slowest_product};
 }
 
 void announce(const Channel& channel, const std::string& spec) {
@@ -87,25 +94,70 @@ void announce(const Channel& channel, const std::string& spec) {
   channel.send({"start", "create"});
 }
 
-void check_examples(const unmix_plugin& plugin, const Channel& channel, std::uint64_t seed) {
-  Random random(seed);
-  std::vector<std::string> tried;
-  std::string refusal;
-  for (int attempt = 0; attempt < 300 && tried.size() < (plugin.as_penalty != nullptr ? 4 : 8); ++attempt) {
-    const Example example = draw_example(plugin, attempt == 0, random);
-    if (std::ranges::count(tried, example.spec) > 0) continue;
-    announce(channel, example.spec);
-    try {
-      if (!check_instance(create(plugin, example.arguments), channel, seed)) return;
-      tried.push_back(example.spec);
-    } catch (const InputError& error) {
-      if (refusal.empty()) refusal = error.what();
-      channel.send({"withdrawn"});
-    }
+/// Checks one plugin with made-up arguments, until a set of them fails.
+class ExampleRun {
+ public:
+  ExampleRun(const unmix_plugin& plugin, const Channel& channel, const CheckOptions& options)
+      : plugin_(plugin), channel_(channel), options_(options), random_(options.seed) {}
+
+  void run() {
+    constexpr int attempts = 300;  // a plugin with required arrays refuses most draws
+    const std::size_t wanted = plugin_.as_penalty != nullptr ? 3 : 8;
+    for (int attempt = 0; attempt < attempts && taken_.size() < wanted; ++attempt)
+      offer(draw_example(plugin_, attempt, random_));
+    if (taken_.empty() && !failed_)
+      channel_.send({"fail", "create", refusal_ + ". Give its parameters in a SPEC, with the library as --plugin"});
+    if (failed_ || taken_.empty()) return;
+    const Arguments first = taken_.front();
+    const Arguments fullest = std::ranges::max(taken_, {}, [](const Arguments& given) { return given.size(); });
+    for (const Arguments& arguments : examples_at_the_ends(plugin_, first)) offer(arguments);
+    if (failed_) return;
+    announce(channel_, spec_of(plugin_, fullest));
+    const std::vector<Enlargement> ways = enlargements(plugin_, first, fullest, random_);
+    channel_.send({"withdrawn"});
+    for (const Enlargement& way : ways) grow(way);
   }
-  if (tried.empty())
-    channel.send({"fail", "create", refusal + ". Give its parameters in a SPEC, with the library as --plugin"});
-}
+
+ private:
+  /// Past 512 and past 4096 entries: primes, or powers of two for a plugin that refuses those.
+  void grow(const Enlargement& way) {
+    constexpr double cubic_growth = 512;  // of a factorisation, from one size to the next
+    if (!offer(way(523)) && !offer(way(1024))) return;
+    if (slowest_ * cubic_growth < options_.time_limit / 4 && !offer(way(4111))) offer(way(8192));
+  }
+
+  /// Returns whether these are new arguments with which it passed.
+  bool offer(const Arguments& arguments) {
+    const std::string spec = spec_of(plugin_, arguments);
+    if (failed_ || std::ranges::count(checked_, spec) > 0) return false;
+    announce(channel_, spec);
+    try {
+      const std::clock_t start = std::clock();
+      std::shared_ptr<detail::Instance> instance = create(plugin_, arguments);
+      const double creation = static_cast<double>(std::clock() - start) / CLOCKS_PER_SEC;
+      const Outcome outcome = check_instance(std::move(instance), channel_, options_);
+      failed_ = !outcome.passed;
+      slowest_ = std::max(creation, outcome.slowest_product);
+    } catch (const InputError& error) {
+      if (refusal_.empty()) refusal_ = error.what();
+      channel_.send({"withdrawn"});
+      return false;
+    }
+    checked_.push_back(spec);
+    taken_.push_back(arguments);
+    return !failed_;
+  }
+
+  const unmix_plugin& plugin_;
+  const Channel& channel_;
+  const CheckOptions& options_;
+  Random random_;
+  std::vector<std::string> checked_;
+  std::vector<Arguments> taken_;
+  std::string refusal_;
+  double slowest_ = 0;  // seconds for one call of the last instance
+  bool failed_ = false;
+};
 
 /// The plugins that a target names. It loads libraries, so only a child may call it.
 std::vector<const unmix_plugin*> plugins_in(const std::string& target, const CheckOptions& options) {
@@ -138,7 +190,7 @@ std::vector<const unmix_plugin*> plugins_in(const std::string& target, const Che
 CheckReport check_handle(detail::Instance& instance, const CheckOptions& options) {
   return run_checks(instance.plugin().name, options,
                     [&](const Channel& channel) {
-                      check_instance({std::shared_ptr<void>(), &instance}, channel, options.seed);
+                      check_instance({std::shared_ptr<void>(), &instance}, channel, options);
                     })
       .at(0);
 }
@@ -163,10 +215,9 @@ std::vector<CheckReport> check(const std::string& target, const CheckOptions& op
   for (std::size_t k = 0; k < names.size(); ++k) {
     const auto check_one = [&](const Channel& channel) {
       const unmix_plugin& plugin = *plugins_in(target, options).at(k);
-      if (is_path(target) || target.find(':') == std::string::npos)
-        return check_examples(plugin, channel, options.seed);
+      if (is_path(target) || target.find(':') == std::string::npos) return ExampleRun(plugin, channel, options).run();
       announce(channel, target);
-      check_instance(create(plugin, parse_spec(target).arguments), channel, options.seed);
+      check_instance(create(plugin, parse_spec(target).arguments), channel, options);
     };
     std::ranges::move(run_checks(names[k], options, check_one), std::back_inserter(reports));
   }

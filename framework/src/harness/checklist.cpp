@@ -3,9 +3,10 @@
 #include <fmt/ranges.h>
 
 #include <bit>
-#include <chrono>
 #include <cstring>
 #include <future>
+#include <numbers>
+#include <thread>
 
 namespace unmix::internal {
 namespace {
@@ -17,13 +18,22 @@ const double canary = std::bit_cast<double>(0x7FF4C0FFEE0DDBA1);
 
 bool is_canary(double value) { return std::bit_cast<std::uint64_t>(value) == std::bit_cast<std::uint64_t>(canary); }
 
+/// Unlike ==, this holds for a NaN that was left alone.
+bool same_bits(const void* memory, const Vector& values) {
+  return values.size() == 0 || std::memcmp(memory, values.data(), values.size() * sizeof(double)) == 0;
+}
+
 void expect_zones_intact(const Vector& padded, const char* function, const char* side) {
+  static const Vector zone = Vector::Constant(guard_zone, canary);
   const Index size = padded.size() - 2 * guard_zone;
+  if (same_bits(padded.data(), zone) && same_bits(&padded[guard_zone + size], zone)) return;
   for (Index k = 0; k < guard_zone; ++k) {
     for (const Index i : {size + k, -1 - k}) {
       if (is_canary(padded[guard_zone + i])) continue;
-      throw Counterexample{fmt::format("{} wrote to index {} of an {} of length {}", function, i, side, size),
-                           "bounds"};
+      throw Counterexample{
+          fmt::format("{} wrote to index {} of an {} of length {}. Likely cause: a loop that runs too far", function, i,
+                      side, size),
+          "bounds"};
     }
   }
 }
@@ -32,7 +42,8 @@ void expect_zones_intact(const Vector& padded, const char* function, const char*
 
 std::string to_text(Shown x) {
   const Input first = x.values.first(std::min<std::size_t>(x.values.size(), 6));
-  return fmt::format("({}{})", fmt::join(first, ", "), first.size() < x.values.size() ? ", ..." : "");
+  return fmt::format("({}{})", fmt::join(first, ", "),
+                     first.size() < x.values.size() ? fmt::format(", ... {} in all", x.values.size()) : "");
 }
 
 bool agree(double a, double b, double tolerance) {
@@ -43,8 +54,19 @@ bool agree(const Vector& a, const Vector& b, double tolerance) {
   return a == b || (a - b).stableNorm() <= tolerance * std::min(a.stableNorm(), b.stableNorm());
 }
 
+double rounded(double value, int digits) {
+  if (!(std::abs(value) > 1e-200 && std::abs(value) < 1e200)) return value;
+  const double shift = digits - 1 - std::floor(std::log10(std::abs(value)));
+  const double power = std::pow(10, std::abs(shift));  // exact, as a negative power is not
+  return shift > 0 ? std::round(value * power) / power : std::round(value / power) * power;
+}
+
 void Checklist::run(const std::string& name, const std::function<void()>& body) {
-  inform(name, [&] { return body(), std::string(); });
+  inform(name, [&] {
+    cut_short_ = false;
+    body();
+    return std::string(cut_short_ ? "it is slow, so some trials were left out; a longer time limit runs more" : "");
+  });
 }
 
 void Checklist::inform(const std::string& name, const std::function<std::string()>& body) {
@@ -60,6 +82,29 @@ void Checklist::inform(const std::string& name, const std::function<std::string(
   all_passed_ = false;
 }
 
+void Checklist::repeat(int trials, const std::function<void(double)>& body) {
+  const Stopwatch watch;
+  const double start = random.uniform();
+  for (int trial = 0; trial < trials; ++trial) {
+    if (watch.seconds() > allowance) {
+      cut_short_ = true;
+      return;
+    }
+    body(std::fmod(start + trial * std::numbers::phi, 1));
+  }
+}
+
+Indices Checklist::telling_places(Index count) {
+  constexpr Index few = 12;
+  if (count <= few) return random.subset(count, count);
+  Indices places{count - 1, 0, count - 2, 1, count / 2};
+  for (const Index edge : {512, 4096}) {
+    if (edge < count) places.insert(places.end(), {edge - 1, edge});
+  }
+  while (std::ssize(places) < few) places.push_back(random.below(count));
+  return places;
+}
+
 Vector Checklist::call(const char* function, const Vector& input, double weight, Index out_size,
                        const std::function<void(const double*, double*)>& body) const {
   LastCall& last = channel_.last_call;
@@ -67,6 +112,7 @@ Vector Checklist::call(const char* function, const Vector& input, double weight,
   std::copy_n(input.data(), std::min<Index>(input.size(), last.first_values.size()), last.first_values.begin());
   last.count = input.size();
   last.weight = weight;
+  channel_.calls.store(channel_.calls.load(std::memory_order_relaxed) + 1, std::memory_order_relaxed);
 
   Vector in = Vector::Constant(input.size() + 2 * guard_zone, canary);
   Vector out = Vector::Constant(out_size + 2 * guard_zone, canary);
@@ -74,37 +120,50 @@ Vector Checklist::call(const char* function, const Vector& input, double weight,
   body(&in[guard_zone], &out[guard_zone]);
   expect_zones_intact(in, function, "input");
   expect_zones_intact(out, function, "output");
-  if (in.segment(guard_zone, input.size()) != input) {
-    throw Counterexample{fmt::format("{} changed its input {}", function, shown(input)), "input unchanged"};
+  if (!same_bits(&in[guard_zone], input)) {
+    throw Counterexample{
+        fmt::format("{} changed its input {} to {}. Likely cause: it sorts or works in place, and needs a copy",
+                    function, shown(input), shown(in.segment(guard_zone, input.size()))),
+        "input unchanged"};
   }
   for (Index i = 0; i < out_size; ++i) {
     // Arithmetic on the canary keeps its low bits.
     if (!std::isnan(out[guard_zone + i]) ||
         std::bit_cast<std::uint64_t>(out[guard_zone + i]) << 16 != std::bit_cast<std::uint64_t>(canary) << 16)
       continue;
-    throw Counterexample{
-        fmt::format("{} of {} left index {} of its output unwritten, added to it, or read out of bounds", function,
-                    shown(input), i),
-        "output overwritten"};
+    throw Counterexample{fmt::format("{} of {} gave no number at index {} of its output. Likely cause: it skips that "
+                                     "entry, adds to it without clearing it first, or reads out of bounds",
+                                     function, shown(input), i),
+                         "output overwritten"};
   }
   return out.segment(guard_zone, out_size);
 }
 
 void Checklist::expect_thread_safe(const std::function<Vector(int)>& work) {
+  constexpr double seconds = 0.006;
   const std::array alone{work(0), work(1), work(2), work(3)};
-  const auto end = std::chrono::steady_clock::now() + std::chrono::milliseconds(6);
-  std::vector<std::future<bool>> threads(4);
+  const Stopwatch watch;
+  std::vector<std::future<Vector>> threads(4);
   for (int k = 0; k < 4; ++k) {
     // Deferred only if the system refuses a thread, which is no fault of the plugin.
     threads[k] = std::async(std::launch::async | std::launch::deferred, [&, k] {
-      for (int round = 0; round < 3 || std::chrono::steady_clock::now() < end; ++round) {
-        if (!agree(work(k), alone.at(k), 1e-12)) return false;
+      for (int round = 0; round < 3 || watch.seconds() < seconds; ++round) {
+        // A thread that wakes interrupts another in mid-call, so calls overlap even on one core.
+        if (k > 0) std::this_thread::sleep_for(std::chrono::microseconds(100));
+        if (Vector found = work(k); !agree(found, alone.at(k), 1e-12)) return found;
       }
-      return true;
+      return alone.at(k);
     });
   }
-  for (std::future<bool>& thread : threads) {
-    expect(thread.get(), "calls from four threads at once gave other results than from one; is some state shared?");
+  for (int k = 0; k < 4; ++k) {
+    const Vector found = threads[k].get();
+    Index i = 0;
+    while (i < found.size() && found[i] == alone.at(k)[i]) ++i;
+    if (i == found.size()) continue;
+    expect(false,
+           "a call that gives {} on its own gave {} beside three other threads. Likely cause: a static or mutable "
+           "buffer that calls share",
+           alone.at(k)[i], found[i]);
   }
 }
 

@@ -15,6 +15,7 @@
 #include <cstring>
 #include <memory>
 #include <system_error>
+#include <utility>
 
 #include "core/run.hpp"
 #include "core/text.hpp"
@@ -27,6 +28,7 @@ constexpr char message_end = '\x1e';
 
 struct Shared {
   LastCall last_call;
+  std::atomic<std::uint64_t> calls;
   bool finished;
 };
 
@@ -38,19 +40,22 @@ struct Shared {
   // A test framework's handlers would carry on with its tests in this process.
   for (const int signal : {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGABRT, SIGINT, SIGTERM}) std::signal(signal, SIG_DFL);
   dup2(STDERR_FILENO, STDOUT_FILENO);  // what a plugin prints stays out of the report
-  without_limits([&] { body(Channel{descriptor, shared.last_call}); });
+  without_limits([&] { body(Channel{descriptor, shared.last_call, shared.calls}); });
   shared.finished = true;
   std::fflush(stdout);
   _exit(0);
 }
 
 /// Reads until the child closes the pipe. Returns false if it fell silent first.
-bool listen_to(int descriptor, double patience, std::string& heard) {
+bool listen_to(int descriptor, const Shared& shared, double patience, std::string& heard) {
   using Clock = std::chrono::steady_clock;
+  std::uint64_t calls = 0;
   for (auto last = Clock::now(); std::chrono::duration<double>(Clock::now() - last).count() < patience;) {
     Run::poll();
     pollfd watched{descriptor, POLLIN, 0};
-    if (poll(&watched, 1, 50) <= 0) continue;
+    const int ready = poll(&watched, 1, 50);
+    if (const std::uint64_t now = shared.calls; std::exchange(calls, now) != now) last = Clock::now();
+    if (ready <= 0) continue;
     std::array<char, 4096> buffer{};
     const ssize_t count = read(descriptor, buffer.data(), buffer.size());
     if (count == 0) return true;
@@ -100,7 +105,7 @@ Isolated run_isolated(const std::function<void(const Channel&)>& body, double pa
   std::string heard;
   bool ended = false;
   try {
-    ended = listen_to(ends[0], patience, heard);
+    ended = listen_to(ends[0], *shared, patience, heard);
   } catch (...) {
     reap(false);
     throw;

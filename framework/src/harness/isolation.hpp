@@ -2,6 +2,8 @@
 #pragma once
 
 #include <array>
+#include <atomic>
+#include <cstdint>
 #include <functional>
 #include <string>
 #include <vector>
@@ -24,6 +26,7 @@ struct Channel {
 
   int descriptor;
   LastCall& last_call;
+  std::atomic<std::uint64_t>& calls;  ///< counts calls into the plugin, as a sign of life
 };
 
 struct Isolated {
@@ -34,7 +37,7 @@ struct Isolated {
   LastCall last_call{};
 };
 
-/// The child is killed once it has sent nothing for `patience` seconds, or when the innermost Run is stopped.
+/// The child is killed after `patience` seconds with no message and no new call, or when the innermost Run is stopped.
 Isolated run_isolated(const std::function<void(const Channel&)>& body, double patience);
 
 /// How a child is made. An interpreter that must know of a fork puts its own function here.

@@ -8,54 +8,86 @@ namespace unmix::internal {
 namespace {
 
 void check_lengths(PenaltyProbe& probe) {
-  for (const Index wanted : {0, 1, 2, 3, 7, 33, 1025}) {
-    const Vector x = probe.draw(probe.length(wanted), 2);
-    expect(probe.threshold(x, 0.5).allFinite() && !std::isnan(probe.value(x)), "NaN or infinity for {} entries, {}",
-           x.size(), shown(x));
+  probe.survey();
+  for (const Index wanted : {0, 1, 2, 3, 4, 5, 7, 8, 16, 17, 33}) {
+    const Vector x = probe.draw(probe.use_length(wanted), 2);
+    probe.value(x);
+    probe.threshold(x, 0.5);
+  }
+  probe.repeat(4, [&](double share) {
+    const Vector x = probe.draw(probe.use_long(share), 2);
+    probe.value(probe.threshold(x, 0.5));
+  });
+}
+
+/// The probe's calls refuse NaN, and an infinite answer from the rule.
+void check_extremes(PenaltyProbe& probe) {
+  for (const double scale : {0.0, least_served, 1e-6, 1.0, 1e6, most_served}) {
+    Vector x = scale * probe.direction(probe.use_short());
+    if (x.size() > 1) x[1] = 0;
+    probe.value(x);
+    for (const double weight : {least_served, 1e-6, 0.5, 1.0, 2.0, 1e6, most_served}) probe.threshold(x, weight);
   }
 }
 
-void check_extremes(PenaltyProbe& probe) {
-  for (const double scale : {0.0, 1e-310, 1e-150, 1e-20, 1.0, 1e20, 1e75}) {
-    Vector x = probe.draw(probe.short_length(), scale);
-    if (x.size() > 1) x[1] = 0;
-    expect(probe.value(x) > -infinity, "value{} is {}", shown(x), probe.value(x));
-    for (const double weight : {1e-300, 1e-20, 1.0, 1e20, 1e300}) {
-      const Vector t = probe.threshold(x, weight);
-      expect(t.allFinite(), "threshold{} at weight {} is {}", shown(x), weight, shown(t));
+/// One call and its answer, which no other call may change.
+class Recollection {
+ public:
+  explicit Recollection(PenaltyProbe& probe)
+      : probe_(probe),
+        x_(probe.draw(probe.use_length(5), 3)),
+        t_(probe.threshold(x_, weight)),
+        value_(probe.value(t_)) {}
+
+  void confirm() const {
+    constexpr auto cause = "Likely cause: something is kept from one call to the next";
+    probe_.use_length(5);
+    const Vector again = probe_.threshold(x_, weight);
+    expect(again == t_, "threshold{} at weight {} gave {} and then {}. {}", shown(x_), weight, shown(t_), shown(again),
+           cause);
+    const double value = probe_.value(t_);
+    expect(agree(value, value_, 1e-14), "value{} gave {} and then {}. {}", shown(t_), value_, value, cause);
+  }
+
+  /// A cache whose key is too coarse serves this call with what it kept from a similar one.
+  void confirm_after_similar_calls() const {
+    for (const double other : {7.0, weight * (1 + 1e-7), weight, 0.01}) {
+      probe_.value(probe_.threshold(probe_.draw(probe_.use_length(9), 10), 1));
+      Vector similar = x_;
+      similar[probe_.list.random.below(x_.size())] += other == weight ? 1 : 0;
+      probe_.use_length(5);
+      probe_.value(probe_.threshold(similar, other));
+      confirm();
     }
   }
-}
 
-void check_repeatable(PenaltyProbe& probe) {
-  const Vector x = probe.draw(probe.length(5), 3);
-  const Vector t = probe.threshold(x, 0.3);
-  const double value = probe.value(t);
-  for (const double weight : {7.0, 0.3, 0.01}) {
-    probe.value(probe.threshold(probe.draw(probe.length(9), 10), weight));
-    const Vector again = probe.threshold(x, 0.3);
-    expect(again == t, "threshold{} at weight 0.3 gave {} and then {}", shown(x), shown(t), shown(again));
-    expect(agree(probe.value(t), value, 1e-14), "value{} changed between calls", shown(t));
-  }
-}
+ private:
+  static constexpr double weight = 0.3;
+  PenaltyProbe& probe_;
+  Vector x_;
+  Vector t_;
+  double value_;
+};
 
 void check_threads(PenaltyProbe& probe) {
-  const Vector x = probe.draw(probe.length(400), 3);
+  const Vector x = 3 * probe.list.random.normal(probe.use_length(400));
+  const auto* conjugate = probe.penalty.convex() ? probe.capability<unmix_conjugate>(UNMIX_CONJUGATE) : nullptr;
   Checklist::expect_thread_safe([&](int k) {
     const Vector scaled = (k + 1) * x;
-    Vector out(x.size() + 1);
+    Vector out = Vector::Zero(x.size() + 2);
     const unmix_entries given = probe.entries(scaled.data(), x.size());
     const unmix_entries found = probe.entries(out.data(), x.size());
     probe.penalty.instance().call(probe.table().threshold, &given, 0.1 + k, out.data());
     probe.penalty.instance().call(probe.table().value, &found, &out[x.size()]);
-    return out;
+    if (conjugate != nullptr) probe.penalty.instance().call(conjugate->factor, &given, &out[x.size() + 1]);
+    return Vector(out.array().isFinite().select(out, 0));
   });
 }
 
 void check_descent(PenaltyProbe& probe) {
-  const Index cols = probe.entries(nullptr, probe.length(20)).total;
-  const Vector entries = probe.draw(12 * cols, 0.2);
-  const Vector y = probe.draw(12, 2);
+  const Index cols = probe.use_length(20);
+  const Vector entries = 0.2 * probe.list.random.normal(12 * cols);
+  const Vector y = 2 * probe.list.random.normal(12);
   const Model model{.alpha = probe.list.log_uniform(0.03, 1), .beta = 1, .u_penalty = probe.penalty};
   const Solution found =
       solve(matrix_operator(Array({entries.begin(), entries.end()}, {12, cols})), Array({y.begin(), y.end()}, {12}),
@@ -63,53 +95,26 @@ void check_descent(PenaltyProbe& probe) {
   expect(found.status != Status::diverged, "on a 12x{} problem: {}", cols, found.message);
   for (std::size_t k = 1; k < found.history.size(); ++k) {
     expect(found.history[k] <= found.history[k - 1] + 1e-9 * std::abs(found.history[k - 1]),
-           "on a 12x{} problem J rose from {} to {}", cols, found.history[k - 1], found.history[k]);
+           "on a 12x{} problem J rose from {} to {}. Likely cause: the rule does not minimise the cost", cols,
+           found.history[k - 1], found.history[k]);
   }
 }
 
 }  // namespace
 
-void PenaltyProbe::find_length() {
-  const auto takes = [&](Index count) {
-    try {
-      return value(Vector::Ones(count)), true;
-    } catch (const InputError&) {
-      return false;
-    }
-  };
-  if (!takes(5) || !takes(6)) {
-    Index count = 1;
-    while (count < 5000 && !takes(count)) ++count;
-    fixed_length_ = count;
-  }
-  at_one_ = value(Vector::Ones(length(1)));
-}
-
-Vector PenaltyProbe::threshold(const Vector& x, double weight) const {
-  return list.call("threshold", x, weight, x.size(), [&](const double* in, double* out) {
-    const unmix_entries given = entries(in, x.size());
-    penalty.instance().call(table().threshold, &given, weight, out);
-  });
-}
-
-double PenaltyProbe::blur(double a, double b) const {
-  const auto size = [](double value) { return std::isfinite(value) ? std::abs(value) : 0; };
-  return 32 * rounding * (size(a) + size(b) + size(at_one_));
-}
-
 void check_penalty(const Penalty& penalty, Checklist& list) {
   PenaltyProbe probe(penalty, list);
-  list.run("lengths", [&] {
-    probe.find_length();
-    check_lengths(probe);
-  });
+  list.run("lengths", [&] { check_lengths(probe); });
   if (!list.all_passed()) return;
+  std::optional<Recollection> early;
   list.run("repeatable", [&] {
-    for (int trial = 0; trial < 5; ++trial) check_repeatable(probe);
+    early.emplace(probe);
+    probe.repeat(5, [&](double) { Recollection(probe).confirm_after_similar_calls(); });
   });
   list.run("extremes", [&] { check_extremes(probe); });
   check_rule(probe);
   check_claims(probe);
+  if (early) list.run("repeatable", [&] { early->confirm(); });
   list.run("threads", [&] { check_threads(probe); });
   list.run("descent", [&] { check_descent(probe); });
 }

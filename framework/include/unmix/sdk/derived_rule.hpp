@@ -59,9 +59,14 @@ class DerivedRule : public Struct {
       const double high = std::min(x + radius, walls_[1]);
       search<256>(at(low), at(high), cost, best);
       // Wells are narrower nearer to zero.
-      for (double span = radius / 8; span > 1e-6 * radius && low < span && -span < high; span /= 8) {
+      for (double span = radius / 8; span > 1e-10 * radius && low < span && -span < high; span /= 8) {
         search<64>(at(std::max(low, -span)), at(std::min(high, span)), cost, best);
       }
+      // A small weight puts two wells close together about a kink, where only the values near x bound the move.
+      double span = radius;
+      for (int round = 0; round < 12; ++round)
+        span = std::min(span, reach(std::min(at(x - span).value, at(x + span).value)));
+      if (span < radius / 8) search<32>(at(std::max(low, x - span)), at(std::min(high, x + span)), cost, best);
     }
     // Rounding in R must not pass for a gain over zero.
     const Sample zero = least_.t == 0 ? least_ : at(0);
@@ -145,6 +150,8 @@ class DerivedRule : public Struct {
           std::abs(now.t + step - (a + b) / 2) > std::abs(b - a) / 2 + slack) {
         break;
       }
+      // Where rounding in R swamps the differences, comparing costs is the more exact.
+      if (cost.weight * blur > h * h * stiffness) break;
       now = at(now.t + step);
       if (std::abs(step) <= 1e-6 * std::min(std::abs(now.t), std::abs(cost.x - now.t)) + slack) {
         if (cost(now, start) <= cost.weight * blur) return now;
@@ -156,12 +163,13 @@ class DerivedRule : public Struct {
 
   template <int Cells>
   void search(Sample from, Sample to, const Cost& cost, Sample& best) const {
-    std::array<Sample, Cells + 14> samples;
+    std::array<Sample, Cells + 22> samples;
     int count = 0;
     samples[count++] = from;
-    // A large weight puts the minimiser very near the least point.
-    for (int k = monotone_ && from.t == least_.t ? 12 : 0; k > 0; --k) {
-      samples[count++] = at(from.t + std::ldexp((to.t - from.t) / Cells, -4 * k));
+    // A large weight puts the minimiser very near the least point. A well that only just beats that point lies behind
+    // a hump at a third of its distance, so the last samples are a factor of 2 apart.
+    for (int k = monotone_ && from.t == least_.t ? 48 : 0; k > 0; k -= k > 12 ? 4 : k > 10 ? 2 : 1) {
+      samples[count++] = at(from.t + std::ldexp((to.t - from.t) / Cells, -k));
     }
     for (int k = 1; k < Cells; ++k) samples[count++] = at(from.t + (to.t - from.t) * k / Cells);
     samples[count++] = to;
