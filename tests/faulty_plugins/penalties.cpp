@@ -65,8 +65,8 @@ struct TextbookMcp {
 
 struct Overflows {
   FAULT("overflows", "extremes");
-  double value(double t) const { return t * t; }
-  double threshold(double x, double weight) const { return x - x * weight / (1 + weight); }
+  double value(double t) const { return t; }
+  double threshold(double x, double weight) const { return std::max(std::log(std::exp(x - weight / 2)), 0.0); }
 };
 
 struct Overshoots : Soft {
@@ -175,10 +175,59 @@ struct SharedScratch : WholeSoft {
   }
 };
 
+struct WideDomain : Soft {
+  FAULT("conjugate_zero_up_to_two", "conjugate");
+  static constexpr bool convex = true;
+  double conjugate(double z) const { return z <= 2 ? 0 : unmix::infinity; }
+};
+
+struct NoDomain : Soft {
+  FAULT("conjugate_zero_everywhere", "conjugate");
+  static constexpr bool convex = true;
+  double conjugate(double /*z*/) const { return 0; }
+};
+
+struct ShortBuffer : WholeSoft {
+  FAULT("wrong_past_entry_512", "minimiser");
+  void threshold(Input x, double weight, Output t) const {
+    WholeSoft::threshold(x, weight, t);
+    for (std::size_t i = 512; i < x.size(); ++i) t[i] = x[i];
+  }
+};
+
+struct LongOddTail : WholeSoft {
+  FAULT("wrong_in_a_long_odd_tail", "minimiser");
+  void threshold(Input x, double weight, Output t) const {
+    WholeSoft::threshold(x, weight, t);
+    if (x.size() > 4096 && x.size() % 2 == 1) t.back() = x.back();
+  }
+};
+
+struct Shortcut : Soft {
+  FAULT("unchanged_at_tiny_weights", "minimiser");
+  double threshold(double x, double weight) const { return weight < 1e-7 ? x : Soft::threshold(x, weight); }
+};
+
+struct NarrowBand : Soft {
+  FAULT("wrong_just_past_the_cut", "jumps");
+  double threshold(double x, double weight) const { return x < 1.00001 * weight / 2 ? 0 : Soft::threshold(x, weight); }
+};
+
+struct SinglePrecision : Soft {
+  FAULT("single_precision", "minimiser");
+  double threshold(double x, double weight) const { return Soft::threshold(x, static_cast<float>(weight)); }
+};
+
+struct NoKink {
+  FAULT("no_case_for_the_kink", "derivatives");
+  double value(double t) const { return std::min(t, 1.0); }
+  unmix::Slopes derivatives(double t) const { return t < 1 ? unmix::Slopes{1, 1, 0} : unmix::Slopes{0, 0, 0}; }
+};
+
 struct Crashes : Soft {
   FAULT("crashes", "crash");
   double threshold(double x, double weight) const {
-    if (x > 1e19) std::raise(SIGSEGV);
+    if (x > 1e11) std::raise(SIGSEGV);
     return Soft::threshold(x, weight);
   }
 };
@@ -187,7 +236,7 @@ struct Hangs : Soft {
   FAULT("hangs", "hang");
   double threshold(double x, double weight) const {
     volatile double rest = weight;
-    while (rest > 1e10) rest = rest - 1e9;
+    while (rest > 1e10) rest = rest - 1e-9;
     return Soft::threshold(x, weight);
   }
 };
@@ -196,4 +245,5 @@ struct Hangs : Soft {
 
 UNMIX_EXPORT(Doubled, EarlyCut, LateCut, TextbookMcp, Overflows, Overshoots, NotConvex, NotSymmetric, NotSeparable,
              NotPiecewise, WrongCoefficient, WrongConjugate, WrongSecond, WrongTies, WrongGamma, Overrun, OddTail,
-             Empty, Scribbles, Remembers, SharedScratch, Crashes, Hangs)
+             Empty, Scribbles, Remembers, SharedScratch, WideDomain, NoDomain, ShortBuffer, LongOddTail, Shortcut,
+             NarrowBand, SinglePrecision, NoKink, Crashes, Hangs)

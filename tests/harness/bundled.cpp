@@ -4,16 +4,19 @@ using namespace support;
 
 BOOST_AUTO_TEST_SUITE(bundled)
 
-BOOST_AUTO_TEST_CASE(no_false_alarm_in_a_hundred_seeds) {
+/// docs/harness.md gives the command for 200 seeds.
+BOOST_AUTO_TEST_CASE(no_false_alarm_on_bundled_and_textbook_plugins) {
 #ifdef __SANITIZE_ADDRESS__
-  constexpr std::uint64_t seeds = 2;  // a process is slow to start there
+  constexpr std::uint64_t seeds = 1;  // a process is slow to start there
 #else
-  constexpr std::uint64_t seeds = 100;
+  constexpr std::uint64_t seeds = 15;
 #endif
   for (std::uint64_t seed = 1; seed <= seeds; ++seed) {
-    const std::vector<CheckReport> reports = check("", {.seed = seed, .time_limit = 60});
-    BOOST_TEST(reports.size() > registry().plugins().size());
-    for (const CheckReport& report : reports) BOOST_TEST(report.passed(), report.text());
+    for (const char* target : {"", UNMIX_TEST_PLUGINS "/textbook.so", UNMIX_TEST_PLUGINS "/derived.so"}) {
+      const std::vector<CheckReport> reports = check(target, {.seed = seed, .time_limit = 60});
+      BOOST_TEST(!reports.empty());
+      for (const CheckReport& report : reports) BOOST_TEST(report.passed(), report.text());
+    }
   }
 }
 

@@ -165,23 +165,25 @@ class Recorder {
 
 std::vector<Answer> transcript(const Registry& registry, const unmix_plugin& plugin) {
   Recorder recorder;
-  for (const Index count : {2, 7, 5001}) {
-    Arguments arguments;
-    for (const unmix_parameter* parameter : std::span(plugin.parameters, plugin.parameter_count)) {
-      const Index length = plugin.as_penalty != nullptr ? count : 3;
-      Values positive = wave(length, 0.5);
-      for (double& value : positive) value += 1;
-      if (parameter->type == UNMIX_ARRAY) arguments[parameter->name] = Array(positive, {length});
-      if (parameter->type == UNMIX_SHAPE) arguments[parameter->name] = Shape{count};
-      if (parameter->type == UNMIX_INTEGER && plugin.as_operator != nullptr) arguments[parameter->name] = count;
-      if (parameter->type == UNMIX_REAL && count == 7) arguments[parameter->name] = 0.83 * parameter->default_value;
+  for (const Index count : {2, 7, 5001}) try {
+      Arguments arguments;
+      for (const unmix_parameter* parameter : std::span(plugin.parameters, plugin.parameter_count)) {
+        const Index length = plugin.as_penalty != nullptr ? count : 3;
+        Values positive = wave(length, 0.5);
+        for (double& value : positive) value += 1;
+        if (parameter->type == UNMIX_ARRAY) arguments[parameter->name] = Array(positive, {length});
+        if (parameter->type == UNMIX_SHAPE) arguments[parameter->name] = Shape{count};
+        if (parameter->type == UNMIX_INTEGER && plugin.as_operator != nullptr) arguments[parameter->name] = count;
+        if (parameter->type == UNMIX_REAL && count == 7) arguments[parameter->name] = 0.83 * parameter->default_value;
+      }
+      if (plugin.as_penalty != nullptr) {
+        recorder.record(registry.make_penalty(plugin.name, arguments), count);
+      } else {
+        recorder.record(registry.make_operator(plugin.name, arguments));
+      }
+    } catch (const InputError&) {
+      recorder.answers.push_back({"a refusal", static_cast<double>(count), 0});
     }
-    if (plugin.as_penalty != nullptr) {
-      recorder.record(registry.make_penalty(plugin.name, arguments), count);
-    } else {
-      recorder.record(registry.make_operator(plugin.name, arguments));
-    }
-  }
   return std::move(recorder.answers);
 }
 

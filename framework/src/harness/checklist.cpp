@@ -16,20 +16,24 @@ constexpr Index guard_zone = 33;
 /// A NaN that no arithmetic makes, so a read past the end spoils the result too.
 const double canary = std::bit_cast<double>(0x7FF4C0FFEE0DDBA1);
 
-bool is_canary(double value) { return std::bit_cast<std::uint64_t>(value) == std::bit_cast<std::uint64_t>(canary); }
+/// A maximum or a comparison passes over a NaN, so every other input lies between these instead.
+constexpr double boulder = 1.2345e30;
 
 /// Unlike ==, this holds for a NaN that was left alone.
-bool same_bits(const void* memory, const Vector& values) {
-  return values.size() == 0 || std::memcmp(memory, values.data(), values.size() * sizeof(double)) == 0;
+bool same_bits(const void* a, const void* b, Index doubles) {
+  return doubles == 0 || std::memcmp(a, b, doubles * sizeof(double)) == 0;
 }
 
-void expect_zones_intact(const Vector& padded, const char* function, const char* side) {
-  static const Vector zone = Vector::Constant(guard_zone, canary);
+void expect_zones_intact(const Vector& padded, double filler, const char* function, const char* side) {
   const Index size = padded.size() - 2 * guard_zone;
-  if (same_bits(padded.data(), zone) && same_bits(&padded[guard_zone + size], zone)) return;
+  // The zones are untouched if each equals itself shifted by one, and starts as it did.
+  const auto is_intact = [&](const double* zone) {
+    return same_bits(zone, &filler, 1) && same_bits(zone, zone + 1, guard_zone - 1);
+  };
+  if (is_intact(padded.data()) && is_intact(&padded[guard_zone + size])) return;
   for (Index k = 0; k < guard_zone; ++k) {
     for (const Index i : {size + k, -1 - k}) {
-      if (is_canary(padded[guard_zone + i])) continue;
+      if (same_bits(&padded[guard_zone + i], &filler, 1)) continue;
       throw Counterexample{
           fmt::format("{} wrote to index {} of an {} of length {}. Likely cause: a loop that runs too far", function, i,
                       side, size),
@@ -112,15 +116,15 @@ Vector Checklist::call(const char* function, const Vector& input, double weight,
   std::copy_n(input.data(), std::min<Index>(input.size(), last.first_values.size()), last.first_values.begin());
   last.count = input.size();
   last.weight = weight;
-  channel_.calls.store(channel_.calls.load(std::memory_order_relaxed) + 1, std::memory_order_relaxed);
+  const double filler = ++channel_.calls % 2 == 0 ? boulder : canary;
 
-  Vector in = Vector::Constant(input.size() + 2 * guard_zone, canary);
+  Vector in = Vector::Constant(input.size() + 2 * guard_zone, filler);
   Vector out = Vector::Constant(out_size + 2 * guard_zone, canary);
   in.segment(guard_zone, input.size()) = input;
   body(&in[guard_zone], &out[guard_zone]);
-  expect_zones_intact(in, function, "input");
-  expect_zones_intact(out, function, "output");
-  if (!same_bits(&in[guard_zone], input)) {
+  expect_zones_intact(in, filler, function, "input");
+  expect_zones_intact(out, canary, function, "output");
+  if (!same_bits(&in[guard_zone], input.data(), input.size())) {
     throw Counterexample{
         fmt::format("{} changed its input {} to {}. Likely cause: it sorts or works in place, and needs a copy",
                     function, shown(input), shown(in.segment(guard_zone, input.size()))),

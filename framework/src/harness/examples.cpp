@@ -27,7 +27,7 @@ double draw_real(const unmix_parameter& parameter, Random& random) {
                            ? 2
                            : std::pow(10, 2 - std::floor(std::log10(std::abs(value) + 1e-300)));
   const double tidy = std::round(value * grain) / grain;
-  return tidy != 0 || bounded ? tidy : value;
+  return tidy != 0 || bounded ? tidy : rounded(value, 3);
 }
 
 Index draw_integer(const unmix_parameter& parameter, Random& random) {

@@ -79,7 +79,7 @@ class OperatorProbe {
   }
 
   void expect_first_results() const {
-    constexpr auto cause = "a buffer or a cache is kept from one call to the next";
+    constexpr auto cause = "a buffer or a cache is kept from one call to the next, or it reads past its input";
     expect_near(apply(first_x_), first_image_, 1e-13 * first_image_.norm(),
                 fmt::format("apply{} a second time", shown(first_x_)), cause);
     expect_near(adjoint(first_y_), first_pulled_, 1e-13 * first_pulled_.norm(),

@@ -40,7 +40,7 @@ class Recollection {
         value_(probe.value(t_)) {}
 
   void confirm() const {
-    constexpr auto cause = "Likely cause: something is kept from one call to the next";
+    constexpr auto cause = "Likely cause: something is kept from one call to the next, or it reads past its input";
     probe_.use_length(5);
     const Vector again = probe_.threshold(x_, weight);
     expect(again == t_, "threshold{} at weight {} gave {} and then {}. {}", shown(x_), weight, shown(t_), shown(again),

@@ -25,8 +25,9 @@ void expect_under_chord(PenaltyProbe& probe, const Vector& a, const Vector& b) {
   const double middle = probe.value(halfway);
   const double bound = at_a / 2 + at_b / 2 + 2 * probe.blur(at_a, at_b, a.size());
   if (middle <= bound) return;
-  const double wobble = probe.wobble(halfway);
-  expect(wobble == infinity || middle <= bound + wobble + probe.wobble(a) + probe.wobble(b),
+  // Rounding may carry the middle of two points on a wall past it.
+  const double least = std::min(middle, std::ranges::min(probe.values_within_rounding(halfway)));
+  expect(least <= bound + probe.wobble(a) + probe.wobble(b),
          "the values at {} and {} have the mean {}, but halfway between the value is {}, which is more. Likely cause: "
          "it is declared convex and is not, at least with these parameters",
          shown(a), shown(b), at_a / 2 + at_b / 2, middle);
@@ -138,14 +139,15 @@ void check_ties_at(PenaltyProbe& probe, const unmix_ties& table, const Vector& x
 
 void check_ties(PenaltyProbe& probe, const unmix_ties& table) {
   at_all_lengths(probe, 100, [&](Index count) {
-    const double tolerance = rounded(probe.list.log_uniform(1e-12, 1e-3), 1);
+    const auto any_tolerance = [&] { return rounded(probe.list.log_uniform(1e-12, 1e-3), 1); };
     Vector x = any_point(probe, count, probe.any_scale());
     const double largest = x.lpNorm<Eigen::Infinity>();
     if (largest < least_served) return;
-    check_ties_at(probe, table, x, tolerance);
-    for (const double shortfall : {4 * tolerance, tolerance / 4}) {
+    check_ties_at(probe, table, x, any_tolerance());
+    for (const double shortfall : {4.0, 0.25}) {
+      const double tolerance = any_tolerance();
       const Index j = probe.list.random.below(2) == 0 ? count - 1 : probe.list.random.below(count);
-      x[j] = std::copysign(largest * (1 - shortfall), x[j]);
+      x[j] = std::copysign(largest * (1 - shortfall * tolerance), x[j]);
       check_ties_at(probe, table, x, tolerance);
     }
   });

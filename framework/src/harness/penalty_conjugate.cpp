@@ -44,11 +44,19 @@ class ConjugateProbe {
         40, [&](double share) { from_the_rule(probe_.use_short(), log_between(least_served, most_served, share)); });
     probe_.repeat(30, [&](double) { at(probe_.draw(probe_.use_short(), probe_.any_scale())); });
     probe_.repeat(3, [&](double) { around_breaks(probe_.direction(probe_.use_short())); });
-    probe_.repeat(probe_.penalty.separable() ? 1 : 5, [&](double share) {
-      from_the_rule(probe_.use_long(probe_.penalty.separable() ? share / 2 : share), probe_.list.log_uniform(0.3, 30));
-    });
     at(Vector::Zero(probe_.use_length(3)));
     expect(slopes_accepted_ || first_refused_.empty(), "{}", first_refused_);
+    if (probe_.penalty.separable()) return;  // its long vectors are compared with their parts
+    // If no short slope has missed the domain, the long ones must not all miss it.
+    const bool never_missed = first_refused_.empty();
+    for (const double least : {0.3, 0.7}) {
+      slopes_accepted_ = false;
+      probe_.repeat(3, [&](double share) {
+        from_the_rule(probe_.use_long(least + 0.3 * share), probe_.list.log_uniform(0.3, 30));
+      });
+      expect(!never_missed || slopes_accepted_ || first_refused_.empty(), "{}", first_refused_);
+      first_refused_.clear();
+    }
   }
 
  private:
@@ -62,7 +70,7 @@ class ConjugateProbe {
     const std::optional<Vector> slope = expect_equality(x, weight, probe_.threshold(x, weight));
     if (!slope) return;
     Vector z = on_grid(*slope, exact_bits, 0);
-    at(z * (probe_.list.random.below(2) == 0 ? 1.25 : 64));
+    at(z * (probe_.list.random.below(2) == 0 ? 1.25 : std::ldexp(2, static_cast<int>(probe_.list.random.below(36)))));
     if (count == 1) return;
     z[probe_.list.random.below(2) == 0 ? count - 1 : probe_.list.random.below(count)] +=
         4 * z.lpNorm<Eigen::Infinity>();

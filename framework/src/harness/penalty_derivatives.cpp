@@ -60,6 +60,7 @@ class SlopeProbe {
     for (const double place : breaks_) step = std::min(step, std::abs(size - place) / 4);
     const double value_here = value(t);
     if (step < 1e-7 * size || !(std::abs(value_here) < overflowing)) return;
+    if (value(t + std::copysign(PenaltyProbe::wall_slack(size), t)) == infinity) return;
     const Slopes here = at(t);
     const double noise = probe_.blur(value_here, value_here) + probe_.wobble(Vector::Constant(1, t));
     for (const double side : {-1, 1}) {

@@ -209,13 +209,17 @@ double PenaltyProbe::blur(double a, double b, Index count) const {
   return (formula_rounding + rounding * (terms - 1)) * (size(a) + size(b)) + terms * value_noise_;
 }
 
+std::array<double, 4> PenaltyProbe::values_within_rounding(const Vector& x) const {
+  const Vector even = formula_rounding * x;
+  const Vector mixed = even.cwiseProduct(x.unaryExpr([](double entry) { return scatter(entry, 0); }));
+  return {value(x + even), value(x - even), value(x + mixed), value(x - mixed)};
+}
+
 double PenaltyProbe::wobble(const Vector& x) const {
   const double here = value(x);
   double most = 0;
-  for (const double side : {formula_rounding, -formula_rounding}) {
-    const Vector mixed = x.unaryExpr([&](double entry) { return entry * (1 + side * scatter(entry, 0)); });
-    for (const double there : {value(x * (1 + side)), value(mixed)})
-      most = std::max(most, there == here ? 0 : std::abs(there - here));
+  for (const double there : values_within_rounding(x)) {
+    if (std::isfinite(there - here)) most = std::max(most, std::abs(there - here));
   }
   return most;
 }

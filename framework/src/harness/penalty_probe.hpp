@@ -67,8 +67,12 @@ class PenaltyProbe {
   double error(double norm, Index count, double weight) const;
   /// The rounding in R near these values. A formula such as 1 − exp(−t) has it even where R is tiny.
   double blur(double a, double b, Index count = 1) const;
-  /// How much R changes when x is rounded otherwise. It is infinite beside a wall.
+  /// How much R changes when x is rounded otherwise, leaving walls aside.
   double wobble(const Vector& x) const;
+  /// How far past a wall near t an author's tolerance in `value` may reach.
+  static double wall_slack(double norm) { return 1e-7 * (1 + norm); }
+  /// R at x rounded in four other ways.
+  std::array<double, 4> values_within_rounding(const Vector& x) const;
   /// How much R(t) may exceed R at a kink that lies within `distance` of t. It is infinite beside a wall.
   double roughness(const Vector& t, double distance) const;
 

@@ -111,12 +111,19 @@ class Contest {
            shown(x_), weight_, shown(answer));
   }
 
-  /// What t may lose by lying just off a kink or a wall, and the rival gain by rounding.
+  /// What t may lose by lying just off a seam, a kink or a wall, and the rival gain by rounding.
   double excuse(const Vector& rival) const {
+    // A rule that takes differences of R, as the SDK's does, is a few parts in 1e6 off where two pieces meet.
+    const double at_seam = 2e-11 * t_.norm() * (x_ - t_).norm();
     const double rough = probe_.roughness(t_, error_);
-    const double wobble = probe_.wobble(rival);
-    const double at_wall = 4 * error_ * (x_ - t_).norm() + weight_ * precision * std::abs(value_);
-    return (rough < infinity ? weight_ * rough : at_wall) + (wobble < infinity ? weight_ * wobble : at_wall);
+
+    // Beyond a wall, a rival may be feasible only by the tolerance in `value`.
+    const double pull = (x_ - t_).norm();
+    const double slack = PenaltyProbe::wall_slack(t_.norm()) + error_;
+    const bool is_walled =
+        rough == infinity || (pull > 0 && probe_.value(t_ + 2 * slack / pull * (x_ - t_)) == infinity);
+    const double at_wall = is_walled ? 4 * slack * pull + weight_ * precision * std::abs(value_) : 0;
+    return at_seam + at_wall + weight_ * ((rough < infinity ? rough : 0) + probe_.wobble(rival));
   }
 
   const char* cause(const Vector& rival) const {
@@ -158,6 +165,35 @@ void check_weight_at_an_end(PenaltyProbe& probe, double weight) {
   });
 }
 
+/// Where the weight and the values are alike, a rule that couples entries is at its busiest.
+void check_in_proportion(PenaltyProbe& probe) {
+  probe.repeat(probe.penalty.separable() ? 16 : 60, [&](double share) {
+    const double weight = rounded(log_between(least_served, most_served, share));
+    const Index count = probe.use_short();
+    Contest(probe, probe.draw(count, weight * probe.list.log_uniform(0.3, 3)), weight).challenge_nearby();
+  });
+}
+
+/// An error of 1e-8 changes the cost by less than its rounding. But a rule that rounds to a float does not move at all
+/// when the weight does by that much.
+void check_resolution(PenaltyProbe& probe) {
+  constexpr double nudge = 2e-8;
+  constexpr double push = 1e-5;
+  constexpr int most_by_chance = 2;  // as when a kink lies between the two
+  int stuck = 0;
+  probe.repeat(40, [&](double share) {
+    const double weight = log_between(0.3, 5, share);
+    const Vector x = probe.list.log_uniform(0.7, 3) * probe.direction(probe.use_short());
+    const Vector t = probe.threshold(x, weight);
+    if (probe.threshold(x, weight * (1 + nudge)) != t) return;
+    const double expected = (probe.threshold(x, weight * (1 + push)) - t).norm() * nudge / push;
+    expect(expected < 2 * precision * x.norm() || ++stuck <= most_by_chance,
+           "threshold{} is {} at weight {} and again at {}, but should move by {:.2g}. Likely cause: it computes in "
+           "single precision, or its iteration stops early",
+           shown(x), shown(t), weight, weight * (1 + nudge), expected);
+  });
+}
+
 /// A penalty of the whole vector bites at weights up to its length times those that bite on one entry.
 void check_long_vectors(PenaltyProbe& probe) {
   probe.repeat(probe.penalty.separable() ? 3 : 10, [&](double share) {
@@ -193,6 +229,8 @@ void check_rule(PenaltyProbe& probe) {
     check_weights(probe, 0.05, 10, 30);
     check_weights(probe, least_served, 0.05, 40);
     check_weight_at_an_end(probe, least_served);
+    check_in_proportion(probe);
+    check_resolution(probe);
     check_long_vectors(probe);
   });
   probe.list.run("jumps", [&] {
