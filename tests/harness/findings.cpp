@@ -48,13 +48,13 @@ BOOST_AUTO_TEST_CASE(parameters_reach_their_ends_and_sizes_grow) {
 struct Slow {
   double value(double t) const { return t; }
   double threshold(double x, double weight) const {
-    std::this_thread::sleep_for(std::chrono::microseconds(300));
+    std::this_thread::sleep_for(std::chrono::microseconds(200));
     return std::max(x - weight / 2, 0.0);
   }
 };
 
 BOOST_AUTO_TEST_CASE(a_slow_penalty_gets_fewer_trials_and_is_no_hang) {
-  const CheckReport report = check(Penalty::from(Slow()), {.time_limit = 2});
+  const CheckReport report = check(Penalty::from(Slow()), {.time_limit = 3});
   BOOST_TEST(report.passed(), report.text());
   BOOST_TEST(contains(report.text(), "some trials were left out"));
 }

@@ -143,9 +143,10 @@ Vector Checklist::call(const char* function, const Vector& input, double weight,
   return out.segment(guard_zone, out_size);
 }
 
-void Checklist::expect_thread_safe(const std::function<Vector(int)>& work) {
+void Checklist::expect_thread_safe(const std::function<Vector(int)>& work) const {
   constexpr double seconds = 0.006;
-  const std::array alone{work(0), work(1), work(2), work(3)};
+  const auto attempt = [&](int k) { return show_life(), work(k); };
+  const std::array alone{attempt(0), attempt(1), attempt(2), attempt(3)};
   const Stopwatch watch;
   std::vector<std::future<Vector>> threads(4);
   for (int k = 0; k < 4; ++k) {
@@ -154,7 +155,7 @@ void Checklist::expect_thread_safe(const std::function<Vector(int)>& work) {
       for (int round = 0; round < 3 || watch.seconds() < seconds; ++round) {
         // A thread that wakes interrupts another in mid-call, so calls overlap even on one core.
         if (k > 0) std::this_thread::sleep_for(std::chrono::microseconds(100));
-        if (Vector found = work(k); !agree(found, alone.at(k), 1e-12)) return found;
+        if (Vector found = attempt(k); !agree(found, alone.at(k), 1e-12)) return found;
       }
       return alone.at(k);
     });

@@ -80,7 +80,9 @@ class Checklist {
   Indices telling_places(Index count);
 
   /// Throws unless work(k) gives the same on four threads at once as on one, for each k below 4.
-  static void expect_thread_safe(const std::function<Vector(int)>& work);
+  void expect_thread_safe(const std::function<Vector(int)>& work) const;
+  /// For calls that do not go through call(), so that many slow ones are not taken for a hang.
+  void show_life() const { ++channel_.calls; }
 
   Random random;
   /// The seconds that one run of trials may take, so that a slow plugin gets fewer trials and not a long wait.

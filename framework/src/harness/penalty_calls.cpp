@@ -72,7 +72,7 @@ class Recollection {
 void check_threads(PenaltyProbe& probe) {
   const Vector x = 3 * probe.list.random.normal(probe.use_length(400));
   const auto* conjugate = probe.penalty.convex() ? probe.capability<unmix_conjugate>(UNMIX_CONJUGATE) : nullptr;
-  Checklist::expect_thread_safe([&](int k) {
+  probe.list.expect_thread_safe([&](int k) {
     const Vector scaled = (k + 1) * x;
     Vector out = Vector::Zero(x.size() + 2);
     const unmix_entries given = probe.entries(scaled.data(), x.size());
@@ -89,9 +89,10 @@ void check_descent(PenaltyProbe& probe) {
   const Vector entries = 0.2 * probe.list.random.normal(12 * cols);
   const Vector y = 2 * probe.list.random.normal(12);
   const Model model{.alpha = probe.list.log_uniform(0.03, 1), .beta = 1, .u_penalty = probe.penalty};
+  const auto alive = [&](const Progress&) { return probe.list.show_life(), true; };
   const Solution found =
       solve(matrix_operator(Array({entries.begin(), entries.end()}, {12, cols})), Array({y.begin(), y.end()}, {12}),
-            model, {.method = Method::alternating, .max_iter = 15, .inner_u = 3, .inner_v = 1});
+            model, {.method = Method::alternating, .max_iter = 15, .inner_u = 3, .inner_v = 1, .callback = alive});
   expect(found.status != Status::diverged, "on a 12x{} problem: {}", cols, found.message);
   for (std::size_t k = 1; k < found.history.size(); ++k) {
     expect(found.history[k] <= found.history[k - 1] + 1e-9 * std::abs(found.history[k - 1]),

@@ -5,6 +5,9 @@
 namespace unmix::internal {
 namespace {
 
+/// A relative distance that is clear of a break's rounding, and within the error allowed.
+constexpr double beside = 1e-10;
+
 /// The rule's answer at one x and weight, and points that might cost less.
 class Contest {
  public:
@@ -207,7 +210,6 @@ void check_long_vectors(PenaltyProbe& probe) {
 
 /// Beside a true jump, the answer from the other side costs more. A band round each break is searched as well.
 void check_breaks(PenaltyProbe& probe, double weight) {
-  constexpr double beside = 1e-10;
   const Vector direction = probe.direction(probe.use_short());
   for (const double place : probe.rule_breaks(direction, weight)) {
     const Vector below = probe.threshold(place * (1 - beside) * direction, weight);
@@ -218,6 +220,17 @@ void check_breaks(PenaltyProbe& probe, double weight) {
       const Contest contest(probe, size * direction, weight);
       contest.challenge(size < place ? above : below);
       contest.challenge_nearby();
+    }
+  }
+}
+
+/// A rule may run smoothly past a break in the value that it ought to stop at, as when two pieces do not meet.
+void check_seams(PenaltyProbe& probe, double weight) {
+  const Vector direction = probe.direction(probe.use_short());
+  for (const double place : probe.value_breaks(direction)) {
+    for (const double size : band_around(place, 1e-5, probe.list.random)) {
+      const Contest contest(probe, size * direction, weight);
+      for (const double side : {-beside, beside}) contest.challenge(place * (1 + side) * direction);
     }
   }
 }
@@ -234,6 +247,7 @@ void check_rule(PenaltyProbe& probe) {
     check_long_vectors(probe);
   });
   probe.list.run("jumps", [&] {
+    probe.repeat(2, [&](double share) { check_seams(probe, rounded(log_between(0.01, 1, share))); });
     probe.repeat(6, [&](double share) { check_breaks(probe, rounded(log_between(0.03, 30, share))); });
     probe.repeat(6, [&](double share) { check_breaks(probe, rounded(log_between(least_served, most_served, share))); });
   });
