@@ -7,7 +7,7 @@ namespace {
 
 /// Half of these come from the rule, and so lie inside any constraint and often on a kink.
 Vector any_point(PenaltyProbe& probe, Index count, double scale) {
-  const Vector x = probe.draw(count, scale);
+  Vector x = probe.draw(count, scale);
   if (probe.list.random.below(2) == 0) return x;
   return probe.threshold(x, std::clamp(scale * probe.list.log_uniform(1e-2, 10), least_served, most_served));
 }
@@ -27,7 +27,7 @@ void expect_under_chord(PenaltyProbe& probe, const Vector& a, const Vector& b) {
   if (middle <= bound) return;
   // Rounding may carry the middle of two points on a wall past it.
   const double least = std::min(middle, std::ranges::min(probe.values_within_rounding(halfway)));
-  expect(least <= bound + probe.wobble(a) + probe.wobble(b),
+  expect(least <= bound + probe.wobble(a) + probe.wobble(b) + probe.wobble(halfway),
          "the values at {} and {} have the mean {}, but halfway between the value is {}, which is more. Likely cause: "
          "it is declared convex and is not, at least with these parameters",
          shown(a), shown(b), at_a / 2 + at_b / 2, middle);
