@@ -161,8 +161,14 @@ class DerivedRule : public Struct {
     return golden(a, start, b, cost);
   }
 
+  /// The second divided difference of the cost over three samples, which is 1 where R is straight.
+  static double stiffness_of(const Sample* three, const Cost& cost) {
+    const auto slope = [&](Sample a, Sample b) { return cost(b, a) / (b.t - a.t); };
+    return (slope(three[1], three[2]) - slope(three[0], three[1])) / (three[2].t - three[0].t);
+  }
+
   template <int Cells>
-  void search(Sample from, Sample to, const Cost& cost, Sample& best) const {
+  void search(Sample from, Sample to, const Cost& cost, Sample& best, int zooms = 2) const {
     std::array<Sample, Cells + 22> samples;
     int count = 0;
     samples[count++] = from;
@@ -174,13 +180,23 @@ class DerivedRule : public Struct {
     for (int k = 1; k < Cells; ++k) samples[count++] = at(from.t + (to.t - from.t) * k / Cells);
     samples[count++] = to;
     if (cost(from, best) < 0) best = from;
+    int winner = 0;
     for (int k = 1; k < count; ++k) {
       const Sample after = samples[std::min(k + 1, count - 1)];
       if (!(cost(samples[k], samples[k - 1]) <= 0 && cost(samples[k], after) <= 0)) continue;
       if (monotone_ && cost({after.t, samples[k - 1].value}, best) > 0) continue;  // nothing in these cells can win
       const Sample dip = refine(samples[k - 1].t, samples[k], after.t, cost);
       // A refined point is the more exact, even where rounding hides its gain.
-      if (cost(dip, best) <= (best.t == to.t ? 4 * epsilon * cost.weight * std::abs(dip.value) : 0)) best = dip;
+      if (cost(dip, best) <= (best.t == to.t ? 4 * epsilon * cost.weight * std::abs(dip.value) : 0)) {
+        best = dip;
+        winner = k;
+      }
+    }
+    // A dip much flatter than (t − x)² may be two wells that the samples do not tell apart.
+    if (zooms > 0 && winner > 0 && winner + 1 < count && stiffness_of(&samples[winner - 1], cost) < 0.3) {
+      Sample closer = best;
+      search<32>(samples[std::max(winner - 3, 0)], samples[std::min(winner + 3, count - 1)], cost, closer, zooms - 1);
+      if (cost(closer, best) < -4 * cost.weight * (noise_ + epsilon * std::abs(best.value))) best = closer;
     }
     if (from.t == least_.t || cost(from, samples[1]) > 0) return;
     const Sample dip = refine(from.t, from, samples[1].t, cost);
