@@ -34,13 +34,13 @@ endforeach()
 
 add_subdirectory(release)
 
-# The harness against a slice of the textbook plugins' mutants. A process is slow to start under the sanitizers.
+# The harness against the textbook plugins' mutants. Its thousands of processes are too slow under the sanitizers.
 add_executable(mutation_test mutation/main.cpp mutation/transcript.cpp)
 target_link_libraries(mutation_test PRIVATE unmix unmix_internal ${CMAKE_DL_LIBS})
 set_target_properties(mutation_test PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
 add_dependencies(mutation_test textbook)
 if(NOT UNMIX_SANITIZE)
-  add_test(NAME harness/mutation COMMAND mutation_test $<TARGET_FILE:textbook> 4)
+  add_test(NAME harness/mutation COMMAND mutation_test $<TARGET_FILE:textbook>)
 endif()
 
 # fuzz/run builds this with clang. Here it is only kept compiling.

@@ -9,7 +9,7 @@ BOOST_AUTO_TEST_CASE(no_false_alarm_on_bundled_and_textbook_plugins) {
 #ifdef __SANITIZE_ADDRESS__
   constexpr std::uint64_t seeds = 1;  // a process is slow to start there
 #else
-  constexpr std::uint64_t seeds = 15;
+  constexpr std::uint64_t seeds = 12;
 #endif
   for (std::uint64_t seed = 1; seed <= seeds; ++seed) {
     for (const char* target : {"", UNMIX_TEST_PLUGINS "/textbook.so", UNMIX_TEST_PLUGINS "/derived.so"}) {

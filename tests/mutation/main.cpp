@@ -1,8 +1,8 @@
 /// Makes every change at every mutation point of the textbook plugins, and counts how many the harness catches.
 ///
-///     mutation_test LIBRARY [STRIDE [SEED [PLUGIN]]]
+///     mutation_test LIBRARY [SEED [PLUGIN]]
 ///
-/// It takes every STRIDE-th mutant, prints each survivor, and fails if they are over 2% of those that change a result.
+/// It prints each survivor, and fails if they are over 2% of those that change a result.
 #include <dlfcn.h>
 #include <fmt/format.h>
 #include <unmix/harness.hpp>
@@ -34,14 +34,13 @@ std::string compare(const unmix::Registry& registry, const unmix_plugin& plugin,
   return child.messages.empty() ? "" : child.messages[0][0];
 }
 
-Tally run(const std::string& library, int stride, std::uint64_t seed, const std::string& only) {
+Tally run(const std::string& library, std::uint64_t seed, const std::string& only) {
   unmix::Registry registry;
   const std::size_t bundled = registry.plugins().size();
   registry.load(library);
   // Children inherit the library, and the switch with it.
   auto& active = *static_cast<Switch*>(dlsym(dlopen(library.c_str(), RTLD_NOW), "mutation_switch"));
   Tally tally;
-  int number = 0;
   for (const unmix::PluginInfo& info : std::span(registry.plugins()).subspan(bundled)) {
     const unmix_plugin& plugin = *info.table;
     if (!only.empty() && only != plugin.name) continue;
@@ -51,7 +50,6 @@ Tally run(const std::string& library, int stride, std::uint64_t seed, const std:
     for (const auto& [id, point] : points) {
       const std::vector<const char*> changes = changes_of(point.kind);
       for (int change = 0; change < std::ssize(changes); ++change) {
-        if (number++ % stride != 0) continue;
         active = {id, change};
         const std::string changed = compare(registry, plugin, original);
         const auto reports = unmix::check(plugin.name, {.seed = seed, .time_limit = 60, .plugins = {library}});
@@ -72,8 +70,8 @@ Tally run(const std::string& library, int stride, std::uint64_t seed, const std:
 
 int main(int count, char** words) try {
   const std::vector<std::string> given(words, words + count);
-  const Tally tally = run(std::filesystem::absolute(given.at(1)), count > 2 ? std::stoi(given[2]) : 1,
-                          count > 3 ? std::stoull(given[3]) : 1, count > 4 ? given[4] : "");
+  const Tally tally =
+      run(std::filesystem::absolute(given.at(1)), count > 2 ? std::stoull(given[2]) : 1, count > 3 ? given[3] : "");
   fmt::print("{} mutants; {} change a result, and {} of those are caught. {} of the others are caught too.\n",
              tally.made, tally.changed, tally.caught, tally.caught_unchanged);
   return tally.changed > 0 && 100 * tally.caught >= 98 * tally.changed ? 0 : 1;
