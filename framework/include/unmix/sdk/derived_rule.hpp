@@ -59,9 +59,14 @@ class DerivedRule : public Struct {
       const double high = std::min(x + radius, walls_[1]);
       search<256>(at(low), at(high), cost, best);
       // Wells are narrower nearer to zero.
-      for (double span = radius / 8; span > 1e-6 * radius && low < span && -span < high; span /= 8) {
+      for (double span = radius / 8; span > 1e-10 * radius && low < span && -span < high; span /= 8) {
         search<64>(at(std::max(low, -span)), at(std::min(high, span)), cost, best);
       }
+      // A small weight puts two wells close together about a kink, where only the values near x bound the move.
+      double span = radius;
+      for (int round = 0; round < 12; ++round)
+        span = std::min(span, reach(std::min(at(x - span).value, at(x + span).value)));
+      if (span < radius / 8) search<32>(at(std::max(low, x - span)), at(std::min(high, x + span)), cost, best);
     }
     // Rounding in R must not pass for a gain over zero.
     const Sample zero = least_.t == 0 ? least_ : at(0);
@@ -145,6 +150,8 @@ class DerivedRule : public Struct {
           std::abs(now.t + step - (a + b) / 2) > std::abs(b - a) / 2 + slack) {
         break;
       }
+      // Where rounding in R swamps the differences, comparing costs is the more exact.
+      if (cost.weight * blur > h * h * stiffness) break;
       now = at(now.t + step);
       if (std::abs(step) <= 1e-6 * std::min(std::abs(now.t), std::abs(cost.x - now.t)) + slack) {
         if (cost(now, start) <= cost.weight * blur) return now;
@@ -154,25 +161,42 @@ class DerivedRule : public Struct {
     return golden(a, start, b, cost);
   }
 
+  /// The second divided difference of the cost over three samples, which is 1 where R is straight.
+  static double stiffness_of(const Sample* three, const Cost& cost) {
+    const auto slope = [&](Sample a, Sample b) { return cost(b, a) / (b.t - a.t); };
+    return (slope(three[1], three[2]) - slope(three[0], three[1])) / (three[2].t - three[0].t);
+  }
+
   template <int Cells>
-  void search(Sample from, Sample to, const Cost& cost, Sample& best) const {
-    std::array<Sample, Cells + 14> samples;
+  void search(Sample from, Sample to, const Cost& cost, Sample& best, int zooms = 2) const {
+    std::array<Sample, Cells + 22> samples;
     int count = 0;
     samples[count++] = from;
-    // A large weight puts the minimiser very near the least point.
-    for (int k = monotone_ && from.t == least_.t ? 12 : 0; k > 0; --k) {
-      samples[count++] = at(from.t + std::ldexp((to.t - from.t) / Cells, -4 * k));
+    // A large weight puts the minimiser very near the least point. A well that only just beats that point lies behind
+    // a hump at a third of its distance, so the last samples are a factor of 2 apart.
+    for (int k = monotone_ && from.t == least_.t ? 48 : 0; k > 0; k -= k > 12 ? 4 : k > 10 ? 2 : 1) {
+      samples[count++] = at(from.t + std::ldexp((to.t - from.t) / Cells, -k));
     }
     for (int k = 1; k < Cells; ++k) samples[count++] = at(from.t + (to.t - from.t) * k / Cells);
     samples[count++] = to;
     if (cost(from, best) < 0) best = from;
+    int winner = 0;
     for (int k = 1; k < count; ++k) {
       const Sample after = samples[std::min(k + 1, count - 1)];
       if (!(cost(samples[k], samples[k - 1]) <= 0 && cost(samples[k], after) <= 0)) continue;
       if (monotone_ && cost({after.t, samples[k - 1].value}, best) > 0) continue;  // nothing in these cells can win
       const Sample dip = refine(samples[k - 1].t, samples[k], after.t, cost);
       // A refined point is the more exact, even where rounding hides its gain.
-      if (cost(dip, best) <= (best.t == to.t ? 4 * epsilon * cost.weight * std::abs(dip.value) : 0)) best = dip;
+      if (cost(dip, best) <= (best.t == to.t ? 4 * epsilon * cost.weight * std::abs(dip.value) : 0)) {
+        best = dip;
+        winner = k;
+      }
+    }
+    // A dip much flatter than (t − x)² may be two wells that the samples do not tell apart.
+    if (zooms > 0 && winner > 0 && winner + 1 < count && stiffness_of(&samples[winner - 1], cost) < 0.3) {
+      Sample closer = best;
+      search<32>(samples[std::max(winner - 3, 0)], samples[std::min(winner + 3, count - 1)], cost, closer, zooms - 1);
+      if (cost(closer, best) < -4 * cost.weight * (noise_ + epsilon * std::abs(best.value))) best = closer;
     }
     if (from.t == least_.t || cost(from, samples[1]) > 0) return;
     const Sample dip = refine(from.t, from, samples[1].t, cost);
