@@ -52,7 +52,7 @@ file(GLOB suites CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}
      plugins/*.cpp operators/*.cpp host/*.cpp engine/*.cpp checks/*.cpp harness/*.cpp tuning/*.cpp io/*.cpp)
 if(UNMIX_SANITIZE)
   # AddressSanitizer has its own malloc, and large problems take it many minutes.
-  list(REMOVE_ITEM suites engine/allocation.cpp engine/effort.cpp)
+  list(REMOVE_ITEM suites engine/allocation.cpp engine/effort.cpp engine/recorded.cpp)
 endif()
 add_executable(unmix_tests ${suites})
 unmix_compile_by_folder(unmix_tests)

@@ -62,6 +62,11 @@ void Run::poll() {
   if (current->time_limit_ < infinity && current->seconds() > current->time_limit_) throw Stopped{false};
 }
 
+std::atomic<double>& Run::gram_work() {
+  static std::atomic<double> work = 0;
+  return work;
+}
+
 Index& Run::products() {
   thread_local Index count = 0;
   return count;

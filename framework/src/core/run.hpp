@@ -32,6 +32,8 @@ class Run {
   static const std::atomic<bool>* interrupt();
   /// How many applications of an operator this thread has made. Callers take differences.
   static Index& products();
+  /// The multiply-adds of the dense kernels, on every thread.
+  static std::atomic<double>& gram_work();
 
  private:
   int threads_;

@@ -23,6 +23,7 @@ Panel panel(const Expression& block) {
 template <class Body>
 void for_column_ranges(Index columns, Index work, const Body& body) {
   if (columns == 0 || work == 0) return;
+  Run::gram_work() += static_cast<double>(columns * work);
   const Index parts = std::clamp<Index>(std::min(columns * work / 500000, columns / 16), 1, 8);
   parallel_for(parts, [&](Index k) { body(columns * k / parts, columns * (k + 1) / parts - columns * k / parts); });
 }
@@ -31,6 +32,7 @@ void for_column_ranges(Index columns, Index work, const Body& body) {
 template <class Expression>
 void add_lower_gram(const Expression& a, Block c) {
   constexpr Index group = 4;
+  Run::gram_work() += static_cast<double>(a.rows() * a.size()) / 2;
   const Index strips = (a.rows() + strip_height - 1) / strip_height;
   const auto height = [&](Index strip) { return std::min(strip_height, a.rows() - strip * strip_height); };
   Vector room(strips * strip_height * std::min(gram_batch, a.cols()) + 8);
@@ -85,6 +87,7 @@ Matrix gram(const ConstBlock& a) {
 
 bool Cholesky::factor(Matrix matrix) {
   lower_ = std::move(matrix);
+  Run::gram_work() += static_cast<double>(lower_.rows() * lower_.size()) / 6;
   return lower_.size() == 0 || (kernels().cholesky(panel(lower_)) && lower_.diagonal().allFinite());
 }
 
