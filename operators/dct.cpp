@@ -7,6 +7,7 @@
 #include <mutex>
 
 #include "fftw_memory.hpp"
+#include "orthonormal.hpp"
 
 namespace {
 
@@ -14,7 +15,7 @@ using unmix::Index;
 using unmix::Input;
 using unmix::Output;
 
-class Dct {
+class Dct : public operators::Orthonormal {
  public:
   static constexpr auto name = "dct";
   static constexpr auto help = "a signal from its orthonormal cosine coefficients; any shape";
@@ -65,7 +66,6 @@ class Dct {
             .domain_shape = shape_,
             .range_shape = shape_};
   }
-  unmix::NormBounds norm() const { return {1, 1}; }
 
   void apply(Input x, Output y) {
     for (Index k = 0; k < size_; ++k) buffer_.get()[k] = scales_[k].first * x[k];

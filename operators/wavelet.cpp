@@ -5,6 +5,8 @@
 #include <bit>
 #include <complex>
 
+#include "orthonormal.hpp"
+
 namespace {
 
 using unmix::Index;
@@ -47,7 +49,7 @@ std::vector<double> scaling_filter(int n) {
   return filter;
 }
 
-class Wavelet {
+class Wavelet : public operators::Orthonormal {
  public:
   static constexpr auto name = "wavelet";
   static constexpr auto help = "a signal or image from its orthonormal wavelet coefficients";
@@ -86,7 +88,6 @@ class Wavelet {
             .domain_shape = shape_,
             .range_shape = shape_};
   }
-  unmix::NormBounds norm() const { return {1, 1}; }
 
   void apply(Input x, Output y) {
     std::ranges::copy(x, y.begin());

@@ -3,6 +3,7 @@
 #include "commands.hpp"
 #include "console.hpp"
 #include "core/arrays.hpp"
+#include "host/lookup.hpp"
 #include "inputs.hpp"
 #include "io/csv.hpp"
 #include "model/setup.hpp"
@@ -14,47 +15,93 @@ using namespace internal;
 
 struct Apply {
   InputOptions inputs;
+  ModelOptions model;
   std::string out;
   bool adjoint = false;
   bool with_ids = false;
   bool quiet = false;
   int threads = 0;
 
-  /// A saved result gives its prediction, T(u + v) and the intercept.
-  Labelled forward() {
+  /// A saved result gives its prediction: Au + Bv and the intercept.
+  Labelled forward(const Context& context) {
     inputs.tables.table.only = saved_names(inputs.data, inputs.replaceable());
-    const Predictors read = inputs.predictors();
-    inputs.tables.table.only.clear();
-    const SavedResult saved = in_order_of(
-        read.columns, read_result(inputs.data, inputs.tables.expecting(read.columns.size), {"basis", "fit_intercept"}),
-        inputs.data);
-    if ((saved.settings.contains("basis") && saved.u_signal.size() == 0) ||
-        (saved.settings.contains("fit_intercept") && saved.intercept.size() == 0)) {
+    Sources sources = inputs.sources();
+    const Predictors read = open_T(sources);
+    SavedResult saved =
+        read_result(inputs.data, without_choice().expecting(read.columns.size), ModelOptions::setting_names());
+    model.complete(saved.settings, Source(inputs.data).file);
+    const bool has_v = saved.v.size() > 0 && model.v_penalty != "none";
+    if ((!model.basis_of_u().empty() && saved.u_signal.size() == 0) ||
+        (has_v && !model.basis_of_v().empty() && saved.v_signal.size() == 0) ||
+        (model.intercept && saved.intercept.size() == 0)) {
       throw InputError(
           inputs.data +
           " lacks the signals or the intercept that its model needs to predict; solve on from it, with --start");
     }
-    const Array signal = saved.u_signal.size() > 0 ? sum_of(saved.u_signal, saved.v_signal) : sum_of(saved.u, saved.v);
-    return {.values = sum_of(internal::apply(read.T, signal, false), saved.intercept), .ids = read.rows.ids};
+    std::optional<Predictors> of_v;
+    sources.tables.table.only = saved.v_names;
+    sources.data_shape = read.T.layout().range_shape;
+    if (has_v && !model.v_operator.empty()) of_v = sources.open_predictors(model.v_operator, {}, false);
+    sources.require_named_columns();
+    saved =
+        in_order_of(read.columns, of_v ? std::optional(of_v->columns) : std::nullopt, std::move(saved), inputs.data);
+    const Array& u = saved.u_signal.size() > 0 ? saved.u_signal : saved.u;
+    const Array& v = saved.v_signal.size() > 0 ? saved.v_signal : saved.v;
+    if (!of_v && v.size() > 0 && v.size() != u.size())
+      throw InputError(
+          fmt::format("u and v in {} differ in length, so v needs its own operator: give --v-operator", inputs.data));
+    Array image = internal::apply(context, read.T, of_v ? u : sum_of(u, v), false);
+    if (of_v) image = sum_of(image, image_of_v(context, read, *of_v, v));
+    return {.values = sum_of(image, saved.intercept),
+            .ids = of_v && read.rows.ids.keys.empty() ? of_v->rows.ids : read.rows.ids};
+  }
+
+  ReadOptions without_choice() const {
+    ReadOptions options = inputs.tables;
+    options.table.only.clear();
+    return options;
+  }
+
+  /// A bare name such as identity takes the shape of u.
+  Predictors open_T(Sources sources) const {
+    if (!is_path(inputs.map) && inputs.map == name_in(inputs.map)) {
+      const SavedResult saved = read_result(inputs.data, without_choice());
+      sources.data_shape = (saved.u_signal.size() > 0 ? saved.u_signal : saved.u).shape();
+    }
+    Predictors read = sources.open_predictors(inputs.map);
+    warn_of(read.remarks);
+    return read;
+  }
+
+  /// In the order of T's rows, and NaN in one that v's operator lacks.
+  static Array image_of_v(const Context& context, const Predictors& T, const Predictors& of_v, const Array& v) {
+    std::array image{RowInput{of_v.rows.name, internal::apply(context, of_v.T, v, false), of_v.rows.ids}};
+    Names remarks = of_v.remarks;
+    match_rows(T.rows, image, remarks);
+    warn_of(remarks);
+    if (image[0].values.size() == T.rows.size) return image[0].values;
+    throw InputError(fmt::format("the operator of u has {} rows, but that of v has {}", T.rows.size, of_v.rows.size));
   }
 
   /// A row that is left out adds nothing to the sums.
-  Labelled backward() const {
+  Labelled backward(const Context& context) const {
+    if (!model.v_operator.empty()) throw InputError("--v-operator is for a saved result, and cannot go with --adjoint");
     const Sources sources = inputs.sources();
     const MatchedRows rows = read_rows(sources, inputs.map, inputs.data);
     sources.require_named_columns();
     warn_of(rows.remarks);
-    return {.values = internal::apply(rows.predictors.T, with_entries(rows.y, missing_entries(rows.y), 0), true),
-            .ids = {rows.predictors.columns.ids.keys, "name"}};
+    return {
+        .values = internal::apply(context, rows.predictors.T, with_entries(rows.y, missing_entries(rows.y), 0), true),
+        .ids = {rows.predictors.columns.ids.keys, "name"}};
   }
 
   int run() {
     const std::optional<OutputFile> file = out.empty() ? std::nullopt : std::optional(array_file(out));
-    const Run limits(threads);
+    const Context context(threads);
     if (file) inputs.tables.outputs = {file->path()};
     if (with_ids && file && (file->extension() == ".npy" || file->extension() == ".png"))
       throw InputError(fmt::format("--with-ids needs a .csv, .npz or .mat file, since {} has no room for ids", out));
-    Labelled result = adjoint ? backward() : forward();
+    Labelled result = adjoint ? backward(context) : forward(context);
     if (with_ids && result.ids.keys.empty()) {
       throw InputError(fmt::format("--with-ids finds no {} in {}; give {}", adjoint ? "names of columns" : "ids",
                                    inputs.map,
@@ -76,6 +123,8 @@ struct Apply {
 Action apply_command(Command& command) {
   const auto state = std::make_shared<Apply>();
   command.flag("--adjoint", state->adjoint, "Apply the adjoint of T");
+  command.option("--v-operator", "OPERATOR", "The operator of a saved result's v (the one that it names)",
+                 state->model.v_operator);
   command.flag("--with-ids", state->with_ids, "Put the ids of T's rows beside the values");
   command.option("--threads", "N", "The most threads (every core)", state->threads);
   command.option("--out", "FILE", "A .npy, .npz, .mat, .csv or .png file (standard output, as CSV)", state->out);

@@ -32,10 +32,10 @@ struct Demo {
   int run() {
     report.prepare();
     const Recipe recipe;
-    const Synthetic problem = make_synthetic(recipe, seed);
+    const Synthetic problem = make_synthetic(Context(), recipe, seed);
     const Solution solution = solve(problem.T, problem.y, {});
     const Labels labels{"unmix demo", "p = 0.5, q = 2"};
-    report.write_page([&] { return html_report(solution, labels, domain_array(problem.T, problem.u)); });
+    report.write_page([&] { return html_report(solution, labels, domain_array(*plugin_map(problem.T), problem.u)); });
     const auto as_text = [&] {
       return fmt::format("y = T(u + v) for a random {}x{} T, {} spikes in u, and a dense v of norm {}.\n\n{}\n{}",
                          recipe.rows, recipe.cols, recipe.spikes, recipe.noise, side_by_side(problem.u, solution.u),

@@ -15,8 +15,14 @@ namespace {
 /// Reads T and the inputs that have a value for each of its rows, y first.
 class RowReader {
  public:
-  RowReader(const Sources& sources, std::string map, Names files)
-      : sources_(sources), map_(std::move(map)), files_(std::move(files)), T_(sources.open_predictors(map_, files_)) {}
+  RowReader(const Sources& sources, std::string map, Names files, std::optional<Predictors> of_v)
+      : sources_(sources),
+        map_(std::move(map)),
+        files_(std::move(files)),
+        T_(sources.open_predictors(map_, files_)),
+        of_v_(std::move(of_v)) {
+    if (of_v_) remarks_ = of_v_->remarks;
+  }
 
   MatchedRows read() {
     try {
@@ -86,10 +92,13 @@ class RowReader {
       if (k == 0 && !is_beside_T(files_[k])) remark_on_shared_columns(table);
       inputs[k] = {files_[k], table.values, names_of_entries(table)};
     }
+    if (of_v_) inputs.push_back(numbered_rows(of_v_->rows));
     Names left_out = match_rows(T_.rows, inputs, remarks_);
+    if (of_v_ && of_v_->matrix.size() > 0) of_v_->T = matrix_operator(with_rows(of_v_->matrix, inputs.back().values));
     require_size(inputs[0].values);
     Names all = remarks();
-    return {std::move(T_), inputs[0].values, inputs[1].values, inputs[2].values, std::move(left_out), std::move(all)};
+    return {std::move(T_),       inputs[0].values, inputs[1].values, inputs[2].values,
+            std::move(left_out), std::move(all),   std::move(of_v_)};
   }
 
   void require_size(const Array& y) const {
@@ -100,7 +109,7 @@ class RowReader {
     }
     if (y.size() == T_.rows.size) return;
     try {
-      range_vector(T_.T, y, "y");
+      range_vector(*plugin_map(T_.T), y, "y");
     } catch (const InputError& error) {
       const bool may_have_header = y.size() == T_.rows.size + 1 && !T_.columns.ids.keys.empty() && remarks().empty();
       const bool may_have_ids = y.shape().size() == 2 && y.shape()[0] == T_.rows.size;
@@ -114,6 +123,7 @@ class RowReader {
   std::string map_;
   Names files_;
   Predictors T_;
+  std::optional<Predictors> of_v_;
   Names remarks_;
 };
 
@@ -127,8 +137,8 @@ void InputOptions::declare(Command& command, const std::string& second, const st
 }
 
 MatchedRows read_rows(const Sources& sources, const std::string& map, const std::string& data,
-                      const std::string& weights, const std::string& folds) {
-  return RowReader(sources, map, {data, weights, folds}).read();
+                      const std::string& weights, const std::string& folds, std::optional<Predictors> of_v) {
+  return RowReader(sources, map, {data, weights, folds}, std::move(of_v)).read();
 }
 
 Predictors InputOptions::predictors() const {
@@ -141,12 +151,23 @@ Predictors InputOptions::predictors() const {
 
 Inputs InputOptions::read(const std::string& command, const ModelOptions& options, const std::string& folds) const {
   Sources from = sources();
-  MatchedRows rows = read_rows(from, map, data, options.data_weights, to_real(folds) ? "" : folds);
+  const std::string labels = to_real(folds) ? "" : folds;
+  std::optional<Predictors> of_v;
+  if (!options.v_operator.empty() && options.v_penalty != "none") {
+    Sources of_its_own = from;
+    of_its_own.tables.table.only = v_names;
+    of_v = of_its_own.open_predictors(options.v_operator, {data, options.data_weights, labels}, false);
+  }
+  MatchedRows rows = read_rows(from, map, data, options.data_weights, labels, std::move(of_v));
   from.tables.table.only.clear();
   const Operator& T = rows.predictors.T;
   Axis& columns = rows.predictors.columns;
-  if (!options.basis.empty()) columns.ids = {};  // u and v are then coefficients
-  Model model = options.model(from, T);
+  std::optional<Axis> v_columns;
+  if (rows.of_v || options.basis_of_u() != options.basis_of_v()) v_columns = rows.of_v ? rows.of_v->columns : columns;
+  // The entries of a part with a basis are coefficients, which have no names.
+  if (!options.basis_of_u().empty()) columns.ids = {};
+  if (!options.basis_of_v().empty() && v_columns) v_columns->ids = {};
+  Model model = options.model(from, T, rows.of_v ? std::optional(rows.of_v->T) : std::nullopt);
   model.data_weights = rows.weights;
   if (!options.u_weights.empty()) {
     const Labelled weights = read_labelled(options.u_weights, from.tables.expecting(columns.size));
@@ -161,6 +182,7 @@ Inputs InputOptions::read(const std::string& command, const ModelOptions& option
           std::move(model),
           rows.folds,
           columns,
+          v_columns,
           {fmt::format("unmix {} {} {}", command, map, data), options.description(), columns.ids.keys, rows.left_out}};
 }
 

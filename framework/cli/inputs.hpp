@@ -14,7 +14,9 @@ struct ModelOptions {
   /// lie.
   void complete(const internal::Settings& saved, const std::filesystem::path& result);
   /// Without the weights on rows and columns, which must be matched with them.
-  Model model(const Sources& sources, const Operator& T) const;
+  Model model(const Sources& sources, const Operator& T, const std::optional<Operator>& B) const;
+  const std::string& basis_of_u() const { return u_basis.empty() ? basis : u_basis; }
+  const std::string& basis_of_v() const { return v_basis.empty() ? basis : v_basis; }
   /// As in "p = 1, q = 2".
   std::string description() const;
   /// What a result stores of the model, and the names under which it does.
@@ -31,6 +33,9 @@ struct ModelOptions {
   std::string u_weights;
   std::string data_weights;
   std::string basis;
+  std::string v_operator;
+  std::string u_basis;
+  std::string v_basis;
   bool nonnegative = false;
   bool intercept = false;
   bool standardize = false;
@@ -44,11 +49,13 @@ struct MatchedRows {
   Array folds;
   Names left_out;
   Names remarks;
+  std::optional<Predictors> of_v{};  ///< its operator is in the order of T's rows
 };
 
-/// The last two files may be empty.
+/// The last two files may be empty, and `of_v` is a second operator.
 MatchedRows read_rows(const Sources& sources, const std::string& map, const std::string& data,
-                      const std::string& weights = "", const std::string& folds = "");
+                      const std::string& weights = "", const std::string& folds = "",
+                      std::optional<Predictors> of_v = std::nullopt);
 
 struct Inputs {
   Operator T;
@@ -56,6 +63,7 @@ struct Inputs {
   Model model;
   Array fold_labels;
   internal::Axis columns;
+  std::optional<internal::Axis> v_columns;  ///< empty where v shares those of u
   internal::Labels labels;
 };
 
@@ -72,6 +80,7 @@ struct InputOptions {
 
   std::string map;
   std::string data;
+  Names v_names;  ///< the columns of --v-operator to read, if it has them all
   PluginOptions plugins;
   internal::ReadOptions tables;
 };

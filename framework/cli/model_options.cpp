@@ -11,9 +11,10 @@ using namespace internal;
 
 namespace {
 
-constexpr std::array text_settings{std::pair{"u_weights", &ModelOptions::u_weights},
-                                   std::pair{"data_weights", &ModelOptions::data_weights},
-                                   std::pair{"basis", &ModelOptions::basis}};
+constexpr std::array text_settings{
+    std::pair{"u_weights", &ModelOptions::u_weights}, std::pair{"data_weights", &ModelOptions::data_weights},
+    std::pair{"basis", &ModelOptions::basis},         std::pair{"v_operator", &ModelOptions::v_operator},
+    std::pair{"u_basis", &ModelOptions::u_basis},     std::pair{"v_basis", &ModelOptions::v_basis}};
 constexpr std::array flag_settings{std::pair{"nonnegative", &ModelOptions::nonnegative},
                                    std::pair{"fit_intercept", &ModelOptions::intercept},
                                    std::pair{"standardize", &ModelOptions::standardize}};
@@ -70,7 +71,10 @@ void ModelOptions::declare(Command& command, bool with_weights) {
   command.flag("--nonnegative", nonnegative, "Hold u at 0 or above");
   command.flag("--intercept", intercept, "Fit an unpenalised constant too");
   command.flag("--standardize", standardize, "Penalise as if each column had standard deviation 1");
-  command.option("--basis", "SPEC", "Make u and v coefficients in an orthonormal basis, such as wavelet or dct", basis);
+  command.option("--v-operator", "OPERATOR", "An operator for v alone; the first is then for u alone", v_operator);
+  command.option("--basis", "SPEC|FILE", "Make u and v coefficients in a basis, such as wavelet or dct", basis);
+  command.option("--u-basis", "SPEC|FILE", "The same for u alone", u_basis);
+  command.option("--v-basis", "SPEC|FILE", "The same for v alone", v_basis);
 }
 
 std::vector<std::string> ModelOptions::setting_names() {
@@ -126,12 +130,12 @@ Settings ModelOptions::settings(const Evaluation& result) const {
     if (file_in(".", value)) saved[folder_setting] = std::filesystem::current_path().string();
     return value;
   };
-  for (const std::string& text : {u_penalty, v_penalty, u_weights, data_weights, basis})
+  for (const std::string& text : {u_penalty, v_penalty, u_weights, data_weights, basis, v_operator, u_basis, v_basis})
     with_values_changed(text, note_folder);
   return saved;
 }
 
-Model ModelOptions::model(const Sources& sources, const Operator& T) const {
+Model ModelOptions::model(const Sources& sources, const Operator& T, const std::optional<Operator>& B) const {
   Model model{.p = p.value_or(Model().p),
               .q = q.value_or(Model().q),
               .alpha = alpha,
@@ -143,7 +147,15 @@ Model ModelOptions::model(const Sources& sources, const Operator& T) const {
               .standardize = standardize};
   if (!u_penalty.empty()) model.u_penalty = sources.open_penalty(u_penalty);
   if (!v_penalty.empty() && !model.one_penalty) model.v_penalty = sources.open_penalty(v_penalty);
-  if (!basis.empty()) model.basis = sources.open_basis(basis, T.layout().domain_shape);
+  model.v_operator = B;
+  if (!basis_of_u().empty()) model.u_basis = sources.open_basis(basis_of_u(), T.layout().domain_shape);
+  if (!B && basis_of_u() == basis_of_v()) {
+    model.v_basis = model.u_basis;  // so that the parts share one operator
+  } else if (!basis_of_v().empty() && !model.one_penalty) {
+    model.v_basis = sources.open_basis(basis_of_v(), B.value_or(T).layout().domain_shape);
+  }
+  if (model.one_penalty && !(v_operator + v_basis).empty())
+    complain("--v-operator and --v-basis have no effect beside --v-penalty none");
   if (p && !u_penalty.empty()) complain("-p has no effect beside --u-penalty");
   if (q && !v_penalty.empty()) complain("-q has no effect beside --v-penalty");
   if (model.one_penalty && (beta || model.epsilon != 0))

@@ -26,7 +26,7 @@ void SolverOptions::declare(Command& command, bool picks_one) {
                            : "Score the support, or prediction (evidence)",
                  [&selection](int k) { selection.rule = static_cast<Rule>(k); });
   if (picks_one) {
-    command.option("--noise", "NORM", "The expected |T(u + v) - y|", selection.noise);
+    command.option("--noise", "NORM", "The expected norm of the residual", selection.noise);
     command.option("--support-size", "K", "The number of spikes", selection.support_size);
   }
   command.option("--folds", "K|FILE", "For cv: how many, or a label for each measurement (5)", folds);
@@ -38,6 +38,7 @@ void SolverOptions::declare(Command& command, bool picks_one) {
   command.option("--max-iter", "N", "The most iterations (10000)", options.max_iter);
   command.option("--time-limit", "SECONDS", "Stop then, with the best so far", options.time_limit);
   command.option("--threads", "N", "The most threads (every core)", options.threads);
+  command.flag("--verbose", verbose, "Say which method takes over, and when");
   command.group("The paper's iteration");
   command.option("--inner", "L,M", "The steps on u and on v in one iteration (20,20)", [this](const std::string& text) {
     const std::vector<std::string> counts = split(text, ',');
@@ -57,6 +58,7 @@ Options SolverOptions::checked(const Array& fold_labels) const {
   if (!folds.empty() && options.selection.rule != Rule::cv) complain("--folds is for --select cv");
   if (to_real(folds)) result.selection.folds = parse_integer(folds, "--folds");
   result.selection.fold_labels = fold_labels;
+  if (verbose) result.log = [](const std::string& line) { complain(line); };
   result.interrupt = catch_interrupts();
   return result;
 }

@@ -16,6 +16,7 @@ struct SolverOptions {
 
   Options options;
   bool inner_given = false;
+  bool verbose = false;
   std::string folds;
 };
 

@@ -11,6 +11,10 @@ namespace {
 
 using namespace internal;
 
+Shape signal_shape(const Operator& map, const std::optional<Operator>& basis) {
+  return basis ? basis->layout().range_shape : map.layout().domain_shape;
+}
+
 struct Solve {
   InputOptions inputs;
   std::string start;
@@ -39,13 +43,14 @@ struct Solve {
   }
 
   Solution compute(const Inputs& read) const {
-    const SavedResult saved =
-        start.empty() ? SavedResult()
-                      : in_order_of(read.columns, read_result(start, inputs.replaceable(read.columns.size)), start);
+    const SavedResult saved = start.empty()
+                                  ? SavedResult()
+                                  : in_order_of(read.columns, read.v_columns,
+                                                read_result(start, inputs.replaceable(read.columns.size)), start);
     Options options = solver.checked(read.fold_labels);
     options.start_u = saved.u_penalized.size() > 0 ? saved.u_penalized : saved.u;
     options.start_v = saved.u_penalized.size() > 0 ? saved.v_penalized : saved.v;
-    ProgressLine line(report.quiet);
+    ProgressLine line(report.quiet || solver.verbose);
     options.callback = [&](const Progress& now) {
       if (line.due()) {
         line.show(fmt::format("iteration {}: J = {:.8g}, error {:.1e}, support {}, {:.0f} s", now.iteration,
@@ -56,10 +61,18 @@ struct Solve {
     return solve(read.T, read.y, read.model, options);
   }
 
-  SavedResult to_save(const Solution& solution, const Labels& labels) const {
-    SavedResult saved{solution.u,        solution.v,           model.settings(solution), solution.u_signal,
-                      solution.v_signal, solution.u_penalized, solution.v_penalized,     {},
-                      labels.names};
+  SavedResult to_save(const Solution& solution, const Inputs& read) const {
+    SavedResult saved{solution.u,
+                      solution.v,
+                      model.settings(solution),
+                      solution.u_signal,
+                      solution.v_signal,
+                      solution.u_penalized,
+                      solution.v_penalized,
+                      {},
+                      read.labels.names,
+                      read.v_columns.value_or(Axis()).ids.keys,
+                      {{"u_fit", solution.u_fit}, {"v_fit", solution.v_fit}, {"residual", solution.residual}}};
     saved.settings.insert({{"objective", solution.objective},
                            {"status", std::string(to_string(solution.status))},
                            {"verdict", std::string(to_string(solution.certificate.verdict))}});
@@ -81,9 +94,11 @@ struct Solve {
     read.model.refit = refit;
     if (solver.options.selection.rule && read.model.alpha && (read.model.beta || read.model.one_penalty))
       complain("--select has no effect, since every weight is given");
-    for (const ResultFile& file : files) file.require_fit(read.model.basis.value_or(read.T).layout().domain_shape);
+    for (const ResultFile& file : files)
+      file.require_fit(signal_shape(read.T, read.model.u_basis),
+                       signal_shape(read.model.v_operator.value_or(read.T), read.model.v_basis));
     const Solution solution = compute(read);
-    for (const ResultFile& file : files) report.save(file.path(), [&] { file.write(to_save(solution, read.labels)); });
+    for (const ResultFile& file : files) report.save(file.path(), [&] { file.write(to_save(solution, read)); });
     report.write_page([&] { return html_report(solution, read.labels); });
     report.print([&] { return text_report(solution, read.labels); },
                  [&] { return json_report(solution, read.labels); });

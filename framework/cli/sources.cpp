@@ -27,6 +27,12 @@ Spec with_files_read(const Sources& sources, const std::string& text) {
   return spec;
 }
 
+Shape shape_of_data(const std::string& file, ReadOptions options) {
+  options.table.use = Use::values;
+  options.table.only.clear();
+  return read_array(file, options).shape();
+}
+
 std::string usual_word(const std::string& word) {
   if (word == "\t" || word == "\\t") return "tab";
   return word == " " ? "space" : word == "true" ? "yes" : word == "false" ? "no" : word;
@@ -105,14 +111,16 @@ Registry PluginOptions::registry() const {
   return registry;
 }
 
-Predictors Sources::open_predictors(const std::string& text, const Names& others) const {
+Predictors Sources::open_predictors(const std::string& text, const Names& others, bool is_T) const {
   const Source source(text);
   std::error_code error;
   const bool is_file = std::filesystem::is_regular_file(
       find_plugin(registry, name_in(text)) != nullptr ? std::filesystem::path(text) : source.file, error);
   if (!is_file && !is_path(text)) {
-    const Spec spec = with_files_read(*this, text);
-    const Operator T = registry.make_operator(spec.name, spec.arguments);
+    std::function<Shape()> shape;
+    if (!data_shape.empty()) shape = [&] { return data_shape; };
+    if (!others.empty()) shape = [&] { return shape_of_data(others[0], tables); };
+    const Operator T = operator_for_data(registry, with_files_read(*this, text), is_T, shape);
     return {T, {"T", {}, T.layout().rows}, {"T", {}, T.layout().cols}};
   }
   ReadOptions options = tables;
@@ -135,7 +143,8 @@ Predictors Sources::open_predictors(const std::string& text, const Names& others
           {text, {std::move(matrix.columns)}, shape[1]},
           std::move(matrix.commented),
           std::move(matrix.remarks),
-          is_headless};
+          is_headless,
+          matrix.values};
 }
 
 Operator Sources::open_basis(const std::string& spec, const Shape& shape) const {
@@ -164,10 +173,14 @@ void warn_of(const Names& remarks) {
   }
 }
 
-SavedResult in_order_of(const Axis& columns, SavedResult saved, const std::string& source) {
+SavedResult in_order_of(const Axis& columns, const std::optional<Axis>& v_columns, SavedResult saved,
+                        const std::string& source) {
   Names warnings;
-  for (Array* array : {&saved.u, &saved.v, &saved.u_penalized, &saved.v_penalized})
+  for (Array* array : {&saved.u, &saved.u_penalized})
     *array = match_columns(columns, {source, *array, {saved.names}}, Unmatched::zero, warnings);
+  for (Array* array : {&saved.v, &saved.v_penalized})
+    *array = match_columns(v_columns.value_or(columns), {source, *array, {v_columns ? saved.v_names : saved.names}},
+                           Unmatched::zero, warnings);
   warn_of(warnings);
   return saved;
 }

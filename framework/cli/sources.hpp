@@ -29,11 +29,13 @@ struct Predictors {
   Names commented{};  ///< as in Labelled
   Names remarks{};
   bool is_headless_table = false;
+  Array matrix{};  ///< if it came from a file
 };
 
 struct Sources {
-  /// `text` is a matrix file or a SPEC. The columns of a table that the sources in `others` pick are left out.
-  Predictors open_predictors(const std::string& text, const Names& others = {}) const;
+  /// `text` is a matrix file or a SPEC. The columns of a table that the sources in `others` pick are left out. The
+  /// first of those is the data, whose shape a SPEC may take.
+  Predictors open_predictors(const std::string& text, const Names& others = {}, bool is_T = true) const;
   /// A basis that is given no shape takes this one.
   Operator open_basis(const std::string& spec, const Shape& shape) const;
   Penalty open_penalty(const std::string& spec) const;
@@ -42,13 +44,15 @@ struct Sources {
 
   Registry registry;
   internal::ReadOptions tables;
+  Shape data_shape{};  ///< where the data are no file
 };
 
 /// Prints each remark once.
 void warn_of(const Names& remarks);
 
-/// Puts every array of a result that names its entries in the order of T's columns.
-internal::SavedResult in_order_of(const internal::Axis& columns, internal::SavedResult saved,
-                                  const std::string& source);
+/// Puts every array of a result that names its entries in the order of T's columns. `v_columns` are
+/// those of v, if it has its own.
+internal::SavedResult in_order_of(const internal::Axis& columns, const std::optional<internal::Axis>& v_columns,
+                                  internal::SavedResult saved, const std::string& source);
 
 }  // namespace unmix::cli

@@ -3,7 +3,7 @@
 
 #include "commands.hpp"
 #include "console.hpp"
-#include "core/run.hpp"
+#include "core/context.hpp"
 #include "core/text.hpp"
 #include "options.hpp"
 #include "ranks.hpp"
@@ -41,16 +41,16 @@ struct StudyCommand {
     if (count < 1 || count > 100000)
       throw InputError(fmt::format("--problems is {}, but must be from 1 to 100000", count));
     plan.grid = grid.value_or(quick ? 11 : 31);
-    const Run limits(threads, infinity, catch_interrupts());
+    const Context context(threads, infinity, catch_interrupts());
     try {
       std::vector<Synthetic> set =
           cases.empty() ? std::vector<Synthetic>() : read_synthetic(cases, problems || quick ? count : 100000);
       for (Index k = 0; cases.empty() && k < count; ++k)
-        set.push_back(make_synthetic(recipe, static_cast<std::uint64_t>(seed) + k));
+        set.push_back(make_synthetic(context, recipe, static_cast<std::uint64_t>(seed) + k));
       const Study study = [&] {
         ProgressLine line(report.quiet);
         plan.progress = [&](Index done, Index total) { line.show_bar(done, total); };
-        return run_study(set, plan);
+        return run_study(context, set, plan);
       }();
       if (plan.cluster.rank > 0) return exit_done;
       report.write_page([&] { return html_report(study); });

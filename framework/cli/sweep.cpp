@@ -1,6 +1,6 @@
 #include <fmt/format.h>
 
-#include "api/shared_sweep.hpp"
+#include "api/engine.hpp"
 #include "commands.hpp"
 #include "console.hpp"
 #include "core/text.hpp"
@@ -8,7 +8,7 @@
 #include "ranks.hpp"
 #include "report/json.hpp"
 #include "report/sweep_table.hpp"
-#include "tuning/path.hpp"
+#include "select/path.hpp"
 
 namespace unmix::cli {
 namespace {
@@ -48,11 +48,13 @@ struct SweepCommand {
     if (file) inputs.tables.outputs = {file->path()};
     const Inputs read = inputs.read("sweep", model, solver.folds);
     if (!truth.empty())
-      grid.truth = in_order_of(read.columns, read_result(truth, inputs.tables.expecting(read.columns.size)), truth).u;
+      grid.truth = in_order_of(read.columns, read.v_columns,
+                               read_result(truth, inputs.tables.expecting(read.columns.size)), truth)
+                       .u;
     const Options options = solver.checked(read.fold_labels);
     grid.keep_solutions = solutions;
     const Sweep result = [&] {
-      ProgressLine line(report.quiet);
+      ProgressLine line(report.quiet || solver.verbose);
       grid.progress = [&](Index done, Index total) { return line.show_bar(done, total), true; };
       return shared_sweep(read.T, read.y, read.model, grid, options, cluster(), report.wants_page());
     }();

@@ -37,13 +37,17 @@ struct Verify {
     if (saved.u_penalized.size() > 0) std::tie(saved.u, saved.v) = std::tie(saved.u_penalized, saved.v_penalized);
     if (saved.u.size() == 0) throw InputError(solution + " holds an empty u");
     model.complete(saved.settings, Source(solution).file);
-    if (!saved.settings.empty()) inputs.tables.table.only = saved.names;
+    if (!saved.settings.empty())
+      std::tie(inputs.tables.table.only, inputs.v_names) = std::tie(saved.names, saved.v_names);
     const Inputs read = inputs.read("verify", model);
-    saved = in_order_of(read.columns, std::move(saved), solution);
+    saved = in_order_of(read.columns, read.v_columns, std::move(saved), solution);
     const Verification result = verify(read.T, read.y, saved.u, saved.v, read.model, options);
     if (file && result.lower_objective)
-      file->write(
-          {.u = result.lower_u, .v = result.lower_v, .settings = model.settings(result), .names = read.labels.names});
+      file->write({.u = result.lower_u,
+                   .v = result.lower_v,
+                   .settings = model.settings(result),
+                   .names = read.labels.names,
+                   .v_names = read.v_columns.value_or(Axis()).ids.keys});
     report.print([&] { return text_report(result, saved.u, read.labels); },
                  [&] { return json_report(result, read.labels); });
     const Verdict verdict = result.certificate.verdict;

@@ -57,6 +57,9 @@ struct Settings {
     take("standardize", model.standardize);
     take("refit", model.refit);
     take("basis", model.basis);
+    take("v_operator", model.v_operator);
+    take("u_basis", model.u_basis);
+    take("v_basis", model.v_basis);
     take("tol", options.tol);
     take("max_iter", options.max_iter);
     take("time_limit", options.time_limit);
@@ -69,6 +72,12 @@ struct Settings {
     take("folds", options.selection.folds);
     take("fold_labels", options.selection.fold_labels);
     take("seed", options.selection.seed);
+    if (name == "log") {
+      options.log = [value](const std::string& line) {
+        const nb::gil_scoped_acquire gil;
+        value(line);
+      };
+    }
     if (name == "inner") std::tie(options.inner_u, options.inner_v) = nb::cast<std::pair<Index, Index>>(value);
     if (name == "method")
       options.method = Method(internal::position_among(nb::cast<std::string>(value), {"auto", "alternating"}, name));

@@ -6,8 +6,9 @@
 #include <csignal>
 
 #include "adapters.hpp"
-#include "core/run.hpp"
+#include "api/engine.hpp"
 #include "fields.hpp"
+#include "harness/check.hpp"
 #include "harness/isolation.hpp"
 #include "host/lookup.hpp"
 #include "keywords.hpp"
@@ -79,13 +80,13 @@ auto interruptibly(const Body& body) {
 
 /// For work that has no partial result. If Python's handler raises nothing, it starts again, as a system call does.
 template <class Body>
-auto whole_or_interrupted(const Body& body) {
+auto whole_or_interrupted(int threads, const Body& body) {
   while (true) {
     try {
       return interruptibly([&](const std::atomic<bool>* flag) {
-        const internal::Run run(0, infinity, flag);
-        auto result = body();
-        internal::Run::poll();  // a step that was cut short may have weakened it
+        const internal::Context context(threads, infinity, flag);
+        auto result = body(context);
+        context.poll();  // a step that was cut short may have weakened it
         return result;
       });
     } catch (const internal::Stopped&) {
@@ -133,19 +134,22 @@ nb::tuple verify_in_python(const Operator& T, nb::handle y, const nb::dict& keyw
   const Settings settings(keywords);
   const Array data = to_unmix(y);
   const Options& options = settings.options;
-  return whole_or_interrupted([&] {
-    return verify(T, data, options.start_u, options.start_v, settings.model, {options.tol, options.threads});
+  return whole_or_interrupted(options.threads, [&](const internal::Context& context) {
+    return internal::verify_in(context, T, data, options.start_u, options.start_v, settings.model, options.tol);
   });
 }
 
 nb::list check_in_python(nb::handle target, std::uint64_t seed, double time_limit,
                          const std::vector<std::string>& plugins) {
   const CheckOptions options{seed, time_limit, {plugins.begin(), plugins.end()}};
-  const auto run = [&](const auto& tested) {
-    return whole_or_interrupted([&] { return std::vector<CheckReport>{check(tested, options)}; });
+  const auto run = [&](auto&& tested) {
+    return whole_or_interrupted(0, [&](const internal::Context& context) {
+      return std::vector<CheckReport>{internal::check_in(context, tested, options)};
+    });
   };
-  if (nb::isinstance<Penalty>(target)) return run(nb::cast<Penalty>(target));
-  return nb::isinstance<Operator>(target) ? run(nb::cast<Operator>(target)) : run(nb::cast<std::string>(target));
+  if (nb::isinstance<Penalty>(target)) return run(nb::cast<Penalty>(target).instance());
+  return nb::isinstance<Operator>(target) ? run(nb::cast<Operator>(target).instance())
+                                          : run(nb::cast<std::string>(target));
 }
 
 int fork_under_python() {
@@ -180,7 +184,7 @@ void define(nb::module_& module) {
       .def_prop_ro("shape", [](const Operator& T) { return std::pair(T.layout().rows, T.layout().cols); })
       .def("apply", [](const Operator& T, nb::handle x, bool adjoint) {
         const Array given = to_unmix(x);
-        return to_numpy(without_gil([&] { return internal::apply(T, given, adjoint); }));
+        return to_numpy(without_gil([&] { return internal::apply(internal::Context(), T, given, adjoint); }));
       });
   nb::class_<Penalty>(module, "Penalty")
       .def_prop_ro("name", &Penalty::name)
@@ -203,6 +207,9 @@ void define(nb::module_& module) {
     internal::Spec spec = internal::parse_spec(text);
     internal::supply_shape(loaded(), T.layout().domain_shape, spec);
     return loaded().make_operator(spec.name, spec.arguments);
+  });
+  module.def("make_operator_for", [](const std::string& text, bool is_T, const Shape& data_shape) {
+    return internal::operator_for_data(loaded(), internal::parse_spec(text), is_T, [&] { return data_shape; });
   });
   module.def("make_penalty", [](const std::string& spec, const nb::dict& given) {
     return loaded().make_penalty(spec, arguments_in(given));

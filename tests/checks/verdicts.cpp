@@ -90,7 +90,7 @@ bool is_refuted(const Case& at, Random& random) {
     const VectorXd b = h * VectorXd::Unit(n, k / n);
     hessian(k) = (J(a + b) - J(a - b) - J(b - a) + J(-a - b)) / (4 * h * h);
   }
-  if (at.model.q < infinity && internal::extreme_eigenvalues(hessian).least < -1e-4) return true;
+  if (at.model.q < infinity && internal::extreme_eigenvalues(internal::Context(), hessian).least < -1e-4) return true;
   for (int trial = 0; trial < 300; ++trial) {
     VectorXd move = trial < 2 ? VectorXd(internal::eigensystem(hessian).vectors.col(0)) : random.normal(n).normalized();
     if (J((trial % 2 == 0 ? 1e-3 : -1e-3) * move) < here * (1 - 1e-10)) return true;

@@ -3,7 +3,7 @@
 #include <fmt/format.h>
 #include <fmt/os.h>
 
-#include "core/run.hpp"
+#include "api/engine.hpp"
 #include "support.hpp"
 
 using namespace support;
@@ -51,11 +51,11 @@ class Runs {
 
  private:
   void run(Family family, const Operator& T, const Array& y, const Model& model, const Options& options = {}) {
-    const double before = internal::Run::gram_work();
-    const Solution found = solve(T, y, model, options);
-    const double gram_work = internal::Run::gram_work() - before;
+    const internal::Context context;
+    const Solution found = internal::solve_in(context, T, y, model, options);
     outcomes.push_back({family, model.p >= 1, model.alpha ? found.objective : 0,
-                        static_cast<int>(found.certificate.verdict), static_cast<double>(found.products), gram_work});
+                        static_cast<int>(found.certificate.verdict), static_cast<double>(found.products),
+                        context.work().gram});
   }
 
   void small_problem(int seed) {

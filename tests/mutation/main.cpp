@@ -26,6 +26,7 @@ struct Tally {
 /// In a child process, since a mutant may crash. Returns what changed, or nothing.
 std::string compare(const unmix::Registry& registry, const unmix_plugin& plugin, const std::vector<Answer>& original) {
   const Isolated child = unmix::internal::run_isolated(
+      unmix::internal::Context(),
       [&](const unmix::internal::Channel& channel) {
         if (const char* function = first_change(original, transcript(registry, plugin))) channel.send({function});
       },

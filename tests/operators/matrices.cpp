@@ -1,4 +1,4 @@
-#include "linalg/forward.hpp"
+#include "operators/linear_map.hpp"
 #include "support.hpp"
 
 using namespace support;
@@ -21,7 +21,7 @@ void check_every_storage(const Eigen::MatrixX<Scalar>& dense, Random& random) {
     BOOST_TEST(near(adjoint(T, flat(view(y))), flat(to_array(dense.adjoint().lazyProduct(y))), 1e-13));
     VectorXd pulled;
     VectorXd image;
-    internal::Forward(T).fused(flat(view(y)), pulled, image);
+    internal::plugin_map(T)->fused(internal::Context(), flat(view(y)), pulled, image);
     BOOST_TEST(near(pulled, adjoint(T, flat(view(y))), 1e-13));
     BOOST_TEST(near(image, support::apply(T, pulled), 1e-13));
   }
@@ -41,9 +41,10 @@ BOOST_AUTO_TEST_CASE(gram_matrices_agree_with_plain_products) {
   Random random(1);
   for (const auto& [rows, cols] : {std::pair{1, 1}, {24, 3}, {5, 49}, {131, 400}}) {
     const MatrixXd a = random_matrix(random, rows, cols);
-    const internal::Forward T(matrix_operator(view(a)));
-    BOOST_TEST(near(T.outer_gram(), a.lazyProduct(a.transpose()), 1e-13));
-    BOOST_TEST(near(internal::gram(a), a.transpose().lazyProduct(a), 1e-13));
+    const internal::Context context;
+    BOOST_TEST(
+        near(internal::plugin_map(matrix_operator(view(a)))->outer_gram(context), a.lazyProduct(a.transpose()), 1e-13));
+    BOOST_TEST(near(internal::gram(context, a), a.transpose().lazyProduct(a), 1e-13));
   }
 }
 

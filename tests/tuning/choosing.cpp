@@ -5,7 +5,8 @@ using namespace support;
 
 BOOST_AUTO_TEST_SUITE(choosing)
 
-using internal::support_difference;
+Index support_difference(const VectorXd& a, const VectorXd& b) { return ((a.array() == 0) != (b.array() == 0)).count(); }
+
 
 std::string warnings_of(const Summary& fit) {
   std::string all;
@@ -32,7 +33,7 @@ BOOST_AUTO_TEST_CASE(beats_the_papers_iteration_tuned_on_the_truth) {
     const Solution found = solve(problem.T, problem.y, {});
     BOOST_TEST(found.certificate.verdict == Verdict::local_minimum);
     ae += (flat(found.u) - problem.u).norm();
-    sd += support_difference(flat(found.u), problem.u, 1);
+    sd += support_difference(flat(found.u), problem.u);
   }
   BOOST_TEST(ae / 20 < 0.631);
   BOOST_TEST(static_cast<double>(sd) / 20 < 1.55);
@@ -76,7 +77,7 @@ BOOST_AUTO_TEST_CASE(every_kind_of_problem_finds_clear_spikes) {
         const auto fit = solve(T, made.y, model);
         BOOST_TEST(fit.status == Status::converged);
         // No spike is missed, and few are false.
-        BOOST_TEST(support_difference(fit.u, made.u, 1) == fit.support_size - 6);
+        BOOST_TEST(support_difference(fit.u, made.u) == fit.support_size - 6);
         BOOST_TEST(fit.support_size <= 8);
         BOOST_TEST((fit.alpha == model.alpha.value_or(fit.alpha) && (!model.beta || fit.beta == model.beta)));
       }

@@ -1,4 +1,5 @@
-/// What to minimise: J(u, v) = ‖T(u + v) − y‖² + α‖u‖ₚᵖ + β‖v‖_q^q + ε‖v‖². There is no factor ½.
+/// What to minimise: J(u, v) = ‖Au + Bv − y‖² + α‖u‖ₚᵖ + β‖v‖_q^q + ε‖v‖². There is no factor ½.
+/// A and B are both the operator T, unless the last four fields say otherwise.
 #pragma once
 
 #include <unmix/array.hpp>
@@ -18,13 +19,17 @@ struct Model {
   std::optional<Penalty> v_penalty{};  ///< takes the place of ‖v‖_q^q
   bool one_penalty = false;            ///< holds v at zero
 
-  Array u_weights{};                ///< a factor on the penalty of each entry of u; zero leaves it unpenalised
-  Array data_weights{};             ///< a factor on each squared residual
-  bool nonnegative = false;         ///< u ≥ 0
-  bool intercept = false;           ///< fits an unpenalised constant too
-  bool standardize = false;         ///< penalises u and v as if each column of T had standard deviation 1
-  bool refit = false;               ///< solves again on the support of u, with no penalty there
-  std::optional<Operator> basis{};  ///< an orthonormal B; u and v are then coefficients, and y = TB(u + v)
+  Array u_weights{};         ///< a factor on the penalty of each entry of u; zero leaves it unpenalised
+  Array data_weights{};      ///< a factor on each squared residual
+  bool nonnegative = false;  ///< u ≥ 0
+  bool intercept = false;    ///< fits an unpenalised constant too
+  bool standardize = false;  ///< penalises u and v as if each column of T had standard deviation 1
+  bool refit = false;        ///< solves again on the support of u, with no penalty there
+
+  std::optional<Operator> basis{};       ///< makes a signal from coefficients, which u and v then are
+  std::optional<Operator> v_operator{};  ///< takes the place of T for v
+  std::optional<Operator> u_basis{};     ///< takes the place of `basis` for one part
+  std::optional<Operator> v_basis{};
 };
 
 }  // namespace unmix

@@ -40,6 +40,16 @@ struct Options {
   std::function<bool(const Progress&)> callback{};  ///< after each iteration; return false to interrupt
   const std::atomic<bool>* interrupt = nullptr;     ///< polled within iterations; a signal handler may set it
   Selection selection{};
+  /// Gets a line whenever a method takes over, from one thread at a time.
+  std::function<void(const std::string&)> log{};
+};
+
+/// What one method did. The names of the methods may change between releases.
+struct RouteStep {
+  std::string method{};
+  Index iterations = 0;
+  Index products = 0;
+  double gram_work = 0;  ///< multiply-adds in Gram matrices, their factors, and solves with them
 };
 
 struct Summary : Evaluation {
@@ -51,16 +61,21 @@ struct Summary : Evaluation {
   std::vector<double> history{};   ///< J at the start and after each iteration
   std::optional<Choice> choice{};  ///< empty if every weight was given
   std::optional<std::complex<double>> intercept{};
+  std::vector<RouteStep> route{};  ///< each method that ran, also while weights were chosen, in order of first use
 };
 
-/// u and v have the shape of T's domain. They are complex if that domain is, or if a real T meets a complex y.
+/// u and v have the shapes of their operators' domains. They are complex if that domain is, or if a real operator meets
+/// complex measurements.
 struct Solution : Summary {
   Array u{};
   Array v{};
-  Array u_signal{};  ///< Bu and Bv, with a basis
+  Array u_signal{};  ///< what the basis makes of a part that has one
   Array v_signal{};
   Array u_penalized{};  ///< after a refit, the point before it, which is the one that was certified
   Array v_penalized{};
+  Array u_fit{};  ///< Au and Bv
+  Array v_fit{};
+  Array residual{};  ///< y less those and the intercept, unweighted; NaN where y is
 };
 
 /// Throws InputError on bad input. Short of convergence it returns the iterate of least J.

@@ -45,6 +45,7 @@ Array sparse_array(const Derived& sparse, std::shared_ptr<const void> owner) {
 template <class Scalar>
 Eigen::VectorX<Scalar> to_eigen(const Array& array) {
   const double* values = array.data().values;
+  if (array.is_complex() && !is_complex<Scalar>) return {};
   if (!array.is_complex()) return Eigen::Map<const Eigen::VectorXd>(values, array.size()).cast<Scalar>();
   return Eigen::Map<const Eigen::VectorX<Scalar>>(reinterpret_cast<const Scalar*>(values), array.size());
 }
@@ -95,6 +96,9 @@ struct Result : Summary {
   Eigen::VectorX<Scalar> v_signal{};
   Eigen::VectorX<Scalar> u_penalized{};
   Eigen::VectorX<Scalar> v_penalized{};
+  Eigen::VectorX<Scalar> u_fit{};  ///< these three are empty if y is real but the operator's values are not
+  Eigen::VectorX<Scalar> v_fit{};
+  Eigen::VectorX<Scalar> residual{};
 };
 
 namespace detail {
@@ -113,10 +117,13 @@ template <class Map, class Data>
 auto solve(const Map& T, const Eigen::DenseBase<Data>& y, const Model& model, const Options& options = {}) {
   using Scalar = detail::Widened<typename Data::Scalar>;
   const Operator map = detail::as_operator(T);
-  if (map.layout().complex_domain && !detail::is_complex<Scalar>) {
-    throw InputError("T has complex unknowns, so y must be complex too: pass y.cast<std::complex<double>>()");
-  }
+  const auto require_real = [](bool has_complex_unknowns) {
+    if (has_complex_unknowns && !detail::is_complex<Scalar>)
+      throw InputError("T has complex unknowns, so y must be complex too: pass y.cast<std::complex<double>>()");
+  };
+  require_real(map.layout().complex_domain);
   const Solution solution = solve(map, view(y), model, options);
+  require_real(solution.u.is_complex() || solution.v.is_complex());
   const auto flat = detail::to_eigen<Scalar>;
   return Result<Scalar>{solution,
                         flat(solution.u),
@@ -124,7 +131,10 @@ auto solve(const Map& T, const Eigen::DenseBase<Data>& y, const Model& model, co
                         flat(solution.u_signal),
                         flat(solution.v_signal),
                         flat(solution.u_penalized),
-                        flat(solution.v_penalized)};
+                        flat(solution.v_penalized),
+                        flat(solution.u_fit),
+                        flat(solution.v_fit),
+                        flat(solution.residual)};
 }
 
 template <class Map, class Data>

@@ -17,6 +17,7 @@ class Rows(NamedTuple):
     weights: NDArray[Any] | None
     folds: NDArray[Any] | None
     left_out: tuple[str, ...]
+    v_order: NDArray[Any] | None = None  # of the rows of v's operator, with NaN for one that it lacks
 
 
 def warn_of(remarks: list[str]) -> None:
@@ -62,8 +63,8 @@ def take_ids(value: Any, name: str) -> tuple[Any, list[Any]]:
     if not columns:
         return value, indexes
     for column in columns:
-        if name == "T" and np.asarray(value[column]).dtype.kind in "iuf":
-            warn_of([f"the column '{column}' of T is taken for the rows' ids; to make it a predictor, rename it"])
+        if name in ("T", "v_operator") and np.asarray(value[column]).dtype.kind in "iuf":
+            warn_of([f"the column '{column}' of {name} is taken for the rows' ids; to make it a predictor, rename it"])
     rest = value[[column for column in value.columns if column not in columns]]
     labels = [value[column] for column in columns]
     return rest, indexes + labels if index is not None and index.name else labels + indexes
@@ -87,9 +88,15 @@ def _fold_numbers(value: Any) -> NDArray[Any]:
     return np.where(is_missing, np.nan, numbers)
 
 
-def match_rows(labels: list[Any], count: int, y: Any, weights: Any = None, folds: Any = None) -> Rows:
-    """`labels` are those of T's rows, as take_ids gives them."""
-    names = "y", "data_weights", "folds"
+def shape_of(y: Any) -> tuple[int, ...]:
+    return tuple(np.shape(take_ids(y, "y")[0]))
+
+
+def match_rows(
+    labels: list[Any], count: int, y: Any, weights: Any = None, folds: Any = None, v_labels: list[Any] | None = None
+) -> Rows:
+    """`labels` are those of T's rows, as take_ids gives them, and `v_labels` those of v's operator."""
+    names = ["y", "data_weights", "folds"]
     given = [take_ids(value, name) for name, value in zip(names, (y, weights, folds), strict=True)]
     measured = _numbers(given[0][0], "y")
     arrays = [
@@ -98,6 +105,10 @@ def match_rows(labels: list[Any], count: int, y: Any, weights: Any = None, folds
         None if folds is None else _fold_numbers(given[2][0]),
     ]
     sides = [labels, *(own for _, own in given)]
+    if v_labels:
+        names.append("v_operator")
+        arrays.append(np.arange(len(v_labels[0]), dtype=float))
+        sides.append(v_labels)
     known = [each for side in sides for each in side]
     # Equal numbers need no matching, where text may still label a total.
     is_plain = all(np.asarray(each).dtype.kind in "iuM" and np.array_equal(each, known[0]) for each in known)
@@ -106,7 +117,14 @@ def match_rows(labels: list[Any], count: int, y: Any, weights: Any = None, folds
     ids = [_ids(side) for side in sides]
     matched, left_out, remarks = _core.match_rows(ids[0], count, list(zip(names, arrays, ids[1:], strict=True)))
     warn_of(remarks)
-    return Rows(matched[0], matched[1], matched[2], tuple(left_out))
+    return Rows(matched[0], matched[1], matched[2], tuple(left_out), matched[3] if v_labels else None)
+
+
+def with_rows(matrix: Any, order: NDArray[Any]) -> NDArray[Any]:
+    """A NaN gives a row of zeros."""
+    rows: NDArray[Any] = dense(matrix, "v_operator")[np.nan_to_num(order).astype(int)]
+    rows[np.isnan(order)] = 0
+    return rows
 
 
 def match_columns(columns: Any, value: Any, name: str) -> NDArray[Any]:

@@ -80,9 +80,12 @@ def penalty(spec: str, /, **parameters: Any) -> Penalty:
     return Penalty(spec, **parameters)
 
 
-def operator_handle(T: Any, name: str = "T") -> _core.Operator:
+def operator_handle(T: Any, name: str = "T", data_shape: Callable[[], tuple[int, ...]] | None = None) -> _core.Operator:
+    """A SPEC may take its shape from the data."""
     if isinstance(T, os.PathLike) or (isinstance(T, str) and "." in T.partition(":")[0]):
         raise ValueError(f"{name} is a file's name; load the array first, as with numpy.load")
+    if isinstance(T, str) and data_shape is not None:
+        return _core.make_operator_for(T, name == "T", data_shape())
     if isinstance(T, Operator | str):
         return T._handle if isinstance(T, Operator) else Operator(T)._handle
     if not hasattr(T, "rmatvec"):

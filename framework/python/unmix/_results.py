@@ -21,6 +21,13 @@ class Progress(NamedTuple):
     seconds: float
 
 
+class RouteStep(NamedTuple):
+    method: str
+    iterations: int
+    products: int
+    gram_work: float
+
+
 @dataclass
 class Fbi:
     holds: bool | None
@@ -109,6 +116,10 @@ class Fit(Evaluation):
     score: float | None = None
     ae: float | None = None
     sd: int | None = None
+    route: list[RouteStep] = field(default_factory=list, kw_only=True)
+    u_fit: NDArray[Any] | None = field(default=None, kw_only=True)
+    v_fit: NDArray[Any] | None = field(default=None, kw_only=True)
+    residual: NDArray[Any] | None = field(default=None, kw_only=True)
 
     def __repr__(self) -> str:
         chosen = f"\nweights chosen by {self.selection}" if self.selection else ""
@@ -166,5 +177,6 @@ def evaluation_fields(fields: tuple[Any, ...]) -> list[Any]:
 
 def make_fit(fields: tuple[Any, ...]) -> Fit:
     chosen = fields[1] and Selection(fields[1][0], fields[1][1], fields[1][2], [Candidate(*at) for at in fields[1][3]])
-    values: list[Any] = [*evaluation_fields(fields[0]), chosen, *fields[2:]]
-    return Fit(*values)
+    values: list[Any] = [*evaluation_fields(fields[0]), chosen, *fields[2:-4]]
+    route, u_fit, v_fit, residual = fields[-4:]
+    return Fit(*values, route=[RouteStep(*step) for step in route], u_fit=u_fit, v_fit=v_fit, residual=residual)

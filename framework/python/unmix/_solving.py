@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import sys
 import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypedDict
@@ -11,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core
-from ._frames import match_columns, match_rows, take_ids
+from ._frames import match_columns, match_rows, shape_of, take_ids, with_rows
 from ._plugins import Penalty, loaded, operator_handle, penalty_handle
 from ._results import (
     Check,
@@ -41,6 +42,9 @@ class ModelKeywords(TypedDict, total=False):
     intercept: bool
     standardize: bool
     basis: Any
+    v_operator: Any
+    u_basis: Any
+    v_basis: Any
     tol: float
     threads: int | None
 
@@ -54,6 +58,7 @@ class SweepKeywords(ModelKeywords, total=False):
     time_limit: float | None
     inner: tuple[int, int]
     step: float | None
+    verbose: bool
 
 
 class SolveKeywords(SweepKeywords, total=False):
@@ -68,28 +73,46 @@ class _Inputs(NamedTuple):
     y: NDArray[Any]
     settings: dict[str, Any]
     columns: Any  # the names of the entries of u, or None
+    v_columns: Any
     left_out: tuple[str, ...]
 
 
 def _inputs(T: Any, y: Any, given: Any, allowed: frozenset[str], **settings: Any) -> _Inputs:
+    if unknown := [name for name in given if name not in allowed]:
+        raise TypeError(f"there is no keyword {unknown[0]!r}; there are alpha, beta, {', '.join(sorted(allowed))}")
+    given = {name: value for name, value in given.items() if value is not None}
     T, labels = take_ids(T, "T")
-    handle = operator_handle(T)
-    columns = getattr(T, "columns", None) if given.get("basis") is None and not hasattr(T, "rmatvec") else None
-    settings = _settings(handle, columns, given, allowed, settings)
+    B, v_labels = take_ids(given.pop("v_operator", None), "v_operator")
+    handle = operator_handle(T, "T", lambda: shape_of(y))
+    basis = given.pop("basis", None)
+    u_basis, v_basis = given.pop("u_basis", basis), given.pop("v_basis", basis)
+    columns, v_columns = _names(T, u_basis), _names(T if B is None else B, v_basis)
+    settings = _settings(columns, v_columns, given, settings)
     folds = settings.pop("folds") if np.ndim(settings.get("folds", 0)) > 0 else None
-    rows = match_rows(labels, handle.shape[0], y, settings.get("data_weights"), folds)
-    settings.update(data_weights=rows.weights, fold_labels=rows.folds)
-    return _Inputs(handle, rows.y, settings, columns, rows.left_out)
+    rows = match_rows(labels, handle.shape[0], y, settings.get("data_weights"), folds, v_labels)
+    settings.update(data_weights=rows.weights, fold_labels=rows.folds, u_basis=_basis(u_basis, handle))
+    if B is not None:
+        B = B if rows.v_order is None else with_rows(B, rows.v_order)
+        settings["v_operator"] = operator_handle(B, "v_operator", lambda: np.shape(rows.y))
+    # One basis for both keeps one operator for both.
+    is_shared = B is None and (v_basis is u_basis or (isinstance(v_basis, str) and v_basis == str(u_basis)))
+    settings["v_basis"] = settings["u_basis"] if is_shared else _basis(v_basis, settings.get("v_operator", handle))
+    return _Inputs(handle, rows.y, settings, columns, v_columns, rows.left_out)
 
 
-def _settings(
-    T: _core.Operator, columns: Any, given: Any, allowed: frozenset[str], settings: dict[str, Any]
-) -> dict[str, Any]:
+def _names(T: Any, basis: Any) -> Any:
+    """Coefficients in a basis have none."""
+    return getattr(T, "columns", None) if basis is None and not hasattr(T, "rmatvec") else None
+
+
+def _basis(given: Any, T: _core.Operator) -> _core.Operator | None:
+    if given is None:
+        return None
+    return _core.make_basis(given, T) if isinstance(given, str) else operator_handle(given, "basis")
+
+
+def _settings(columns: Any, v_columns: Any, given: Any, settings: dict[str, Any]) -> dict[str, Any]:
     for name, value in given.items():
-        if name not in allowed:
-            raise TypeError(f"there is no keyword {name!r}; there are alpha, beta, {', '.join(sorted(allowed))}")
-        if value is None:
-            continue
         if name == "v_penalty" and isinstance(value, str) and value == "none":
             settings["one_penalty"] = True
         elif name in ("u_penalty", "v_penalty"):
@@ -98,17 +121,17 @@ def _settings(
                 settings.setdefault("threads", 1)  # more would only queue for the GIL
         elif name == "u_weights":
             settings[name] = match_columns(columns, value, name)
-        elif name == "basis":
-            settings[name] = _core.make_basis(value, T) if isinstance(value, str) else operator_handle(value, name)
+        elif name == "verbose":
+            settings["log"] = (lambda line: print(line, file=sys.stderr)) if value else None
         elif name == "start":
-            settings.update(_start(columns, *_point(value)))
+            settings.update(_start(columns, v_columns, *_point(value)))
         else:
             settings[name] = value
     return settings
 
 
-def _start(columns: Any, u: Any, v: Any) -> dict[str, Any]:
-    return {"start_u": match_columns(columns, u, "u"), "start_v": None if v is None else match_columns(columns, v, "v")}
+def _start(columns: Any, v_columns: Any, u: Any, v: Any) -> dict[str, Any]:
+    return {"start_u": match_columns(columns, u, "u"), "start_v": None if v is None else match_columns(v_columns, v, "v")}
 
 
 def _point(value: Any) -> tuple[Any, Any]:
@@ -127,16 +150,16 @@ def solve(
     callback: Callable[[Progress], bool | None] | None = None,
     **keywords: Unpack[SolveKeywords],
 ) -> Fit:
-    """Minimises |T(u + v) - y|^2 + alpha |u|_p^p + beta |v|_q^q + epsilon |v|^2.
+    """Minimises |T u + B v - y|^2 + alpha |u|_p^p + beta |v|_q^q + epsilon |v|^2, where B is v_operator or else T.
 
     T is an array, a data frame, a sparse matrix, a LinearOperator or a unmix.operator. A weight that is left out is
     chosen from the data. `callback` is called after each iteration, and may return False to stop.
     Data frames and series are matched by their ids, and a row with no partner or a missing y is left out.
 
     Problem: p=0.5, q=2, epsilon=0, u_penalty, v_penalty (or "none"), u_weights, data_weights, nonnegative, intercept,
-        standardize, refit, basis.
+        standardize, refit, v_operator, basis, u_basis, v_basis.
     Choosing weights: select="evidence", noise, support_size, folds=5, seed=1.
-    Solver: method="auto", tol=1e-6, max_iter=10000, time_limit, start, threads, inner=(20, 20), step.
+    Solver: method="auto", tol=1e-6, max_iter=10000, time_limit, start, threads, verbose, inner=(20, 20), step.
     """
     given = _inputs(T, y, keywords, SolveKeywords.__optional_keys__, alpha=alpha, beta=beta)
     report = None if callback is None else lambda *now: callback(Progress(*now))
@@ -192,7 +215,7 @@ def verify(
 ) -> Verification:
     """Certifies u and v from anywhere."""
     given = _inputs(T, y, keywords, ModelKeywords.__optional_keys__, alpha=alpha, beta=beta)
-    fields = _core.verify(given.T, given.y, given.settings | _start(given.columns, u, v))
+    fields = _core.verify(given.T, given.y, given.settings | _start(given.columns, given.v_columns, u, v))
     return Verification(*[*evaluation_fields(fields[0]), *fields[1:]], left_out=given.left_out)
 
 

@@ -1,25 +1,27 @@
 #include <fmt/format.h>
 
-#include "api/shared_sweep.hpp"
-#include "tuning/choose.hpp"
-#include "tuning/search.hpp"
+#include "api/engine.hpp"
+#include "select/choose.hpp"
+#include "select/search.hpp"
 
 namespace unmix {
 
-/// Beside SweepRow, so that an Archive finds it.
+/// These are beside their types, so that an Archive finds them.
+static void transfer(internal::Archive& archive, RouteStep& step) {
+  archive(step.method, step.iterations, step.products, step.gram_work);
+}
+
 static void transfer(internal::Archive& archive, SweepRow& row) {
   Certificate& c = row.certificate;
   archive(row.objective, row.residual_norm, row.support_size, row.alpha, row.beta, row.seconds, row.status, row.message,
           row.iterations, row.support_settled, row.products, row.history, row.intercept, row.u, row.v, row.u_signal,
-          row.v_signal, row.score, row.ae, row.sd, row.left_out);
+          row.v_signal, row.score, row.ae, row.sd, row.left_out, row.route, row.u_fit, row.v_fit, row.residual);
   archive(c.verdict, c.explanation, c.duality_gap, c.fixed_point_residual, c.stationarity, c.step, c.curvature,
           c.fbi.holds, c.fbi.sigma_min, c.fbi.condition, c.fbi.p_star, c.fbi.dependent_columns);
 }
 
 namespace internal {
 namespace {
-
-constexpr Index default_alphas = 30;
 
 /// Rising, without repeats.
 std::vector<double> checked_list(std::vector<double> values, std::optional<double> own, const char* name) {
@@ -32,36 +34,42 @@ std::vector<double> checked_list(std::vector<double> values, std::optional<doubl
 
 class Sweeper {
  public:
-  Sweeper(const Formulation& formulation, const Grid& grid, Options options, bool keep_best)
-      : formulation_(formulation),
+  Sweeper(const Context& context, const Formulation& formulation, const Grid& grid, Options options, bool keep_best)
+      : context_(context),
+        formulation_(formulation),
         problem_(formulation.problem()),
         grid_(grid),
         keep_best_(keep_best),
         options_(std::move(options)),
-        search_(formulation, options_.selection),
+        search_(context, formulation, options_.selection),
         alphas_(checked_list(grid.alphas, formulation.model().alpha, "alpha")),
         betas_(checked_list(grid.betas, formulation.model().beta, "beta")) {
     options_.callback = nullptr;
-    if (grid.truth.size() > 0) truth_ = domain_vector(problem_.T().map(), grid.truth, "the truth");
-    if (!problem_.v_term) betas_ = {0};
+    if (grid.truth.size() > 0) truth_ = domain_vector(problem_.A(), grid.truth, "the truth");
+    if (!problem_.v) betas_ = {0};
     if (formulation.model().nonnegative && alphas_.size() > 1 && alphas_[0] == 0)
       throw InputError("with nonnegative, every alpha in a grid must be above 0");
   }
 
   void prepare() {
-    check_adjoint(problem_.T());
+    check_adjoints(context_, problem_);
     search_.prepare();
-    if (problem_.v_term && !problem_.v_term->quadratic()) follow_stand_in();
+    if (problem_.has_two_sparse_parts(context_)) {
+      if (betas_.empty()) betas_ = search_.sparse_betas();
+    } else if (problem_.v && !problem_.v->quadratic()) {
+      follow_stand_in();
+    }
   }
 
-  void run(const Cluster& cluster, Sweep& sweep) {
+  void run(const Context& context, const Cluster& cluster, Sweep& sweep) {
     sweep.rule = search_.rule();
     stride_ = cluster.size;
     if (betas_.empty()) betas_ = search_.quadratic_betas(!alphas_.empty());
-    total_ = std::ssize(betas_) * (alphas_.empty() ? default_alphas : std::ssize(alphas_));
+    total_ = std::ssize(betas_) * (alphas_.empty() ? tuning::sweep_alphas : std::ssize(alphas_));
     std::vector<std::vector<SweepRow>> paths(betas_.size());
     const std::optional<Stopped> stop =
-        share_paths(cluster, problem_.T(), paths, [&](Index k, std::vector<SweepRow>& rows) { walk(betas_[k], rows); });
+        share_paths(context, cluster, problem_.T().layout(), paths,
+                    [&](const Context& own, Index k, std::vector<SweepRow>& rows) { walk(own, betas_[k], rows); });
     for (std::vector<SweepRow>& rows : paths) std::move(rows.rbegin(), rows.rend(), std::back_inserter(sweep.rows));
     if (stop) throw Stopped(*stop);
   }
@@ -69,41 +77,43 @@ class Sweeper {
  private:
   /// A quadratic penalty gives the evidence its K, and β its scale.
   void follow_stand_in() {
-    const Found guide = search_.explore(search_.quadratic_stand_in(), search_.stiffnesses(false), std::nullopt);
-    Run::poll();
-    compliance_ = 1 / guide.at.beta.value_or(1);
-    if (!betas_.empty() || !guide.problem || !problem_.v_term) return;
-    const std::optional<double> matched = matching_beta(*problem_.v_term, guide);
-    betas_ = matched ? log_spaced(*matched / 100, *matched * 1e4, 7) : std::vector{1.0};
+    const Found guide = search_.explore(search_.quadratic_stand_in(), search_.ridge_weights(false), std::nullopt);
+    context_.poll();
+    variance_ = 1 / guide.at.beta.value_or(1);
+    if (!betas_.empty() || !guide.problem) return;
+    const std::optional<double> matched = search_.matching_beta(guide);
+    betas_ = matched ? around(*matched, tuning::sweep_matched_grid) : std::vector{1.0};
   }
 
-  void walk(double beta, std::vector<SweepRow>& rows) {
-    Path path(problem_, beta, options_.tol);
+  void walk(const Context& context, double beta, std::vector<SweepRow>& rows) {
+    Path path(context, problem_, beta, options_.tol);
     std::vector<double> alphas(alphas_.rbegin(), alphas_.rend());
     if (alphas.empty()) {
       const double top = search_.climb(path).value_or(1);
-      alphas = log_spaced(top, top * 1e-3, default_alphas);
+      alphas = log_spaced(top, top * tuning::sweep_depth, tuning::sweep_alphas);
     }
     std::optional<Folds::Paths> folds;
     std::optional<Evidence> evidence;
-    if (search_.folds()) folds.emplace(*search_.folds(), problem_.v_term, beta);
-    if (!folds) evidence.emplace(search_.evidence_for(path.problem(), compliance_));
+    if (search_.folds()) folds.emplace(context, *search_.folds(), problem_.v, beta);
+    if (!folds) evidence.emplace(search_.evidence_for(context, path.problem(), variance_));
     for (const double alpha : alphas) {
-      const Run run(Run::innermost());
-      const double began = run.seconds();
-      SweepRow row{{path.certify(alpha, options_, run)}};
+      context.take_route();  // that of the climb or the folds is no part of this row
+      const double began = context.seconds();
+      SweepRow row{{path.certify(alpha, options_)}};
+      row.route = context.take_route();
       if (row.status == Status::interrupted || row.status == Status::time_limit)
         throw Stopped{row.status == Status::interrupted};
       const double score = folds ? folds->error(alpha) : evidence ? evidence->score(path.point()) : infinity;
       if (std::isfinite(score)) row.score = score;
-      if (grid_.keep_solutions || (keep_best_ && takes_the_lead(row, rows))) formulation_.deliver(path.point(), row);
+      if (grid_.keep_solutions || (keep_best_ && takes_the_lead(row, rows)))
+        formulation_.deliver(context.unlimited(), path.point(), row);
       if (truth_.size() > 0) {
-        const Vector u = domain_vector(problem_.T().map(), formulation_.to_array(path.point().u), "u");
+        const Vector u = domain_vector(problem_.A(), formulation_.u_of(path.point()), "u");
         row.ae = (u - truth_).norm();
-        row.sd = support_difference(u, truth_, problem_.T().width());
+        row.sd = problem_.u.groups().support_difference(u, truth_);
       }
       row.left_out = formulation_.missing();
-      row.seconds = run.seconds() - began;
+      row.seconds = context.seconds() - began;
       rows.push_back(std::move(row));
       report_progress();
     }
@@ -113,7 +123,8 @@ class Sweeper {
   static bool takes_the_lead(const SweepRow& row, std::vector<SweepRow>& earlier) {
     const auto is_better = [&](const SweepRow& other) { return other.score && other.score < row.score; };
     if (!row.score || std::ranges::any_of(earlier, is_better)) return false;
-    for (SweepRow& other : earlier) other.u = other.v = other.u_signal = other.v_signal = Array();
+    for (SweepRow& other : earlier)
+      other.u = other.v = other.u_signal = other.v_signal = other.u_fit = other.v_fit = other.residual = Array();
     return true;
   }
 
@@ -124,6 +135,7 @@ class Sweeper {
     if (interrupted_) throw Stopped{true};
   }
 
+  Context context_;
   const Formulation& formulation_;
   const Problem& problem_;
   const Grid& grid_;
@@ -132,7 +144,7 @@ class Sweeper {
   Search search_;
   std::vector<double> alphas_;
   std::vector<double> betas_;
-  std::optional<double> compliance_;
+  std::optional<double> variance_;
   Vector truth_;
   std::mutex mutex_;
   Index stride_ = 1;  // each rank sees its own progress, and takes the others to keep up
@@ -145,7 +157,7 @@ class Sweeper {
 
 Sweep shared_sweep(const Operator& T, const Array& y, const Model& model, const Grid& grid, const Options& options,
                    const Cluster& cluster, bool keep_best) {
-  const Run run(options.threads, options.time_limit, options.interrupt);
+  const Context context(options);
   check_options(options);
   if (options.selection.rule == Rule::discrepancy) throw InputError("a sweep is scored by the rule evidence or cv");
   if (options.selection.noise || options.selection.support_size || model.refit || options.start_u.size() > 0) {
@@ -153,17 +165,15 @@ Sweep shared_sweep(const Operator& T, const Array& y, const Model& model, const 
   }
   Sweep result;
   try {
-    std::optional<Formulation> formulation;
-    std::optional<Sweeper> sweeper;
-    const auto prepare = [&] {
-      Model least = model;  // at α = 0 a constraint is posed differently
-      if (!grid.alphas.empty()) least.alpha = std::ranges::min(grid.alphas);
-      check_selection(options.selection, formulation.emplace(T, y, least));
-      sweeper.emplace(*formulation, grid, options, keep_best).prepare();
-    };
     // A rank that stopped here would leave the others waiting for it.
-    cluster.size > 1 ? without_limits(prepare) : prepare();
-    sweeper->run(cluster, result);
+    const Context preparing = cluster.size > 1 ? context.unlimited() : context;
+    Model least = model;  // at α = 0 a constraint is posed differently
+    if (!grid.alphas.empty()) least.alpha = std::ranges::min(grid.alphas);
+    const Formulation formulation(preparing, T, y, least);
+    check_selection(options.selection, formulation);
+    Sweeper sweeper(preparing, formulation, grid, options, keep_best);
+    sweeper.prepare();
+    sweeper.run(context, cluster, result);
   } catch (const Stopped& stop) {
     result.status = stop.interrupted ? Status::interrupted : Status::time_limit;
   }
@@ -172,7 +182,7 @@ Sweep shared_sweep(const Operator& T, const Array& y, const Model& model, const 
     if (result.status == Status::converged) result.status = row.status;
     if (row.score && (!result.best || row.score < result.rows[*result.best].score)) result.best = k;
   }
-  result.seconds = run.seconds();
+  result.seconds = context.seconds();
   return result;
 }
 

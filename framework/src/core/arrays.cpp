@@ -124,11 +124,11 @@ namespace internal {
 
 std::string describe(const Shape& shape) { return shape.empty() ? "()" : fmt::format("{}", fmt::join(shape, "x")); }
 
-void require_sound(const Array& array, const std::string& name) {
+void require_sound(const Array& array, const std::string& name, const Context& context) {
   const Index width = array.is_complex() ? 2 : 1;
   const Index size = (array.is_sparse() ? check_sparse_structure(array, name) : array.size()) * width;
   const double* values = array.data().values;
-  const double zero_if_finite = sum_chunks(size, [&](Index first, Index count) {
+  const double zero_if_finite = sum_chunks(context, size, [&](Index first, Index count) {
     return with_wide_vectors([=] {
       double sum = 0;
 #pragma omp simd reduction(+ : sum)

@@ -5,6 +5,8 @@
 
 #include <string>
 
+#include "core/context.hpp"
+
 namespace unmix::internal {
 
 /// "40x100".
@@ -16,7 +18,7 @@ inline Index position(const void* positions, Index index_bytes, Index k) {
 }
 
 /// Throws unless every value is finite and every sparse index is in range. `name` is for the message.
-void require_sound(const Array& array, const std::string& name);
+void require_sound(const Array& array, const std::string& name, const Context& context = Context());
 
 /// The entries that are NaN, counted in C order. A sparse array has none.
 std::vector<Index> missing_entries(const Array& array);

@@ -7,15 +7,15 @@
 
 namespace unmix::detail {
 
-Call::Call() : unmix_call{} {
+Call::Call(int thread_count) : unmix_call{} {
   struct_size = sizeof(unmix_call);
-  threads = internal::Run::threads();
+  threads = thread_count;
   report = [](unmix_call* call, const char* text) {
     static_cast<Call*>(call)->message = text != nullptr ? text : "";
     static_cast<Call*>(call)->exception = std::current_exception();  // the SDK reports from inside its handler
   };
-  parallel = [](unmix_call*, Index count, void (*task)(void*, Index), void* data) {
-    internal::run_tasks(count, task, data);
+  parallel = [](unmix_call* call, Index count, void (*task)(void*, Index), void* data) {
+    internal::run_tasks(call->threads, count, task, data);
   };
   require_memory = [](unmix_call* call, double bytes) {
     return adapters::guard(call, [bytes] { internal::require_memory(bytes); });

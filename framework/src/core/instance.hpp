@@ -5,11 +5,13 @@
 
 #include <mutex>
 
+#include "core/context.hpp"
+
 namespace unmix::detail {
 
 /// The services of one call, and what the plugin reported in it.
 struct Call : unmix_call {
-  Call();
+  explicit Call(int thread_count = internal::every_core());
   std::string message;
   std::exception_ptr exception;
 };
@@ -33,7 +35,13 @@ class Instance {
   /// Calls function(self, arguments..., call), and throws if it fails.
   template <class Function, class... Arguments>
   void call(Function function, Arguments... arguments) const {
-    Call call;
+    call_on(internal::every_core(), function, arguments...);
+  }
+
+  /// The same, where the plugin may use so many threads.
+  template <class Function, class... Arguments>
+  void call_on(int threads, Function function, Arguments... arguments) const {
+    Call call(threads);
     std::unique_lock lock(mutex_, std::defer_lock);
     if (exclusive_) lock.lock();
     if (const unmix_status status = function(self_, arguments..., &call); status != UNMIX_OK) {

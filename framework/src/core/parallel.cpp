@@ -11,11 +11,6 @@
 namespace unmix::internal {
 namespace {
 
-/// The address space that a thread maps: a stack of 8 MiB, and 64 MiB for its own heap in glibc.
-constexpr double worker_bytes = 72 << 20;
-/// Under a limit on address space, the rest is kept for the problem.
-constexpr double workers_share = 0.125;
-
 class Pool {
  public:
   /// Returns false, having done nothing, if the pool is in use.
@@ -46,7 +41,7 @@ class Pool {
     most_asked_ = helpers;
     try {
       workers_.reserve(helpers);
-      const double affordable = workers_share * address_space_left() / worker_bytes;
+      const double affordable = tuning::workers_share * address_space_left() / tuning::worker_bytes;
       for (; std::ssize(workers_) < static_cast<Index>(std::min<double>(helpers, affordable)); callers_core_ = -1) {
         std::thread worker([this] { serve(); });
         workers_.push_back(worker.native_handle());
@@ -74,7 +69,7 @@ class Pool {
 
   /// Jobs come in bursts, so a worker stays awake for a moment after each.
   void wait_for_seat() {
-    const auto bedtime = std::chrono::steady_clock::now() + std::chrono::microseconds(500);
+    const auto bedtime = std::chrono::steady_clock::now() + std::chrono::microseconds(tuning::worker_wakefulness);
     while (seats_ == 0 && std::chrono::steady_clock::now() < bedtime) std::this_thread::yield();
     if (seats_ > 0) return;
     std::unique_lock lock(mutex_);
@@ -119,8 +114,8 @@ Pool& pool() {
 
 }  // namespace
 
-void run_tasks(Index count, void (*task)(void*, Index), void* data) {
-  const auto helpers = static_cast<int>(std::min<Index>(Run::threads(), count) - 1);
+void run_tasks(int threads, Index count, void (*task)(void*, Index), void* data) {
+  const auto helpers = static_cast<int>(std::min<Index>(threads, count) - 1);
   if (helpers > 0 && pool().run(helpers, count, task, data)) return;
   for (Index index = 0; index < count; ++index) task(data, index);
 }

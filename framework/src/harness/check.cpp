@@ -4,6 +4,7 @@
 #include <ctime>
 
 #include "core/instance.hpp"
+#include "harness/check.hpp"
 #include "harness/checklist.hpp"
 #include "harness/examples.hpp"
 #include "host/bundled.hpp"
@@ -30,7 +31,7 @@ std::string circumstances(const std::string& check, const LastCall& last) {
                      last.weight > 0 ? fmt::format(" and weight {}", last.weight) : "");
 }
 
-Reports run_checks(const std::string& label, const CheckOptions& options,
+Reports run_checks(const Context& context, const std::string& label, const CheckOptions& options,
                    const std::function<void(const Channel&)>& body, std::vector<std::string>* listed = nullptr) {
   if (!(options.time_limit > 0))
     throw InputError(fmt::format("the time limit is {}, but must be above 0", options.time_limit));
@@ -43,7 +44,7 @@ Reports run_checks(const std::string& label, const CheckOptions& options,
       channel.send({"fail", "create", error.what()});
     }
   };
-  const Isolated child = run_isolated(guarded, options.time_limit);
+  const Isolated child = run_isolated(context, guarded, options.time_limit);
   Reports reports;
   const auto current = [&]() -> CheckReport& {
     return reports.empty() ? reports.emplace_back(CheckReport{label, options.seed}) : reports.back();
@@ -187,31 +188,22 @@ std::vector<const unmix_plugin*> plugins_in(const std::string& target, const Che
   return found;
 }
 
-CheckReport check_handle(detail::Instance& instance, const CheckOptions& options) {
-  return run_checks(instance.plugin().name, options,
+}  // namespace
+
+CheckReport check_in(const Context& context, detail::Instance& instance, const CheckOptions& options) {
+  return run_checks(context, instance.plugin().name, options,
                     [&](const Channel& channel) {
                       check_instance({std::shared_ptr<void>(), &instance}, channel, options);
                     })
       .at(0);
 }
 
-}  // namespace
-}  // namespace internal
-
-CheckReport check(const Penalty& penalty, const CheckOptions& options) {
-  return internal::check_handle(penalty.instance(), options);
-}
-CheckReport check(const Operator& T, const CheckOptions& options) {
-  return internal::check_handle(T.instance(), options);
-}
-
-std::vector<CheckReport> check(const std::string& target, const CheckOptions& options) {
-  using namespace internal;
+std::vector<CheckReport> check_in(const Context& context, const std::string& target, const CheckOptions& options) {
   std::vector<std::string> names;
   const auto list = [&](const Channel& channel) {
     for (const unmix_plugin* plugin : plugins_in(target, options)) channel.send({"listed", plugin->name});
   };
-  Reports reports = run_checks(target, options, list, &names);
+  Reports reports = run_checks(context, target, options, list, &names);
   for (std::size_t k = 0; k < names.size(); ++k) {
     const auto check_one = [&](const Channel& channel) {
       const unmix_plugin& plugin = *plugins_in(target, options).at(k);
@@ -219,9 +211,21 @@ std::vector<CheckReport> check(const std::string& target, const CheckOptions& op
       announce(channel, target);
       check_instance(create(plugin, parse_spec(target).arguments), channel, options);
     };
-    std::ranges::move(run_checks(names[k], options, check_one), std::back_inserter(reports));
+    std::ranges::move(run_checks(context, names[k], options, check_one), std::back_inserter(reports));
   }
   return reports;
+}
+
+}  // namespace internal
+
+CheckReport check(const Penalty& penalty, const CheckOptions& options) {
+  return internal::check_in(internal::Context(), penalty.instance(), options);
+}
+CheckReport check(const Operator& T, const CheckOptions& options) {
+  return internal::check_in(internal::Context(), T.instance(), options);
+}
+std::vector<CheckReport> check(const std::string& target, const CheckOptions& options) {
+  return internal::check_in(internal::Context(), target, options);
 }
 
 bool CheckReport::passed() const { return std::ranges::all_of(results, &CheckResult::passed); }

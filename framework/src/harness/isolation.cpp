@@ -17,7 +17,6 @@
 #include <system_error>
 #include <utility>
 
-#include "core/run.hpp"
 #include "core/text.hpp"
 
 namespace unmix::internal {
@@ -40,18 +39,18 @@ struct Shared {
   // A test framework's handlers would carry on with its tests in this process.
   for (const int signal : {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGABRT, SIGINT, SIGTERM}) std::signal(signal, SIG_DFL);
   dup2(STDERR_FILENO, STDOUT_FILENO);  // what a plugin prints stays out of the report
-  without_limits([&] { body(Channel{descriptor, shared.last_call, shared.calls}); });
+  body(Channel{descriptor, shared.last_call, shared.calls});
   shared.finished = true;
   std::fflush(stdout);
   _exit(0);
 }
 
 /// Reads until the child closes the pipe. Returns false if it fell silent first.
-bool listen_to(int descriptor, const Shared& shared, double patience, std::string& heard) {
+bool listen_to(const Context& context, int descriptor, const Shared& shared, double patience, std::string& heard) {
   using Clock = std::chrono::steady_clock;
   std::uint64_t calls = 0;
   for (auto last = Clock::now(); std::chrono::duration<double>(Clock::now() - last).count() < patience;) {
-    Run::poll();
+    context.poll();
     pollfd watched{descriptor, POLLIN, 0};
     const int ready = poll(&watched, 1, 50);
     if (const std::uint64_t now = shared.calls; std::exchange(calls, now) != now) last = Clock::now();
@@ -78,7 +77,7 @@ void Channel::send(const Message& message) const {
   }
 }
 
-Isolated run_isolated(const std::function<void(const Channel&)>& body, double patience) {
+Isolated run_isolated(const Context& context, const std::function<void(const Channel&)>& body, double patience) {
   const auto refused = [](int reason) {
     return std::system_error(reason, std::generic_category(), "cannot start a process");
   };
@@ -105,7 +104,7 @@ Isolated run_isolated(const std::function<void(const Channel&)>& body, double pa
   std::string heard;
   bool ended = false;
   try {
-    ended = listen_to(ends[0], *shared, patience, heard);
+    ended = listen_to(context, ends[0], *shared, patience, heard);
   } catch (...) {
     reap(false);
     throw;

@@ -8,6 +8,8 @@
 #include <string>
 #include <vector>
 
+#include "core/context.hpp"
+
 namespace unmix::internal {
 
 using Message = std::vector<std::string>;
@@ -37,8 +39,8 @@ struct Isolated {
   LastCall last_call{};
 };
 
-/// The child is killed after `patience` seconds with no message and no new call, or when the innermost Run is stopped.
-Isolated run_isolated(const std::function<void(const Channel&)>& body, double patience);
+/// The child is killed after `patience` seconds with no message and no new call, or when the context ends.
+Isolated run_isolated(const Context& context, const std::function<void(const Channel&)>& body, double patience);
 
 /// How a child is made. An interpreter that must know of a fork puts its own function here.
 extern int (*make_child)();

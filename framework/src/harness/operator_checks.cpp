@@ -1,7 +1,7 @@
 /// An operator's products and its adjoint, and the order of all its checks.
 #include <fmt/ranges.h>
 
-#include "checks/fbi.hpp"
+#include "certify/fbi.hpp"
 #include "harness/operator_probe.hpp"
 
 namespace unmix::internal {
@@ -136,13 +136,14 @@ class ProductChecks : public OperatorProbe {
   }
 
   std::string fbi() {
-    const Forward forward(T_);
-    const Index size = std::clamp<Index>(rows_ / forward.width() / 2, 1, std::min<Index>(forward.entries(), 8));
+    const SharedMap map = plugin_map(T_);
+    const Groups groups = map->domain();
+    const Index size = std::clamp<Index>(rows_ / groups.size() / 2, 1, std::min<Index>(groups.count(), 8));
     const int trials = cols_ < 100000 ? 20 : 3;
     for (int trial = 0; trial < trials; ++trial) {
-      Indices set = list_.random.subset(forward.entries(), size);
+      Indices set = list_.random.subset(groups.count(), size);
       std::ranges::sort(set);
-      const Fbi found = examine_columns(forward, set, 200);
+      const Fbi found = examine_columns(Context(), *map, set, 200);
       if (found.holds == false)
         return fmt::format("columns {} are dependent", fmt::join(found.dependent_columns, ", "));
     }

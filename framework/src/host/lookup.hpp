@@ -28,4 +28,21 @@ inline void supply_shape(const Registry& registry, const Shape& shape, Spec& spe
   }
 }
 
+/// The operator of a SPEC. If it cannot be made as it is written, a shape that it leaves out is that of the data. For T
+/// that holds only of a bare name, since most operators with parameters take more entries than they give.
+inline Operator operator_for_data(const Registry& registry, Spec spec, bool is_T,
+                                  const std::function<Shape()>& data_shape) {
+  try {
+    return registry.make_operator(spec.name, spec.arguments);
+  } catch (const InputError&) {
+    Spec with_shape = spec;
+    supply_shape(registry, {}, with_shape);
+    if (!data_shape || with_shape.arguments.size() == spec.arguments.size() || (is_T && !spec.arguments.empty())) throw;
+  }
+  Shape shape = data_shape();
+  std::erase(shape, 1);
+  supply_shape(registry, shape.empty() ? Shape{1} : shape, spec);
+  return registry.make_operator(spec.name, spec.arguments);
+}
+
 }  // namespace unmix::internal

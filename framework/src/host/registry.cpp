@@ -37,6 +37,14 @@ std::shared_ptr<detail::Instance> make(const Registry& registry, const std::stri
   throw InputError(message);
 }
 
+/// A user's plugin may have borne a name before it was bundled, and must keep working.
+bool gives_way(const PluginInfo& plugin) {
+  constexpr std::array<std::string_view, 1> bundled_after_release_1{"identity"};
+  std::error_code error;
+  return std::ranges::count(bundled_after_release_1, plugin.table->name) > 0 &&
+         fs::equivalent(plugin.library.parent_path(), internal::bundled_folder(), error);
+}
+
 }  // namespace
 
 Registry::Registry() {
@@ -61,16 +69,21 @@ void Registry::load_library(const fs::path& file) {
   if (!fs::is_regular_file(library)) throw InputError("it is not a file");
   if (std::ranges::count(plugins_, library, &PluginInfo::library) > 0) return;
   std::vector<PluginInfo> extended = plugins_;
+  std::vector<Rejection> replaced;
   for (const unmix_plugin* table : internal::open_library(library)) {
     const auto rival = std::ranges::find(extended, std::string_view(table->name),
                                          [](const PluginInfo& known) { return known.table->name; });
     if (rival != extended.end() && rival->table == table) continue;  // a hard link
-    if (rival != extended.end()) {
+    if (rival != extended.end() && gives_way(*rival)) {
+      replaced.push_back({rival->library, fmt::format("{} has a plugin of the same name", library.string())});
+      extended.erase(rival);
+    } else if (rival != extended.end()) {
       throw InputError(fmt::format("the name '{}' is already taken by {}", table->name, rival->library.string()));
     }
     extended.push_back({table, library});
   }
   plugins_ = std::move(extended);
+  rejected_.insert(rejected_.end(), replaced.begin(), replaced.end());
 }
 
 void Registry::load(const fs::path& path) {

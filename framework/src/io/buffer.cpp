@@ -23,7 +23,7 @@ std::string reserved_text(std::size_t bytes) {
   [[maybe_unused]] const std::span<char> pages = prefer_huge_pages(text.data(), bytes);
 #ifdef MADV_POPULATE_WRITE
   if (pages.empty()) return text;
-  parallel_for(static_cast<Index>(pages.size() / huge_page),
+  parallel_for(Context(), static_cast<Index>(pages.size() / huge_page),
                [&](Index k) { madvise(&pages[k * huge_page], huge_page, MADV_POPULATE_WRITE); });
 #endif
   return text;

@@ -45,14 +45,15 @@ std::string csv_columns(const NamedValues& columns) {
   for (const auto& [name, value] : columns) {
     const auto* array = std::get_if<Array>(&value);
     values.push_back(array != nullptr ? array->flattened() : std::vector<double>());
-    rows = array != nullptr ? array->size() : rows;
+    rows = std::max(rows, array != nullptr ? array->size() : 0);
     text += name + (values.size() == columns.size() ? '\n' : ',');
   }
   for (Index row = 0; row < rows; ++row) {
     for (std::size_t k = 0; k < columns.size(); ++k) {
       const auto* array = std::get_if<Array>(&columns[k].second);
-      array != nullptr ? append_number(text, values[k], array->is_complex(), row)
-                       : void(text += text_cell(std::get<std::vector<std::string>>(columns[k].second).at(row)));
+      const auto* names = std::get_if<std::vector<std::string>>(&columns[k].second);
+      if (array != nullptr && row < array->size()) append_number(text, values[k], array->is_complex(), row);
+      if (names != nullptr && row < std::ssize(*names)) text += text_cell((*names)[row]);
       text += k + 1 == columns.size() ? '\n' : ',';
     }
   }

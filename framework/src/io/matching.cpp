@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 #include <unmix/error.hpp>
 
+#include <numeric>
 #include <set>
 
 #include "core/arrays.hpp"
@@ -112,7 +113,7 @@ class RowMatcher {
     const Places dropped(dropped_.begin(), dropped_.end());
     y.values = with_entries(y.values, dropped, std::nan(""));
     for (RowInput& input : inputs.subspan(1)) {
-      if (input.values.size() != size_) continue;
+      if (input.values.size() != size_ || input.is_measured) continue;
       input.values = with_entries(input.values, dropped, 0);
       if (const Places missing = missing_entries(input.values); !missing.empty())
         throw InputError(fmt::format("{} holds NaN or nothing for {}, which has a value in {}", input.name,
@@ -152,7 +153,7 @@ class RowMatcher {
       const auto [theirs, own] = best_pair(known.ids, input.ids);
       if (theirs->keys == own->keys) return;
       const Axis order{known.name, {theirs->keys, theirs->heading}, size_};
-      RowInput keyed{input.name, input.values, {own->keys, own->heading}};
+      RowInput keyed{input.name, input.values, {own->keys, own->heading}, input.is_measured};
       if (const std::optional<Places> places = places_by_id(order, keyed)) {
         reorder(order, *places, keyed, is_y);
         return void(input.values = keyed.values);
@@ -177,7 +178,8 @@ class RowMatcher {
     }
     leave_out(absent, fmt::format("of {} that {} lacks", order.name, input.name));
     // A weight or a fold for a row that nobody measured leaves nothing out.
-    if (is_y) announce(unplaced(input.ids, places), fmt::format("of {} that {} lacks", input.name, order.name));
+    if (is_y || input.is_measured)
+      announce(unplaced(input.ids, places), fmt::format("of {} that {} lacks", input.name, order.name));
     if (order.ids.are_positions() != input.ids.are_positions() && input.values.size() == size_) {
       warnings_.push_back(
           fmt::format("{} is put in the order of {} by the rows' unnamed numbers; if {} was numbered afresh, leave its "
@@ -197,6 +199,25 @@ class RowMatcher {
 };
 
 }  // namespace
+
+RowInput numbered_rows(const Axis& rows) {
+  std::vector<double> numbers(rows.size);
+  std::iota(numbers.begin(), numbers.end(), 0.0);
+  return {rows.name, Array(std::move(numbers), {rows.size}), rows.ids, true};
+}
+
+Array with_rows(const Array& matrix, const Array& numbers) {
+  const std::vector<double> order = numbers.flattened();
+  if (order == numbered_rows({.size = matrix.shape()[0]}).values.flattened()) return matrix;
+  const std::vector<double> given = matrix.flattened();
+  const Index length = std::ssize(given) / matrix.shape()[0];
+  std::vector<double> values(order.size() * length);
+  for (Index row = 0; row < std::ssize(order); ++row) {
+    if (!std::isnan(order[row]))
+      std::copy_n(&given[static_cast<Index>(order[row]) * length], length, &values[row * length]);
+  }
+  return {std::move(values), {std::ssize(order), matrix.shape()[1]}, matrix.is_complex()};
+}
 
 Names match_rows(const Axis& rows, std::span<RowInput> inputs, Names& warnings) {
   return RowMatcher(rows, warnings).match(inputs);

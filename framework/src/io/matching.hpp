@@ -7,8 +7,8 @@ namespace unmix::internal {
 
 /// One side of T.
 struct Axis {
-  std::string name;  ///< of T, for messages
-  Ids ids;
+  std::string name{};  ///< of T, for messages
+  Ids ids{};
   Index size = 0;
 };
 
@@ -16,7 +16,13 @@ struct RowInput {
   std::string name;  ///< for messages
   Array values;      ///< may be empty; NaN where a value is missing
   Ids ids{};
+  bool is_measured = false;  ///< whether a row that only it has is said to be left out, as those of y are
 };
+
+/// The rows of a second operator, as an input whose values are their numbers.
+RowInput numbered_rows(const Axis& rows);
+/// The matrix with its rows in the order that matching gave those numbers. A NaN gives a row of zeros.
+Array with_rows(const Array& matrix, const Array& numbers);
 
 /// Puts the inputs, of which y is the first, in the order of T's rows. A row that lacks any of them gets NaN in y, so
 /// that the solver leaves it out. Returns the names of all the rows that are left out, on either side. Sizes that no id

@@ -31,6 +31,22 @@ Setting read_setting(const InputFile& file, const std::string& name) {
   return numbers.size() == 1 ? numbers.front() : std::nan("");
 }
 
+/// In a table, the shorter of u and v ends in empty cells.
+Array read_column(const InputFile& file, const Source& source, ReadOptions options, const std::string& name) {
+  try {
+    return file.array(name);
+  } catch (const InputError&) {
+    if (!file.is_table()) throw;
+    options.table.use = Use::values;
+    const Array padded = InputFile(source, options).array(name);
+    const std::vector<Index> missing = missing_entries(padded);
+    if (missing.empty() || missing[0] == 0 || missing[0] + std::ssize(missing) != padded.size()) throw;
+    std::vector<double> values = padded.flattened();
+    values.resize(values.size() / padded.size() * missing[0]);
+    return {std::move(values), {missing[0]}, padded.is_complex()};
+  }
+}
+
 void write_values(const OutputFile& file, NamedValues values) {
   if (file.extension() == ".csv") return file.write(csv_columns(values));
   values.emplace_back("format_version", scalar(format_version));
@@ -56,9 +72,12 @@ ResultFile::ResultFile(const std::string& name)
     : part_(image_part(name)),
       file_(name.substr(0, name.size() - (part_.empty() ? 0 : part_.size() + 1)), {".npz", ".mat", ".csv", ".png"}) {}
 
-void ResultFile::require_fit(const Shape& shape) const {
-  if (is_picture()) require_image(shape);
-  if (file_.extension() == ".mat" && entry_count(shape) > 1 << 26)
+void ResultFile::require_fit(const Shape& of_u, const Shape& of_v) const {
+  if (is_picture()) require_image(part_ == "v" ? of_v : of_u);
+  if (part_ == "sum" && entry_count(of_u) != entry_count(of_v))
+    throw InputError(
+        fmt::format("u has the shape {} and v the shape {}, so they have no sum", describe(of_u), describe(of_v)));
+  if (file_.extension() == ".mat" && std::max(entry_count(of_u), entry_count(of_v)) > 1 << 26)
     throw InputError("a .mat result holds at most 2^26 entries; write .npz instead");
 }
 
@@ -74,10 +93,12 @@ void ResultFile::write(const SavedResult& result) const {
   for (const auto& [name, member] : saved_arrays) {
     const Array& array = result.*member;
     if (array.size() == 0) continue;
-    values.emplace_back(name, is_table && array.size() < result.u.size()
+    values.emplace_back(name, is_table && member == &SavedResult::intercept
                                   ? sum_of(Array(std::vector<double>(result.u.size()), result.u.shape()), array)
                                   : array);
   }
+  if (!is_table && !result.v_names.empty()) values.emplace_back("v_name", result.v_names);
+  if (!is_table) values.insert(values.end(), result.fits.begin(), result.fits.end());
   for (const auto& [name, setting] : is_table ? Settings() : result.settings) {
     const auto* number = std::get_if<double>(&setting);
     values.emplace_back(name, number != nullptr ? Value(scalar(*number)) : Value(std::get<std::string>(setting)));
@@ -100,9 +121,11 @@ SavedResult read_result(const std::string& source, const ReadOptions& options,
   }
   SavedResult result;
   for (const auto& [name, member] : saved_arrays) {
-    if (file.has(name)) result.*member = file.array(name);
+    if (file.has(name)) result.*member = read_column(file, parts, options, name);
   }
   result.names = file.text_list("name");
+  if (file.is_table() && std::ssize(result.names) > result.u.size()) result.names.resize(result.u.size());
+  result.v_names = file.text_list("v_name");
   if (result.intercept.size() > 1) {
     const bool is_complex = result.intercept.is_complex();
     const std::vector<double> column = result.intercept.flattened();

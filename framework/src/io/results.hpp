@@ -25,7 +25,9 @@ struct SavedResult {
   Array u_penalized{};
   Array v_penalized{};
   Array intercept{};
-  std::vector<std::string> names{};  ///< of the entries
+  std::vector<std::string> names{};    ///< of the entries
+  std::vector<std::string> v_names{};  ///< where v has an operator of its own; not in a CSV file
+  NamedValues fits{};                  ///< what follows from the rest; not in a CSV file, and never read back
 };
 
 /// For an image, the name may end in ":u", ":v" or ":sum".
@@ -34,8 +36,8 @@ class ResultFile {
   explicit ResultFile(const std::string& name);
   const std::filesystem::path& path() const { return file_.path(); }
   bool is_picture() const { return file_.extension() == ".png"; }
-  /// Throws now if a result of this shape could not be written later.
-  void require_fit(const Shape& shape) const;
+  /// Throws now if a result of these shapes could not be written later.
+  void require_fit(const Shape& of_u, const Shape& of_v) const;
   void write(const SavedResult& result) const;
 
  private:

@@ -50,7 +50,7 @@ class CellReader {
     };
     const Index parts = std::clamp<Index>(std::ssize(layout_.text()) >> 20, 1, 64);
     try {
-      parallel_for(parts, [&](Index k) { read_rows(rows * k / parts, rows * (k + 1) / parts); });
+      parallel_for(Context(), parts, [&](Index k) { read_rows(rows * k / parts, rows * (k + 1) / parts); });
     } catch (const InputError&) {
       read_rows(0, rows);  // to name the first fault, and not just any
     }

@@ -3,44 +3,45 @@
 #include <Eigen/Eigenvalues>
 #include <Eigen/QR>
 
-#include "linalg/dense.hpp"
+#include "core/groups.hpp"
 #include "linalg/krylov.hpp"
 
 namespace unmix::internal {
 namespace {
 
 /// Lanczos' iteration on a map whose greatest eigenvalue is wanted to many digits.
-Lanczos settle(const LinearMap& map, Index size) {
+Lanczos settle(const MatrixProduct& map, Index size) {
   Lanczos lanczos(map, size);
   double previous = -infinity;
-  while (!lanczos.exhausted() && lanczos.steps() < 300) {
+  while (!lanczos.exhausted() && lanczos.steps() < tuning::eigenvalue_steps) {
     lanczos.step();
-    if (lanczos.steps() % 10 != 0) continue;
-    if (lanczos.greatest() - previous <= 1e-9 * std::abs(lanczos.greatest())) break;
+    if (lanczos.steps() % tuning::eigenvalue_test_period != 0) continue;
+    if (lanczos.greatest() - previous <= tuning::negligible * std::abs(lanczos.greatest())) break;
     previous = lanczos.greatest();
   }
   return lanczos;
 }
 
-/// The columns that carry a combination, in the order of the original matrix.
-Indices carriers(const Vector& combination, const Eigen::VectorXi& order) {
-  Indices columns;
-  const double bar = 1e-9 * combination.cwiseAbs().maxCoeff();
-  for (Index k = 0; k < combination.size(); ++k) {
-    if (std::abs(combination[k]) > bar) columns.push_back(order[k]);
-  }
+/// The carriers, in the order of the original matrix.
+Indices carriers_in(const Eigen::VectorXi& order, const Vector& combination) {
+  Indices columns = carriers(combination);
+  for (Index& k : columns) k = order[k];
   std::ranges::sort(columns);
   return columns;
 }
 
 }  // namespace
 
-Extremes extreme_eigenvalues(const Matrix& symmetric) {
+Indices carriers(const Vector& combination) {
+  return nonzeros((combination.array().abs() > tuning::negligible * combination.cwiseAbs().maxCoeff()).cast<double>());
+}
+
+Extremes extreme_eigenvalues(const Context& context, const Matrix& symmetric) {
   const Index size = symmetric.rows();
   // For a large matrix, a factor proves that it is positive definite at a tenth of the cost.
-  if (Cholesky cholesky; size > 200 && cholesky.factor(symmetric)) {
-    const auto inverse = [&](const Vector& in, Vector& out) { cholesky.solve(out = in); };
-    const auto direct = [&](const Vector& in, Vector& out) { out = inner_product(symmetric, in); };
+  if (Cholesky cholesky; size > tuning::small_matrix && cholesky.factor(context, symmetric)) {
+    const auto inverse = [&](const Vector& in, Vector& out) { cholesky.solve(context, out = in); };
+    const auto direct = [&](const Vector& in, Vector& out) { out = inner_product(context, symmetric, in); };
     return {1 / settle(inverse, size).greatest(), settle(direct, size).greatest()};
   }
   const Eigen::SelfAdjointEigenSolver<Matrix> solver(symmetric, Eigen::EigenvaluesOnly);
@@ -70,11 +71,11 @@ PivotedQr pivoted_qr(const Matrix& columns) {
   return result;
 }
 
-Independence independence(const Matrix& columns, double floor) {
+Independence independence(const Context& context, const Matrix& columns, double floor) {
   const Index count = columns.cols();
-  const Extremes squares = extreme_eigenvalues(gram(columns));
+  const Extremes squares = extreme_eigenvalues(context, gram(context, columns));
   const double greatest = std::sqrt(std::max(squares.greatest, 0.0));
-  if (squares.least > std::max(1e-8 * squares.greatest, square(2 * floor))) {
+  if (squares.least > std::max(tuning::trusted_square * squares.greatest, square(2 * floor))) {
     return {{std::sqrt(squares.least), greatest}, {}};
   }
 
@@ -88,15 +89,15 @@ Independence independence(const Matrix& columns, double floor) {
   if (rank < count) {
     Vector combination = Vector::Ones(rank + 1);
     if (rank > 0) combination.head(rank) = triangle.solve(Vector(qr.matrixR().col(rank).head(rank) / greatest));
-    return {{0, greatest}, carriers(combination, order)};
+    return {{0, greatest}, carriers_in(order, combination)};
   }
   const auto negated_inverse = [&](const Vector& in, Vector& out) {
     out = -triangle.solve(Vector(triangle.transpose().solve(in)));
   };
   Lanczos lanczos(negated_inverse, count);
-  while (!lanczos.exhausted() && lanczos.steps() < 40) lanczos.step();
+  while (!lanczos.exhausted() && lanczos.steps() < tuning::inverse_lanczos_steps) lanczos.step();
   const double least = greatest / std::sqrt(-lanczos.least());
-  return {{least, greatest}, least > floor ? Indices() : carriers(lanczos.least_vector(), order)};
+  return {{least, greatest}, least > floor ? Indices() : carriers_in(order, lanczos.least_vector())};
 }
 
 }  // namespace unmix::internal

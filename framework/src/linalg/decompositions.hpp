@@ -1,7 +1,7 @@
 /// Eigenvalues and ranks of explicit matrices. Eigen's decompositions are slow to compile, so all of them are here.
 #pragma once
 
-#include "core/vector.hpp"
+#include "linalg/dense.hpp"
 
 namespace unmix::internal {
 
@@ -11,7 +11,7 @@ struct Extremes {
 };
 
 /// Of a symmetric matrix.
-Extremes extreme_eigenvalues(const Matrix& symmetric);
+Extremes extreme_eigenvalues(const Context& context, const Matrix& symmetric);
 
 /// Eigenvalues rise, and column k of `vectors` goes with value k.
 struct Eigensystem {
@@ -48,7 +48,10 @@ struct Independence {
   Indices dependent;  ///< few columns, of which a combination is under the floor; empty if there are none
 };
 
+/// The indices at which a combination is more than rounding.
+Indices carriers(const Vector& combination);
+
 /// Are the columns independent, where a singular value of `floor` or less counts as zero?
-Independence independence(const Matrix& columns, double floor);
+Independence independence(const Context& context, const Matrix& columns, double floor);
 
 }  // namespace unmix::internal

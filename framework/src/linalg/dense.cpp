@@ -21,27 +21,31 @@ Panel panel(const Expression& block) {
 
 /// Calls body(first, count) on a few ranges of columns, each of which costs `work` multiply-adds.
 template <class Body>
-void for_column_ranges(Index columns, Index work, const Body& body) {
+void for_column_ranges(const Context& context, Index columns, Index work, const Body& body) {
   if (columns == 0 || work == 0) return;
-  Run::gram_work() += static_cast<double>(columns * work);
-  const Index parts = std::clamp<Index>(std::min(columns * work / 500000, columns / 16), 1, 8);
-  parallel_for(parts, [&](Index k) { body(columns * k / parts, columns * (k + 1) / parts - columns * k / parts); });
+  context.work().gram += static_cast<double>(columns * work);
+  const Index parts =
+      std::clamp<Index>(std::min(columns * work / tuning::shared_product, columns / tuning::shared_columns), 1,
+                        tuning::most_column_ranges);
+  parallel_for(context, parts,
+               [&](Index k) { body(columns * k / parts, columns * (k + 1) / parts - columns * k / parts); });
 }
 
 /// c += a·aᵀ in the lower triangle, where `a` may be any expression with direct access.
 template <class Expression>
-void add_lower_gram(const Expression& a, Block c) {
-  constexpr Index group = 4;
-  Run::gram_work() += static_cast<double>(a.rows() * a.size()) / 2;
+void add_lower_gram(const Context& context, const Expression& a, Block c) {
+  constexpr Index group = tuning::strips_per_task;
+  context.work().gram += static_cast<double>(a.rows() * a.size()) / 2;
   const Index strips = (a.rows() + strip_height - 1) / strip_height;
   const auto height = [&](Index strip) { return std::min(strip_height, a.rows() - strip * strip_height); };
-  Vector room(strips * strip_height * std::min(gram_batch, a.cols()) + 8);
-  double* const packed = room.data() + (8 - reinterpret_cast<std::uintptr_t>(room.data()) / 8 % 8);
-  for (Index first = 0; first < a.cols(); first += gram_batch) {
-    const Index depth = std::min(gram_batch, a.cols() - first);
+  constexpr Index line = 8;  // the doubles in 64 bytes
+  Vector room(strips * strip_height * std::min(tuning::gram_batch, a.cols()) + line);
+  double* const packed = room.data() + (line - reinterpret_cast<std::uintptr_t>(room.data()) / sizeof(double) % line);
+  for (Index first = 0; first < a.cols(); first += tuning::gram_batch) {
+    const Index depth = std::min(tuning::gram_batch, a.cols() - first);
     const auto strip_at = [&](Index strip) { return packed + strip * strip_height * depth; };
     const auto share = [&](Index count, const auto& body) {
-      if (a.rows() * a.rows() * depth >= 2000000) return parallel_for(count, body);
+      if (a.rows() * a.rows() * depth >= tuning::shared_gram) return parallel_for(context, count, body);
       for (Index k = 0; k < count; ++k) body(k);
     };
     share(strips, [&](Index k) {
@@ -62,37 +66,37 @@ void add_lower_gram(const Expression& a, Block c) {
 
 }  // namespace
 
-void add_product(const ConstBlock& a, const ConstBlock& b, double scale, Block c) {
-  for_column_ranges(b.cols(), a.size(), [&](Index first, Index count) {
+void add_product(const Context& context, const ConstBlock& a, const ConstBlock& b, double scale, Block c) {
+  for_column_ranges(context, b.cols(), a.size(), [&](Index first, Index count) {
     kernels().add_product(panel(a), panel(b.middleCols(first, count)), scale, panel(c.middleCols(first, count)));
   });
 }
 
-Matrix inner_product(const ConstBlock& a, const ConstBlock& b) {
+Matrix inner_product(const Context& context, const ConstBlock& a, const ConstBlock& b) {
   Matrix c = Matrix::Zero(a.cols(), b.cols());
-  for_column_ranges(b.cols(), a.size(), [&](Index first, Index count) {
+  for_column_ranges(context, b.cols(), a.size(), [&](Index first, Index count) {
     kernels().add_inner_product(panel(a), panel(b.middleCols(first, count)), 1, panel(c.middleCols(first, count)));
   });
   return c;
 }
 
-void add_outer_gram(const ConstBlock& a, Block c) { add_lower_gram(a, c); }
+void add_outer_gram(const Context& context, const ConstBlock& a, Block c) { add_lower_gram(context, a, c); }
 
-Matrix gram(const ConstBlock& a) {
+Matrix gram(const Context& context, const ConstBlock& a) {
   Matrix c = Matrix::Zero(a.cols(), a.cols());
-  add_lower_gram(a.transpose(), c);
+  add_lower_gram(context, a.transpose(), c);
   c.triangularView<Eigen::StrictlyUpper>() = c.transpose();
   return c;
 }
 
-bool Cholesky::factor(Matrix matrix) {
+bool Cholesky::factor(const Context& context, Matrix matrix) {
   lower_ = std::move(matrix);
-  Run::gram_work() += static_cast<double>(lower_.rows() * lower_.size()) / 6;
+  context.work().gram += static_cast<double>(lower_.rows() * lower_.size()) / 6;
   return lower_.size() == 0 || (kernels().cholesky(panel(lower_)) && lower_.diagonal().allFinite());
 }
 
-void Cholesky::solve(Block b) const {
-  for_column_ranges(b.cols(), lower_.size(), [&](Index first, Index count) {
+void Cholesky::solve(const Context& context, Block b) const {
+  for_column_ranges(context, b.cols(), lower_.size(), [&](Index first, Index count) {
     kernels().triangular_solve(panel(lower_), false, panel(b.middleCols(first, count)));
     kernels().triangular_solve(panel(lower_), true, panel(b.middleCols(first, count)));
   });

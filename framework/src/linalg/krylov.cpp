@@ -21,7 +21,7 @@ bool positive_pivots(const std::vector<double>& diagonal, const std::vector<doub
 
 }  // namespace
 
-Lanczos::Lanczos(LinearMap map, Index size)
+Lanczos::Lanczos(MatrixProduct map, Index size)
     : map_(std::move(map)),
       previous_(Vector::Zero(size)),
       current_(Random(size).normal(size).normalized()),
@@ -34,7 +34,7 @@ void Lanczos::step() {
   next_ -= diagonal_.back() * current_;
   beside_.push_back(next_.stableNorm());
   scale_ = std::max(scale_, std::abs(diagonal_.back()) + beside_.back());
-  exhausted_ = !(beside_.back() > 1e-12 * scale_);
+  exhausted_ = !(beside_.back() > tuning::lanczos_breakdown * scale_);
   if (exhausted_) return;
   previous_.swap(current_);
   current_ = next_ / beside_.back();
@@ -44,7 +44,7 @@ void Lanczos::step() {
 double Lanczos::extreme(double sign) const {
   double low = -2 * scale_;
   double high = 2 * scale_;
-  for (int halving = 0; halving < 56; ++halving) {
+  for (int halving = 0; halving < std::numeric_limits<double>::digits + 3; ++halving) {
     const double middle = (low + high) / 2;
     (positive_pivots(diagonal_, beside_, sign, middle) ? high : low) = middle;
   }
@@ -52,10 +52,10 @@ double Lanczos::extreme(double sign) const {
 }
 
 double Lanczos::uncertainty() const {
-  if (exhausted_) return 1e-11 * scale_;
-  const double surprise = std::log(1.648e6 * std::sqrt(static_cast<double>(current_.size())));
+  if (exhausted_) return tuning::lanczos_exact_error * scale_;
+  const double surprise = std::log(1.648 / tuning::lanczos_risk * std::sqrt(static_cast<double>(current_.size())));
   const double share = square(surprise / static_cast<double>(2 * steps() - 1));
-  return share < 0.4 ? share / (1 - 2 * share) * (greatest() - least()) : infinity;
+  return share < tuning::lanczos_useful_share ? share / (1 - 2 * share) * (greatest() - least()) : infinity;
 }
 
 Matrix Lanczos::tridiagonal() const {
@@ -67,9 +67,9 @@ Matrix Lanczos::tridiagonal() const {
 Vector Lanczos::least_vector() const {
   // Inverse iteration on T − least·I, which is just positive definite.
   Vector pivots = Vector::Ones(steps());
-  positive_pivots(diagonal_, beside_, -1, extreme(-1) + 1e-13 * scale_, pivots.data());
+  positive_pivots(diagonal_, beside_, -1, extreme(-1) + tuning::noise_level * scale_, pivots.data());
   Vector weights = Random(1).normal(steps());
-  for (int round = 0; round < 3; ++round) {
+  for (int round = 0; round < tuning::inverse_iterations; ++round) {
     for (Index i = 1; i < steps(); ++i) weights[i] -= beside_[i - 1] / pivots[i - 1] * weights[i - 1];
     for (Index i = steps(); i-- > 0;) {
       weights[i] = (weights[i] - (i + 1 < steps() ? beside_[i] * weights[i + 1] : 0)) / pivots[i];
@@ -85,7 +85,7 @@ Vector Lanczos::least_vector() const {
   return vector.normalized();
 }
 
-bool conjugate_gradients(const LinearMap& map, const LinearMap& precondition, const Vector& b, Vector& x,
+bool conjugate_gradients(const MatrixProduct& map, const MatrixProduct& precondition, const Vector& b, Vector& x,
                          double tolerance, Index most_steps) {
   Vector residual = b;
   Vector direction = Vector::Zero(b.size());
@@ -108,7 +108,8 @@ bool conjugate_gradients(const LinearMap& map, const LinearMap& precondition, co
   return residual.squaredNorm() <= goal;
 }
 
-bool project_onto_kernel(const LinearMap& map, const LinearMap& adjoint, Vector& x, double floor, Index most_steps) {
+bool project_onto_kernel(const MatrixProduct& map, const MatrixProduct& adjoint, Vector& x, double floor,
+                         Index most_steps) {
   Vector image;
   Vector change;
   map(x, image);

@@ -7,13 +7,13 @@
 
 namespace unmix::internal {
 
-using LinearMap = std::function<void(const Vector& in, Vector& out)>;
+using MatrixProduct = std::function<void(const Vector& in, Vector& out)>;
 
 /// Lanczos' estimates of the extreme eigenvalues of a symmetric map, from a seeded random start. They lie inside the
 /// spectrum, and move outwards with each step.
 class Lanczos {
  public:
-  Lanczos(LinearMap map, Index size);
+  Lanczos(MatrixProduct map, Index size);
 
   void step();
   Index steps() const { return std::ssize(diagonal_); }
@@ -31,7 +31,7 @@ class Lanczos {
  private:
   double extreme(double sign) const;
 
-  LinearMap map_;
+  MatrixProduct map_;
   Vector previous_;
   Vector current_;
   Vector next_;
@@ -43,10 +43,11 @@ class Lanczos {
 
 /// Solves Ax = b from x = 0 by conjugate gradients, for a positive definite A. `precondition` may be empty.
 /// Returns whether the residual fell to tolerance·‖b‖.
-bool conjugate_gradients(const LinearMap& map, const LinearMap& precondition, const Vector& b, Vector& x,
+bool conjugate_gradients(const MatrixProduct& map, const MatrixProduct& precondition, const Vector& b, Vector& x,
                          double tolerance, Index most_steps);
 
 /// Projects x onto the null space of A by least squares. Returns whether ‖Ax‖ fell to `floor`.
-bool project_onto_kernel(const LinearMap& map, const LinearMap& adjoint, Vector& x, double floor, Index most_steps);
+bool project_onto_kernel(const MatrixProduct& map, const MatrixProduct& adjoint, Vector& x, double floor,
+                         Index most_steps);
 
 }  // namespace unmix::internal

@@ -9,12 +9,12 @@ namespace unmix::internal {
 class Formulation {
  public:
   /// A weight that the model leaves out is 1 until it is set.
-  Formulation(const Operator& T, const Array& y, const Model& model);
+  Formulation(const Context& context, const Operator& T, const Array& y, const Model& model);
 
   const Model& model() const { return model_; }
   const Problem& problem() const { return *problem_; }
   /// The doubles in y that are left for u and v to explain.
-  Index degrees() const { return rows_.size() - (model_.intercept ? rows_.width : 0); }
+  Index degrees() const { return rows_.size() - (model_.intercept ? rows_.groups.size() : 0); }
   /// The sizes of the first rows of the problem's T, where those hold its dominant columns, and those columns.
   const Vector& pivots() const { return pivots_; }
   const Indices& dominant_columns() const { return dominant_; }
@@ -24,37 +24,51 @@ class Formulation {
   const Vector& data_weights() const { return data_weights_; }
 
   /// The same model on other weights for the measurements, centred and scaled afresh.
-  Formulation with_data_weights(Vector weights) const;
+  Formulation with_data_weights(const Context& context, Vector weights) const;
   /// The same model with u held to the support of a point, and unpenalised there.
   Problem restricted(const Problem& solved, const Point& point) const;
 
   /// An empty array is zero. The point is not yet evaluated.
   Point point_from(const Array& u, const Array& v) const;
-  /// u or v in the user's units.
-  Array to_array(const Vector& x) const;
-  /// Fills in the arrays and the intercept.
-  void deliver(const Point& point, Solution& solution) const;
+  /// In the user's units.
+  Array u_of(const Point& point) const { return sides_.front().to_array(point.u); }
+  Array v_of(const Point& point) const { return sides_.back().to_array(point.v); }
+  /// Fills in the arrays and the intercept, from an evaluated point.
+  void deliver(const Context& context, const Point& point, Solution& solution) const;
   /// Σ weightᵢ·|yᵢ − predictionᵢ|² over all the measurements.
-  double squared_error(const Point& point, const Vector& weights) const;
+  double squared_error(const Context& context, const Point& point, const Vector& weights) const;
 
  private:
-  void shrink_dominant_columns();
-  void compose();
-  Vector in_user_units(const Vector& x) const;
-  /// y − T(u + v), a column for each measurement.
-  Matrix residual(const Point& point) const;
+  /// The operator of one part, or of both.
+  struct Side {
+    SharedMap basis;  // may be null
+    Shifted shifted;  // in the basis, and without offsets
+    Vector scales{};  // from the engine's units to the user's; empty if they are the same
+
+    const LinearMap& map() const { return *shifted.T; }
+    Vector in_user_units(const Vector& x) const;
+    Vector from_array(const Array& array, const char* name) const;
+    Array to_array(const Vector& x) const { return domain_array(map(), in_user_units(x)); }
+    /// What x adds to each measurement, less offset(x).
+    Vector image(const Context& context, const Vector& x) const;
+    Vector offset(const Vector& x) const;
+  };
+
+  static std::vector<Side> sides_of(const Context& context, const Operator& T, bool complex_data, const Model& model);
+  void check_size() const;
+  void shrink_dominant_columns(const Context& context);
+  void compose(const Context& context);
+  void pose(Vector data, const SharedMap& A, const SharedMap& B);
+  /// Takes the intercept off a residual, and returns it.
+  Vector centre(Vector& residual) const;
 
   Model model_;
-  std::optional<Operator> basis_;
-  Operator T_;  // in the basis, and without offsets
-  Indices shifted_;
-  Matrix offsets_;
+  std::vector<Side> sides_;  // the first is u's, and the last is v's
   Indices missing_;
-  Vector y_;  // zero where it has no weight
+  Vector y_;  // zero where it is missing
   Vector data_weights_;
   RowWeights rows_;
-  Vector scales_;           // from the engine's units to the user's; empty if they are the same
-  bool is_shrunk_ = false;  // whether the penalties undo those scales
+  bool is_shrunk_ = false;  // whether the penalties undo the scales
   Vector pivots_;
   Indices dominant_;
   std::optional<Problem> problem_;

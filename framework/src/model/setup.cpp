@@ -4,7 +4,6 @@
 
 #include "core/arrays.hpp"
 #include "host/bundled.hpp"
-#include "model/complexified.hpp"
 
 namespace unmix::internal {
 namespace {
@@ -18,7 +17,15 @@ Shape squeezed(Shape shape) {
   return shape;
 }
 
-Vector side_vector(const Operator& T, bool range, const Array& array, const std::string& name) {
+/// A plain vector goes with any shape of its size.
+bool agree(const Shape& a, const Shape& b) {
+  return entry_count(a) == entry_count(b) &&
+         (squeezed(a).size() < 2 || squeezed(b).size() < 2 || squeezed(a) == squeezed(b));
+}
+
+const char* kind(bool is_complex) { return is_complex ? "complex" : "real"; }
+
+Vector side_vector(const LinearMap& T, bool range, const Array& array, const std::string& name) {
   const Layout& layout = T.layout();
   const Shape& shape = range ? layout.range_shape : layout.domain_shape;
   const bool is_complex = range ? layout.complex_range : layout.complex_domain;
@@ -29,11 +36,11 @@ Vector side_vector(const Operator& T, bool range, const Array& array, const std:
                                  layout.rows, layout.cols, entry_count(shape),
                                  transpose_fits ? "; the transpose of T would fit" : ""));
   }
-  if (squeezed(array.shape()).size() > 1 && squeezed(shape).size() > 1 && squeezed(array.shape()) != squeezed(shape)) {
+  if (!agree(array.shape(), shape)) {
     throw InputError(
         fmt::format("{} has the shape {}, but T needs {}", name, describe(array.shape()), describe(shape)));
   }
-  require_sound(array, name);
+  require_sound(array, name, Context(1));
   const std::vector<double> values = array.flattened();
   const Eigen::Map<const Matrix> given(values.data(), array.is_complex() ? 2 : 1, array.size());
   if (array.is_complex() && !is_complex && !given.row(1).isZero(0)) {
@@ -58,9 +65,9 @@ double checked_weight(std::string_view name, double weight) {
 }
 
 /// J and the checks square these values, and square the results again.
-Vector in_scale(Vector values, const std::string& name, double least) {
+void require_in_scale(const Vector& values, const std::string& name, double least) {
   const double largest = values.cwiseAbs().maxCoeff();
-  if (largest == 0 || (largest >= least && largest <= 1e75)) return values;
+  if (largest == 0 || (largest >= least && largest <= tuning::widest_scale)) return;
   throw InputError(
       fmt::format("the largest value in {} is {:.3g}, but must be 0 or from 1e-75 to 1e75: rescale it", name, largest));
 }
@@ -78,34 +85,54 @@ Penalty v_penalty(const Model& model) {
   return default_registry().make_penalty("lq", {{"q", model.q}});
 }
 
-Operator matched(const Operator& T, bool complex_data) {
-  return complex_data && !T.layout().complex_domain && !T.layout().complex_range ? complexified(T) : T;
+SharedMap matched(const Operator& T, bool complex_data) {
+  const bool is_real = !T.layout().complex_domain && !T.layout().complex_range;
+  return complex_data && is_real ? complexified(plugin_map(T)) : plugin_map(T);
 }
 
-Vector domain_vector(const Operator& T, const Array& array, const std::string& name) {
+SharedMap checked_basis(const LinearMap& T, const Operator& basis) {
+  const Shape& wanted = T.layout().domain_shape;
+  if (!agree(basis.layout().range_shape, wanted)) {
+    throw InputError(
+        fmt::format("the basis {} makes signals of shape {} from {} coefficients, but T takes the shape {}",
+                    basis.name(), describe(basis.layout().range_shape), basis.layout().cols, describe(wanted)));
+  }
+  SharedMap map = matched(basis, T.layout().complex_domain);
+  if (map->rows() == T.cols()) return map;
+  throw InputError(fmt::format("the basis {} makes {} signals, but T takes {} values", basis.name(),
+                               kind(map->layout().complex_range), kind(T.layout().complex_domain)));
+}
+
+void require_same_range(const LinearMap& A, const LinearMap& B) {
+  if (A.rows() == B.rows() && agree(A.layout().range_shape, B.layout().range_shape)) return;
+  throw InputError(fmt::format("the operator of u gives {} {} measurements, but that of v gives {} {} ones",
+                               describe(A.layout().range_shape), kind(A.layout().complex_range),
+                               describe(B.layout().range_shape), kind(B.layout().complex_range)));
+}
+
+Vector domain_vector(const LinearMap& T, const Array& array, const std::string& name) {
   return side_vector(T, false, array, name);
 }
-Vector range_vector(const Operator& T, const Array& array, const std::string& name) {
+Vector range_vector(const LinearMap& T, const Array& array, const std::string& name) {
   return side_vector(T, true, array, name);
 }
 
-Array domain_array(const Operator& T, Vector values) {
+Array domain_array(const LinearMap& T, Vector values) {
   return side_array(std::move(values), T.layout().domain_shape, T.layout().complex_domain);
 }
 
-Array range_array(const Operator& T, Vector values) {
+Array range_array(const LinearMap& T, Vector values) {
   return side_array(std::move(values), T.layout().range_shape, T.layout().complex_range);
 }
 
-Array apply(const Operator& T, const Array& x, bool adjoint) {
-  const Forward forward(matched(T, x.is_complex()));
+Array apply(const Context& context, const LinearMap& T, const Array& x, bool adjoint) {
   Vector image;
   if (adjoint) {
-    forward.adjoint(range_vector(forward.map(), x, "the array"), image);
-    return domain_array(forward.map(), std::move(image));
+    T.adjoint(context, range_vector(T, x, "the array"), image);
+    return domain_array(T, std::move(image));
   }
-  forward.apply(domain_vector(forward.map(), x, "the array"), image);
-  return range_array(forward.map(), std::move(image));
+  T.apply(context, domain_vector(T, x, "the array"), image);
+  return range_array(T, std::move(image));
 }
 
 void check_tolerance(double tol) { require(tol > 0 && tol < 1, "tol", tol, "above 0 and below 1"); }

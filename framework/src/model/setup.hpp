@@ -3,24 +3,31 @@
 
 #include <unmix/solve.hpp>
 
-#include "checks/problem.hpp"
+#include "problem/problem.hpp"
 
 namespace unmix::internal {
 
 /// T, or its complex form if it is real and meets complex data.
-Operator matched(const Operator& T, bool complex_data);
+SharedMap matched(const Operator& T, bool complex_data);
+/// The basis, on complex vectors if T needs that. Throws unless it fits T.
+SharedMap checked_basis(const LinearMap& T, const Operator& basis);
+/// Throws unless the two give measurements of one kind.
+void require_same_range(const LinearMap& A, const LinearMap& B);
 
 /// An array's values, for one side of T. `name` is for the messages.
-Vector domain_vector(const Operator& T, const Array& array, const std::string& name);
-Vector range_vector(const Operator& T, const Array& array, const std::string& name);
-Array domain_array(const Operator& T, Vector values);
-Array range_array(const Operator& T, Vector values);
+Vector domain_vector(const LinearMap& T, const Array& array, const std::string& name);
+Vector range_vector(const LinearMap& T, const Array& array, const std::string& name);
+Array domain_array(const LinearMap& T, Vector values);
+Array range_array(const LinearMap& T, Vector values);
 
 /// Tx, or Tᵀx.
-Array apply(const Operator& T, const Array& x, bool adjoint);
+Array apply(const Context& context, const LinearMap& T, const Array& x, bool adjoint);
+inline Array apply(const Context& context, const Operator& T, const Array& x, bool adjoint) {
+  return apply(context, *matched(T, x.is_complex()), x, adjoint);
+}
 
 /// Throws unless the largest value is 0, or from `least` to 1e75.
-Vector in_scale(Vector values, const std::string& name, double least);
+void require_in_scale(const Vector& values, const std::string& name, double least);
 double checked_weight(std::string_view name, double weight);
 Penalty u_penalty(const Model& model);
 Penalty v_penalty(const Model& model);

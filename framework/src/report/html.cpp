@@ -41,8 +41,13 @@ std::string parts(const Solution& solution, const Array& truth) {
   history.log_y = least > 0 && most > 50 * least;
   return part_figure("The sparse part", "u", solution.u, Series::Mark::stems, truth) +
          part_figure("The dense part", "v", solution.v, Series::Mark::line) +
-         part_figure("The sparse part as a signal", "Bu", solution.u_signal, Series::Mark::line) +
-         part_figure("The dense part as a signal", "Bv", solution.v_signal, Series::Mark::line) + figure(history);
+         part_figure("The sparse part as a signal", "signal", solution.u_signal, Series::Mark::line) +
+         part_figure("The dense part as a signal", "signal", solution.v_signal, Series::Mark::line) +
+         part_figure("The sparse part as measured", "Au", solution.u_fit, Series::Mark::line) +
+         part_figure("The dense part as measured", "Bv", solution.v_fit, Series::Mark::line) +
+         part_figure("The residual", "residual", with_entries(solution.residual, missing_entries(solution.residual), 0),
+                     Series::Mark::line) +
+         figure(history);
 }
 
 /// With one value of β it is a curve along α.

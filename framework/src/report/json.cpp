@@ -80,6 +80,9 @@ std::string json_report(const Solution& summary, const Labels& labels) {
               {"support_settled", summary.support_settled},
               {"products", summary.products}};
   report.update(to_json(summary));
+  Json& route = report["route"] = Json::array();
+  for (const auto& [method, iterations, products, gram_work] : summary.route)
+    route.push_back({{"method", method}, {"iterations", iterations}, {"products", products}, {"gram_work", gram_work}});
   report["history"] = summary.history;
   const auto& constant = summary.intercept;
   report["intercept"] = !constant               ? Json()

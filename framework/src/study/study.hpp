@@ -4,6 +4,7 @@
 #include <unmix/solve.hpp>
 
 #include "core/cluster.hpp"
+#include "core/context.hpp"
 #include "study/synthetic.hpp"
 
 namespace unmix::internal {
@@ -47,7 +48,7 @@ struct Study {
   double seconds = 0;
 };
 
-/// It needs a Run, and throws Stopped if that ends. Only rank 0 gets the figures.
-Study run_study(const std::vector<Synthetic>& problems, const StudyPlan& plan);
+/// It throws Stopped if the context ends. Only rank 0 gets the figures.
+Study run_study(const Context& context, const std::vector<Synthetic>& problems, const StudyPlan& plan);
 
 }  // namespace unmix::internal

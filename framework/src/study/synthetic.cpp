@@ -31,7 +31,7 @@ std::vector<Synthetic> read_synthetic(const std::string& file, Index most) {
   return problems;
 }
 
-Synthetic make_synthetic(const Recipe& recipe, std::uint64_t seed) {
+Synthetic make_synthetic(const Context& context, const Recipe& recipe, std::uint64_t seed) {
   const auto [rows, cols, spikes, noise] = recipe;
   if (rows < 1 || spikes < 1 || spikes > cols) {
     throw InputError(fmt::format("a problem cannot have {} rows, {} columns and {} spikes", rows, cols, spikes));
@@ -41,16 +41,16 @@ Synthetic make_synthetic(const Recipe& recipe, std::uint64_t seed) {
   const auto entries = std::make_shared<Vector>(random.normal(rows * cols));
   const Operator T = matrix_operator(
       {{entries->data(), nullptr, nullptr, 0}, {rows, cols}, false, Array::Storage::column_major, entries});
-  const Forward forward(T);
-  *entries /= 1.01 * forward.norm();
+  const SharedMap map = plugin_map(T);
+  *entries /= 1.01 * map->norm(context);
 
   Vector u = Vector::Zero(cols);
   for (const Index j : random.subset(cols, spikes)) u[j] = random.uniform(-3, 3);
   Vector v = Vector::NullaryExpr(cols, [&] { return random.uniform(-1, 1); });
   v *= noise / v.norm();
   Vector y;
-  forward.apply(u + v, y);
-  return {T, range_array(T, std::move(y)), std::move(u), std::move(v)};
+  map->apply(context, u + v, y);
+  return {T, range_array(*map, std::move(y)), std::move(u), std::move(v)};
 }
 
 }  // namespace unmix::internal

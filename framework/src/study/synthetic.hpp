@@ -3,6 +3,7 @@
 
 #include <unmix/registry.hpp>
 
+#include "core/context.hpp"
 #include "core/vector.hpp"
 
 namespace unmix::internal {
@@ -25,6 +26,6 @@ struct Synthetic {
 /// From arrays T, y, u and v whose first axis counts the problems. It takes at most `most` of them.
 std::vector<Synthetic> read_synthetic(const std::string& file, Index most);
 
-Synthetic make_synthetic(const Recipe& recipe, std::uint64_t seed);
+Synthetic make_synthetic(const Context& context, const Recipe& recipe, std::uint64_t seed);
 
 }  // namespace unmix::internal

@@ -1,0 +1,23 @@
+/// solve, verify and sweep as the front ends and the tests call them.
+#pragma once
+
+#include <unmix/sweep.hpp>
+
+#include "core/cluster.hpp"
+#include "core/context.hpp"
+
+namespace unmix::internal {
+
+/// The context stands in for the limits in the options, and counts the work.
+Solution solve_in(const Context& context, const Operator& T, const Array& y, const Model& model,
+                  const Options& options);
+/// Throws Stopped if the context ends.
+Verification verify_in(const Context& context, const Operator& T, const Array& y, const Array& u, const Array& v,
+                       const Model& model, double tol);
+
+/// A sweep whose paths are shared among processes. Every rank calls it with the same arguments, and rank 0 gets all the
+/// rows. With `keep_best` the best row has its arrays, even if the grid keeps none.
+Sweep shared_sweep(const Operator& T, const Array& y, const Model& model, const Grid& grid, const Options& options,
+                   const Cluster& cluster, bool keep_best = false);
+
+}  // namespace unmix::internal

@@ -1,0 +1,13 @@
+/// Finite basis injectivity, where the paper's proof uses it: are some given columns of T independent?
+#pragma once
+
+#include <unmix/certificate.hpp>
+
+#include "operators/linear_map.hpp"
+
+namespace unmix::internal {
+
+/// `entries` name columns of T; a complex column counts with its multiple by i. It takes about `budget` products.
+Fbi examine_columns(const Context& context, const LinearMap& T, const Indices& entries, double budget);
+
+}  // namespace unmix::internal

@@ -1,0 +1,126 @@
+#include "certify/promises.hpp"
+
+#include <fmt/format.h>
+
+#include "core/random.hpp"
+
+namespace unmix::internal {
+namespace {
+
+[[noreturn]] void blame_rule(const Part& part, const char* symptom) {
+  throw BrokenPromise(
+      fmt::format("Lemma 1 is broken: {}. The likely cause is that the threshold of '{}' is not a "
+                  "minimiser of its own value; try unmix check",
+                  symptom, part.penalty().name()));
+}
+
+/// The rounding in a surrogate cost of this size, near a point of this norm.
+double slack(double cost, double norm, double reach) {
+  const double blur = chain_rounding * norm;
+  return tuning::negligible * cost + blur * (reach + blur);
+}
+
+void check_jump(const Part& part, const Vector& next, double step) {
+  const double gamma = part.least_nonzero(step);
+  if (!(gamma > 0)) return;
+  const Groups groups = part.groups();
+  for (Index j = 0; j < groups.count(); ++j) {
+    const double* group = &next[groups.first(j)];
+    if (groups.is_zero(group) || groups.norm(group) >= gamma * (1 - tuning::negligible)) continue;
+    throw BrokenPromise(fmt::format(
+        "Lemma 3 is broken: entry {} is {:.6g}, which is neither zero nor at least gamma = {:.6g}. The likely cause is "
+        "that the threshold of '{}' cuts before its true jump; try unmix check",
+        j, groups.norm(group), gamma, part.penalty().name()));
+  }
+}
+
+void check_rule(const Context& context, const Part& part, const Vector& x, const View& z) {
+  const double step = part.map().checking_step(context);
+  SurrogateStep taken;
+  taken.take(context, part, x, part.value(context, x), z, step);
+  const double distance = (taken.next - taken.target).squaredNorm();
+  const double cost = distance + step * taken.value;
+  const double allowed = slack(distance + step * std::abs(taken.value), taken.target.norm(), std::sqrt(distance));
+  // A rule that is off moves every entry the same way, towards or away from its target. If all are zero, the one that
+  // is pulled hardest is the likeliest to be wrong.
+  Indices moved = nonzeros(taken.next);
+  if (moved.empty()) {
+    const double hardest = taken.target.cwiseAbs().maxCoeff();
+    moved = nonzeros((taken.target.array().abs() >= hardest).cast<double>());
+  }
+  const Vector at = taken.next(moved);
+  const Vector pull = taken.target(moved) - at;
+  for (const double share : tuning::rule_test_shares) {
+    taken.next(moved) = at + share * pull;
+    if (distance + share * (share - 2) * pull.squaredNorm() + step * part.value(context, taken.next) < cost - allowed) {
+      blame_rule(part, "a point beside the thresholded one has a lower surrogate");
+    }
+  }
+}
+
+}  // namespace
+
+void SurrogateStep::take(const Context& context, const Part& part, const Vector& x, double before, const View& z,
+                         double step) {
+  assign(context, target, x + step * z);
+  part.threshold(context, target, step, next);
+  value = part.value(context, next);
+  const Eigen::Array4d sums = sum_chunks(context, x.size(), [&](Index first, Index count) {
+    const auto move = next.segment(first, count) - x.segment(first, count);
+    const auto force = z.segment(first, count);
+    return Eigen::Array4d(move.squaredNorm(), move.dot(force), force.squaredNorm(),
+                          x.segment(first, count).squaredNorm());
+  });
+  moved = sums[0];
+  if (!std::isfinite(sums[2] + sums[3])) return;  // the rule is not at fault
+  const double rise = moved - 2 * step * sums[1] + step * (value - before);
+  const double reach = step * std::sqrt(sums[2]);
+  if (!(rise <= slack(square(reach) + step * (std::abs(value) + std::abs(before)), std::sqrt(sums[3]), reach))) {
+    blame_rule(part, std::isfinite(rise) ? "a step raised the surrogate" : "a step gave NaN or an infinite penalty");
+  }
+  check_jump(part, next, step);
+}
+
+void check_adjoint(const Context& context, const LinearMap& T, const Vector& theta, const Vector& z, const Vector& move,
+                   const Vector& image) {
+  const double forward = theta.dot(image);
+  const double backward = z.dot(move);
+  if (!std::isfinite(forward + backward)) {
+    throw BrokenPromise(fmt::format("the operator '{}' gave NaN or infinity", T.name()));
+  }
+  const double scale =
+      theta.norm() * (image.norm() + (T.has_norm() ? T.rough_norm(context) * move.norm() : 0)) + z.norm() * move.norm();
+  if (std::abs(forward - backward) <= tuning::adjoint_slack * scale) return;
+  throw BrokenPromise(
+      fmt::format("Lemma 1 is broken: J need not fall, because <Tx, y> = {:.6g} but <x, T'y> = {:.6g}. "
+                  "The likely cause is a wrong adjoint in '{}'; try unmix check",
+                  forward, backward, T.name()));
+}
+
+void check_adjoint(const Context& context, const LinearMap& T) {
+  if (T.adjoint_is_checked) return;
+  Random random(1);
+  const Vector theta = Vector::NullaryExpr(T.rows(), [&] { return random.uniform(-1, 1); });
+  Vector z;
+  Vector image;
+  T.adjoint(context, theta, z);
+  // Along z an error in scale shows whole, and the random part finds entries that the adjoint leaves out.
+  const double length = z.norm();
+  const double size = length > 0 ? length / std::sqrt(static_cast<double>(z.size())) : 1;
+  constexpr Index period = tuning::random_period;
+  const Vector drawn = Vector::NullaryExpr(std::min(T.cols(), period), [&] { return random.uniform(-1, 1); });
+  Vector move;
+  assign(context, move, z / size + Vector::NullaryExpr(T.cols(), [&](Index i) { return drawn[i % period]; }));
+  T.apply(context, move, image);
+  check_adjoint(context, T, theta, z, move, image);
+  T.seen_norm = std::max(length / theta.norm(), image.norm() / move.norm());
+  T.seen_column_ratio = length > 0 ? z.cwiseAbs().maxCoeff() / typical_magnitude(z) : 0;
+  T.adjoint_is_checked = true;
+}
+
+void check_rules(const Context& context, const Problem& problem, const Point& point, bool of_v) {
+  check_rule(context, problem.u, point.u, problem.u.of(point.z));
+  if (problem.v && of_v) check_rule(context, *problem.v, point.v, problem.v->of(point.z));
+}
+
+}  // namespace unmix::internal

@@ -1,0 +1,68 @@
+/// What a piece of work may use, when it must stop, and what it has cost. It is passed to all that needs it.
+#pragma once
+
+#include <unmix/solve.hpp>
+
+#include <chrono>
+#include <utility>
+
+namespace unmix::internal {
+
+/// Thrown by Context::poll, so that a long step need not finish first.
+struct Stopped {
+  bool interrupted = false;  ///< otherwise time ran out
+};
+
+struct Work {
+  Index products = 0;
+  double gram = 0;  ///< multiply-adds in dense kernels: Gram matrices, factors, and solves with them
+
+  Work operator-(const Work& other) const { return {products - other.products, gram - other.gram}; }
+};
+
+/// The cores that this process may use.
+int every_core();
+
+/// Copies count into the same totals, so each thread needs a fork.
+class Context {
+ public:
+  /// 0 threads means every core.
+  explicit Context(int threads = 0, double time_limit = infinity, const std::atomic<bool>* interrupt = nullptr);
+  explicit Context(const Options& options);
+
+  /// For work that must finish even after a stop.
+  Context unlimited() const;
+  /// The same limits and clock, with totals of its own until it is joined.
+  Context fork() const;
+  void join(const Context& forked) const;
+
+  int threads() const { return threads_; }
+  double seconds() const;
+  void poll() const;
+
+  Work& work() const { return totals_->work; }
+  /// The part of it that is not yet put down to a method.
+  Work unrecorded() const;
+  void record(const RouteStep& step) const;
+  /// What was recorded since the last call.
+  std::vector<RouteStep> take_route() const { return std::exchange(totals_->route, {}); }
+
+  /// Tells the user which method takes over.
+  void announce(std::string_view method, double alpha, std::optional<double> beta) const;
+
+ private:
+  struct Totals {
+    Work work;
+    std::vector<RouteStep> route;
+  };
+  struct Log;
+
+  int threads_;
+  double time_limit_;
+  const std::atomic<bool>* interrupt_;
+  std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
+  std::shared_ptr<Totals> totals_ = std::make_shared<Totals>();
+  std::shared_ptr<Log> log_;
+};
+
+}  // namespace unmix::internal

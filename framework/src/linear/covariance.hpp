@@ -1,0 +1,48 @@
+/// K = I + B·W·Bᵀ, the covariance of noise plus Bv where v has the covariance W. Minimising ‖r − Bv‖² + vᵀW⁻¹v over v
+/// leaves rᵀK⁻¹r, so solving with K eliminates v.
+#pragma once
+
+#include "linear/block_diagonal.hpp"
+#include "operators/linear_map.hpp"
+
+namespace unmix::internal {
+
+/// One term B·W·Bᵀ, where W is positive semidefinite. K may have one for each of a problem's operators.
+struct Component {
+  const LinearMap* B;
+  BlockDiagonal W;
+};
+using Components = std::vector<Component>;
+
+class Covariance {
+ public:
+  virtual ~Covariance() = default;
+
+  /// columns ← K⁻¹·columns. An iteration returns false if it fell short.
+  virtual bool solve(const Context& context, Block columns) const = 0;
+  /// Whether solves are exact, and not by iteration.
+  virtual bool is_direct() const { return true; }
+  /// The multiply-adds in a solve, for each of many columns.
+  virtual double solve_work() const = 0;
+  /// Empty unless it comes for nothing.
+  virtual std::optional<double> log_determinant() const { return std::nullopt; }
+};
+using SharedCovariance = std::shared_ptr<const Covariance>;
+
+/// How far conjugate gradients go.
+struct Accuracy {
+  double tolerance = tuning::solve_tolerance;
+  Index most_steps = tuning::solve_steps;
+};
+
+/// The cheapest direct way that applies, fits in memory and is allowed, or else an iteration.
+SharedCovariance make_covariance(const Context& context, Components components, bool may_factor = true,
+                                 Accuracy accuracy = {});
+
+/// Conjugate gradients. `near` is a direct covariance to precondition them, or null.
+SharedCovariance iterative_covariance(Components components, SharedCovariance near, Accuracy accuracy);
+
+/// The multiply-adds to factor K, where W is a multiple of I or else has no zeros; infinite if it is too large.
+double factor_work(const LinearMap& B, bool is_uniform);
+
+}  // namespace unmix::internal

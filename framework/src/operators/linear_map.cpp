@@ -1,0 +1,137 @@
+#include "operators/linear_map.hpp"
+
+#include <fmt/format.h>
+
+#include "core/pages.hpp"
+#include "linalg/krylov.hpp"
+
+namespace unmix::internal {
+namespace {
+
+/// Returns where the result goes.
+double* begin_products(const Context& context, Index count, Vector& result, Index size) {
+  context.poll();
+  context.work().products += count;
+  make_room(result, size);
+  return result.data();
+}
+
+}  // namespace
+
+LinearMap::LinearMap(std::string name, Layout layout, Capabilities offers)
+    : name_(std::move(name)), layout_(std::move(layout)), offers_(offers), work_(layout_.work) {
+  const auto m = static_cast<double>(rows());
+  const auto n = static_cast<double>(cols());
+  if (!(work_ > 0)) work_ = std::min(m * n, tuning::unknown_product_work * (m + n));
+}
+
+double LinearMap::column_work() const {
+  return offers_.columns ? static_cast<double>(rows()) + work_ / static_cast<double>(cols()) : work_;
+}
+
+bool LinearMap::may_store(Index block_rows, Index block_cols) const {
+  // A product with a stored matrix touches each entry once; one that costs more makes its entries afresh.
+  const bool is_stored = offers_.columns && work_ <= static_cast<double>(rows()) * static_cast<double>(cols());
+  return static_cast<double>(block_rows) * static_cast<double>(block_cols) <=
+         std::max(tuning::always_storable, is_stored ? work_ : 0);
+}
+
+void LinearMap::apply(const Context& context, const View& x, Vector& y) const {
+  forward(context, x.data(), begin_products(context, 1, y, rows()));
+}
+
+void LinearMap::adjoint(const Context& context, const View& y, Vector& x) const {
+  backward(context, y.data(), begin_products(context, 1, x, cols()));
+}
+
+void LinearMap::fused(const Context& context, const Vector& y, Vector& x, Vector& out) const {
+  if (!offers_.fused) return adjoint(context, y, x), apply(context, x, out);
+  make_room(x, cols());
+  fuse(context, y.data(), x.data(), begin_products(context, 1, out, rows()));
+}
+
+Matrix LinearMap::columns(const Context& context, std::span<const Index> places) const {
+  Matrix result(rows(), std::ssize(places));
+  context.poll();
+  if (offers_.columns) return read_columns(context, places, result.data()), result;
+  Vector unit = Vector::Zero(cols());
+  Vector column;
+  for (Index k = 0; k < result.cols(); ++k) {
+    unit[places[k]] = 1;
+    apply(context, unit, column);
+    unit[places[k]] = 0;
+    result.col(k) = column;
+  }
+  return result;
+}
+
+void LinearMap::shifted_solve(const Context& context, double shift, const View& y, Vector& out) const {
+  solve(context, shift, y.data(), begin_products(context, 1, out, rows()));
+}
+
+void LinearMap::shifted_filter(const Context& context, double shift, const Vector& x, Vector& out) const {
+  filter(context, shift, x.data(), begin_products(context, 2, out, cols()));
+}
+
+const Matrix& LinearMap::outer_gram(const Context& context) const {
+  const std::lock_guard lock(mutex_);
+  if (has_gram_) return gram_;
+  gram_.setZero(rows(), rows());
+  for (Index first = 0; first < cols(); first += tuning::gram_batch)
+    add_outer_gram(context, columns(context, consecutive(std::min(tuning::gram_batch, cols() - first), first)), gram_);
+  gram_.triangularView<Eigen::StrictlyUpper>() = gram_.transpose();
+  has_gram_ = true;
+  return gram_;
+}
+
+double LinearMap::estimate_norm(const Context& context) const {
+  NormBounds bounds = norm_bounds(context);
+  if (seen_norm > bounds.upper * (1 + tuning::claim_slack)) bounds = {};  // a product has shown them wrong
+  if (bounds.lower >= bounds.upper) return bounds.lower;
+
+  Vector between;
+  const auto gram = [&](const Vector& in, Vector& out) {
+    if (has_gram_) {
+      out = inner_product(context, gram_, in);
+    } else if (rows() <= cols()) {
+      fused(context, in, between, out);
+    } else {
+      apply(context, in, between);
+      adjoint(context, between, out);
+    }
+  };
+  const Index size = has_gram_ ? rows() : std::min(rows(), cols());
+  // A random start has a share of about 1/√size in a lone top eigenvector, which must grow until it dominates.
+  const double least_steps =
+      std::log(tuning::norm_dominance * std::sqrt(static_cast<double>(size))) / tuning::norm_growth_rate;
+  Lanczos lanczos(gram, size);
+  for (double previous = 0; !lanczos.exhausted() && lanczos.steps() < tuning::norm_steps;) {
+    lanczos.step();
+    if (lanczos.steps() % tuning::norm_test_period != 0) continue;
+    const double estimate = lanczos.greatest();
+    if (estimate * (1 + tuning::norm_accuracy) >= square(bounds.upper)) break;
+    if (static_cast<double>(lanczos.steps()) >= least_steps && estimate <= previous * (1 + tuning::norm_steadiness))
+      break;
+    previous = estimate;
+  }
+  return std::max(bounds.lower, std::sqrt(std::max(lanczos.greatest(), 0.0)));
+}
+
+double LinearMap::norm(const Context& context) const {
+  if (has_norm()) return norm_;
+  const std::lock_guard lock(mutex_);
+  if (has_norm()) return norm_;
+  const double estimate = estimate_norm(context);
+  constexpr double most = tuning::widest_scale * (1 + tuning::negligible);
+  if (!(estimate == 0 || (estimate > 1 / most && estimate < most))) {
+    throw InputError(fmt::format("the norm of T is {:.3g}, but must be 0 or from 1e-75 to 1e75: rescale it", estimate));
+  }
+  return norm_ = estimate;
+}
+
+void LinearMap::raise_norm(const Context& context, double norm) const {
+  const std::lock_guard lock(mutex_);
+  norm_ = std::max(this->norm(context), norm);
+}
+
+}  // namespace unmix::internal

@@ -1,0 +1,119 @@
+/// An operator as the engine uses it: with counted products, and with its norm and Gram matrix worked out once.
+#pragma once
+
+#include <mutex>
+
+#include "core/groups.hpp"
+#include "linalg/dense.hpp"
+
+namespace unmix::internal {
+
+/// As in abi.h.
+struct Capabilities {
+  bool columns = false;
+  bool fused = false;
+  bool shifted = false;
+  bool squares = false;
+};
+
+/// Sizes and indices count doubles. Several threads may share one. Below, T is the map itself.
+class LinearMap {
+ public:
+  LinearMap(std::string name, Layout layout, Capabilities offers);
+  virtual ~LinearMap() = default;
+
+  const std::string& name() const { return name_; }
+  const Layout& layout() const { return layout_; }
+  const Capabilities& offers() const { return offers_; }
+  Groups domain() const { return {layout_.cols, layout_.complex_domain ? 2 : 1}; }
+  Groups range() const { return {layout_.rows, layout_.complex_range ? 2 : 1}; }
+  Index rows() const { return range().doubles(); }
+  Index cols() const { return domain().doubles(); }
+
+  /// The multiply-adds in a product, and in reading a column.
+  double work() const { return work_; }
+  virtual double column_work() const;
+  bool has_cheap_columns() const { return tuning::cheap_column_ratio * column_work() <= work(); }
+  /// Whether columns pay even at a product each: they are short, and the operator has no solve of its own.
+  bool is_worth_writing_out() const { return rows() <= tuning::short_column && !offers_.shifted; }
+  /// Whether a dense matrix of this size is in proportion to the memory that T itself takes.
+  bool may_store(Index rows, Index cols) const;
+
+  /// These poll the context, and count their products in it.
+  void apply(const Context& context, const View& x, Vector& y) const;
+  void adjoint(const Context& context, const View& y, Vector& x) const;
+  /// x = Tᵀy and out = Tx, in one pass if the operator can.
+  void fused(const Context& context, const Vector& y, Vector& x, Vector& out) const;
+  Matrix columns(const Context& context, std::span<const Index> places) const;
+  /// (TTᵀ + shift·I)⁻¹y, and Tᵀ(TTᵀ + shift·I)⁻¹Tx.
+  void shifted_solve(const Context& context, double shift, const View& y, Vector& out) const;
+  void shifted_filter(const Context& context, double shift, const Vector& x, Vector& out) const;
+
+  /// TTᵀ.
+  const Matrix& outer_gram(const Context& context) const;
+  bool has_outer_gram() const { return has_gram_; }
+
+  /// A lower bound on ‖T‖, as a rule within 0.2% of it.
+  double norm(const Context& context) const;
+  bool has_norm() const { return norm_ >= 0; }
+  /// Records that ‖T‖ ≥ norm.
+  void raise_norm(const Context& context, double norm) const;
+  /// The full step of the paper's iteration: within 1% of 1/‖T‖².
+  double step(const Context& context) const { return step_for(norm(context)); }
+
+  /// ‖T‖ if that is known or cheap, and otherwise the most that was seen: a lower bound, perhaps by a factor of two.
+  double rough_norm(const Context& context) const {
+    return !has_norm() && !has_gram_ && has_rough_norm() ? seen_norm.load() : norm(context);
+  }
+  bool has_rough_norm() const {
+    return has_norm() || (seen_norm > 0 && work_ >= tuning::costly_product && !offers_.shifted);
+  }
+  /// The step of the checks, which is at least the full one. A longer step only makes them stricter.
+  double checking_step(const Context& context) const { return step_for(rough_norm(context)); }
+
+  /// What a map defines, and what one that is built from it calls. The last five are called only if they are offered.
+  virtual void forward(const Context& context, const double* x, double* y) const = 0;
+  virtual void backward(const Context& context, const double* y, double* x) const = 0;
+  virtual NormBounds norm_bounds(const Context&) const { return {}; }
+  virtual void read_columns(const Context&, std::span<const Index> /*places*/, double* /*out*/) const {}
+  virtual void fuse(const Context&, const double* /*y*/, double* /*x*/, double* /*out*/) const {}
+  virtual void solve(const Context&, double /*shift*/, const double* /*y*/, double* /*out*/) const {}
+  virtual void filter(const Context&, double /*shift*/, const double* /*x*/, double* /*out*/) const {}
+  virtual void sum_squares(const Context&, const double* /*weights*/, double* /*out*/) const {}
+
+  mutable std::atomic<double> seen_norm = 0;
+  mutable std::atomic<double> seen_column_ratio = 0;  ///< roughly, of the longest column to a typical one
+  mutable std::atomic<bool> adjoint_is_checked = false;
+  mutable std::atomic<bool> columns_are_checked = false;
+  mutable std::atomic<bool> shortcuts_are_checked = false;
+
+ private:
+  static double step_for(double norm) { return norm > 0 ? tuning::step_margin / square(norm) : 1; }
+  double estimate_norm(const Context& context) const;
+
+  std::string name_;
+  Layout layout_;
+  Capabilities offers_;
+  double work_;
+  mutable std::recursive_mutex mutex_;
+  mutable std::atomic<double> norm_ = -1;
+  mutable std::atomic<bool> has_gram_ = false;
+  mutable Matrix gram_;
+};
+
+/// How many columns of this length to read at once.
+inline Index column_batch(Index rows) {
+  return std::clamp<Index>(tuning::batch_doubles / rows, 1, tuning::most_batch_columns);
+}
+
+using SharedMap = std::shared_ptr<const LinearMap>;
+
+SharedMap plugin_map(const Operator& T);
+/// A real map on complex vectors: it acts on the real and imaginary parts alike.
+SharedMap complexified(SharedMap real);
+/// T·Ψ. Where ΨΨᵀ = I, it keeps T's norm and T's solves with TTᵀ.
+SharedMap product(const Context& context, SharedMap T, SharedMap basis);
+/// [A B], for products alone.
+SharedMap side_by_side(SharedMap A, SharedMap B);
+
+}  // namespace unmix::internal

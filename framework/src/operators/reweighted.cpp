@@ -1,0 +1,101 @@
+#include "operators/reweighted.hpp"
+
+namespace unmix::internal {
+namespace {
+
+class Reweighted : public LinearMap {
+ public:
+  Reweighted(SharedMap T, const RowWeights& rows, const Vector& scales)
+      : LinearMap(T->name(), shortened(T->layout(), rows), {.columns = T->offers().columns}),
+        T_(std::move(T)),
+        rows_(rows),
+        scales_(domain().spread(scales)) {}
+
+  void forward(const Context& context, const double* x, double* y) const override {
+    Vector all(T_->rows());
+    const Vector scaled = scales_.cwiseProduct(Eigen::Map<const Vector>(x, scales_.size()));
+    T_->forward(context, scaled.size() > 0 ? scaled.data() : x, all.data());
+    rows_.apply(all.data(), y);
+  }
+
+  void backward(const Context& context, const double* y, double* x) const override {
+    Vector all;
+    rows_.adjoint(y, all);
+    T_->backward(context, all.data(), x);
+    Eigen::Map<Vector>(x, scales_.size()).array() *= scales_.array();
+  }
+
+  void read_columns(const Context& context, std::span<const Index> places, double* out) const override {
+    Matrix all = T_->columns(context, places);
+    for (Index k = 0; k < all.cols(); ++k) {
+      if (scales_.size() > 0) all.col(k) *= scales_[places[k]];
+      rows_.apply(&all(0, k), out + k * rows());
+    }
+  }
+
+ private:
+  static Layout shortened(Layout layout, const RowWeights& rows) {
+    layout.rows = std::ssize(rows.kept);
+    layout.range_shape = {layout.rows};
+    return layout;
+  }
+
+  SharedMap T_;
+  RowWeights rows_;
+  Vector scales_;  // for each double
+};
+
+}  // namespace
+
+RowWeights::RowWeights(const Vector& weights, Groups measurements, bool is_centred)
+    : groups(measurements),
+      centred(is_centred),
+      kept(nonzeros(weights)),
+      roots(weights(kept).cwiseSqrt()),
+      total(weights.sum()) {}
+
+/// Differences from the first value are exact for a constant, and keep their digits under a large offset.
+double RowWeights::mean_above_first(const double* all, Index part) const {
+  const double first = all[groups.first(kept[0]) + part];
+  double sum = 0;
+  for (Index i = 0; i < roots.size(); ++i) sum += square(roots[i]) * (all[groups.first(kept[i]) + part] - first);
+  return sum / total;
+}
+
+double RowWeights::mean(const double* all, Index part) const {
+  return all[groups.first(kept[0]) + part] + mean_above_first(all, part);
+}
+
+Vector RowWeights::column_means(const Context& context, const LinearMap& T, Index part) const {
+  Vector shares = Vector::Zero(groups.doubles());
+  for (Index i = 0; i < roots.size(); ++i) shares[groups.first(kept[i]) + part] = square(roots[i]) / total;
+  Vector means;
+  T.adjoint(context, shares, means);
+  return means;
+}
+
+void RowWeights::apply(const double* all, double* out) const {
+  for (Index part = 0; part < groups.size(); ++part) {
+    const double first = centred ? all[groups.first(kept[0]) + part] : 0;
+    const double centre = centred ? mean_above_first(all, part) : 0;
+    for (Index i = 0; i < roots.size(); ++i)
+      out[groups.first(i) + part] = roots[i] * ((all[groups.first(kept[i]) + part] - first) - centre);
+  }
+}
+
+void RowWeights::adjoint(const double* in, Vector& all) const {
+  all.setZero(groups.doubles());
+  for (Index part = 0; part < groups.size(); ++part) {
+    double centre = 0;
+    for (Index i = 0; centred && i < roots.size(); ++i) centre += roots[i] * in[groups.first(i) + part];
+    centre /= total;
+    for (Index i = 0; i < roots.size(); ++i)
+      all[groups.first(kept[i]) + part] = roots[i] * (in[groups.first(i) + part] - roots[i] * centre);
+  }
+}
+
+SharedMap reweighted(SharedMap T, const RowWeights& rows, const Vector& scales) {
+  return std::make_shared<Reweighted>(std::move(T), rows, scales);
+}
+
+}  // namespace unmix::internal

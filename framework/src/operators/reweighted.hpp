@@ -1,0 +1,34 @@
+/// T with its rows picked, weighted and centred, and its columns scaled.
+#pragma once
+
+#include "operators/linear_map.hpp"
+
+namespace unmix::internal {
+
+/// The map C·√W from all the measurements to those that count. C takes off what a constant would explain.
+struct RowWeights {
+  /// Measurements of weight zero are dropped.
+  RowWeights(const Vector& weights, Groups measurements, bool is_centred);
+
+  Index size() const { return std::ssize(kept) * groups.size(); }
+  void apply(const double* all, double* out) const;
+  void adjoint(const double* in, Vector& all) const;
+  /// The weighted mean of the real parts for `part` 0, and of the imaginary parts for 1.
+  double mean(const double* all, Index part) const;
+  /// The same of each column of T.
+  Vector column_means(const Context& context, const LinearMap& T, Index part) const;
+
+  Groups groups;
+  bool centred;
+  Indices kept;
+  Vector roots;
+  double total = 0;  ///< of the weights
+
+ private:
+  double mean_above_first(const double* all, Index part) const;
+};
+
+/// C·√W·T·diag(scales). An empty `scales` is all ones.
+SharedMap reweighted(SharedMap T, const RowWeights& rows, const Vector& scales);
+
+}  // namespace unmix::internal

@@ -1,0 +1,51 @@
+/// How well a support explains the data, as −2 log of its posterior probability.
+///
+/// v and the noise in the measurements are Gaussian, so y − Au has covariance σ²K with K = I + variance·BBᵀ. The k
+/// spikes have Zellner's g-prior. With R² the share of yᵀK⁻¹y that least squares on the support explains, and g at its
+/// best value max(0, (R²/k)/((1 − R²)/(m − k)) − 1), the score is
+///
+///     m·log(yᵀK⁻¹y·(1 − R²g/(1 + g))) + log det K + k·log(1 + g) + 2·log C(N, k) + Σ max(1.4, 2·log(i/4))
+///
+/// with the sum over i = 1 ... k. It keeps the expected number of false spikes from growing with k. Where both parts
+/// are sparse, K = I, the support holds columns of both operators, and the last two terms are taken for each part.
+#pragma once
+
+#include "linear/whitened_columns.hpp"
+#include "problem/problem.hpp"
+#include "select/gram_spectrum.hpp"
+
+namespace unmix::internal {
+
+class Evidence {
+ public:
+  /// `degrees` is m. The context and the problem must outlast it.
+  Evidence(const Context& context, const Problem& problem, double variance, const GramSpectrum& spectrum,
+           Index degrees);
+
+  /// Infinite if the support has as many unknowns as there are data.
+  double score(const Point& point);
+  /// The doubles in the support that was last scored.
+  Index unknowns() const { return std::ssize(places_); }
+
+ private:
+  /// What least squares leaves of yᵀK⁻¹y.
+  double unexplained_by_factoring();
+  double unexplained_by_iterating(const Point& point) const;
+
+  const Context& context_;
+  const Problem& problem_;
+  bool counts_v_;
+  const LinearMap& map_;  // whose columns a support holds
+  double variance_;
+  SharedCovariance K_;
+  Index degrees_;
+  WhitenedColumns columns_;
+  Indices slots_;  // of each place among the columns, or −1
+  Vector force_;   // mapᵀK⁻¹y
+  double total_ = 0;
+  double log_determinant_ = 0;
+  Indices places_{-1};
+  double last_score_ = 0;
+};
+
+}  // namespace unmix::internal

@@ -1,0 +1,143 @@
+#include "select/path.hpp"
+
+#include "solvers/alternating.hpp"
+
+namespace unmix::internal {
+namespace {
+
+Problem with_beta(Problem problem, double beta) {
+  if (problem.v) problem.v->set_weight(beta);
+  return problem;
+}
+
+}  // namespace
+
+std::optional<double> silencing_weight(const Context& context, Part part, const Vector& x, double step) {
+  Vector least;
+  Vector t;
+  const auto at = [&](double weight, Vector& out) {
+    part.set_weight(weight);
+    part.threshold(context, x, 1, out);
+  };
+  double low = 1 / tuning::enormous_weight;
+  double high = tuning::enormous_weight;
+  at(high, least);
+  const double allowed = tuning::silent_share * (x - least).cwiseAbs().maxCoeff();
+  const auto is_silent = [&](double weight) { return at(weight, t), (t - least).norm() <= allowed; };
+  if (is_silent(low)) return std::nullopt;
+  while (high > (1 + tuning::negligible) * low) {
+    const double middle = std::sqrt(low) * std::sqrt(high);
+    (is_silent(middle) ? high : low) = middle;
+  }
+  return high / step;
+}
+
+Path::Path(const Context& context, Problem problem, double beta, double tol)
+    : context_(context),
+      problem_(with_beta(std::move(problem), beta)),
+      tol_(tol),
+      method_({context, problem_, tol}),
+      point_(problem_.origin()) {
+  problem_.evaluate(context_, point_);
+}
+
+void Path::start_from(const Point& point) {
+  point_ = point;
+  method_.restart();
+}
+
+void Path::set_alpha(double alpha) {
+  problem_.u.set_weight(alpha);
+  point_.objective = point_.theta.squaredNorm() + problem_.penalties(context_, point_);
+}
+
+void Path::solve(double alpha, std::optional<double> beta) {
+  if (beta && problem_.v) problem_.v->set_weight(*beta);
+  set_alpha(alpha);
+  Driver(context_, problem_, tuning::path_iterations).run(method_, point_, tol_);
+}
+
+void Path::solve_as_the_paper_does(double alpha) {
+  set_alpha(alpha);
+  point_ = problem_.origin();
+  Alternating method({context_, problem_, tol_});
+  for (int sweep = 0; sweep < tuning::papers_sweeps; ++sweep) {
+    if (sweep == 0 || !problem_.shares_operator()) problem_.evaluate(context_, point_);
+    const Point before = point_;
+    method.step(point_);
+    if ((point_.u - before.u).squaredNorm() + (point_.v - before.v).squaredNorm() <=
+        square(tuning::papers_move) * (point_.u.squaredNorm() + point_.v.squaredNorm()))
+      break;
+  }
+}
+
+Summary Path::certify(double alpha, const Options& options) {
+  set_alpha(alpha);
+  if (options.method == Method::automatic) {
+    Summary summary = minimise(context_, problem_, method_, point_, options, certified_);
+    certified_ = summary.status == Status::converged;
+    return summary;
+  }
+  point_ = problem_.origin();
+  return minimise(context_, problem_, *make_method(context_, problem_, options), point_, options);
+}
+
+std::optional<double> Path::climb(const Indices& ignored, Index fitted_rows) {
+  const LinearMap& A = problem_.A();
+  const Part& u = problem_.u;
+  // No force is above ‖A‖‖y‖.
+  const double strongest = tuning::climbing_margin * A.step(context_) * A.norm(context_) * problem_.y.norm();
+  const std::optional<double> enormous =
+      silencing_weight(context_, u, Vector::Constant(A.cols(), strongest), A.step(context_));
+  if (!enormous) return std::nullopt;
+  solve(*enormous);
+
+  // The step of the column t with the greatest force is 1/(tᵀK⁻¹t), which Jensen's inequality bounds.
+  Vector force = u.of(point_.z);
+  for (const Index place : ignored) u.groups().of(force, u.groups().at_place(place)).setZero();
+  Index top = 0;
+  force.cwiseAbs().maxCoeff(&top);
+  Vector column = A.columns(context_, Indices{top});
+  column.head(fitted_rows).setZero();
+  Vector overlaps;
+  problem_.B().adjoint(context_, column, overlaps);
+  const Vector& v = point_.v;
+  const double variance = v.isZero(0) ? 0 : std::max(v.squaredNorm() / point_.z.tail(v.size()).dot(v), 0.0);
+  const double step = (1 + variance * overlaps.squaredNorm() / column.squaredNorm()) / column.squaredNorm();
+  if (!std::isfinite(step)) return enormous;
+  return tuning::silence_margin * silencing_weight(context_, u, step * force, step).value_or(*enormous);
+}
+
+void prepare_for_paths(const Context& context, const Problem& problem) {
+  const LinearMap& B = problem.B();
+  if (problem.v && !B.offers().shifted && B.rows() <= B.cols() && factor_work(B, true) < infinity)
+    B.outer_gram(context);
+  for (const LinearMap* map : problem.maps()) map->norm(context);
+}
+
+std::optional<Stopped> for_each_path(const Context& context, const Layout& operators, Index count,
+                                     const std::function<void(const Context&, Index)>& body) {
+  std::vector<Context> forks;
+  std::vector<std::optional<Stopped>> stops(count);
+  for (Index k = 0; k < count; ++k) forks.push_back(context.fork());
+  parallel_for(operators.thread_safe ? context : Context(1), count, [&](Index k) {
+    try {
+      body(forks[k], k);
+    } catch (const Stopped& stop) {
+      stops[k] = stop;
+    }
+  });
+  for (const Context& fork : forks) context.join(fork);
+  const auto stop = std::ranges::find_if(stops, &std::optional<Stopped>::has_value);
+  return stop == stops.end() ? std::nullopt : *stop;
+}
+
+std::vector<double> log_spaced(double first, double last, Index count) {
+  std::vector<double> values(count, first);
+  for (Index k = 1; k < count; ++k)
+    values[k] *= std::pow(last / first, static_cast<double>(k) / static_cast<double>(count - 1));
+  if (count > 1) values.back() = last;
+  return values;
+}
+
+}  // namespace unmix::internal

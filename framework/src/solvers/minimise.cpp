@@ -1,0 +1,167 @@
+#include "solvers/minimise.hpp"
+
+#include <fmt/format.h>
+
+#include "certify/certify.hpp"
+#include "solvers/alternating.hpp"
+#include "solvers/coordinates.hpp"
+#include "solvers/support_search.hpp"
+
+namespace unmix::internal {
+namespace {
+
+/// Where J is not convex the fixed points depend on the step, so it must be the full one. K will be factored in any
+/// case, and its Gram matrix gives the norm cheaply.
+void prepare_norms(const Context& context, const Problem& problem) {
+  const LinearMap& B = problem.B();
+  if (problem.variance() > 0.0 && !B.offers().shifted && B.rows() <= B.cols() &&
+      Coordinates::setup_work(context, problem) < tuning::likely_factor_passes * problem.T().work())
+    B.outer_gram(context);
+  for (const LinearMap* map : problem.maps()) map->norm(context);
+}
+
+class Minimiser {
+ public:
+  Minimiser(const Context& context, const Problem& problem, NamedSolver& method, Point& point, const Options& options)
+      : context_(context),
+        problem_(problem),
+        method_(method),
+        point_(point),
+        options_(options),
+        driver_(context, problem, options.max_iter, options.method == Method::automatic, options.callback) {}
+
+  Summary minimise(bool goes_on) {
+    if (!goes_on) problem_.evaluate(context_.unlimited(), point_);
+    try {
+      converge(goes_on);
+    } catch (const Stopped& stop) {
+      summary_.status = stop.interrupted ? Status::interrupted : Status::time_limit;
+      certified_ = false;
+    } catch (const BrokenPromise& broken) {
+      summary_.status = Status::diverged;
+      summary_.message = broken.what();
+      summary_.certificate = nothing_proved(broken);
+    }
+    finish();
+    return std::move(summary_);
+  }
+
+ private:
+  /// A certificate may take half as many products as the solve, or what is quick in any case.
+  double budget() const {
+    return std::max({static_cast<double>(context_.work().products - products_before_) / 2,
+                     tuning::quick_work / problem_.T().work(), tuning::least_budget});
+  }
+
+  void converge(bool goes_on) {
+    check_adjoints(context_, problem_);
+    context_.poll();
+    if (!problem_.convex()) prepare_norms(context_, problem_);
+    for (const LinearMap* map : problem_.maps()) {
+      if (options_.step) require_safe_step(context_, *map, *options_.step);
+    }
+    double tol = options_.tol;
+    for (int saddles = 0;;) {
+      summary_.status = driver_.run(method_, point_, tol);
+      if (summary_.status == Status::interrupted) return;
+      method_.release_memory();
+      check_rules(context_, problem_, point_, !goes_on || !problem_.variance());
+      Finding finding = certify(context_, problem_, point_, options_.tol, budget());
+      summary_.certificate = std::move(finding.certificate);
+      certified_ = true;
+      if (driver_.stalled() && tol < options_.tol) {
+        // As exact as rounding lets it be, and it passed the test that was asked for on the way.
+        if (FixedPointTest()(context_, problem_, point_).error() <= options_.tol) summary_.status = Status::converged;
+        return;
+      }
+      if (summary_.status != Status::converged) return;
+      if (finding.lower && options_.method == Method::automatic && ++saddles <= tuning::most_saddles) {
+        point_ = std::move(*finding.lower);
+        method_.restart();
+      } else if (finding.too_coarse && tol > tuning::tightest_driver_tol) {
+        tol /= tuning::tightening;
+      } else {
+        return;
+      }
+    }
+  }
+
+  std::string shortfall() const {
+    const char* measure = problem_.has_duality_gap() ? "relative duality gap" : "fixed-point error";
+    const std::string left = driver_.error() < infinity ? fmt::format(", with the {} at {:.2g} and tol at {}", measure,
+                                                                      driver_.error(), options_.tol)
+                                                        : "";
+    if (summary_.status == Status::interrupted) return "interrupted" + left;
+    if (summary_.status == Status::time_limit) return fmt::format("stopped after {} s{}", options_.time_limit, left);
+    if (!driver_.stalled()) return fmt::format("stopped after {} iterations{}", options_.max_iter, left);
+    return fmt::format("stopped making progress{}; {}", left,
+                       options_.step ? "a forced step has fixed points that the full one lacks"
+                                     : "rounding may allow no more, so try a larger --tol");
+  }
+
+  /// After a stop it works out only what is quick.
+  void complete_certificate() {
+    Certificate& certificate = summary_.certificate;
+    if (summary_.status == Status::diverged) return;
+    const Context unlimited = context_.unlimited();
+    const auto is_measured = [&](const LinearMap* map) {
+      return problem_.convex() ? map->has_rough_norm() : map->has_norm();
+    };
+    if (certified_) {
+      add_fbi(unlimited, problem_, point_, budget(), certificate);
+    } else if (std::ranges::all_of(problem_.maps(), is_measured)) {
+      try {
+        certificate = certify(unlimited, problem_, point_, options_.tol, 0).certificate;
+      } catch (const BrokenPromise& broken) {
+        certificate = nothing_proved(broken);
+      }
+    } else {
+      certificate = {.explanation = "The run stopped before anything could be checked. Try unmix verify."};
+    }
+  }
+
+  void finish() {
+    complete_certificate();
+    if (summary_.status != Status::converged && summary_.message.empty()) summary_.message = shortfall();
+    describe(problem_, point_, summary_);
+    summary_.iterations = driver_.iterations();
+    summary_.support_settled = driver_.support_settled();
+    summary_.history = driver_.history().empty() ? std::vector{point_.objective} : driver_.history();
+    summary_.products = context_.work().products - products_before_;
+  }
+
+  const Context& context_;
+  const Problem& problem_;
+  NamedSolver& method_;
+  Point& point_;
+  const Options& options_;
+  Driver driver_;
+  Index products_before_ = context_.work().products;
+  Summary summary_;
+  bool certified_ = false;
+};
+
+}  // namespace
+
+Summary minimise(const Context& context, const Problem& problem, NamedSolver& method, Point& point,
+                 const Options& options, bool goes_on) {
+  return Minimiser(context, problem, method, point, options).minimise(goes_on);
+}
+
+std::unique_ptr<NamedSolver> make_method(const Context& context, const Problem& problem, const Options& options) {
+  const Task task{context, problem, options.tol};
+  if (options.method == Method::automatic) return std::make_unique<SupportSearch>(task);
+  auto method = std::make_unique<Alternating>(task, options);
+  context.announce(method->name(), problem.u.nominal_weight(), problem.beta());
+  return method;
+}
+
+void describe(const Problem& problem, const Point& point, Evaluation& evaluation) {
+  evaluation.objective = point.objective;
+  evaluation.residual_norm = point.theta.norm();
+  evaluation.support_size = problem.support_size(point);
+  evaluation.alpha = problem.u.nominal_weight();
+  evaluation.beta = problem.beta();
+}
+
+}  // namespace unmix::internal

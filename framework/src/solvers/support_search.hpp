@@ -1,0 +1,34 @@
+/// The default solver: the Policy, and before it a search for a good support where its methods have none of their own.
+///
+/// With a quadratic penalty on v, a step of u can let v follow, and so is long enough to change the support. With any
+/// other it cannot. The search therefore takes a quadratic model with the same slope at the current v, lets that
+/// problem propose a support, solves the true problem from there, and keeps the result if J is lower.
+#pragma once
+
+#include "solvers/policy.hpp"
+
+namespace unmix::internal {
+
+class SupportSearch : public NamedSolver {
+ public:
+  explicit SupportSearch(const Task& task);
+
+  void step(Point& point) override;
+  void restart() override { policy_.restart(); }
+  void release_memory() override { policy_.release_memory(); }
+  bool is_exploring() const override { return is_searching() || policy_.is_exploring(); }
+  const char* name() const override { return searched_last_ ? "support_search" : policy_.name(); }
+
+ private:
+  bool is_searching() const { return applies_ && (proposals_left_ > 0 || searched_weight_ != problem_.u.weight()); }
+  void settle(Point& point);
+  bool improve(Point& point, bool from_zero);
+
+  bool applies_;
+  Policy policy_;
+  double searched_weight_ = -1;
+  int proposals_left_ = 0;
+  bool searched_last_ = false;
+};
+
+}  // namespace unmix::internal

@@ -1,0 +1,133 @@
+/// A working set (Massias, Gramfort and Salmon, 2017) with v eliminated. For a quadratic penalty b‖v‖², or none, and
+/// K = I + BBᵀ/b, it minimises (y − Au)ᵀK⁻¹(y − Au) + hᵤ(u). Then θ = K⁻¹(y − Au) and v = Bᵀθ/b. Each round takes one
+/// pass over A to find the groups that want to move, and solves for all those found so far.
+#include <utility>
+
+#include "solvers/coordinates.hpp"
+#include "solvers/solver.hpp"
+
+namespace unmix::internal {
+namespace {
+
+class WorkingSet : public Solver {
+ public:
+  explicit WorkingSet(const Task& task)
+      : Solver(task),
+        variance_(problem_.variance().value_or(0)),
+        K_(problem_.covariance(context_, variance_)),
+        coordinates_(context_, problem_, K_) {}
+
+  static Cost cost(const Context& context, const Problem& problem) {
+    return {.setup = Coordinates::setup_work(context, problem)};
+  }
+
+  void step(Point& point) override {
+    if (!K_->is_direct()) return;
+    if (std::exchange(weight_, problem_.u.weight()) != problem_.u.weight()) {
+      wants_search_ = wants_search_ || stage_ == Stage::settled;
+      inner_tol_ = tol_ / tuning::working_set_margin;
+      refinements_ = rounds_ = 0;
+    } else if (stage_ == Stage::settled) {
+      refine(point);
+    }
+    if (stage_ == Stage::unstarted) start(point);
+    stage_ = Stage::solving;
+    for (int k = 0; k < tuning::working_set_rounds && is_exploring(); ++k) solve_round(point.u);
+    if (!problem_.shares_operator()) problem_.B().adjoint(context_, theta_, point.v);
+    point.v = variance_ * (problem_.shares_operator() ? z_ : point.v);
+  }
+
+  void restart() override { stage_ = Stage::unstarted; }
+  bool is_exploring() const override { return stage_ != Stage::settled && !has_stalled(); }
+  bool has_stalled() const override {
+    return !K_->is_direct() || coordinates_.has_overflowed() || rounds_ > tuning::most_rounds ||
+           refinements_ > tuning::most_refinements;
+  }
+
+ private:
+  enum class Stage {
+    unstarted,
+    solving,
+    solved,  ///< on the set
+    settled  ///< and no other group wants to join
+  };
+
+  /// θ and z change by increments, so that the true residual can correct what rounding in K has left in them.
+  void absorb(Vector residual) {
+    K_->solve(context_, residual);
+    theta_ += residual;
+    problem_.A().adjoint(context_, residual, scratch_);
+    z_ += scratch_;
+  }
+
+  void start(const Point& point) {
+    const bool cold = point.u.isZero(0);
+    Vector image = Vector::Zero(problem_.y.size());
+    if (!cold) problem_.A().apply(context_, point.u, image);
+    theta_.setZero(image.size());
+    z_.setZero(point.u.size());
+    absorb(problem_.y - image);
+    continuation_ = coordinates_.seed(point.u, z_);
+    wants_search_ = cold && point.v.isZero(0);  // a start that was chosen keeps its support
+  }
+
+  /// The driver wants more than the last solve gave.
+  void refine(const Point& point) {
+    absorb(point.theta - theta_);
+    inner_tol_ = std::max(inner_tol_ / tuning::working_set_tightening, tuning::tightest_tol);
+    ++refinements_;
+  }
+
+  /// Where J is not convex, each level on the way is visited. While groups are still crowding in it goes down by just
+  /// one, or the wrong ones would take hold.
+  void descend(double goal, bool is_crowded) {
+    if (problem_.u.convex()) return continuation_.lower_to(goal);
+    const double target = is_crowded ? continuation_.lowered(tuning::fine_level_ratio) : goal;
+    while (continuation_.level() * tuning::fine_level_ratio > target) {
+      continuation_.lower(tuning::fine_level_ratio);
+      coordinates_.minimise(continuation_.level(), tuning::passing_tol);
+    }
+    continuation_.lower_to(target);
+  }
+
+  void solve_round(Vector& u) {
+    const bool convex = problem_.u.convex();
+    const double goal = continuation_.lowered(convex ? tuning::convex_level_ratio : tuning::level_ratio);
+    const Coordinates::Admitted admitted = coordinates_.admit_violators(z_, goal);
+    if (coordinates_.has_overflowed()) return;
+    if (stage_ == Stage::solved && admitted == Coordinates::Admitted::none) return void(stage_ = Stage::settled);
+
+    const bool is_crowded = admitted == Coordinates::Admitted::some;
+    coordinates_.load(u, z_);
+    descend(goal, is_crowded);
+    const bool last = continuation_.is_over() && !is_crowded;
+    if (last && !convex && std::exchange(wants_search_, false) && tol_ <= tuning::thorough_tol)
+      coordinates_.search_nearby_minima();
+    const bool balanced = coordinates_.minimise(continuation_.level(), last ? inner_tol_ : tuning::passing_tol);
+    stage_ = balanced && last ? Stage::solved : Stage::solving;
+    Vector change = Vector::Zero(theta_.size());
+    coordinates_.store(u, change);
+    absorb(std::move(change));
+    ++rounds_;
+  }
+
+  double variance_;
+  SharedCovariance K_;
+  Coordinates coordinates_;
+  Continuation continuation_;
+  Stage stage_ = Stage::unstarted;
+  Vector theta_;
+  Vector z_;  // Aᵀθ
+  Vector scratch_;
+  double weight_ = -1;
+  double inner_tol_ = 1;
+  int refinements_ = 0;
+  int rounds_ = 0;
+  bool wants_search_ = false;
+};
+
+}  // namespace
+
+extern const Algorithm working_set = algorithm<WorkingSet>("working_set");
+
+}  // namespace unmix::internal

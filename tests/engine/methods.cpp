@@ -1,0 +1,127 @@
+/// Each row of the policy's table on its own, against the minimum that plain coordinate descent finds.
+
+#include "model/formulation.hpp"
+#include "solvers/driver.hpp"
+#include "solvers/policy.hpp"
+#include "support.hpp"
+
+using namespace support;
+
+BOOST_AUTO_TEST_SUITE(methods)
+
+/// Of ‖Au + Bv − y‖² + α‖u‖₁ + β‖v‖², by coordinate descent.
+double least_objective(const MatrixXd& A, const MatrixXd& B, const VectorXd& y, double alpha, double beta) {
+  VectorXd u = VectorXd::Zero(A.cols());
+  VectorXd v = VectorXd::Zero(B.cols());
+  VectorXd theta = y;
+  const auto move = [&](const auto& column, double& x, double to) { theta -= (to - std::exchange(x, to)) * column; };
+  for (int sweep = 0; sweep < 300; ++sweep) {
+    for (Index j = 0; j < u.size(); ++j) {
+      const double force = A.col(j).dot(theta) + A.col(j).squaredNorm() * u[j];
+      move(A.col(j), u[j], std::copysign(std::max(std::abs(force) - alpha / 2, 0.0), force) / A.col(j).squaredNorm());
+    }
+    for (Index j = 0; j < v.size(); ++j)
+      move(B.col(j), v[j], (B.col(j).dot(theta) + B.col(j).squaredNorm() * v[j]) / (B.col(j).squaredNorm() + beta));
+  }
+  return theta.squaredNorm() + alpha * u.lpNorm<1>() + beta * v.squaredNorm();
+}
+
+BOOST_AUTO_TEST_CASE(each_method_solves_what_it_offers_to) {
+  Random random(1);
+  MatrixXd A = MatrixXd::Zero(260, 1100);
+  for (Index j = 0; j < A.cols(); ++j) A.col(j)(random.subset(260, 6)) = random.normal(6) / 2;
+  const Eigen::SparseMatrix<double> sparse = A.sparseView();
+  const MatrixXd B = random_matrix(random, 260, 30) / 16;
+  const VectorXd y = 3 * A.leftCols(12) * random.normal(12) + B * random.normal(30) / 3;
+  std::map<std::string, int> served;
+  for (const bool has_own : {false, true}) {
+    Model model{.p = 1, .alpha = 0.3, .beta = 2};
+    if (has_own) model.v_operator = matrix_operator(view(B));
+    const double least = least_objective(A, has_own ? B : A, y, 0.3, 2);
+    for (const internal::Algorithm* method : internal::algorithms()) {
+      const internal::Context context;
+      const internal::Formulation formulation(context, matrix_operator(view(sparse)), view(y), model);
+      const internal::Problem& problem = formulation.problem();
+      if (method->cost(context, problem).setup == infinity) continue;
+      ++served[method->name];
+      internal::Policy alone({context, problem, 1e-7}, {&method, 1});
+      internal::Point point = problem.origin();
+      problem.evaluate(context, point);
+      BOOST_TEST_CONTEXT(method->name << (has_own ? " on two operators" : "")) {
+        BOOST_TEST(internal::Driver(context, problem, 500).run(alone, point, 1e-7) == Status::converged);
+        BOOST_TEST(near(point.objective, least, 2e-7));
+      }
+    }
+  }
+  for (const internal::Algorithm* method : internal::algorithms())
+    BOOST_TEST(served[method->name] > 0, method->name << " serves neither problem; add one that it does");
+}
+
+/// It never moves, and says so.
+struct Stuck : internal::Solver {
+  using Solver::Solver;
+  static internal::Cost cost(const internal::Context& /*context*/, const internal::Problem& /*problem*/) { return {.setup = 0}; }
+  void step(internal::Point& /*point*/) override {}
+  bool has_stalled() const override { return true; }
+};
+
+BOOST_AUTO_TEST_CASE(a_method_that_stalls_is_passed_over_for_longer_each_time) {
+  constexpr internal::Algorithm stuck = internal::algorithm<Stuck>("stuck");
+  const std::array table{&stuck, internal::algorithms().back()};
+  const internal::Context context;
+  const internal::Formulation formulation(context, matrix_operator(to_array(case_T())), to_array(case_y()), {.p = 1, .alpha = 0.02, .beta = 0.05});
+  internal::Policy policy({context, formulation.problem(), 1e-9}, table);
+  internal::Point point = formulation.problem().origin();
+  formulation.problem().evaluate(context, point);
+  BOOST_TEST(internal::Driver(context, formulation.problem(), 10000).run(policy, point, 1e-9) == Status::converged);
+  const std::vector<RouteStep> route = context.take_route();
+  BOOST_REQUIRE(route.size() == 2);
+  BOOST_TEST(route[0].method == "stuck");
+  BOOST_TEST(route[0].iterations >= 2);
+  BOOST_TEST(route[0].iterations <= std::log2(route[1].products));
+}
+
+BOOST_AUTO_TEST_CASE(each_covariance_solves_with_the_matrix_that_it_stands_for) {
+  Random random(1);
+  const internal::Context context;
+  const std::array maps{matrix_operator(to_array(random_matrix(random, 12, 30))),       // Cholesky
+                        matrix_operator(to_array(random_matrix(random, 30, 4, true))),  // Woodbury
+                        registry().make_operator("fourier:shape=16", {{"samples", random.subset(16, 7)}})};  // shifted
+  for (const Operator& map : maps) {
+    const internal::SharedMap B = internal::plugin_map(map);
+    const MatrixXd matrix = written_out(map);
+    for (int kind = 0; kind < 8; ++kind) {
+      internal::BlockDiagonal W(B->domain(), kind % 2 * 0.7);
+      MatrixXd dense = W.uniform * MatrixXd::Identity(B->cols(), B->cols());
+      if (kind / 2 % 2 == 1) {
+        const Index size = B->domain().size();
+        const VectorXd x = random.normal(size).normalized();
+        W.add(1, x.data(), 2, 0.5);
+        dense.block(size, size, size, size) += 0.5 * MatrixXd::Identity(size, size) + 1.5 * x * x.transpose();
+        const VectorXd& a = W.rank_ones.emplace_back(random.normal(B->cols()));
+        dense += a * a.transpose();
+      }
+      const MatrixXd given = random_matrix(random, B->rows(), 2);
+      MatrixXd solved = given;
+      BOOST_TEST(internal::make_covariance(context, {{B.get(), W}}, kind < 4)->solve(context, solved));
+      BOOST_TEST(near(solved + matrix.lazyProduct(MatrixXd(dense.lazyProduct(MatrixXd(matrix.transpose().lazyProduct(solved))))), given, 1e-8), map.name() << kind);
+    }
+  }
+}
+
+BOOST_AUTO_TEST_CASE(the_route_and_the_log_name_the_methods) {
+  std::vector<std::string> lines;
+  const auto fit = solve(case_T(), case_y(), {.p = 1, .q = 4, .alpha = 0.02, .beta = 5},
+                         {.log = [&](const std::string& line) { lines.push_back(line); }});
+  BOOST_REQUIRE(fit.route.size() == 2);
+  BOOST_REQUIRE(lines.size() == 2);
+  for (const int k : {0, 1}) {
+    BOOST_TEST(fit.route[k].method == (k == 0 ? "fista" : "newton"));
+    BOOST_TEST(contains(lines[k], fit.route[k].method + " at alpha = 0.02, beta = 5"));
+  }
+  BOOST_TEST(fit.route[0].iterations + fit.route[1].iterations == fit.iterations);
+  BOOST_TEST(fit.route[0].products + fit.route[1].products < fit.products);
+  BOOST_TEST(fit.route[1].gram_work > 0);
+}
+
+BOOST_AUTO_TEST_SUITE_END()
