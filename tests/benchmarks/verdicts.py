@@ -198,10 +198,20 @@ def is_refuted(problem, u, v, rng):
     return bool(J - problem.objective(problem.u, problem.v) > 1.01 * TOL * J + problem.floor())
 
 
+def with_own_operator(problem, scale):
+    """The keywords of the same problem, where v is reversed and divided by a power of two."""
+    keywords = problem.keywords()
+    keywords["beta"] *= scale ** (1 if problem.q == np.inf else problem.q)
+    keywords["epsilon"] *= scale**2
+    return {**keywords, "v_operator": scale * problem.T[:, ::-1]}
+
+
 def judge(seed):
     """(the kind of point, its verdict, whether the reference refutes it), for four points of one problem."""
     problem, rng = random_problem(seed)
-    keywords = problem.keywords()
+    is_apart = seed % 4 == 3 and problem.q is not None
+    scale, order = (2.0 ** (seed // 4 % 21 - 10), -1) if is_apart else (1, 1)
+    keywords = with_own_operator(problem, scale) if is_apart else problem.keywords()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
@@ -209,13 +219,14 @@ def judge(seed):
         except ValueError as error:
             assert "times as long as most" in str(error)
             return [("solved", "refused", False)]
-        points = [("solved", fit.u, fit.v, fit.certificate)]
+        points = [("solved", fit.u, scale * fit.v[::order], fit.certificate)]
         for kind, (u, v) in [
             ("balanced", (problem.u, problem.v)),
             ("perturbed", perturbed(problem, problem.u, problem.v, rng)),
-            ("perturbed", perturbed(problem, fit.u, fit.v, rng)),
+            ("perturbed", perturbed(problem, *points[0][1:3], rng)),
         ]:
-            points.append((kind, u, v, unmix.verify(problem.T, problem.y, u, v, **keywords).certificate))
+            checked = unmix.verify(problem.T, problem.y, u, v[::order] / scale, **keywords)
+            points.append((kind, u, v, checked.certificate))
         return [
             (
                 kind,

@@ -80,7 +80,9 @@ def test_spikes_and_sinusoids_part_with_no_weights_given(unmix, rng, penalties, 
     y = u + scipy.fft.idctn(v, norm="ortho") + 0.02 * rng.normal(size=shape)
     unmix("solve", "identity", y, "--v-basis", "dct", *penalties, "--out", "r.npz")
     saved = np.load("r.npz")
-    assert ((saved["u"] != 0) != (u != 0)).sum() + ((saved["v"] != 0) != (v != 0)).sum() <= 1
+    for part, truth in ((saved["u"], u), (saved["v"], v)):
+        assert part[truth != 0].all()
+        assert abs(part[truth == 0]).sum() < 0.04  # a Lasso lets in a few entries, under the noise
     assert np.linalg.norm(saved["u"] - u) < 0.08 * np.linalg.norm(u)
     assert saved["v_fit"] == pytest.approx(scipy.fft.idctn(saved["v"], norm="ortho"))
 

@@ -1,4 +1,5 @@
 #include "study/synthetic.hpp"
+#include "core/groups.hpp"
 #include "support.hpp"
 
 using namespace support;
@@ -117,7 +118,7 @@ BOOST_AUTO_TEST_CASE(a_fallback_is_announced) {
   const Solution flat_spectrum = solve(T, Array({y.begin(), y.end()}, {2000}, true), {});
   BOOST_TEST(near(flat_spectrum.beta.value_or(0), 1, 1e-9));
   BOOST_TEST(contains(warnings_of(flat_spectrum), "multiple of I"));
-  BOOST_TEST(support_difference(flat(flat_spectrum.u), u, 2) == 0);
+  BOOST_TEST(internal::Groups(u.size() / 2, 2).support_difference(flat(flat_spectrum.u), u) == 0);
 }
 
 BOOST_AUTO_TEST_CASE(a_sweep_matches_single_solves_on_any_threads) {

@@ -20,24 +20,24 @@ inline std::string name_in(const std::string& spec) { return spec.substr(0, spec
 inline bool is_path(const std::string& text) { return name_in(text).find_first_of("./") != std::string::npos; }
 
 /// Gives this shape to each parameter that takes one and has none, as a basis gets that of T's domain.
-inline void supply_shape(const Registry& registry, const Shape& shape, Spec& spec) {
+inline void supply_shape(const Registry& registry, const Shape& shape, Spec& spec, bool even_if_required = true) {
   const PluginInfo* plugin = find_plugin(registry, spec.name);
   for (Index k = 0; plugin != nullptr && k < plugin->table->parameter_count; ++k) {
     const unmix_parameter& parameter = *plugin->table->parameters[k];
-    if (parameter.type == UNMIX_SHAPE) spec.arguments.emplace(parameter.name, shape);
+    if (parameter.type == UNMIX_SHAPE && (even_if_required || (parameter.flags & UNMIX_REQUIRED) == 0))
+      spec.arguments.emplace(parameter.name, shape);
   }
 }
 
-/// The operator of a SPEC. If it cannot be made as it is written, a shape that it leaves out is that of the data. For T
-/// that holds only of a bare name, since most operators with parameters take more entries than they give.
-inline Operator operator_for_data(const Registry& registry, Spec spec, bool is_T,
-                                  const std::function<Shape()>& data_shape) {
+/// The operator of a SPEC. If it cannot be made as it is written, a shape that it leaves out is that of the data. T must
+/// be given a shape that it requires, since it often takes more entries than it gives.
+inline Operator operator_for_data(const Registry& registry, Spec spec, bool is_T, const std::function<Shape()>& data_shape) {
   try {
     return registry.make_operator(spec.name, spec.arguments);
   } catch (const InputError&) {
     Spec with_shape = spec;
-    supply_shape(registry, {}, with_shape);
-    if (!data_shape || with_shape.arguments.size() == spec.arguments.size() || (is_T && !spec.arguments.empty())) throw;
+    supply_shape(registry, {}, with_shape, !is_T);
+    if (!data_shape || with_shape.arguments.size() == spec.arguments.size()) throw;
   }
   Shape shape = data_shape();
   std::erase(shape, 1);
