@@ -103,8 +103,10 @@ constexpr double least_gain = 0.999;          ///< of the error; rounding alone 
 constexpr int most_saddles = 100;             ///< to leave in one solve; each lowers J, so this only bounds the time
 constexpr double least_wait_passes = 200;     ///< before a stalled method is tried again: as long as a quick solve
 constexpr double likely_factor_passes = 300;  ///< a working set with a smaller set-up is all but sure to run
-constexpr Index search_iterations = 100;      ///< on a proposed support, which need only be ranked
-constexpr int support_proposals = 6;          ///< later ones seldom lower J
+constexpr Index fallback_inner_steps =
+    3;                                    ///< the paper's L and M as a last resort; more gain little for their products
+constexpr Index search_iterations = 100;  ///< on a proposed support, which need only be ranked
+constexpr int support_proposals = 6;      ///< later ones seldom lower J
 
 // ---- Continuation ----
 constexpr double probe_value = 1e-3;        ///< shown to a rule at its inverse as the weight, to see if it makes zeros
@@ -175,17 +177,17 @@ constexpr int evenness_probes = 6;                ///< enough to see that it is 
 constexpr double even_rows = 2.2;  ///< its mean over its harmonic mean, of which so few probes alone give 1.5
 
 // ---- Semismooth Newton. σ is in units of the paper's step ----
-constexpr double newton_typical_factors = 3;         ///< in a solve, as a rule
-constexpr double newton_typical_passes = 2000;       ///< in one that iterates instead
+constexpr double newton_typical_factors = 3;                ///< in a solve, as a rule
+constexpr double newton_typical_passes = 2000;              ///< in one that iterates instead
 inline constexpr std::array newton_first_steps{10.0, 1e4};  ///< of σ: worth a factor, yet quick to solve
-constexpr double newton_longest_step = 1e10;         ///< rounding in σz then reaches the usual tolerance
-constexpr int newton_easy_steps = 3;                 ///< in an inner solve that could have borne much more
-constexpr int newton_fair_steps = 8;                 ///< and a little more
-constexpr int newton_inner_steps = 25;               ///< after which a smaller σ is the quicker way
-constexpr double newton_fast_growth = 10;            ///< of σ, after an easy solve
-constexpr double newton_slow_growth = 3;             ///< after a fair one
-constexpr double newton_retreat = 30;                ///< after a failed one, which undoes both
-constexpr int newton_most_setbacks = 8;              ///< σ is then held near the paper's step, and gains nothing
+constexpr double newton_longest_step = 1e10;                ///< rounding in σz then reaches the usual tolerance
+constexpr int newton_easy_steps = 3;                        ///< in an inner solve that could have borne much more
+constexpr int newton_fair_steps = 8;                        ///< and a little more
+constexpr int newton_inner_steps = 25;                      ///< after which a smaller σ is the quicker way
+constexpr double newton_fast_growth = 10;                   ///< of σ, after an easy solve
+constexpr double newton_slow_growth = 3;                    ///< after a fair one
+constexpr double newton_retreat = 30;                       ///< after a failed one, which undoes both
+constexpr int newton_most_setbacks = 8;        ///< σ is then held near the paper's step, and gains nothing
 constexpr double newton_forcing = 0.2;         ///< the error left by each inexact stage, which keeps a linear rate
 constexpr double newton_factor_passes = 400;   ///< a dearer factor loses to conjugate gradients
 constexpr double newton_reuse_share = 0.25;    ///< of a factor's passes, as steps on an old one: half its cost
@@ -243,8 +245,9 @@ constexpr double quotient_refinement = 100;  ///< of a difference's reach, in ca
 constexpr double kink_reach = 1e-6;          ///< of a step, for a difference at zero
 constexpr double steady_quotient = 1e-3;     ///< its change under that refinement, where there is no cusp
 constexpr double second_derivative_slack = 10 * short_step;  ///< for the third derivative over that reach
-inline constexpr std::array chord_shares{0.5, 0.05};                ///< a bulge lies in the middle, or near a cusp
-inline constexpr std::array rule_test_shares{0.3, -0.3, 0.01, -0.01, 3e-4, -3e-4};  ///< of a move: gross to slight errors
+inline constexpr std::array chord_shares{0.5, 0.05};         ///< a bulge lies in the middle, or near a cusp
+inline constexpr std::array rule_test_shares{0.3,   -0.3, 0.01,
+                                             -0.01, 3e-4, -3e-4};  ///< of a move: gross to slight errors
 
 // ---- Badly scaled columns ----
 constexpr double bearable_ratio =
@@ -253,7 +256,8 @@ constexpr double suspect_ratio = bearable_ratio / 10;  ///< as one random probe 
 constexpr double shrunk_ratio = bearable_ratio / 3;  ///< still the longest, so a quadratic model leaves it nearly free
 constexpr double mild_shrinking = 1e-2;              ///< down to here the local tests keep their digits without it
 constexpr double needed_shrinking = 1e-6;            ///< beyond it, a step on any other entry is lost in rounding
-constexpr Index most_rotated = 256;        ///< columns; pivoted QR is not blocked, and more would cost a solve
+constexpr double uneven_columns = 30;  ///< longest over shortest; one step for all then takes that many times as long
+constexpr Index most_rotated = 256;    ///< columns; pivoted QR is not blocked, and more would cost a solve
 constexpr double trusted_variance = 1e-4;  ///< of a mean square; a smaller difference has lost four digits
 constexpr double outlying_gap = 1e4;       ///< between eigenvalues: wider than a grid of β reaches past their mean
 
@@ -263,53 +267,55 @@ struct Grid {
   double decades_above;
   double per_decade;
 };
-constexpr Grid evidence_grid{3, 2, 1};           ///< of b about BBᵀ's eigenvalues: from no noise to no dense part
-constexpr Grid fold_grid{4, 3, 2};               ///< prediction is the more sensitive to b
-constexpr double lone_betas_per_decade = 4;      ///< with α given, a β costs one solve
-constexpr Grid lone_matched_grid{4, 4, 3};       ///< the same about a β that a quadratic has suggested
-constexpr Grid fold_matched_grid{2, 2, 1};       ///< each then costs a path in every fold
-constexpr Grid sweep_matched_grid{2, 4, 1};      ///< a sweep also shows v being shut out
-constexpr double held_back_span = 9;             ///< just under a decade of β
-constexpr Index quadrature_nodes = 60;           ///< for BBᵀ's spectrum; log det K needs no more
-constexpr double least_push_share = 1e-3;        ///< of the force on v that is left to β, where ε would bear it all
-constexpr double enormous_weight = 1e250;        ///< silences any rule, and leaves room to multiply
-constexpr double silent_share = 0.01;            ///< of the largest entry, that a rule with no zeros may leave
-constexpr double climbing_margin = 1e6;          ///< over the greatest force, since K lengthens the step
-constexpr int top_doublings = 8;                 ///< where a non-convex rule lets entries in above the estimated top
-constexpr Index path_iterations = 300;           ///< for a point that is only scored
-constexpr double path_ratio = 0.75;              ///< between α; a few entries come in at each
-constexpr Index path_refinement = 3;             ///< parts of a step beside the best, to about one entry each
-constexpr int idle_steps = 6;                    ///< with one support, after which the steps lengthen
-constexpr double path_depth = 1e-8;              ///< of α under the top, where the score is at its floor
-constexpr double least_unexplained = 1e-10;      ///< of the data; less is the rounding of least squares
-constexpr Index score_steps = 100;               ///< of conjugate gradients; the error in the score is second order
-constexpr double least_spike_cost = 1.4;         ///< in score: each further spike is half as likely beforehand
-constexpr double cheap_spikes = 4;               ///< spike i costs 2·log(i/4), which holds the false ones steady
-constexpr double patient_share = 0.3;            ///< of the largest support, that a path reaches before it may end
-constexpr double patient_unknowns = 500;         ///< or so many, since the cost grows with their cube
-constexpr double hopeless_growth = 1.5;          ///< of the best support, before a path may end
-constexpr double hopeless_score = 40;            ///< over the best: odds of e²⁰
-constexpr double size_overshoot = 1.25;          ///< of a wanted size, since entries may leave again
-constexpr Index size_bisections = 12;            ///< which tell apart entries that come in within 0.01%
-constexpr Index held_out_rows = 250;             ///< over all splits; the error of the mean error is then under 10%
-constexpr Index most_splits = 5;                 ///< more hold out the same rows again
-constexpr Index most_fits = 25;                  ///< folds in all splits, to bound the time
-constexpr Index fold_alphas = 36;                ///< the held-out error is flat over several
-constexpr double fold_top_margin = 1.3;          ///< since a fold's top differs from the whole's
-constexpr double lasso_fold_depth = 1e-4;        ///< of α under the top, where a Lasso has stopped changing
-constexpr double fold_depth = 1e-7;              ///< the same for a penalty whose cut goes as a root of α
-constexpr double least_fold_gain = 1e-5;         ///< in the error; less is the folds' own tolerance
-constexpr double fold_rise = 1.05;               ///< over the best error, which counts as rising
-constexpr int fold_rises = 5;                    ///< in a row, which end a path
-constexpr double saturated_share = 0.75;         ///< of the data, about what a fold trains on
+constexpr Grid evidence_grid{3, 2, 0.8};     ///< of b about BBᵀ's eigenvalues: from no noise to no dense part
+constexpr Grid fold_grid{4, 3, 2};           ///< prediction is the more sensitive to b
+constexpr double lone_betas_per_decade = 4;  ///< with α given, a β costs one solve
+constexpr Grid lone_matched_grid{4, 4, 3};   ///< the same about a β that a quadratic has suggested
+constexpr Grid fold_matched_grid{2, 2, 1};   ///< each then costs a path in every fold
+constexpr Grid sweep_matched_grid{2, 4, 1};  ///< a sweep also shows v being shut out
+constexpr double held_back_span = 9;         ///< just under a decade of β
+constexpr int further_decades = 12;          ///< under a grid of b, which features in any units need
+constexpr double further_gain = 2;           ///< in the evidence over a decade, to go on: odds of e
+constexpr Index quadrature_nodes = 60;       ///< for BBᵀ's spectrum; log det K needs no more
+constexpr double least_push_share = 1e-3;    ///< of the force on v that is left to β, where ε would bear it all
+constexpr double enormous_weight = 1e250;    ///< silences any rule, and leaves room to multiply
+constexpr double silent_share = 0.01;        ///< of the largest entry, that a rule with no zeros may leave
+constexpr double climbing_margin = 1e6;      ///< over the greatest force, since K lengthens the step
+constexpr int top_doublings = 8;             ///< where a non-convex rule lets entries in above the estimated top
+constexpr Index path_iterations = 300;       ///< for a point that is only scored
+constexpr double path_ratio = 0.75;          ///< between α; a few entries come in at each
+constexpr Index path_refinement = 3;         ///< parts of a step beside the best, to about one entry each
+constexpr int idle_steps = 6;                ///< with one support, after which the steps lengthen
+constexpr double path_depth = 1e-8;          ///< of α under the top, where the score is at its floor
+constexpr double least_unexplained = 1e-10;  ///< of the data; less is the rounding of least squares
+constexpr Index score_steps = 100;           ///< of conjugate gradients; the error in the score is second order
+constexpr double least_spike_cost = 1.4;     ///< in score: each further spike is half as likely beforehand
+constexpr double cheap_spikes = 4;           ///< spike i costs 2·log(i/4), which holds the false ones steady
+constexpr double patient_share = 0.3;        ///< of the largest support, that a path reaches before it may end
+constexpr double patient_unknowns = 500;     ///< or so many, since the cost grows with their cube
+constexpr double hopeless_growth = 1.5;      ///< of the best support, before a path may end
+constexpr double hopeless_score = 40;        ///< over the best: odds of e²⁰
+constexpr double size_overshoot = 1.25;      ///< of a wanted size, since entries may leave again
+constexpr Index size_bisections = 12;        ///< which tell apart entries that come in within 0.01%
+constexpr Index held_out_rows = 250;         ///< over all splits; the error of the mean error is then under 10%
+constexpr Index most_splits = 5;             ///< more hold out the same rows again
+constexpr Index most_fits = 25;              ///< folds in all splits, to bound the time
+constexpr Index fold_alphas = 36;            ///< the held-out error is flat over several
+constexpr double fold_top_margin = 1.3;      ///< since a fold's top differs from the whole's
+constexpr double lasso_fold_depth = 1e-4;    ///< of α under the top, where a Lasso has stopped changing
+constexpr double fold_depth = 1e-7;          ///< the same for a penalty whose cut goes as a root of α
+constexpr double least_fold_gain = 1e-5;     ///< in the error; less is the folds' own tolerance
+constexpr double fold_rise = 1.05;           ///< over the best error, which counts as rising
+constexpr int fold_rises = 5;                ///< in a row, which end a path
+constexpr double saturated_share = 0.75;     ///< of the data, about what a fold trains on
 inline constexpr std::array noise_scales{1e-12, 1e14};  ///< of the weights, past which the residual is at its limits
-constexpr double noise_bracket = 8;              ///< between scales, until the noise lies between two
-constexpr double noise_match = 1.005;            ///< no noise level is known better
-constexpr Index sweep_alphas = 30;               ///< across a picture of a sweep
-constexpr Index sweep_betas = 7;                 ///< and up it
-constexpr double sweep_depth = 1e-3;             ///< of a weight under its top, where the support has filled the data
-constexpr int papers_sweeps = 1500;              ///< of the paper's iteration in its study
-constexpr double papers_move = 1e-6;             ///< relative to (u, v), which ends them sooner
+constexpr double noise_bracket = 8;                     ///< between scales, until the noise lies between two
+constexpr double noise_match = 1.005;                   ///< no noise level is known better
+constexpr Index sweep_alphas = 30;                      ///< across a picture of a sweep
+constexpr Index sweep_betas = 7;                        ///< and up it
+constexpr double sweep_depth = 1e-3;  ///< of a weight under its top, where the support has filled the data
+constexpr int papers_sweeps = 1500;   ///< of the paper's iteration in its study
+constexpr double papers_move = 1e-6;  ///< relative to (u, v), which ends them sooner
 
 }  // namespace tuning
 }  // namespace unmix::internal

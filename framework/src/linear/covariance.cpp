@@ -51,7 +51,7 @@ void for_scaled_columns(const Context& context, const Component& component, doub
 /// K = LLᵀ.
 class CholeskyCovariance : public Covariance {
  public:
-  bool factor(const Context& context, const Components& components) {
+  bool factor(const Context& context, const Components& components, const Accuracy& /*accuracy*/) {
     const Index rows = components[0].B->rows();
     Matrix K = Matrix::Identity(rows, rows);
     for (const Component& each : components) {
@@ -77,7 +77,7 @@ class CholeskyCovariance : public Covariance {
 /// K⁻¹ = I − C(I + CᵀC)⁻¹Cᵀ for C = B·√W, which has fewer columns than rows.
 class WoodburyCovariance : public Covariance {
  public:
-  bool factor(const Context& context, const Components& components) {
+  bool factor(const Context& context, const Components& components, const Accuracy& accuracy) {
     scaled_.resize(components[0].B->rows(), 0);
     for (const Component& each : components) {
       for_scaled_columns(context, each, 0, [&](const ConstBlock& columns) {
@@ -86,21 +86,28 @@ class WoodburyCovariance : public Covariance {
       });
     }
     Matrix inner = gram(context, scaled_);
-    if ((inner.diagonal().array() > tuning::woodbury_limit).any()) return false;
+    if (accuracy.in_range_of_B && (inner.diagonal().array() > tuning::woodbury_limit).any()) return false;
     inner.diagonal().array() += 1;
     return factor_.factor(context, std::move(inner));
   }
 
   bool solve(const Context& context, Block columns) const override {
-    Matrix weights = inner_product(context, scaled_, columns);
-    factor_.solve(context, weights);
-    add_product(context, scaled_, weights, -1, columns);
+    add_product(context, scaled_, weights(context, columns), -1, columns);
     return true;
+  }
+  std::optional<Vector> coefficients(const Context& context, const Vector& r) const override {
+    return weights(context, r);
   }
   double solve_work() const override { return 3 * tuning::blocked_cost * static_cast<double>(scaled_.size()); }
   std::optional<double> log_determinant() const override { return factor_.log_determinant(); }
 
  private:
+  Matrix weights(const Context& context, const ConstBlock& columns) const {
+    Matrix x = inner_product(context, scaled_, columns);
+    factor_.solve(context, x);
+    return x;
+  }
+
   Matrix scaled_;
   Cholesky factor_;
 };
@@ -143,9 +150,9 @@ class IterativeCovariance : public Covariance {
 };
 
 template <class Factored>
-SharedCovariance factored(const Context& context, const Components& components) {
+SharedCovariance factored(const Context& context, const Components& components, const Accuracy& accuracy) {
   auto K = std::make_shared<Factored>();
-  return K->factor(context, components) ? K : nullptr;
+  return K->factor(context, components, accuracy) ? K : nullptr;
 }
 
 }  // namespace
@@ -167,7 +174,7 @@ SharedCovariance make_covariance(const Context& context, Components components, 
   if (may_factor && std::ranges::any_of(components, fits)) {
     // Woodbury's formula is the less exact, so it must save more than the one row that a compressed B has to spare.
     const auto make = active + 1 < rows ? factored<WoodburyCovariance> : factored<CholeskyCovariance>;
-    if (SharedCovariance K = make(context, components)) return K;
+    if (SharedCovariance K = make(context, components, accuracy)) return K;
   }
   return iterative_covariance(std::move(components), std::move(near), accuracy);
 }

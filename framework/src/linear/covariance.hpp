@@ -26,13 +26,17 @@ class Covariance {
   virtual double solve_work() const = 0;
   /// Empty unless it comes for nothing.
   virtual std::optional<double> log_determinant() const { return std::nullopt; }
+  /// The x with K⁻¹r = r − B·√W·x, if it has that on the way. It keeps digits that √W·BᵀK⁻¹r loses.
+  virtual std::optional<Vector> coefficients(const Context& /*context*/, const Vector& /*r*/) const {
+    return std::nullopt;
+  }
 };
 using SharedCovariance = std::shared_ptr<const Covariance>;
 
-/// How far conjugate gradients go.
 struct Accuracy {
-  double tolerance = tuning::solve_tolerance;
+  double tolerance = tuning::solve_tolerance;  ///< with the next, how far conjugate gradients go
   Index most_steps = tuning::solve_steps;
+  bool in_range_of_B = true;  ///< whether the small part of K⁻¹r that lies there must have digits of its own
 };
 
 /// The cheapest direct way that applies, fits in memory and is allowed, or else an iteration.

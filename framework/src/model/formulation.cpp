@@ -77,6 +77,7 @@ Formulation::Formulation(const Context& context, const Operator& T, const Array&
   }
   compose(context);
   if (!dominant_.empty()) shrink_dominant_columns(context);
+  if (sides_.size() > 1) equilibrate_v(context);
 }
 
 void Formulation::check_size() const {
@@ -103,7 +104,7 @@ void Formulation::shrink_dominant_columns(const Context& context) {
     return;
   if (is_separable && model_.epsilon == 0) {
     sides_[0].scales = scales;
-    is_shrunk_ = true;
+    sides_[0].is_undone = true;
     return compose(context);
   }
   if (Index column = 0; scales.minCoeff(&column) < tuning::needed_shrinking) {
@@ -112,6 +113,22 @@ void Formulation::shrink_dominant_columns(const Context& context) {
                     "penalties, and no epsilon unless q = 2; rescale it, or give --standardize",
                     column));
   }
+}
+
+/// Where v is not eliminated it has one step for every entry, which suits columns of one length. The features of a
+/// regression seldom are.
+void Formulation::equilibrate_v(const Context& context) {
+  const Problem& posed = problem();
+  const LinearMap& B = posed.B();
+  if (model_.standardize || model_.epsilon > 0 || posed.variance() || !posed.v || !posed.v->penalty().separable() ||
+      !B.offers().columns || B.cols() >= B.rows())
+    return;
+  const Vector norms = B.domain().norms(column_norms(context, B));
+  const Vector scales = (norms.array() > 0).select(typical_magnitude(norms) / norms.array(), 1);
+  if (!(scales.maxCoeff() > tuning::uneven_columns * scales.minCoeff())) return;
+  sides_[1].scales = scales;
+  sides_[1].is_undone = true;
+  compose(context);
 }
 
 void Formulation::compose(const Context& context) {
@@ -132,10 +149,11 @@ void Formulation::compose(const Context& context) {
 }
 
 void Formulation::pose(Vector data, const SharedMap& A, const SharedMap& B) {
-  const Vector& scales = sides_[0].scales;
-  const auto in_engine_units = [&](const Penalty& penalty) { return is_shrunk_ ? rescaled(penalty, scales) : penalty; };
+  const auto in_units_of = [](const Side& side, const Penalty& penalty) {
+    return side.is_undone ? rescaled(penalty, side.scales) : penalty;
+  };
   std::vector<Penalty> plugins{u_penalty(model_)};
-  Penalty on_u = in_engine_units(plugins[0]);
+  Penalty on_u = in_units_of(sides_.front(), plugins[0]);
   const double alpha = checked_weight("alpha", model_.alpha.value_or(1));
   Vector weights = checked_weights(model_.u_weights, A->domain().count(), "u weights", "unknowns");
   // A term of weight zero would lose the constraint too.
@@ -146,11 +164,11 @@ void Formulation::pose(Vector data, const SharedMap& A, const SharedMap& B) {
   Part u(A, on_u, alpha, 0, constraint_alone);
   std::optional<Part> v;
   if (!model_.one_penalty) {
-    v.emplace(B, in_engine_units(plugins.emplace_back(v_penalty(model_))),
+    v.emplace(B, in_units_of(sides_.back(), plugins.emplace_back(v_penalty(model_))),
               checked_weight("beta", model_.beta.value_or(1)), checked_weight("epsilon", model_.epsilon));
   }
   problem_.emplace(std::move(data), std::move(u), std::move(v));
-  if (is_shrunk_) problem_->nearly_free = A->domain().places(nonzeros(1 - scales.array()));
+  if (sides_[0].is_undone) problem_->nearly_free = A->domain().places(nonzeros(1 - sides_[0].scales.array()));
   problem_->plugins = std::move(plugins);
 }
 

@@ -41,9 +41,10 @@ class Formulation {
  private:
   /// The operator of one part, or of both.
   struct Side {
-    SharedMap basis;  // may be null
-    Shifted shifted;  // in the basis, and without offsets
-    Vector scales{};  // from the engine's units to the user's; empty if they are the same
+    SharedMap basis;         // may be null
+    Shifted shifted;         // in the basis, and without offsets
+    Vector scales{};         // from the engine's units to the user's; empty if they are the same
+    bool is_undone = false;  // whether the penalty undoes them
 
     const LinearMap& map() const { return *shifted.T; }
     Vector in_user_units(const Vector& x) const;
@@ -57,6 +58,7 @@ class Formulation {
   static std::vector<Side> sides_of(const Context& context, const Operator& T, bool complex_data, const Model& model);
   void check_size() const;
   void shrink_dominant_columns(const Context& context);
+  void equilibrate_v(const Context& context);
   void compose(const Context& context);
   void pose(Vector data, const SharedMap& A, const SharedMap& B);
   /// Takes the intercept off a residual, and returns it.
@@ -68,7 +70,6 @@ class Formulation {
   Vector y_;  // zero where it is missing
   Vector data_weights_;
   RowWeights rows_;
-  bool is_shrunk_ = false;  // whether the penalties undo the scales
   Vector pivots_;
   Indices dominant_;
   std::optional<Problem> problem_;

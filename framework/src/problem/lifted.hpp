@@ -13,7 +13,7 @@ Penalty squared_norm_penalty();
 /// Σ wⱼ·R(xⱼ) for a separable R. An infinite weight holds its entry at zero.
 Penalty weighted(const Penalty& inner, Vector weights);
 
-/// Σ R(sⱼ·xⱼ) for a separable R and scales above 0, of which most are 1.
+/// Σ R(sⱼ·xⱼ) for a separable R and scales above 0. It is quick where most are 1.
 Penalty rescaled(const Penalty& inner, Vector scales);
 
 /// A symmetric R, and infinity if any entry is negative.

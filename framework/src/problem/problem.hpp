@@ -65,7 +65,10 @@ class Problem {
 
   /// K = I + variance·BBᵀ, which is kept for the next caller.
   const SharedCovariance& covariance(const Context& context, double variance) const {
-    if (variance != kept_variance_) kept_ = make_covariance(context, {{&B(), BlockDiagonal(B().domain(), variance)}});
+    if (variance != kept_variance_) {
+      kept_ = make_covariance(context, {{&B(), BlockDiagonal(B().domain(), variance)}}, true,
+                              {.in_range_of_B = shares_operator()});
+    }
     kept_variance_ = variance;
     return kept_;
   }
@@ -73,6 +76,19 @@ class Problem {
   double covariance_work(double variance) const {
     if (variance == kept_variance_) return kept_->is_direct() ? 0 : infinity;
     return variance == 0 || B().offers().shifted ? 0 : factor_work(B(), true);
+  }
+
+  /// The v that is best for this u, where hᵥ is quadratic.
+  Vector best_v(const Context& context, double variance, const Vector& of_u) const {
+    const Covariance& K = *covariance(context, variance);
+    Vector residual;
+    A().apply(context, of_u, residual);
+    residual = y - residual;
+    if (const std::optional<Vector> x = K.coefficients(context, residual)) return std::sqrt(variance) * *x;
+    K.solve(context, residual);
+    Vector best;
+    B().adjoint(context, variance * residual, best);
+    return best;
   }
 
   void combine(const Context& context, const Vector& of_u, const Vector& of_v, Vector& w) const {

@@ -44,11 +44,14 @@ class Chooser {
     if (problem_.v && !model_.beta) {
       betas = search_.quadratic_betas(model_.alpha.has_value());
       beta_is_free_ = !search_.spectrum().is_flat();
-      if (!beta_is_free_)
+      if (!beta_is_free_) {
         warn(fmt::format(
             "{} is a multiple of I, so beta only rescales alpha, and the data cannot tell v from noise in the "
-            "measurements. Beta is set to that multiple, which shares the rest equally between them.",
-            problem_.shares_operator() ? "TT'" : "BB'"));
+            "measurements. Beta is set to that multiple, which shares the rest equally between them.{}",
+            problem_.shares_operator() ? "TT'" : "BB'",
+            problem_.shares_operator() ? ""
+                                       : " If few entries of v are large, as for sinusoids, give --v-penalty lp:p=1."));
+      }
     }
     return explore(problem_, betas);
   }
@@ -60,8 +63,8 @@ class Chooser {
   }
 
   void note_edges(const Found& found, const std::vector<double>& betas) {
-    if (betas.size() < 3 || problem_.y.isZero(0)) return;
-    if (found.at.beta == betas.front())
+    if (betas.size() < 3 || found.tried.empty() || problem_.y.isZero(0)) return;
+    if (found.at.beta == found.tried.front().beta)
       warn("Beta is at the lower edge of its grid: the data show next to no noise in the measurements.");
     if (found.at.beta == betas.back())
       warn("Beta is at the upper edge of its grid: the data show next to no dense part.");

@@ -60,7 +60,7 @@ void Path::solve(double alpha, std::optional<double> beta) {
 void Path::solve_as_the_paper_does(double alpha) {
   set_alpha(alpha);
   point_ = problem_.origin();
-  Alternating method({context_, problem_, tol_});
+  Alternating method({context_, problem_, tol_}, Options());
   for (int sweep = 0; sweep < tuning::papers_sweeps; ++sweep) {
     if (sweep == 0 || !problem_.shares_operator()) problem_.evaluate(context_, point_);
     const Point before = point_;

@@ -137,26 +137,34 @@ Found Search::explore(const Problem& problem, const std::vector<double>& betas, 
                       std::optional<double> variance) {
   prepare();
   Found best;
-  std::vector<Found> paths(betas.size());
-  // A small β is the dearest to solve at, so the lowest decade is tried only if the one above it scores best.
-  Index held_back = std::ranges::count_if(betas, [&](double beta) { return beta < tuning::held_back_span * betas[0]; });
-  if (2 * held_back > std::ssize(betas)) held_back = 0;
-  for (const auto& [first, end] : {std::pair(held_back, std::ssize(betas)), {0, held_back}}) {
-    if (end < std::ssize(betas) && (stopped_ || best.at.beta > tuning::held_back_span * betas[end])) break;
-    const auto task = [&, first = first](const Context& own, Index k) {
-      paths[first + k] = walk(own, problem, betas[first + k], alpha, variance);
-      own.poll();
-    };
-    stopped_ = for_each_path(context_, problem.T().layout(), end - first, task).has_value();
-    for (Found& path : std::span(paths).subspan(first, end - first)) {
-      if (!path.problem) continue;
-      const bool wins = path.at.beta < best.at.beta ? is_better(path.at, best.at, wanted_size_)
-                                                    : !is_better(best.at, path.at, wanted_size_);
-      if (!best.problem || wins) best = path;
+  std::vector<Candidate> tried;
+  const auto try_each = [&](std::span<const double> some) {
+    std::vector<Found> paths(some.size());
+    stopped_ = for_each_path(context_, problem.T().layout(), std::ssize(some), [&](const Context& own, Index k) {
+                 paths[k] = walk(own, problem, some[k], alpha, variance);
+                 own.poll();
+               }).has_value();
+    std::ranges::reverse(paths);  // of equal scores, the lowest β wins
+    for (Found& path : paths) {
+      tried.insert(tried.begin(), path.tried.begin(), path.tried.end());
+      if (path.problem && (!best.problem || is_better(path.at, best.at, wanted_size_))) best = std::move(path);
     }
+  };
+  // A small β is the dearest to solve at, so the lowest decade is tried only if the one above it scores best.
+  auto rest = std::ranges::lower_bound(betas, tuning::held_back_span * betas[0]);
+  if (rest - betas.begin() > betas.end() - rest) rest = betas.begin();
+  try_each({rest, betas.end()});
+  double score_before = best.at.score;
+  if (!stopped_ && best.at.beta < tuning::held_back_span * *rest) try_each({betas.begin(), rest});
+  const auto pays = [&] {
+    return folds_ ? tuning::fold_rise * best.at.score < score_before
+                  : best.at.score + tuning::further_gain < score_before;
+  };
+  for (int k = 1; problem.variance() && k <= tuning::further_decades && !stopped_ && pays(); ++k) {
+    score_before = best.at.score;
+    try_each(std::array{betas[0] / std::pow(10, k)});
   }
-  best.tried.clear();
-  for (const Found& path : paths) std::ranges::copy(path.tried, std::back_inserter(best.tried));
+  best.tried = std::move(tried);
   if (folds_ && !stopped_) best.point = {};
   return best;
 }

@@ -36,7 +36,8 @@ class Search {
   /// With K from `variance`, or else from the problem's own β.
   Evidence evidence_for(const Context& context, const Problem& problem, std::optional<double> variance) const;
 
-  /// One path for each β, or one solve if α is given. The β rise.
+  /// One path for each β, or one solve if α is given. The β rise. With a quadratic penalty, the search goes on
+  /// below them for as long as that pays.
   Found explore(const Problem& problem, const std::vector<double>& betas, std::optional<double> alpha,
                 std::optional<double> variance = {});
   /// Where both parts are sparse: one path on which the weights that are left out cut both at the same force.

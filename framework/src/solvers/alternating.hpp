@@ -13,7 +13,8 @@ namespace unmix::internal {
 class Alternating : public NamedSolver {
  public:
   /// It takes L, M and any forced step from the options.
-  explicit Alternating(const Task& task, const Options& options = {})
+  explicit Alternating(const Task& task, const Options& options = {.inner_u = tuning::fallback_inner_steps,
+                                                                   .inner_v = tuning::fallback_inner_steps})
       : NamedSolver(task), inner_u_(options.inner_u), inner_v_(options.inner_v), forced_step_(options.step) {}
 
   static Cost cost(const Context& /*context*/, const Problem& /*problem*/) { return {.setup = 0}; }

@@ -41,7 +41,9 @@ class Fista : public Solver {
     // A step of both parts at once is shorter than the paper's, and so has fixed points that the paper's lacks.
     stalled_ = form_ == Form::pair && !problem_.convex() && is_same_problem && !moved_ && continuation_.is_over();
     assign(context_, point.u, current_.u);
-    if (form_ == Form::reduced) find_best_v(point.v);
+    if (form_ == Form::reduced)
+      is_filtered() ? assign(context_, point.v, variance_ * current_.z)
+                    : void(point.v = problem_.best_v(context_, variance_, point.u));
     if (current_.v.size() > 0) assign(context_, point.v, current_.v);
   }
 
@@ -91,7 +93,6 @@ class Fista : public Solver {
     return problem_.convex() ? tuning::fista_convex_level_ratio : tuning::fista_level_ratio;
   }
 
-  /// Unless the force is filtered, it leaves θ in residual_.
   void find_force(State& state) {
     if (is_filtered()) {
       const double b = 1 / variance_;
@@ -105,12 +106,6 @@ class Fista : public Solver {
     assign(context_, residual_, problem_.y - residual_);
     if (form_ == Form::reduced) problem_.covariance(context_, variance_)->solve(context_, residual_);
     map.adjoint(context_, residual_, state.z);
-  }
-
-  void find_best_v(Vector& v) {
-    if (is_filtered()) return assign(context_, v, variance_ * current_.z);
-    find_force(current_);
-    problem_.B().adjoint(context_, variance_ * residual_, v);
   }
 
   void find_values(State& state) const {

@@ -33,8 +33,7 @@ class WorkingSet : public Solver {
     if (stage_ == Stage::unstarted) start(point);
     stage_ = Stage::solving;
     for (int k = 0; k < tuning::working_set_rounds && is_exploring(); ++k) solve_round(point.u);
-    if (!problem_.shares_operator()) problem_.B().adjoint(context_, theta_, point.v);
-    point.v = variance_ * (problem_.shares_operator() ? z_ : point.v);
+    point.v = problem_.shares_operator() ? Vector(variance_ * z_) : problem_.best_v(context_, variance_, point.u);
   }
 
   void restart() override { stage_ = Stage::unstarted; }
