@@ -53,7 +53,10 @@ void LinearMap::fused(const Context& context, const Vector& y, Vector& x, Vector
 Matrix LinearMap::columns(const Context& context, std::span<const Index> places) const {
   Matrix result(rows(), std::ssize(places));
   context.poll();
-  if (offers_.columns) return read_columns(context, places, result.data()), result;
+  if (offers_.columns) {
+    read_columns(context, places, result.data());
+    return result;
+  }
   Vector unit = Vector::Zero(cols());
   Vector column;
   for (Index k = 0; k < result.cols(); ++k) {

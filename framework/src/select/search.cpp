@@ -133,6 +133,15 @@ Found Search::walk(const Context& context, const Problem& problem, double beta, 
   return found;
 }
 
+void Search::refine(Found& found, std::optional<double> variance) const {
+  if (!found.problem || found.near_best.empty()) return;
+  Path path(context_, *found.problem, found.at.beta.value_or(1), tuning::ranking_tol);
+  walk_until_stopped(path, found, [&] {
+    Evidence evidence = evidence_for(context_, path.problem(), variance);
+    EvidenceWalk{path, evidence, [&](double at) { path.solve(at); }, formulation_.degrees(), wanted_size_, found}.refine();
+  });
+}
+
 Found Search::explore(const Problem& problem, const std::vector<double>& betas, std::optional<double> alpha,
                       std::optional<double> variance) {
   prepare();
@@ -165,6 +174,7 @@ Found Search::explore(const Problem& problem, const std::vector<double>& betas, 
     try_each(std::array{betas[0] / std::pow(10, k)});
   }
   best.tried = std::move(tried);
+  if (!stopped_) refine(best, variance);
   if (folds_ && !stopped_) best.point = {};
   return best;
 }
@@ -182,7 +192,7 @@ Found Search::explore_both_parts() {
   };
   EvidenceWalk walk{path, evidence, solve_at, formulation_.degrees(), wanted_size_, found};
   const double top = tuning::silence_margin * std::max(on_u.greatest_force, on_v.greatest_force);
-  walk_until_stopped(path, found, [&] { walk.walk_down_from(top); });
+  walk_until_stopped(path, found, [&] { walk.walk_down_from(top), walk.refine(); });
   return found;
 }
 

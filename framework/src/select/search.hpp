@@ -46,6 +46,7 @@ class Search {
  private:
   Found walk(const Context& context, const Problem& problem, double beta, std::optional<double> alpha,
              std::optional<double> variance) const;
+  void refine(Found& found, std::optional<double> variance) const;
 
   Context context_;
   const Formulation& formulation_;

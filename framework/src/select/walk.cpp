@@ -3,13 +3,6 @@
 namespace unmix::internal {
 namespace {
 
-/// Two neighbouring positions, with the point at the higher.
-struct Interval {
-  double high;
-  double low;
-  Point start;
-};
-
 void bisect_for_size(EvidenceWalk& walk, Interval& around) {
   for (Index halving = 0, size = -1; halving < tuning::size_bisections && size != walk.wanted_size; ++halving) {
     const double middle = std::sqrt(around.low * around.high);
@@ -51,7 +44,6 @@ void EvidenceWalk::walk_down_from(double top) {
   const double bottom = top * (path.problem().variance() ? tuning::path_depth : square(tuning::path_depth));
   const auto most = static_cast<double>(std::max<Index>(degrees / 2, groups.size()));
   const double patience = std::min(tuning::patient_share * most, tuning::patient_unknowns);
-  std::vector<Interval> near_best;  // those on either side of it in which several unknowns came in
   bool follows_best = true;
   auto best_unknowns = static_cast<double>(evidence.unknowns());
   for (int unchanged = 0; top > bottom;) {
@@ -68,16 +60,19 @@ void EvidenceWalk::walk_down_from(double top) {
       continue;
     }
     const double score = found.tried.back().score;
-    if (score < best_before) near_best.clear(), best_unknowns = unknowns;
+    if (score < best_before) found.near_best.clear(), best_unknowns = unknowns;
     if ((score <= best_before || follows_best) && evidence.unknowns() > unknowns_before + groups.size())
-      near_best.push_back(std::move(interval));
+      found.near_best.push_back(std::move(interval));
     follows_best = score <= best_before;
     // Many spikes of one size score badly until most are in, so a path goes some way before it is given up.
     const bool is_hopeless = unknowns > std::max(tuning::hopeless_growth * (best_unknowns + 3), patience) &&
                              score > found.at.score + tuning::hopeless_score;
     if (unknowns > most || is_hopeless) break;
   }
-  for (const Interval& interval : near_best) {
+}
+
+void EvidenceWalk::refine() {
+  for (const Interval& interval : found.near_best) {
     path.start_from(interval.start);
     const std::vector<double> finer = log_spaced(interval.high, interval.low, tuning::path_refinement + 1);
     for (Index k = 1; k < tuning::path_refinement; ++k) visit(finer[k]);

@@ -6,13 +6,21 @@
 
 namespace unmix::internal {
 
+/// Two neighbouring positions on a path, with the point at the higher.
+struct Interval {
+  double high;
+  double low;
+  Point start;
+};
+
 struct Found {
   Candidate at{.score = infinity};
   std::optional<Problem> problem{};  ///< at those weights, with what it has factored; empty if nothing was tried
   Point point{};                     ///< a start; after cross-validation, a fold's and only if it stopped
   std::vector<Candidate> tried{};
-  bool is_last_alpha = false;  ///< whether its path ended with the score still falling
-  bool alpha_is_idle = false;  ///< whether α makes no difference
+  std::vector<Interval> near_best{};  ///< those on either side of it in which several unknowns came in
+  bool is_last_alpha = false;         ///< whether its path ended with the score still falling
+  bool alpha_is_idle = false;         ///< whether α makes no difference
 };
 
 /// A support of the wanted size comes first, then a smaller one. Of equal scores, `a` wins.
@@ -23,6 +31,8 @@ struct EvidenceWalk {
   /// Solves and scores at one position. Returns the size of u's support.
   Index visit(double position);
   void walk_down_from(double top);
+  /// Visits more positions near the best.
+  void refine();
 
   Path& path;
   Evidence& evidence;
