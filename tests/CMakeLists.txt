@@ -24,7 +24,7 @@ foreach(file ${examples})
   unmix_add_plugin(${name} ${file})
 endforeach()
 set(slope 0)
-foreach(twin twin_a twin_b)
+foreach(twin twin_a twin_b identity)
   math(EXPR slope "${slope} + 1")
   add_library(${twin} MODULE libraries/twin.cpp)  # with default visibility, as one compiler command would give
   target_link_libraries(${twin} PRIVATE unmix::sdk)

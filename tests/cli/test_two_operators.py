@@ -62,7 +62,9 @@ def test_the_shorter_part_ends_in_empty_cells(unmix, outliers):
 
 def test_outliers_are_found_with_no_weights_given(unmix, outliers):
     B, y, u, v = outliers
-    fit = unmix.json("solve", "identity", y + 4, "--v-operator", B, "--intercept", "--out", "r.npz", "--report", "r.html")
+    fit = unmix.json(
+        "solve", "identity", y + 4, "--v-operator", B, "--intercept", "--out", "r.npz", "--report", "r.html"
+    )
     saved = np.load("r.npz")
     assert list(np.flatnonzero(saved["u"])) == list(np.flatnonzero(u))
     assert [*saved["v"], fit["intercept"]] == pytest.approx([*v, 4], abs=0.05)
@@ -71,7 +73,9 @@ def test_outliers_are_found_with_no_weights_given(unmix, outliers):
     assert "The dense part as measured" in Path("r.html").read_text()
 
 
-@pytest.mark.parametrize("penalties", [("-p", 1, "--v-penalty", "lp:p=1"), ("--v-penalty", "lp:p=1"), ("--v-penalty", "lp:p=0.5")])
+@pytest.mark.parametrize(
+    "penalties", [("-p", 1, "--v-penalty", "lp:p=1"), ("--v-penalty", "lp:p=1"), ("--v-penalty", "lp:p=0.5")]
+)
 @pytest.mark.parametrize("shape", [(300,), (20, 24)])
 def test_spikes_and_sinusoids_part_with_no_weights_given(unmix, rng, penalties, shape):
     u, v = np.zeros(shape), np.zeros(shape)
@@ -88,7 +92,12 @@ def test_spikes_and_sinusoids_part_with_no_weights_given(unmix, rng, penalties, 
 
 
 def test_a_basis_need_not_be_orthonormal_or_square(unmix, rng):
-    T, wide, tall, y = rng.normal(size=(20, 30)), rng.normal(size=(30, 50)), rng.normal(size=(30, 4)), rng.normal(size=20)
+    T, wide, tall, y = (
+        rng.normal(size=(20, 30)),
+        rng.normal(size=(30, 50)),
+        rng.normal(size=(30, 4)),
+        rng.normal(size=20),
+    )
     for bases, A, B in [
         (("--u-basis", wide), T @ wide, T),
         (("--basis", wide, "--v-basis", tall), T @ wide, T @ tall),
@@ -98,7 +107,9 @@ def test_a_basis_need_not_be_orthonormal_or_square(unmix, rng):
         u, v, signal = (np.load("r.npz")[name] for name in ("u", "v", "u_signal"))
         theta = y - A @ u - B @ v
         assert B.T @ theta == pytest.approx(0.5 * v, abs=1e-6)
-        assert np.where(u == 0, np.clip(A.T @ theta, -0.2, 0.2), 0.2 * np.sign(u)) == pytest.approx(A.T @ theta, abs=1e-6)
+        assert np.where(u == 0, np.clip(A.T @ theta, -0.2, 0.2), 0.2 * np.sign(u)) == pytest.approx(
+            A.T @ theta, abs=1e-6
+        )
         assert signal == pytest.approx(wide @ u)
 
 

@@ -1,4 +1,5 @@
-/// Counts of products guard the speed without a clock.
+/// Counts of products and of dense work guard the speed without a clock.
+#include "api/engine.hpp"
 #include "support.hpp"
 
 using namespace support;
@@ -16,23 +17,29 @@ struct Large {
 
 BOOST_AUTO_TEST_CASE(dense_problems) {
   const Large made;
-  const auto products = [&](const Model& model) {
-    const auto fit = solve(made.T, made.y, model);
-    BOOST_TEST(fit.certificate.verdict == Verdict::global_minimum);
-    return fit.products;
+  const double gram_matrix = 640.0 * 640 * 5000 / 2;
+  const auto expect_at_most = [&](const Model& model, Index products, double gram_matrices) {
+    const internal::Context context;
+    const Solution fit = internal::solve_in(context, matrix_operator(view(made.T)), view(made.y), model, {});
+    BOOST_TEST(fit.certificate.verdict <= Verdict::local_minimum);
+    BOOST_TEST(fit.products <= products);
+    BOOST_TEST(context.work().gram <= gram_matrices * gram_matrix);
   };
-  BOOST_TEST(products({.p = 1, .alpha = 1e-3, .beta = 0.01}) <= 34);
-  BOOST_TEST(products({.p = 1, .alpha = 0.03, .one_penalty = true}) <= 15);
-  BOOST_TEST(products({.p = 1, .q = 4, .alpha = 1e-3, .beta = 5}) <= 600);
+  expect_at_most({.p = 1, .alpha = 1e-3, .beta = 0.01}, 34, 0.25);  // which forms no TTᵀ
+  expect_at_most({.p = 1, .alpha = 0.03, .one_penalty = true}, 15, 0.03);
+  expect_at_most({.p = 0.5, .alpha = 1e-3, .beta = 0.01}, 30, 1.5);  // which forms it once
+  expect_at_most({.p = 1, .q = 4, .alpha = 1e-3, .beta = 5}, 600, 10);
 }
 
-BOOST_AUTO_TEST_CASE(a_poor_guess_at_the_metric_gives_way_to_a_factor) {
+BOOST_AUTO_TEST_CASE(a_covariance_that_cannot_be_learnt_is_factored) {
   Large made;
   const VectorXd scales = VectorXd::LinSpaced(640, 7, -7).array().exp();
   const auto fit =
       solve(scales.asDiagonal() * made.T, scales.cwiseProduct(made.y), {.p = 1, .alpha = 1e-3, .beta = 0.01});
   BOOST_TEST(fit.certificate.verdict == Verdict::global_minimum);
   BOOST_TEST(fit.products <= 100);
+  BOOST_TEST(fit.route.back().method == "working_set");
+  BOOST_TEST(fit.route.back().gram_work <= 2 * 640.0 * 640 * 5000 / 2);
 }
 
 BOOST_AUTO_TEST_CASE(a_sparse_problem) {
@@ -47,6 +54,7 @@ BOOST_AUTO_TEST_CASE(a_sparse_problem) {
   const auto fit = solve(T, y, {.p = 1, .alpha = 1e-3, .beta = 0.005});
   BOOST_TEST(fit.certificate.verdict == Verdict::global_minimum);
   BOOST_TEST(fit.products <= 70);
+  for (const RouteStep& step : fit.route) BOOST_TEST(step.gram_work == 0);
   const VectorXd gains = VectorXd::LinSpaced(3000, -2, 3).array().exp();
   const auto uneven = solve(gains.asDiagonal() * T, gains.cwiseProduct(y), {.p = 1, .alpha = 1e-3, .beta = 0.005});
   BOOST_TEST(uneven.certificate.verdict == Verdict::global_minimum);

@@ -61,4 +61,12 @@ BOOST_AUTO_TEST_CASE(a_programs_own_exception_comes_back) {
   BOOST_CHECK_THROW(solve(T, vector({1}), {.alpha = 1, .beta = 1}), std::out_of_range);
 }
 
+BOOST_AUTO_TEST_CASE(a_users_plugin_keeps_a_name_that_was_bundled_later) {
+  Registry own;
+  own.load(UNMIX_TEST_PLUGINS "/identity.so");
+  BOOST_TEST(own.make_penalty("identity").value(std::array{2.0}) == 6);
+  BOOST_REQUIRE(own.rejected().size() == 1);
+  BOOST_TEST(contains(own.rejected()[0].reason, "has a plugin of the same name"));
+}
+
 BOOST_AUTO_TEST_SUITE_END()

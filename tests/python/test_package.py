@@ -2,7 +2,6 @@ import os
 import pickle
 import signal
 import threading
-import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
 import cvxpy
@@ -51,14 +50,32 @@ def test_every_form_of_operator(case, form):
     assert unmix.solve(form(case[0]), case[1], **CONVEX).objective == pytest.approx(0.12266177402801201, rel=1e-6)
 
 
-@pytest.mark.parametrize("dtype", [float, complex])
-@pytest.mark.parametrize("order", "CF")
-def test_no_copy_is_made(rng, dtype, order):
-    T = rng.normal(size=(100, 3000)).astype(dtype, order)
-    tracemalloc.start()
-    unmix.solve(T, T[:, 0], alpha=1, beta=1)
-    assert tracemalloc.get_traced_memory()[1] < T.nbytes / 10
-    tracemalloc.stop()
+@pytest.mark.parametrize("q", [2, 4, np.inf])
+@pytest.mark.parametrize("complex_parts", ["", "v", "uv"])
+def test_two_operators_agree_with_cvxpy(rng, q, complex_parts):
+    def draw(shape, is_complex):
+        return rng.normal(size=shape) + (1j * rng.normal(size=shape) if is_complex else 0)
+
+    A, B, y = draw((15, 25), "u" in complex_parts) / 8, 30 * draw((15, 7), complex_parts), draw(15, complex_parts)
+    u, v = (cvxpy.Variable(size, complex=bool(complex_parts)) for size in (25, 7))
+    on_v = cvxpy.max(cvxpy.abs(v)) if q == np.inf else cvxpy.sum(cvxpy.abs(v) ** q)
+    J = cvxpy.sum_squares(A @ u + B / 30 @ v - y) + 0.3 * cvxpy.norm1(u) + 4 * on_v
+    fit = unmix.solve(A, y, v_operator=B, p=1, q=q, alpha=0.3, beta=4 * 30 ** (1 if q == np.inf else q), tol=1e-9)
+    assert fit.certificate.verdict == "global_minimum"
+    assert fit.objective == pytest.approx(cvxpy.Problem(cvxpy.Minimize(J)).solve(cvxpy.CLARABEL), rel=1e-6)
+    assert np.allclose([fit.u_fit, fit.v_fit, fit.residual], [A @ fit.u, B @ fit.v, y - A @ fit.u - B @ fit.v])
+
+
+@pytest.mark.parametrize("model", [{}, {"p": 1, "alpha": 1, "beta": 0}])
+def test_outliers_beside_a_frame_in_any_order_and_any_units(rng, model, capsys):
+    B, u = rng.normal(size=(300, 6)) * np.logspace(-3, 4, 6), np.zeros(300)
+    u[::30] = 20
+    y = pd.Series(B @ np.logspace(3, -4, 6) + u + 0.1 * rng.normal(size=300), index=[f"s{k}" for k in range(300)])
+    frame = pd.DataFrame(B, index=y.index).sample(frac=1, random_state=1)
+    fit = unmix.solve("identity", y, v_operator=frame, verbose=True, **model)
+    assert (fit.status, list(np.flatnonzero(fit.u))) == ("converged", list(range(0, 300, 30)))
+    assert fit.v == pytest.approx(np.logspace(3, -4, 6), rel=0.03)
+    assert f"{fit.route[0].method} at alpha" in capsys.readouterr().err
 
 
 def test_plugin_operators_keep_shapes_and_pickle(rng):

@@ -101,3 +101,26 @@ def test_fftw_is_not_run_without_room_for_its_buffers(operator):
     *refusals, largest = python(LIMITED_LATER, operator).split()
     assert set(refusals) == {"refused"}
     assert int(largest) == {"fourier": 1000, "dct": 900}[operator]  # √n, and 2√(2n)/π
+
+
+# The kernel's own peak, which sees a copy that is made in C++ too.
+PEAK = """
+import re, sys
+import numpy as np, unmix
+
+def peak():
+    return 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+
+T = np.ones((200, 60000), sys.argv[1], sys.argv[2])
+np.fill_diagonal(T, 2)
+before = peak()
+kept = T.copy() if sys.argv[3] == "copy" else None
+unmix.solve(T, T[:, 0], p=1, alpha=1e3, beta=1e6, max_iter=2)
+print((peak() - before) / T.nbytes)
+"""
+
+
+@pytest.mark.parametrize("dtype", ["float", "complex"])
+@pytest.mark.parametrize("order", "CF")
+def test_no_copy_is_made(dtype, order):
+    assert float(python(PEAK, dtype, order, "view")) < 0.5 < float(python(PEAK, dtype, order, "copy"))

@@ -131,7 +131,10 @@ def _settings(columns: Any, v_columns: Any, given: Any, settings: dict[str, Any]
 
 
 def _start(columns: Any, v_columns: Any, u: Any, v: Any) -> dict[str, Any]:
-    return {"start_u": match_columns(columns, u, "u"), "start_v": None if v is None else match_columns(v_columns, v, "v")}
+    return {
+        "start_u": match_columns(columns, u, "u"),
+        "start_v": None if v is None else match_columns(v_columns, v, "v"),
+    }
 
 
 def _point(value: Any) -> tuple[Any, Any]:

@@ -46,7 +46,7 @@ class Hessian {
       whole_(places_) = spectrum.least_vector();
       result.du = whole_;
       W_.apply(-resistance(problem_.A(), whole_, problem_.T()).tail(problem_.B().cols()), result.dv);
-      // The floor made v stiffer than it is. Taking it off along this direction is right to first order.
+      // The floor gave v more curvature than it has. Taking it off along this direction is right to first order.
       const double lift = floored_ ? floor() * result.dv.squaredNorm() : 0;
       result.least -= lift;
       result.margin += tuning::floor_doubt * lift;

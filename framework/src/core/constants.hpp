@@ -294,6 +294,7 @@ constexpr double cheap_spikes = 4;           ///< spike i costs 2·log(i/4), whi
 constexpr double patient_share = 0.3;        ///< of the largest support, that a path reaches before it may end
 constexpr double patient_unknowns = 500;     ///< or so many, since the cost grows with their cube
 constexpr double hopeless_growth = 1.5;      ///< of the best support, before a path may end
+constexpr double spare_unknowns = 4;         ///< besides, since a small support grows by several in a step
 constexpr double hopeless_score = 40;        ///< over the best: odds of e²⁰
 constexpr double size_overshoot = 1.25;      ///< of a wanted size, since entries may leave again
 constexpr Index size_bisections = 12;        ///< which tell apart entries that come in within 0.01%

@@ -56,17 +56,21 @@ void EvidenceWalk::walk_down_from(double top) {
     unchanged = evidence.unknowns() == unknowns_before ? unchanged + 1 : 0;
     if (wanted_size) {
       if (size_before < wanted_size && size > wanted_size) bisect_for_size(*this, interval), top = interval.low;
-      if (static_cast<double>(size) > tuning::size_overshoot * static_cast<double>(*wanted_size + 2)) return;
+      if (static_cast<double>(size) >
+          tuning::size_overshoot * static_cast<double>(*wanted_size) + tuning::spare_unknowns)
+        return;
       continue;
     }
     const double score = found.tried.back().score;
     if (score < best_before) found.near_best.clear(), best_unknowns = unknowns;
-    if ((score <= best_before || follows_best) && evidence.unknowns() > unknowns_before + groups.size())
+    // Below the best, a finer step also finds the least weight that keeps its support.
+    if (score <= best_before ? evidence.unknowns() > unknowns_before + groups.size() : follows_best)
       found.near_best.push_back(std::move(interval));
     follows_best = score <= best_before;
     // Many spikes of one size score badly until most are in, so a path goes some way before it is given up.
-    const bool is_hopeless = unknowns > std::max(tuning::hopeless_growth * (best_unknowns + 3), patience) &&
-                             score > found.at.score + tuning::hopeless_score;
+    const bool is_hopeless =
+        unknowns > std::max(tuning::hopeless_growth * best_unknowns + tuning::spare_unknowns, patience) &&
+        score > found.at.score + tuning::hopeless_score;
     if (unknowns > most || is_hopeless) break;
   }
 }

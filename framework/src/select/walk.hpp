@@ -18,7 +18,7 @@ struct Found {
   std::optional<Problem> problem{};  ///< at those weights, with what it has factored; empty if nothing was tried
   Point point{};                     ///< a start; after cross-validation, a fold's and only if it stopped
   std::vector<Candidate> tried{};
-  std::vector<Interval> near_best{};  ///< those on either side of it in which several unknowns came in
+  std::vector<Interval> near_best{};  ///< those on either side of it that may hold a better point
   bool is_last_alpha = false;         ///< whether its path ended with the score still falling
   bool alpha_is_idle = false;         ///< whether α makes no difference
 };
