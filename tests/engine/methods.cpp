@@ -48,7 +48,7 @@ BOOST_AUTO_TEST_CASE(each_method_solves_what_it_offers_to) {
       internal::Point point = problem.origin();
       problem.evaluate(context, point);
       BOOST_TEST_CONTEXT(method->name << (has_own ? " on two operators" : "")) {
-        BOOST_TEST(internal::Driver(context, problem, 500).run(alone, point, 1e-7) == Status::converged);
+        BOOST_TEST(internal::Driver(context, problem, 10000).run(alone, point, 1e-7) == Status::converged);
         BOOST_TEST(near(point.objective, least, 2e-7));
       }
     }

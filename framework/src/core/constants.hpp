@@ -274,7 +274,7 @@ constexpr Grid lone_matched_grid{4, 4, 3};   ///< the same about a β that a qua
 constexpr Grid fold_matched_grid{2, 2, 1};   ///< each then costs a path in every fold
 constexpr Grid sweep_matched_grid{2, 4, 1};  ///< a sweep also shows v being shut out
 constexpr double held_back_span = 9;         ///< just under a decade of β
-constexpr int further_decades = 12;          ///< under a grid of b, which features in any units need
+constexpr int further_decades = 30;          ///< under a grid of b, which features in any units need
 constexpr double further_gain = 2;           ///< in the evidence over a decade, to go on: odds of e
 constexpr Index quadrature_nodes = 60;       ///< for BBᵀ's spectrum; log det K needs no more
 constexpr double least_push_share = 1e-3;    ///< of the force on v that is left to β, where ε would bear it all

@@ -24,7 +24,8 @@ bool is_better(const Candidate& a, const Candidate& b, std::optional<Index> want
 Index EvidenceWalk::visit(double position) {
   solve_at(position);
   const Problem& problem = path.problem();
-  const Candidate at{problem.u.nominal_weight(), problem.beta(), path.support_size(), evidence.score(path.point())};
+  Candidate at{problem.u.nominal_weight(), problem.beta(), path.support_size(), evidence.score(path.point())};
+  if (std::abs(at.score - found.at.score) < tuning::score_tol) at.score = found.at.score;  // or rounding would decide
   // The score depends on the support alone, so several weights tie. The least shrinks most lightly, but an empty
   // support has nothing to shrink, and is the safer for a larger weight.
   const bool wins_tie = evidence.unknowns() > 0 && at.alpha <= found.at.alpha && at.beta <= found.at.beta;
