@@ -82,6 +82,17 @@ Summary Path::certify(double alpha, const Options& options) {
   return minimise(context_, problem_, *make_method(context_, problem_, options), point_, options);
 }
 
+/// Where t is a column of B too, Jensen's inequality gives a close bound with no solve.
+double Path::step_along(const Vector& column, double variance) const {
+  Vector other = column;
+  if (!problem_.shares_operator()) {
+    problem_.covariance(context_, problem_.variance().value_or(variance))->solve(context_, other);
+    return 1 / column.dot(other);
+  }
+  problem_.B().adjoint(context_, column, other);
+  return (1 + variance * other.squaredNorm() / column.squaredNorm()) / column.squaredNorm();
+}
+
 std::optional<double> Path::climb(const Indices& ignored, Index fitted_rows) {
   const LinearMap& A = problem_.A();
   const Part& u = problem_.u;
@@ -92,19 +103,17 @@ std::optional<double> Path::climb(const Indices& ignored, Index fitted_rows) {
   if (!enormous) return std::nullopt;
   solve(*enormous);
 
-  // The step of the column t with the greatest force is 1/(tᵀK⁻¹t), which Jensen's inequality bounds.
+  // The step of the column t with the greatest force is 1/(tᵀK⁻¹t).
   Vector force = u.of(point_.z);
   for (const Index place : ignored) u.groups().of(force, u.groups().at_place(place)).setZero();
   Index top = 0;
   force.cwiseAbs().maxCoeff(&top);
   Vector column = A.columns(context_, Indices{top});
   column.head(fitted_rows).setZero();
-  Vector overlaps;
-  problem_.B().adjoint(context_, column, overlaps);
   const Vector& v = point_.v;
   const double variance = v.isZero(0) ? 0 : std::max(v.squaredNorm() / point_.z.tail(v.size()).dot(v), 0.0);
-  const double step = (1 + variance * overlaps.squaredNorm() / column.squaredNorm()) / column.squaredNorm();
-  if (!std::isfinite(step)) return enormous;
+  const double step = step_along(column, variance);
+  if (!(step > 0 && step < infinity)) return enormous;
   return tuning::silence_margin * silencing_weight(context_, u, step * force, step).value_or(*enormous);
 }
 

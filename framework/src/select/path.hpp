@@ -32,6 +32,7 @@ class Path {
 
  private:
   void set_alpha(double alpha);
+  double step_along(const Vector& column, double variance) const;
 
   Context context_;
   Problem problem_;

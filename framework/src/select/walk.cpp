@@ -21,14 +21,14 @@ bool is_better(const Candidate& a, const Candidate& b, std::optional<Index> want
   return std::pair(miss(a), a.score) <= std::pair(miss(b), b.score);
 }
 
-Index EvidenceWalk::visit(double position) {
+Index EvidenceWalk::visit(double position, bool may_tie) {
   solve_at(position);
   const Problem& problem = path.problem();
   Candidate at{problem.u.nominal_weight(), problem.beta(), path.support_size(), evidence.score(path.point())};
   if (std::abs(at.score - found.at.score) < tuning::score_tol) at.score = found.at.score;  // or rounding would decide
   // The score depends on the support alone, so several weights tie. The least shrinks most lightly, but an empty
   // support has nothing to shrink, and is the safer for a larger weight.
-  const bool wins_tie = evidence.unknowns() > 0 && at.alpha <= found.at.alpha && at.beta <= found.at.beta;
+  const bool wins_tie = may_tie && evidence.unknowns() > 0 && at.alpha <= found.at.alpha && at.beta <= found.at.beta;
   if (found.tried.empty() ||
       (wins_tie ? is_better(at, found.at, wanted_size) : !is_better(found.at, at, wanted_size))) {
     found.at = at;
@@ -64,8 +64,7 @@ void EvidenceWalk::walk_down_from(double top) {
     }
     const double score = found.tried.back().score;
     if (score < best_before) found.near_best.clear(), best_unknowns = unknowns;
-    // Below the best, a finer step also finds the least weight that keeps its support.
-    if (score <= best_before ? evidence.unknowns() > unknowns_before + groups.size() : follows_best)
+    if ((score <= best_before || follows_best) && evidence.unknowns() > unknowns_before + groups.size())
       found.near_best.push_back(std::move(interval));
     follows_best = score <= best_before;
     // Many spikes of one size score badly until most are in, so a path goes some way before it is given up.
@@ -76,11 +75,12 @@ void EvidenceWalk::walk_down_from(double top) {
   }
 }
 
+/// A tie so near the weight at which more comes in would leave the final solve no margin.
 void EvidenceWalk::refine() {
   for (const Interval& interval : found.near_best) {
     path.start_from(interval.start);
     const std::vector<double> finer = log_spaced(interval.high, interval.low, tuning::path_refinement + 1);
-    for (Index k = 1; k < tuning::path_refinement; ++k) visit(finer[k]);
+    for (Index k = 1; k < tuning::path_refinement; ++k) visit(finer[k], false);
   }
 }
 

@@ -18,7 +18,7 @@ struct Found {
   std::optional<Problem> problem{};  ///< at those weights, with what it has factored; empty if nothing was tried
   Point point{};                     ///< a start; after cross-validation, a fold's and only if it stopped
   std::vector<Candidate> tried{};
-  std::vector<Interval> near_best{};  ///< those on either side of it that may hold a better point
+  std::vector<Interval> near_best{};  ///< those on either side of it in which several unknowns came in
   bool is_last_alpha = false;         ///< whether its path ended with the score still falling
   bool alpha_is_idle = false;         ///< whether α makes no difference
 };
@@ -29,7 +29,7 @@ bool is_better(const Candidate& a, const Candidate& b, std::optional<Index> want
 /// Its steps are the same for a problem of any size.
 struct EvidenceWalk {
   /// Solves and scores at one position. Returns the size of u's support.
-  Index visit(double position);
+  Index visit(double position, bool may_tie = true);
   void walk_down_from(double top);
   /// Visits more positions near the best.
   void refine();
