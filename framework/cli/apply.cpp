@@ -26,7 +26,7 @@ struct Apply {
   Labelled forward(const Context& context) {
     inputs.tables.table.only = saved_names(inputs.data, inputs.replaceable());
     Sources sources = inputs.sources();
-    const Predictors read = open_T(sources);
+    Predictors read = open_T(sources);
     SavedResult saved =
         read_result(inputs.data, without_choice().expecting(read.columns.size), ModelOptions::setting_names());
     model.complete(saved.settings, Source(inputs.data).file);
@@ -40,13 +40,21 @@ struct Apply {
     }
     std::optional<Predictors> of_v;
     sources.tables.table.only = saved.v_names;
-    sources.data_shape = read.T.layout().range_shape;
+    sources.data_shape = saved.v_names.empty() ? read.T.layout().range_shape : saved.v.shape();
     if (has_v && !model.v_operator.empty()) of_v = sources.open_predictors(model.v_operator, {}, false);
     sources.require_named_columns();
+    if (of_v && saved.u_signal.size() == 0 && saved.u.size() != read.columns.size &&
+        saved.v.size() == read.columns.size && read.columns.ids.keys == saved.v_names)
+      throw InputError(
+          fmt::format("{0} fits v and not u; to apply it to v alone, give {1}:v", inputs.map, inputs.data));
+    read.adopt_ids({saved.signal_names[0].empty() ? saved.names : saved.signal_names[0]});
+    if (of_v) of_v->adopt_ids({saved.signal_names[1].empty() ? saved.v_names : saved.signal_names[1]});
     saved =
         in_order_of(read.columns, of_v ? std::optional(of_v->columns) : std::nullopt, std::move(saved), inputs.data);
-    const Array& u = saved.u_signal.size() > 0 ? saved.u_signal : saved.u;
-    const Array& v = saved.v_signal.size() > 0 ? saved.v_signal : saved.v;
+    const Array u = saved.u_signal.size() > 0 ? in_order(read.columns, saved.u_signal, saved.signal_names[0]) : saved.u;
+    const Array v = saved.v_signal.size() > 0
+                        ? in_order((of_v ? *of_v : read).columns, saved.v_signal, saved.signal_names[1])
+                        : saved.v;
     if (!of_v && v.size() > 0 && v.size() != u.size())
       throw InputError(
           fmt::format("u and v in {} differ in length, so v needs its own operator: give --v-operator", inputs.data));
@@ -54,6 +62,13 @@ struct Apply {
     if (of_v) image = sum_of(image, image_of_v(context, read, *of_v, v));
     return {.values = sum_of(image, saved.intercept),
             .ids = of_v && read.rows.ids.keys.empty() ? of_v->rows.ids : read.rows.ids};
+  }
+
+  Array in_order(const Axis& columns, const Array& signal, const Names& names) const {
+    Names warnings;
+    Array matched = match_columns(columns, {inputs.data, signal, {names}}, Unmatched::zero, warnings);
+    warn_of(warnings);
+    return matched;
   }
 
   ReadOptions without_choice() const {

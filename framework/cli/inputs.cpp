@@ -92,7 +92,12 @@ class RowReader {
       if (k == 0 && !is_beside_T(files_[k])) remark_on_shared_columns(table);
       inputs[k] = {files_[k], table.values, names_of_entries(table)};
     }
-    if (of_v_) inputs.push_back(numbered_rows(of_v_->rows));
+    T_.adopt_ids(inputs[0].ids.keys.empty() && of_v_ ? of_v_->rows.ids : inputs[0].ids);
+    if (of_v_) {
+      of_v_->adopt_ids(T_.rows.ids.keys.empty() ? inputs[0].ids : T_.rows.ids);
+      if (of_v_->matrix.size() == 0) of_v_->rows.name = "the operator of v";
+      inputs.push_back(numbered_rows(of_v_->rows));
+    }
     Names left_out = match_rows(T_.rows, inputs, remarks_);
     if (of_v_ && of_v_->matrix.size() > 0) of_v_->T = matrix_operator(with_rows(of_v_->matrix, inputs.back().values));
     require_size(inputs[0].values);
@@ -164,10 +169,13 @@ Inputs InputOptions::read(const std::string& command, const ModelOptions& option
   Axis& columns = rows.predictors.columns;
   std::optional<Axis> v_columns;
   if (rows.of_v || options.basis_of_u() != options.basis_of_v()) v_columns = rows.of_v ? rows.of_v->columns : columns;
-  // The entries of a part with a basis are coefficients, which have no names.
+  const Axis& of_v_signal = rows.of_v ? rows.of_v->columns : columns;
+  Model model = options.model(from, rows.predictors, rows.of_v);
+  // The entries of a part with a basis are coefficients, which have no names. Its signal has them.
+  const std::array signal_names{options.basis_of_u().empty() ? Names() : columns.ids.keys,
+                                options.basis_of_v().empty() ? Names() : of_v_signal.ids.keys};
   if (!options.basis_of_u().empty()) columns.ids = {};
   if (!options.basis_of_v().empty() && v_columns) v_columns->ids = {};
-  Model model = options.model(from, T, rows.of_v ? std::optional(rows.of_v->T) : std::nullopt);
   model.data_weights = rows.weights;
   if (!options.u_weights.empty()) {
     const Labelled weights = read_labelled(options.u_weights, from.tables.expecting(columns.size));
@@ -183,6 +191,7 @@ Inputs InputOptions::read(const std::string& command, const ModelOptions& option
           rows.folds,
           columns,
           v_columns,
+          signal_names,
           {fmt::format("unmix {} {} {}", command, map, data), options.description(), columns.ids.keys, rows.left_out}};
 }
 

@@ -14,7 +14,7 @@ struct ModelOptions {
   /// lie.
   void complete(const internal::Settings& saved, const std::filesystem::path& result);
   /// Without the weights on rows and columns, which must be matched with them.
-  Model model(const Sources& sources, const Operator& T, const std::optional<Operator>& B) const;
+  Model model(const Sources& sources, const Predictors& A, const std::optional<Predictors>& B) const;
   const std::string& basis_of_u() const { return u_basis.empty() ? basis : u_basis; }
   const std::string& basis_of_v() const { return v_basis.empty() ? basis : v_basis; }
   /// As in "p = 1, q = 2".
@@ -64,6 +64,7 @@ struct Inputs {
   Array fold_labels;
   internal::Axis columns;
   std::optional<internal::Axis> v_columns;  ///< empty where v shares those of u
+  std::array<Names, 2> signal_names;        ///< of the columns that each part's basis leads to, if it has one
   internal::Labels labels;
 };
 

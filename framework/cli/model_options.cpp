@@ -135,7 +135,7 @@ Settings ModelOptions::settings(const Evaluation& result) const {
   return saved;
 }
 
-Model ModelOptions::model(const Sources& sources, const Operator& T, const std::optional<Operator>& B) const {
+Model ModelOptions::model(const Sources& sources, const Predictors& A, const std::optional<Predictors>& B) const {
   Model model{.p = p.value_or(Model().p),
               .q = q.value_or(Model().q),
               .alpha = alpha,
@@ -147,12 +147,12 @@ Model ModelOptions::model(const Sources& sources, const Operator& T, const std::
               .standardize = standardize};
   if (!u_penalty.empty()) model.u_penalty = sources.open_penalty(u_penalty);
   if (!v_penalty.empty() && !model.one_penalty) model.v_penalty = sources.open_penalty(v_penalty);
-  model.v_operator = B;
-  if (!basis_of_u().empty()) model.u_basis = sources.open_basis(basis_of_u(), T.layout().domain_shape);
+  if (B) model.v_operator = B->T;
+  if (!basis_of_u().empty()) model.u_basis = sources.open_basis(basis_of_u(), A);
   if (!B && basis_of_u() == basis_of_v()) {
     model.v_basis = model.u_basis;  // so that the parts share one operator
   } else if (!basis_of_v().empty() && !model.one_penalty) {
-    model.v_basis = sources.open_basis(basis_of_v(), B.value_or(T).layout().domain_shape);
+    model.v_basis = sources.open_basis(basis_of_v(), B ? *B : A);
   }
   if (model.one_penalty && !(v_operator + v_basis).empty())
     complain("--v-operator and --v-basis have no effect beside --v-penalty none");

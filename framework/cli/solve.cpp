@@ -72,7 +72,8 @@ struct Solve {
                       {},
                       read.labels.names,
                       read.v_columns.value_or(Axis()).ids.keys,
-                      {{"u_fit", solution.u_fit}, {"v_fit", solution.v_fit}, {"residual", solution.residual}}};
+                      {{"u_fit", solution.u_fit}, {"v_fit", solution.v_fit}, {"residual", solution.residual}},
+                      read.signal_names};
     saved.settings.insert({{"objective", solution.objective},
                            {"status", std::string(to_string(solution.status))},
                            {"verdict", std::string(to_string(solution.certificate.verdict))}});
@@ -96,7 +97,8 @@ struct Solve {
       complain("--select has no effect, since every weight is given");
     for (const ResultFile& file : files)
       file.require_fit(signal_shape(read.T, read.model.u_basis),
-                       signal_shape(read.model.v_operator.value_or(read.T), read.model.v_basis));
+                       signal_shape(read.model.v_operator.value_or(read.T), read.model.v_basis),
+                       read.model.v_operator ? read.T.layout().range_shape : signal_shape(read.T, read.model.u_basis));
     const Solution solution = compute(read);
     for (const ResultFile& file : files) report.save(file.path(), [&] { file.write(to_save(solution, read)); });
     report.write_page([&] { return html_report(solution, read.labels); });

@@ -147,10 +147,16 @@ Predictors Sources::open_predictors(const std::string& text, const Names& others
           matrix.values};
 }
 
-Operator Sources::open_basis(const std::string& spec, const Shape& shape) const {
-  if (find_plugin(registry, name_in(spec)) == nullptr) return open_predictors(spec).T;
+Operator Sources::open_basis(const std::string& spec, const Predictors& T) const {
+  if (find_plugin(registry, name_in(spec)) == nullptr) {
+    const Predictors basis = open_predictors(spec);
+    Names warnings;
+    const Array order = match_columns(T.columns, numbered_rows(basis.rows), Unmatched::ignored, warnings);
+    warn_of(warnings);
+    return basis.matrix.size() > 0 ? matrix_operator(with_rows(basis.matrix, order)) : basis.T;
+  }
   Spec read = with_files_read(*this, spec);
-  supply_shape(registry, shape, read);
+  supply_shape(registry, T.T.layout().domain_shape, read);
   return registry.make_operator(read.name, read.arguments);
 }
 

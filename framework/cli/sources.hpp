@@ -30,14 +30,19 @@ struct Predictors {
   Names remarks{};
   bool is_headless_table = false;
   Array matrix{};  ///< if it came from a file
+
+  /// The identity has an entry for each row, so both go by the ids of the rows that it is set beside.
+  void adopt_ids(const internal::Ids& ids) {
+    if (T.name() == "identity" && std::ssize(ids.keys) == rows.size) rows.ids = ids, columns.ids = {ids.keys};
+  }
 };
 
 struct Sources {
   /// `text` is a matrix file or a SPEC. The columns of a table that the sources in `others` pick are left out. The
   /// first of those is the data, whose shape a SPEC may take.
   Predictors open_predictors(const std::string& text, const Names& others = {}, bool is_T = true) const;
-  /// A basis that is given no shape takes this one.
-  Operator open_basis(const std::string& spec, const Shape& shape) const;
+  /// A SPEC that is given no shape takes that of T's domain. The rows of a table are matched with T's columns.
+  Operator open_basis(const std::string& spec, const Predictors& T) const;
   Penalty open_penalty(const std::string& spec) const;
   /// Throws if the options name a column that none of the tables read so far has.
   void require_named_columns() const;

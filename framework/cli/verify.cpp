@@ -1,4 +1,6 @@
+#include "certify/fbi.hpp"
 #include "commands.hpp"
+#include "model/setup.hpp"
 #include "options.hpp"
 #include "report/json.hpp"
 #include "report/text.hpp"
@@ -23,7 +25,12 @@ struct Verify {
     if (!inputs.data.empty()) throw InputError("--fbi examines an operator alone, so it takes no DATA or SOLUTION");
     survey_options.seed = seed;
     survey_options.threads = options.threads;
-    const FbiSurvey result = survey_fbi(inputs.predictors().T, size, survey_options);
+    const Predictors read = inputs.predictors();
+    SharedMap A = plugin_map(read.T);
+    if (!model.basis_of_u().empty())
+      A = product(Context(options.threads), A,
+                  checked_basis(*A, inputs.sources().open_basis(model.basis_of_u(), read)));
+    const FbiSurvey result = survey_columns(*A, size, survey_options);
     report.print([&] { return text_report(result); }, [&] { return json_report(result); });
     return result.answer == FbiSurvey::Answer::refuted ? exit_fell_short : exit_done;
   }
@@ -41,6 +48,13 @@ struct Verify {
       std::tie(inputs.tables.table.only, inputs.v_names) = std::tie(saved.names, saved.v_names);
     const Inputs read = inputs.read("verify", model);
     saved = in_order_of(read.columns, read.v_columns, std::move(saved), solution);
+    for (const int k : {0, 1}) {
+      if (!saved.signal_names[k].empty() && !read.signal_names[k].empty() &&
+          saved.signal_names[k] != read.signal_names[k])
+        warn_of(
+            {"the columns are not in the order that the result was found with, and a basis goes by position unless its "
+             "rows are named"});
+    }
     const Verification result = verify(read.T, read.y, saved.u, saved.v, read.model, options);
     if (file && result.lower_objective)
       file->write({.u = result.lower_u,

@@ -151,3 +151,56 @@ def test_operators_that_do_not_fit_are_named(unmix, outliers):
         (("identity", y, "--v-basis", B[1:]), "T takes the shape 120"),
     ]:
         assert cause in unmix.refuses("solve", *arguments)
+
+
+def test_the_identity_goes_by_the_rows_ids(unmix):
+    model = "-p", 1, "--alpha", 0.1, "--beta", 1e-3
+    table("B.csv", ["id", "x"], "abcd", [1, 2, 3, 4])
+    table("y.csv", ["id", "y"], "dcba", [4, 3, 2, 51])
+    table("other.csv", ["id", "y"], "abcd", [51, 2, 3, 4])
+    fit = unmix.json("solve", "identity", "y.csv", "--v-operator", "B.csv", *model, "--out", "r.npz")
+    assert fit["support_names"] == ["a"]
+    assert unmix.json("verify", "identity", "other.csv", "r.npz")["objective"] == pytest.approx(fit["objective"])
+    unmix("solve", "B.csv", "y.csv", "--v-operator", "identity", *model, "--out", "q.npz")
+    table("reversed.csv", ["id", "x"], "dcba", [4, 3, 2, 1])
+    for T, result in (("identity", "r.npz"), ("reversed.csv", "q.npz")):
+        rows = dict(line.split(",") for line in unmix("apply", T, result, "--with-ids").stdout.split()[1:])
+        assert [float(rows[key]) for key in "abcd"] == pytest.approx([51, 2, 3, 4], abs=0.1)
+    assert "r.npz:v" in unmix.refuses("apply", "B.csv", "r.npz")
+    assert (
+        "the operator of u has no ids"
+        in unmix("solve", np.ones((4, 1)), "y.csv", "--v-operator", "B.csv", *model).stderr
+    )
+    assert (
+        "poor guide"
+        in unmix("solve", "identity", "y.csv", "--v-operator", "B.csv", "--select", "cv", "--folds", 2).stdout
+    )
+
+
+def test_a_basis_goes_by_the_names_of_the_columns(unmix, rng):
+    T, basis, y = rng.normal(size=(9, 3)), rng.normal(size=(3, 4)), rng.normal(size=9)
+    ids = [f"s{k}" for k in range(9)]
+    table("T.csv", ["id", *"xyz"], ids, T)
+    table("reversed.csv", ["id", *"zyx"], ids, T[:, ::-1])
+    table("basis.csv", ["id", *"abcd"], "xyz", basis)
+    expected = unmix.solve(T, y, "--u-basis", basis, *CONVEX)["objective"]
+    assert unmix.solve("reversed.csv", y, "--u-basis", "basis.csv", *CONVEX)["objective"] == pytest.approx(expected)
+    fit = unmix.solve("T.csv", y, "--v-basis", "dct", *CONVEX)
+    assert unmix.apply("reversed.csv", "result.npz") == pytest.approx(fit["u_fit"] + fit["v_fit"])
+    assert "not in the order" in unmix("verify", "reversed.csv", y, "result.npz", status=1).stderr
+    basis[:, 3] = basis[:, 0]
+    assert unmix.json("verify", T, "--fbi", 2, "--u-basis", basis, status=1)["dependent_columns"] == [0, 3]
+
+
+def test_the_picture_of_the_sum_is_what_was_measured(unmix, rng):
+    y = rng.normal(size=(6, 8))
+    unmix("solve", "identity", y, "--v-operator", "dct", *CONVEX, "--out", "a.png:sum")
+    unmix("solve", "identity", y, "--v-basis", "dct", *CONVEX, "--out", "b.png:sum")
+    assert unmix.apply("identity", "a.png") == pytest.approx(unmix.apply("identity", "b.png"), abs=1)
+
+
+def test_one_penalty_can_start_two_operators(unmix, outliers):
+    B, y, *_ = outliers
+    unmix.solve("identity", y, "--v-penalty", "none", "-p", 1, "--alpha", 1)
+    fit = unmix.solve("identity", y, "--v-operator", B, *CONVEX, "--start", "result.npz")
+    assert fit["v"] == pytest.approx(huber_fit(B, y)[1], abs=1e-5)

@@ -34,10 +34,10 @@ BOOST_AUTO_TEST_CASE(each_method_solves_what_it_offers_to) {
   const MatrixXd B = random_matrix(random, 260, 30) / 16;
   const VectorXd y = 3 * A.leftCols(12) * random.normal(12) + B * random.normal(30) / 3;
   std::map<std::string, int> served;
-  for (const bool has_own : {false, true}) {
-    Model model{.p = 1, .alpha = 0.3, .beta = 2};
+  for (const auto& [has_v, has_own] : {std::pair{false, false}, {true, false}, {true, true}}) {
+    Model model{.p = 1, .alpha = 0.3, .beta = 2, .one_penalty = !has_v};
     if (has_own) model.v_operator = matrix_operator(view(B));
-    const double least = least_objective(A, has_own ? B : A, y, 0.3, 2);
+    const double least = least_objective(A, has_own ? B : A.leftCols(has_v ? A.cols() : 0), y, 0.3, 2);
     for (const internal::Algorithm* method : internal::algorithms()) {
       const internal::Context context;
       const internal::Formulation formulation(context, matrix_operator(view(sparse)), view(y), model);
@@ -47,20 +47,22 @@ BOOST_AUTO_TEST_CASE(each_method_solves_what_it_offers_to) {
       internal::Policy alone({context, problem, 1e-7}, {&method, 1});
       internal::Point point = problem.origin();
       problem.evaluate(context, point);
-      BOOST_TEST_CONTEXT(method->name << (has_own ? " on two operators" : "")) {
+      BOOST_TEST_CONTEXT(method->name << ", v: " << has_v << ", its own operator: " << has_own) {
         BOOST_TEST(internal::Driver(context, problem, 10000).run(alone, point, 1e-7) == Status::converged);
         BOOST_TEST(near(point.objective, least, 2e-7));
       }
     }
   }
   for (const internal::Algorithm* method : internal::algorithms())
-    BOOST_TEST(served[method->name] > 0, method->name << " serves neither problem; add one that it does");
+    BOOST_TEST(served[method->name] > 0, method->name << " serves none of these problems; add one that it does");
 }
 
 /// It never moves, and says so.
 struct Stuck : internal::Solver {
   using Solver::Solver;
-  static internal::Cost cost(const internal::Context& /*context*/, const internal::Problem& /*problem*/) { return {.setup = 0}; }
+  static internal::Cost cost(const internal::Context& /*context*/, const internal::Problem& /*problem*/) {
+    return {.setup = 0};
+  }
   void step(internal::Point& /*point*/) override {}
   bool has_stalled() const override { return true; }
 };
@@ -69,7 +71,8 @@ BOOST_AUTO_TEST_CASE(a_method_that_stalls_is_passed_over_for_longer_each_time) {
   constexpr internal::Algorithm stuck = internal::algorithm<Stuck>("stuck");
   const std::array table{&stuck, internal::algorithms().back()};
   const internal::Context context;
-  const internal::Formulation formulation(context, matrix_operator(to_array(case_T())), to_array(case_y()), {.p = 1, .alpha = 0.02, .beta = 0.05});
+  const internal::Formulation formulation(context, matrix_operator(to_array(case_T())), to_array(case_y()),
+                                          {.p = 1, .alpha = 0.02, .beta = 0.05});
   internal::Policy policy({context, formulation.problem(), 1e-9}, table);
   internal::Point point = formulation.problem().origin();
   formulation.problem().evaluate(context, point);
@@ -84,8 +87,8 @@ BOOST_AUTO_TEST_CASE(a_method_that_stalls_is_passed_over_for_longer_each_time) {
 BOOST_AUTO_TEST_CASE(each_covariance_solves_with_the_matrix_that_it_stands_for) {
   Random random(1);
   const internal::Context context;
-  const std::array maps{matrix_operator(to_array(random_matrix(random, 12, 30))),       // Cholesky
-                        matrix_operator(to_array(random_matrix(random, 30, 4, true))),  // Woodbury
+  const std::array maps{matrix_operator(to_array(random_matrix(random, 12, 30))),                            // Cholesky
+                        matrix_operator(to_array(random_matrix(random, 30, 4, true))),                       // Woodbury
                         registry().make_operator("fourier:shape=16", {{"samples", random.subset(16, 7)}})};  // shifted
   for (const Operator& map : maps) {
     const internal::SharedMap B = internal::plugin_map(map);
@@ -104,7 +107,10 @@ BOOST_AUTO_TEST_CASE(each_covariance_solves_with_the_matrix_that_it_stands_for) 
       const MatrixXd given = random_matrix(random, B->rows(), 2);
       MatrixXd solved = given;
       BOOST_TEST(internal::make_covariance(context, {{B.get(), W}}, kind < 4)->solve(context, solved));
-      BOOST_TEST(near(solved + matrix.lazyProduct(MatrixXd(dense.lazyProduct(MatrixXd(matrix.transpose().lazyProduct(solved))))), given, 1e-8), map.name() << kind);
+      BOOST_TEST(near(solved + matrix.lazyProduct(
+                                   MatrixXd(dense.lazyProduct(MatrixXd(matrix.transpose().lazyProduct(solved))))),
+                      given, 1e-8),
+                 map.name() << kind);
     }
   }
 }

@@ -74,8 +74,17 @@ def test_outliers_beside_a_frame_in_any_order_and_any_units(rng, model, capsys):
     frame = pd.DataFrame(B, index=y.index).sample(frac=1, random_state=1)
     fit = unmix.solve("identity", y, v_operator=frame, verbose=True, **model)
     assert (fit.status, list(np.flatnonzero(fit.u))) == ("converged", list(range(0, 300, 30)))
+    assert fit.support_names[:2] == ["s0", "s30"]
     assert fit.v == pytest.approx(np.logspace(3, -4, 6), rel=0.03)
     assert f"{fit.route[0].method} at alpha" in capsys.readouterr().err
+
+
+def test_one_feature_in_large_units_does_not_hide_the_others(rng):
+    B = np.c_[np.eye(4)[rng.integers(0, 4, 400)], 1e4 * rng.normal(size=400)]
+    y = B @ [1, 2, 3, 4, 1e-4] + 0.1 * rng.normal(size=400) + 5 * (np.arange(400) % 40 == 0)
+    fit = unmix.solve("identity", y, v_operator=np.c_[B, B[:, -1]], intercept=True)
+    assert list(np.flatnonzero(fit.u)) == list(range(0, 400, 40))
+    assert np.diff(fit.v[:4]) == pytest.approx([1, 1, 1], abs=0.05)
 
 
 def test_plugin_operators_keep_shapes_and_pickle(rng):

@@ -127,6 +127,17 @@ def with_rows(matrix: Any, order: NDArray[Any]) -> NDArray[Any]:
     return rows
 
 
+def in_order_of_columns(columns: Any, basis: Any) -> Any:
+    """A basis whose rows are named, with them in the order of T's columns."""
+    basis, labels = take_ids(basis, "basis")
+    if columns is None or not labels:
+        return basis
+    numbers = "basis", np.arange(len(labels[0]), dtype=float), _ids(labels)
+    order, remarks = _core.match_columns(_ids([columns]), len(columns), numbers, True)
+    warn_of(remarks)
+    return with_rows(basis, order)
+
+
 def match_columns(columns: Any, value: Any, name: str) -> NDArray[Any]:
     """`columns` are the names of T's, or None."""
     value, labels = take_ids(value, name)

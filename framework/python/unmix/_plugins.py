@@ -89,7 +89,13 @@ def operator_handle(T: Any, name: str = "T", data_shape: Callable[[], tuple[int,
     if isinstance(T, Operator | str):
         return T._handle if isinstance(T, Operator) else Operator(T)._handle
     if not hasattr(T, "rmatvec"):
-        return _core.matrix_operator(array(T, name))
+        matrix = array(T, name)
+        try:
+            return _core.matrix_operator(matrix)
+        except ValueError as error:
+            if name == "T":
+                raise
+            raise ValueError(f"{name} cannot serve as an operator: {error}") from None
     is_complex = np.dtype(T.dtype).kind == "c"
 
     def product(function: Callable[[Any], Any], x: NDArray[Any]) -> NDArray[Any]:

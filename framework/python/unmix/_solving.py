@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core
-from ._frames import match_columns, match_rows, shape_of, take_ids, with_rows
+from ._frames import in_order_of_columns, match_columns, match_rows, shape_of, take_ids, with_rows
 from ._plugins import Penalty, loaded, operator_handle, penalty_handle
 from ._results import (
     Check,
@@ -86,29 +86,34 @@ def _inputs(T: Any, y: Any, given: Any, allowed: frozenset[str], **settings: Any
     handle = operator_handle(T, "T", lambda: shape_of(y))
     basis = given.pop("basis", None)
     u_basis, v_basis = given.pop("u_basis", basis), given.pop("v_basis", basis)
-    columns, v_columns = _names(T, u_basis), _names(T if B is None else B, v_basis)
+    B_handle = None if B is None else operator_handle(B, "v_operator", lambda: shape_of(y))
+    # The identity has an entry for each row, so both go by the ids of the rows that it is set beside.
+    row_labels = labels or take_ids(y, "y")[1] or v_labels
+    labels = row_labels if handle.name == "identity" else labels
+    names = _names(T, handle, row_labels)
+    v_names = names if B_handle is None else _names(B, B_handle, row_labels)
+    columns, v_columns = names if u_basis is None else None, v_names if v_basis is None else None
     settings = _settings(columns, v_columns, given, settings)
     folds = settings.pop("folds") if np.ndim(settings.get("folds", 0)) > 0 else None
     rows = match_rows(labels, handle.shape[0], y, settings.get("data_weights"), folds, v_labels)
-    settings.update(data_weights=rows.weights, fold_labels=rows.folds, u_basis=_basis(u_basis, handle))
-    if B is not None:
-        B = B if rows.v_order is None else with_rows(B, rows.v_order)
-        settings["v_operator"] = operator_handle(B, "v_operator", lambda: np.shape(rows.y))
+    settings.update(data_weights=rows.weights, fold_labels=rows.folds, u_basis=_basis(u_basis, handle, names))
+    settings["v_operator"] = B_handle if rows.v_order is None else operator_handle(with_rows(B, rows.v_order))
     # One basis for both keeps one operator for both.
     is_shared = B is None and (v_basis is u_basis or (isinstance(v_basis, str) and v_basis == str(u_basis)))
-    settings["v_basis"] = settings["u_basis"] if is_shared else _basis(v_basis, settings.get("v_operator", handle))
+    settings["v_basis"] = settings["u_basis"] if is_shared else _basis(v_basis, B_handle or handle, v_names)
     return _Inputs(handle, rows.y, settings, columns, v_columns, rows.left_out)
 
 
-def _names(T: Any, basis: Any) -> Any:
-    """Coefficients in a basis have none."""
-    return getattr(T, "columns", None) if basis is None and not hasattr(T, "rmatvec") else None
+def _names(T: Any, handle: _core.Operator, row_labels: list[Any]) -> Any:
+    if handle.name == "identity" and row_labels and len(row_labels[0]) == handle.shape[1]:
+        return list(row_labels[0])
+    return None if hasattr(T, "rmatvec") else getattr(T, "columns", None)
 
 
-def _basis(given: Any, T: _core.Operator) -> _core.Operator | None:
-    if given is None:
-        return None
-    return _core.make_basis(given, T) if isinstance(given, str) else operator_handle(given, "basis")
+def _basis(given: Any, T: _core.Operator, columns: Any) -> _core.Operator | None:
+    if given is None or isinstance(given, str):
+        return None if given is None else _core.make_basis(given, T)
+    return operator_handle(in_order_of_columns(columns, given), "basis")
 
 
 def _settings(columns: Any, v_columns: Any, given: Any, settings: dict[str, Any]) -> dict[str, Any]:

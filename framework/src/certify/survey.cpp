@@ -197,15 +197,20 @@ class Survey {
 };
 
 }  // namespace
-}  // namespace internal
 
-FbiSurvey survey_fbi(const Operator& T, Index size, const SurveyOptions& options) {
+FbiSurvey survey_columns(const LinearMap& T, Index size, const SurveyOptions& options) {
   if (size < 1 || size > T.layout().cols) {
     throw InputError(
         fmt::format("the size of a set of columns is {}, but must be from 1 to {}", size, T.layout().cols));
   }
   if (options.trials < 1) throw InputError(fmt::format("trials is {}, but must be at least 1", options.trials));
-  return internal::Survey(internal::Context(options.threads), *internal::plugin_map(T), size).run(options);
+  return Survey(Context(options.threads), T, size).run(options);
+}
+
+}  // namespace internal
+
+FbiSurvey survey_fbi(const Operator& T, Index size, const SurveyOptions& options) {
+  return internal::survey_columns(*internal::plugin_map(T), size, options);
 }
 
 }  // namespace unmix

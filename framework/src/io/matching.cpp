@@ -92,7 +92,8 @@ std::pair<const Ids*, const Ids*> best_pair(const Ids& first, const Ids& second)
 
 class RowMatcher {
  public:
-  RowMatcher(const Axis& rows, Names& warnings) : size_(rows.size), warnings_(warnings) {
+  RowMatcher(const Axis& rows, Names& warnings)
+      : size_(rows.size), has_own_ids_(!rows.ids.keys.empty()), warnings_(warnings) {
     if (!rows.ids.keys.empty()) orders_.push_back(rows);
   }
 
@@ -186,11 +187,17 @@ class RowMatcher {
                       "numbers out (--ignore, or to_numpy() in Python) to go by position",
                       input.name, order.name, order.ids.are_positions() ? order.name : input.name));
     }
+    if (input.is_measured && !has_own_ids_) {
+      warnings_.push_back(
+          fmt::format("the operator of u has no ids, so it is taken in the order of {}, which is not that of {}",
+                      order.name, input.name));
+    }
     if (is_y) reordered_y_ = input.name;
     input.values = gathered(input.values, places, std::nan(""));
   }
 
   Index size_;
+  bool has_own_ids_;
   Names& warnings_;
   std::vector<Axis> orders_;  // the inputs so far whose ids stand in the order of T's rows
   std::set<Index> dropped_;

@@ -21,6 +21,8 @@ constexpr std::array saved_arrays{std::pair{"u", &SavedResult::u},
                                   std::pair{"v_penalized", &SavedResult::v_penalized},
                                   std::pair{"intercept", &SavedResult::intercept}};
 
+constexpr std::array signal_name_keys{"u_signal_name", "v_signal_name"};
+
 Array scalar(double value) { return {{value}, {}}; }
 
 Setting read_setting(const InputFile& file, const std::string& name) {
@@ -72,17 +74,17 @@ ResultFile::ResultFile(const std::string& name)
     : part_(image_part(name)),
       file_(name.substr(0, name.size() - (part_.empty() ? 0 : part_.size() + 1)), {".npz", ".mat", ".csv", ".png"}) {}
 
-void ResultFile::require_fit(const Shape& of_u, const Shape& of_v) const {
-  if (is_picture()) require_image(part_ == "v" ? of_v : of_u);
-  if (part_ == "sum" && entry_count(of_u) != entry_count(of_v))
-    throw InputError(
-        fmt::format("u has the shape {} and v the shape {}, so they have no sum", describe(of_u), describe(of_v)));
+void ResultFile::require_fit(const Shape& of_u, const Shape& of_v, const Shape& of_sum) const {
+  if (is_picture()) require_image(part_ == "v" ? of_v : part_ == "sum" ? of_sum : of_u);
   if (file_.extension() == ".mat" && std::max(entry_count(of_u), entry_count(of_v)) > 1 << 26)
     throw InputError("a .mat result holds at most 2^26 entries; write .npz instead");
 }
 
 void ResultFile::write(const SavedResult& result) const {
   if (is_picture()) {
+    if (part_ == "sum" && result.settings.contains("v_operator") && !result.fits.empty())  // they meet only as measured
+      return file_.write(
+          grey_png(sum_of(std::get<Array>(result.fits[0].second), std::get<Array>(result.fits[1].second))));
     const Array& u = result.u_signal.size() > 0 ? result.u_signal : result.u;
     const Array& v = result.v_signal.size() > 0 ? result.v_signal : result.v;
     return file_.write(grey_png(part_ == "v" ? v : part_ == "sum" ? sum_of(u, v) : u));
@@ -98,6 +100,9 @@ void ResultFile::write(const SavedResult& result) const {
                                   : array);
   }
   if (!is_table && !result.v_names.empty()) values.emplace_back("v_name", result.v_names);
+  for (const int k : {0, 1}) {
+    if (!is_table && !result.signal_names[k].empty()) values.emplace_back(signal_name_keys[k], result.signal_names[k]);
+  }
   if (!is_table) values.insert(values.end(), result.fits.begin(), result.fits.end());
   for (const auto& [name, setting] : is_table ? Settings() : result.settings) {
     const auto* number = std::get_if<double>(&setting);
@@ -125,6 +130,7 @@ SavedResult read_result(const std::string& source, const ReadOptions& options,
   }
   result.names = file.text_list("name");
   if (file.is_table() && std::ssize(result.names) > result.u.size()) result.names.resize(result.u.size());
+  for (const int k : {0, 1}) result.signal_names[k] = file.text_list(signal_name_keys[k]);
   result.v_names = file.text_list("v_name");
   if (result.intercept.size() > 1) {
     const bool is_complex = result.intercept.is_complex();

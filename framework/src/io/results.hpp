@@ -25,9 +25,10 @@ struct SavedResult {
   Array u_penalized{};
   Array v_penalized{};
   Array intercept{};
-  std::vector<std::string> names{};    ///< of the entries
-  std::vector<std::string> v_names{};  ///< where v has an operator of its own; not in a CSV file
-  NamedValues fits{};                  ///< what follows from the rest; not in a CSV file, and never read back
+  std::vector<std::string> names{};     ///< of the entries
+  std::vector<std::string> v_names{};   ///< where v has an operator of its own; not in a CSV file
+  NamedValues fits{};                   ///< what follows from the rest; not in a CSV file, and never read back
+  std::array<Names, 2> signal_names{};  ///< of the entries of u_signal and v_signal; not in a CSV file
 };
 
 /// For an image, the name may end in ":u", ":v" or ":sum".
@@ -37,7 +38,7 @@ class ResultFile {
   const std::filesystem::path& path() const { return file_.path(); }
   bool is_picture() const { return file_.extension() == ".png"; }
   /// Throws now if a result of these shapes could not be written later.
-  void require_fit(const Shape& of_u, const Shape& of_v) const;
+  void require_fit(const Shape& of_u, const Shape& of_v, const Shape& of_sum) const;
   void write(const SavedResult& result) const;
 
  private:

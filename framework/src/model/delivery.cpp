@@ -28,7 +28,10 @@ Vector Formulation::Side::offset(const Vector& x) const {
 }
 
 Point Formulation::point_from(const Array& u, const Array& v) const {
-  return {sides_.front().from_array(u, "u"), sides_.back().from_array(v, "v"), {}, {}};
+  // A solve with one penalty leaves zeros of u's length, whatever operator v is given later.
+  const bool is_held =
+      v.size() == u.size() && sides_.size() > 1 && std::ranges::all_of(v.flattened(), [](double x) { return x == 0; });
+  return {sides_.front().from_array(u, "u"), sides_.back().from_array(is_held ? Array() : v, "v"), {}, {}};
 }
 
 Vector Formulation::centre(Vector& residual) const {
@@ -61,6 +64,14 @@ void Formulation::deliver(const Context& context, const Point& point, Solution& 
   solution.v = v_of(point);
   if (of_u.basis) solution.u_signal = apply(context, *of_u.basis, solution.u, false);
   if (of_v.basis) solution.v_signal = apply(context, *of_v.basis, solution.v, false);
+}
+
+bool Formulation::u_acts_row_by_row(const Context& context) const {
+  const LinearMap& A = sides_.front().map();
+  if (sides_.size() == 1 || A.layout().rows != A.layout().cols) return false;
+  return std::ranges::all_of(std::array{Index{0}, A.cols() / 2, A.cols() - 1}, [&](Index place) {
+    return A.range().support(A.columns(context, Indices{place}).col(0)).size() == 1;
+  });
 }
 
 double Formulation::squared_error(const Context& context, const Point& point, const Vector& weights) const {

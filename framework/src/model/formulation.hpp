@@ -23,6 +23,9 @@ class Formulation {
   /// Of every measurement.
   const Vector& data_weights() const { return data_weights_; }
 
+  /// Whether a few entries of u each reach one measurement alone, as through the identity.
+  bool u_acts_row_by_row(const Context& context) const;
+
   /// The same model on other weights for the measurements, centred and scaled afresh.
   Formulation with_data_weights(const Context& context, Vector weights) const;
   /// The same model with u held to the support of a point, and unpenalised there.

@@ -43,7 +43,7 @@ class Part {
   bool has_null_space(const Context& context) const;
 
   double value(const Context& context, const Vector& x) const;
-  /// t = argmin ‖t − x‖² + step·h(t).
+  /// t = argmin ‖t − x‖² + step·h(t). It resizes t, which must not be x itself.
   void threshold(const Context& context, const Vector& x, double step, Vector& t) const;
   /// The same two for group j of a separable term.
   double value_at(Index j, const double* x) const;

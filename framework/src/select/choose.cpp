@@ -12,6 +12,7 @@ class Chooser {
  public:
   Chooser(const Context& context, const Formulation& formulation, const Selection& selection, Chosen& chosen)
       : context_(context),
+        formulation_(formulation),
         model_(formulation.model()),
         problem_(formulation.problem()),
         selection_(selection),
@@ -21,6 +22,10 @@ class Chooser {
 
   void choose() {
     choice_.rule = search_.rule();
+    if (search_.folds() && !model_.alpha && formulation_.u_acts_row_by_row(context_))
+      warn(
+          "Each entry of u reaches one measurement, so u predicts none that is held out, and cross-validation is a "
+          "poor guide to its support. The evidence is a better one.");
     const bool both_sparse = search_.rule() == Rule::evidence && problem_.has_two_sparse_parts(context_);
     beta_is_free_ = both_sparse && !model_.beta;
     Found found = both_sparse                     ? search_.explore_both_parts()
@@ -154,6 +159,7 @@ class Chooser {
   }
 
   const Context& context_;
+  const Formulation& formulation_;
   const Model& model_;
   const Problem& problem_;
   const Selection& selection_;

@@ -33,6 +33,7 @@ GramSpectrum::GramSpectrum(const Context& context, const LinearMap& B, Index deg
     reached = std::max(reached, values_[usual]);
   outliers_ = values_.size() - usual;
   mean_ = counts_.head(usual).dot(values_.head(usual)) / counts_.head(usual).sum();
+  least_ = (counts_.array() > 0).select(values_, infinity).minCoeff();
   double below = 0;
   for (Index k = 0; k < usual && below < counts_.head(usual).sum() / 2; below += counts_[k++]) median_ = values_[k];
   const bool has_full_rank = degrees < B.rows() || values_[0] > tuning::noise_level * greatest;

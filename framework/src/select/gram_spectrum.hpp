@@ -12,6 +12,7 @@ class GramSpectrum {
   /// the others, so each counts as an eigenvalue of its own.
   GramSpectrum(const Context& context, const LinearMap& B, Index degrees, const Vector& pivots);
 
+  double least() const { return least_; }
   double median() const { return median_; }
   /// How many of the pivots are so far above all the rest that no useful weight holds their columns back.
   Index outliers() const { return outliers_; }
@@ -25,6 +26,7 @@ class GramSpectrum {
  private:
   Vector values_;
   Vector counts_;
+  double least_ = 1;
   double median_ = 1;
   double mean_ = 1;
   Index outliers_ = 0;

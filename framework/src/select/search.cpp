@@ -67,7 +67,9 @@ Problem Search::quadratic_stand_in() const {
 std::vector<double> Search::ridge_weights(bool alpha_is_given) const {
   if (spectrum_.is_flat()) return {spectrum_.mean()};
   const auto [decades_below, decades_above, per_decade] = folds_ ? tuning::fold_grid : tuning::evidence_grid;
-  const double least = spectrum_.median() / std::pow(10, decades_below);
+  double least = spectrum_.median() / std::pow(10, decades_below);
+  // Where u cannot stand in for v, a feature in small units is fitted only if b gets down to it.
+  if (!formulation_.problem().shares_operator()) least = std::min(least, spectrum_.least() / tuning::held_back_span);
   const double most = std::max(spectrum_.median(), spectrum_.mean()) * std::pow(10, decades_above);
   const double steps = (alpha_is_given ? tuning::lone_betas_per_decade : per_decade) * std::log10(most / least);
   return log_spaced(least, most, 1 + std::llround(steps));
