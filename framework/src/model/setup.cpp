@@ -67,7 +67,7 @@ double checked_weight(std::string_view name, double weight) {
 /// J and the checks square these values, and square the results again.
 void require_in_scale(const Vector& values, const std::string& name, double least) {
   const double largest = values.cwiseAbs().maxCoeff();
-  if (largest == 0 || (largest >= least && largest <= tuning::widest_scale)) return;
+  if (largest == 0 || (largest >= least * (1 - product_rounding) && largest <= tuning::widest_scale)) return;
   throw InputError(
       fmt::format("the largest value in {} is {:.3g}, but must be 0 or from 1e-75 to 1e75: rescale it", name, largest));
 }
