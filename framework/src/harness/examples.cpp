@@ -185,6 +185,10 @@ Arguments draw_example(const unmix_plugin& plugin, int attempt, Random& random) 
     if ((parameter->flags & UNMIX_REQUIRED) == 0 &&
         (attempt == 0 || (parameter->type == UNMIX_ARRAY && attempt % 4 == 0)))
       continue;
+    // An operator that has refused so many may have optional parameters that exclude each other.
+    if ((parameter->flags & UNMIX_REQUIRED) == 0 && plugin.as_operator != nullptr && attempt >= usual_attempts &&
+        random.below(2) == 0)
+      continue;
     Argument& argument = arguments[parameter->name];
     if (parameter->type == UNMIX_REAL) argument = draw_real(*parameter, random);
     if (parameter->type == UNMIX_INTEGER) argument = draw_integer(*parameter, random);
