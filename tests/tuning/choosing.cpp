@@ -1,13 +1,14 @@
-#include "study/synthetic.hpp"
 #include "core/groups.hpp"
+#include "study/synthetic.hpp"
 #include "support.hpp"
 
 using namespace support;
 
 BOOST_AUTO_TEST_SUITE(choosing)
 
-Index support_difference(const VectorXd& a, const VectorXd& b) { return ((a.array() == 0) != (b.array() == 0)).count(); }
-
+Index support_difference(const VectorXd& a, const VectorXd& b) {
+  return ((a.array() == 0) != (b.array() == 0)).count();
+}
 
 std::string warnings_of(const Summary& fit) {
   std::string all;

@@ -29,9 +29,10 @@ inline void supply_shape(const Registry& registry, const Shape& shape, Spec& spe
   }
 }
 
-/// The operator of a SPEC. If it cannot be made as it is written, a shape that it leaves out is that of the data. T must
-/// be given a shape that it requires, since it often takes more entries than it gives.
-inline Operator operator_for_data(const Registry& registry, Spec spec, bool is_T, const std::function<Shape()>& data_shape) {
+/// The operator of a SPEC. If it cannot be made as it is written, a shape that it leaves out is that of the data. T
+/// must be given a shape that it requires, since it often takes more entries than it gives.
+inline Operator operator_for_data(const Registry& registry, Spec spec, bool is_T,
+                                  const std::function<Shape()>& data_shape) {
   try {
     return registry.make_operator(spec.name, spec.arguments);
   } catch (const InputError&) {
