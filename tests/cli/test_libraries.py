@@ -183,7 +183,8 @@ def test_a_failed_output_loses_no_other(unmix, rng):
 def test_a_failed_page_loses_neither_the_file_nor_the_report(unmix, command):
     arguments = ("--problems", 1, "--grid", 2) if command == "study" else (T, X[:2], *WEIGHTS, "--out", "r.csv")
     done = unmix(command, *arguments, "--report", "r.html", "--json", status=2, **with_files_up_to(1000))
-    assert done.stderr.startswith("unmix: cannot write r.html") and not Path("r.html").exists()
+    last_line = done.stderr.splitlines()[-1]  # a slow run shows its progress first
+    assert last_line.startswith("unmix: cannot write r.html") and not Path("r.html").exists()
     key = "objective" if command == "solve" else "rows"
     assert Path("r.csv").exists() == (command != "study")
     assert json.loads(done.stdout)[key] == unmix.json(command, *arguments)[key]
