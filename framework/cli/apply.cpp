@@ -94,7 +94,7 @@ struct Apply {
     Names remarks = of_v.remarks;
     match_rows(T.rows, image, remarks);
     warn_of(remarks);
-    if (image[0].values.size() == T.rows.size) return image[0].values;
+    if (image[0].values.size() == T.rows.size * column_count(image[0].values, T.rows.size)) return image[0].values;
     throw InputError(fmt::format("the operator of u has {} rows, but that of v has {}", T.rows.size, of_v.rows.size));
   }
 

@@ -3,7 +3,9 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
+#include "core/arrays.hpp"
 #include "core/text.hpp"
+#include "model/grouping.hpp"
 #include "model/setup.hpp"
 
 namespace unmix::cli {
@@ -83,6 +85,7 @@ class RowReader {
 
   MatchedRows read_and_match() {
     std::vector<RowInput> inputs(files_.size());
+    Names y_columns;
     for (std::size_t k = 0; k < files_.size(); ++k) {
       if (files_[k].empty()) continue;
       Labelled table = read_beside(files_[k], k == 2 ? Use::folds : Use::values);
@@ -90,6 +93,7 @@ class RowReader {
       if (k == 0 && !is_beside_T(files_[k])) reread_predictors(table.ids);
       remarks_.insert(remarks_.end(), table.remarks.begin(), table.remarks.end());
       if (k == 0 && !is_beside_T(files_[k])) remark_on_shared_columns(table);
+      if (k == 0) y_columns = table.columns;
       inputs[k] = {files_[k], table.values, names_of_entries(table)};
     }
     T_.adopt_ids(inputs[0].ids.keys.empty() && of_v_ ? of_v_->rows.ids : inputs[0].ids);
@@ -103,7 +107,7 @@ class RowReader {
     require_size(inputs[0].values);
     Names all = remarks();
     return {std::move(T_),       inputs[0].values, inputs[1].values, inputs[2].values,
-            std::move(left_out), std::move(all),   std::move(of_v_)};
+            std::move(left_out), std::move(all),   std::move(of_v_), std::move(y_columns)};
   }
 
   void require_size(const Array& y) const {
@@ -112,15 +116,13 @@ class RowReader {
           fmt::format("y has {0} entries, but {1} has {2} rows; if its first line is a header, give --header {1}=yes",
                       y.size(), Source(map_).file.string(), T_.rows.size));
     }
-    if (y.size() == T_.rows.size) return;
+    if (y.size() == T_.rows.size * column_count(y, T_.rows.size)) return;
     try {
       range_vector(*plugin_map(T_.T), y, "y");
     } catch (const InputError& error) {
       const bool may_have_header = y.size() == T_.rows.size + 1 && !T_.columns.ids.keys.empty() && remarks().empty();
-      const bool may_have_ids = y.shape().size() == 2 && y.shape()[0] == T_.rows.size;
-      throw InputError(error.what() + std::string(may_have_header ? "; if its first line is a header, give --header yes"
-                                                  : may_have_ids  ? "; pick a column as FILE:NAME or FILE:2"
-                                                                  : ""));
+      throw InputError(error.what() +
+                       std::string(may_have_header ? "; if its first line is a header, give --header yes" : ""));
     }
   }
 
@@ -131,6 +133,14 @@ class RowReader {
   std::optional<Predictors> of_v_;
   Names remarks_;
 };
+
+/// As a report counts them, or 0 if the entries of u stand alone.
+Index group_count(const Operator& T, const Array& y, const Model& model) {
+  const Index columns = column_count(y, T.layout().rows);
+  if (model.nonnegative) return 0;
+  if (model.groups.size() == 0) return model.joint && columns > 1 ? model.u_basis.value_or(T).layout().cols : 0;
+  return Grouping(model.groups, model.groups.size()).groups(1).count() * (model.joint ? 1 : columns);
+}
 
 }  // namespace
 
@@ -177,14 +187,19 @@ Inputs InputOptions::read(const std::string& command, const ModelOptions& option
   if (!options.basis_of_u().empty()) columns.ids = {};
   if (!options.basis_of_v().empty() && v_columns) v_columns->ids = {};
   model.data_weights = rows.weights;
-  if (!options.u_weights.empty()) {
-    const Labelled weights = read_labelled(options.u_weights, from.tables.expecting(columns.size));
-    rows.remarks.insert(rows.remarks.end(), weights.remarks.begin(), weights.remarks.end());
-    model.u_weights = match_columns(columns, {options.u_weights, weights.values, names_of_entries(weights)},
-                                    Unmatched::ignored, rows.remarks);
-  }
+  const auto read_by_columns = [&](const std::string& file, Use use) {
+    if (file.empty()) return Array();
+    ReadOptions reading = from.tables.expecting(columns.size);
+    reading.table.use = use;
+    const Labelled values = read_labelled(file, reading);
+    rows.remarks.insert(rows.remarks.end(), values.remarks.begin(), values.remarks.end());
+    return match_columns(columns, {file, values.values, names_of_entries(values)}, Unmatched::ignored, rows.remarks);
+  };
+  model.u_weights = read_by_columns(options.u_weights, Use::array);
+  model.groups = read_by_columns(options.groups, Use::folds);
   from.require_named_columns();
   warn_of(rows.remarks);
+  const Index groups = group_count(T, rows.y, model);
   return {T,
           rows.y,
           std::move(model),
@@ -192,7 +207,8 @@ Inputs InputOptions::read(const std::string& command, const ModelOptions& option
           columns,
           v_columns,
           signal_names,
-          {fmt::format("unmix {} {} {}", command, map, data), options.description(), columns.ids.keys, rows.left_out}};
+          {fmt::format("unmix {} {} {}", command, map, data), options.description(), columns.ids.keys, rows.left_out,
+           rows.y_columns, groups}};
 }
 
 }  // namespace unmix::cli

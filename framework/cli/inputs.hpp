@@ -36,6 +36,8 @@ struct ModelOptions {
   std::string v_operator;
   std::string u_basis;
   std::string v_basis;
+  std::string groups;
+  bool joint = false;
   bool nonnegative = false;
   bool intercept = false;
   bool standardize = false;
@@ -50,6 +52,7 @@ struct MatchedRows {
   Names left_out;
   Names remarks;
   std::optional<Predictors> of_v{};  ///< its operator is in the order of T's rows
+  Names y_columns{};
 };
 
 /// The last two files may be empty, and `of_v` is a second operator.

@@ -14,10 +14,11 @@ namespace {
 constexpr std::array text_settings{
     std::pair{"u_weights", &ModelOptions::u_weights}, std::pair{"data_weights", &ModelOptions::data_weights},
     std::pair{"basis", &ModelOptions::basis},         std::pair{"v_operator", &ModelOptions::v_operator},
-    std::pair{"u_basis", &ModelOptions::u_basis},     std::pair{"v_basis", &ModelOptions::v_basis}};
-constexpr std::array flag_settings{std::pair{"nonnegative", &ModelOptions::nonnegative},
-                                   std::pair{"fit_intercept", &ModelOptions::intercept},
-                                   std::pair{"standardize", &ModelOptions::standardize}};
+    std::pair{"u_basis", &ModelOptions::u_basis},     std::pair{"v_basis", &ModelOptions::v_basis},
+    std::pair{"groups", &ModelOptions::groups}};
+constexpr std::array flag_settings{
+    std::pair{"nonnegative", &ModelOptions::nonnegative}, std::pair{"fit_intercept", &ModelOptions::intercept},
+    std::pair{"standardize", &ModelOptions::standardize}, std::pair{"joint", &ModelOptions::joint}};
 
 /// The folder in which the solve ran, if the settings name any file.
 constexpr auto folder_setting = "folder";
@@ -67,6 +68,8 @@ void ModelOptions::declare(Command& command, bool with_weights) {
   command.option("--u-penalty", "SPEC", "A penalty in place of -p", u_penalty);
   command.option("--v-penalty", "SPEC|none", "A penalty in place of -q; none holds v at zero", v_penalty);
   command.option("--u-weights", "FILE", "A factor on each entry's penalty; 0 leaves it unpenalised", u_weights);
+  command.option("--groups", "FILE", "A label for each entry of u; its penalty acts on the groups' norms", groups);
+  command.flag("--joint", joint, "The columns of DATA share one support: the rows of u are the groups");
   command.option("--data-weights", "FILE", "A factor on each squared residual", data_weights);
   command.flag("--nonnegative", nonnegative, "Hold u at 0 or above");
   command.flag("--intercept", intercept, "Fit an unpenalised constant too");
@@ -130,7 +133,8 @@ Settings ModelOptions::settings(const Evaluation& result) const {
     if (file_in(".", value)) saved[folder_setting] = std::filesystem::current_path().string();
     return value;
   };
-  for (const std::string& text : {u_penalty, v_penalty, u_weights, data_weights, basis, v_operator, u_basis, v_basis})
+  for (const std::string& text :
+       {u_penalty, v_penalty, u_weights, data_weights, basis, v_operator, u_basis, v_basis, groups})
     with_values_changed(text, note_folder);
   return saved;
 }
@@ -144,7 +148,8 @@ Model ModelOptions::model(const Sources& sources, const Predictors& A, const std
               .one_penalty = v_penalty == "none",
               .nonnegative = nonnegative,
               .intercept = intercept,
-              .standardize = standardize};
+              .standardize = standardize,
+              .joint = joint};
   if (!u_penalty.empty()) model.u_penalty = sources.open_penalty(u_penalty);
   if (!v_penalty.empty() && !model.one_penalty) model.v_penalty = sources.open_penalty(v_penalty);
   if (B) model.v_operator = B->T;

@@ -2,6 +2,7 @@
 
 #include "commands.hpp"
 #include "console.hpp"
+#include "core/arrays.hpp"
 #include "core/text.hpp"
 #include "options.hpp"
 #include "report/json.hpp"
@@ -13,6 +14,17 @@ using namespace internal;
 
 Shape signal_shape(const Operator& map, const std::optional<Operator>& basis) {
   return basis ? basis->layout().range_shape : map.layout().domain_shape;
+}
+
+void keep_weights_by_column(const Solution& solution, SavedResult& saved) {
+  const std::array names{"alpha", "beta"};
+  for (const int k : {0, 1}) {
+    if (!std::isnan(k == 0 ? solution.alpha : solution.beta.value_or(0))) continue;
+    std::vector<double> weights;
+    for (const Summary& column : solution.columns) weights.push_back(k == 0 ? column.alpha : column.beta.value_or(0));
+    saved.weights.at(k) = Array(weights, {std::ssize(weights)});
+    saved.settings.erase(names.at(k));
+  }
 }
 
 struct Solve {
@@ -36,7 +48,8 @@ struct Solve {
     ModelOptions completed = model;
     saved.complete(settings, source.file);
     completed.complete(settings, source.file);
-    if (!saved.alpha || completed.description() != saved.description()) return;
+    if (!saved.alpha || (!saved.beta && saved.v_penalty != "none") || completed.description() != saved.description())
+      return;
     model = completed;
     if (!report.quiet)
       complain(fmt::format("going on with the model and weights in {}; --select chooses them anew", start));
@@ -77,6 +90,9 @@ struct Solve {
     saved.settings.insert({{"objective", solution.objective},
                            {"status", std::string(to_string(solution.status))},
                            {"verdict", std::string(to_string(solution.certificate.verdict))}});
+    saved.columns = column_count(read.y, read.T.layout().rows);
+    saved.intercept = solution.intercepts;
+    keep_weights_by_column(solution, saved);
     if (const auto& constant = solution.intercept) {
       saved.intercept =
           constant->imag() != 0 ? Array({constant->real(), constant->imag()}, {}, true) : Array({constant->real()}, {});
@@ -95,10 +111,13 @@ struct Solve {
     read.model.refit = refit;
     if (solver.options.selection.rule && read.model.alpha && (read.model.beta || read.model.one_penalty))
       complain("--select has no effect, since every weight is given");
-    for (const ResultFile& file : files)
-      file.require_fit(signal_shape(read.T, read.model.u_basis),
-                       signal_shape(read.model.v_operator.value_or(read.T), read.model.v_basis),
-                       read.model.v_operator ? read.T.layout().range_shape : signal_shape(read.T, read.model.u_basis));
+    const Shape of_u = signal_shape(read.T, read.model.u_basis);
+    std::array shapes{of_u, signal_shape(read.model.v_operator.value_or(read.T), read.model.v_basis),
+                      read.model.v_operator ? read.T.layout().range_shape : of_u};
+    for (Shape& shape : shapes) {
+      if (column_count(read.y, read.T.layout().rows) > 1) shape.push_back(read.y.shape().back());
+    }
+    for (const ResultFile& file : files) file.require_fit(shapes[0], shapes[1], shapes[2]);
     const Solution solution = compute(read);
     for (const ResultFile& file : files) report.save(file.path(), [&] { file.write(to_save(solution, read)); });
     report.write_page([&] { return html_report(solution, read.labels); });

@@ -1,3 +1,4 @@
+#include "api/engine.hpp"
 #include "certify/fbi.hpp"
 #include "commands.hpp"
 #include "model/setup.hpp"
@@ -35,6 +36,21 @@ struct Verify {
     return result.answer == FbiSurvey::Answer::refuted ? exit_fell_short : exit_done;
   }
 
+  /// The columns of a saved result may each have their own weights.
+  Verification examine(const Inputs& read, const SavedResult& saved) const {
+    const Index count = std::max(saved.weights[0].size(), saved.weights[1].size());
+    if (count == 0) return verify(read.T, read.y, saved.u, saved.v, read.model, options);
+    std::vector<Model> models(count, read.model);
+    for (const int k : {0, 1}) {
+      const std::vector<double> weights = saved.weights.at(k).flattened();
+      for (std::size_t column = 0; column < weights.size(); ++column) {
+        std::optional<double>& weight = k == 0 ? models[column].alpha : models[column].beta;
+        weight = weight.value_or(weights[column]);
+      }
+    }
+    return verify_columns(Context(options.threads), read.T, read.y, saved.u, saved.v, models, options.tol);
+  }
+
   int run() {
     if (fbi) return survey(*fbi);
     if (solution.empty()) throw InputError("verify needs OPERATOR DATA SOLUTION, or OPERATOR --fbi K");
@@ -55,7 +71,7 @@ struct Verify {
             {"the columns are not in the order that the result was found with, and a basis goes by position unless its "
              "rows are named"});
     }
-    const Verification result = verify(read.T, read.y, saved.u, saved.v, read.model, options);
+    const Verification result = examine(read, saved);
     if (file && result.lower_objective)
       file->write({.u = result.lower_u,
                    .v = result.lower_v,

@@ -34,15 +34,19 @@ inline nb::object fields(const std::optional<Choice>& choice) {
 }
 
 inline nb::tuple fields(const Solution& s) {
-  const nb::object intercept =
-      s.intercept && s.intercept->imag() == 0 ? nb::cast(s.intercept->real()) : nb::cast(s.intercept);
+  const nb::object intercept = s.intercepts.size() > 0                   ? to_numpy(s.intercepts)
+                               : s.intercept && s.intercept->imag() == 0 ? nb::cast(s.intercept->real())
+                                                                         : nb::cast(s.intercept);
   nb::list route;
   for (const RouteStep& step : s.route)
     route.append(nb::make_tuple(step.method, step.iterations, step.products, step.gram_work));
+  nb::list columns;
+  for (const Summary& column : s.columns) columns.append(fields(Solution{column}));
   return nb::make_tuple(fields(static_cast<const Evaluation&>(s)), fields(s.choice), to_numpy(s.u), to_numpy(s.v),
                         to_string(s.status), s.message, s.iterations, s.support_settled, s.products, s.history,
                         intercept, to_numpy(s.u_signal), to_numpy(s.v_signal), to_numpy(s.u_penalized),
-                        to_numpy(s.v_penalized), route, to_numpy(s.u_fit), to_numpy(s.v_fit), to_numpy(s.residual));
+                        to_numpy(s.v_penalized), route, to_numpy(s.u_fit), to_numpy(s.v_fit), to_numpy(s.residual),
+                        columns);
 }
 
 inline nb::tuple fields(const Verification& v) {

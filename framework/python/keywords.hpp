@@ -60,6 +60,8 @@ struct Settings {
     take("v_operator", model.v_operator);
     take("u_basis", model.u_basis);
     take("v_basis", model.v_basis);
+    take("groups", model.groups);
+    take("joint", model.joint);
     take("tol", options.tol);
     take("max_iter", options.max_iter);
     take("time_limit", options.time_limit);

@@ -38,7 +38,7 @@ struct Certificate {
 struct Evaluation {
   double objective = 0;
   double residual_norm = 0;
-  Index support_size = 0;
+  Index support_size = 0;  ///< the entries of u that are not zero, or its groups if it has any
   double alpha = 0;
   std::optional<double> beta{};  ///< empty with one penalty
   double seconds = 0;

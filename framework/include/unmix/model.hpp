@@ -1,5 +1,5 @@
 /// What to minimise: J(u, v) = ‖Au + Bv − y‖² + α‖u‖ₚᵖ + β‖v‖_q^q + ε‖v‖². There is no factor ½.
-/// A and B are both the operator T, unless the last four fields say otherwise.
+/// A and B are both the operator T, unless `v_operator` or a basis says otherwise.
 #pragma once
 
 #include <unmix/array.hpp>
@@ -30,6 +30,9 @@ struct Model {
   std::optional<Operator> v_operator{};  ///< takes the place of T for v
   std::optional<Operator> u_basis{};     ///< takes the place of `basis` for one part
   std::optional<Operator> v_basis{};
+
+  Array groups{};      ///< a label for each entry of u; the penalty on u then acts on the norms of the groups
+  bool joint = false;  ///< where y has several columns: they make one problem, whose groups are the rows of u
 };
 
 }  // namespace unmix

@@ -62,10 +62,14 @@ struct Summary : Evaluation {
   std::optional<Choice> choice{};  ///< empty if every weight was given
   std::optional<std::complex<double>> intercept{};
   std::vector<RouteStep> route{};  ///< each method that ran, also while weights were chosen, in order of first use
+  /// Where y has several columns and they are not joint, the report on each. The rest then sums them up: it has the
+  /// total J, the worst status and verdict, and NaN for a weight that differs between them.
+  std::vector<Summary> columns{};
+  Array intercepts{};  ///< in place of `intercept`, where y has several columns
 };
 
 /// u and v have the shapes of their operators' domains. They are complex if that domain is, or if a real operator meets
-/// complex measurements.
+/// complex measurements. Where y has k columns along its last axis, so has every array here.
 struct Solution : Summary {
   Array u{};
   Array v{};

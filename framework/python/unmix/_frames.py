@@ -79,10 +79,10 @@ def _numbers(value: Any, name: str) -> NDArray[Any]:
     return dense(value, name)
 
 
-def _fold_numbers(value: Any) -> NDArray[Any]:
+def _label_numbers(value: Any, name: str) -> NDArray[Any]:
     labels = np.asarray(value)
     if labels.dtype.kind in "biuf":
-        return dense(labels, "folds")
+        return dense(labels, name)
     is_missing = np.asarray(value.isna()) if hasattr(value, "isna") else np.isin(labels.astype(str), ["None", "nan"])
     numbers = np.unique(labels.astype(str), return_inverse=True)[1].reshape(labels.shape)
     return np.where(is_missing, np.nan, numbers)
@@ -102,7 +102,7 @@ def match_rows(
     arrays = [
         measured,
         None if weights is None else _numbers(given[1][0], "data_weights"),
-        None if folds is None else _fold_numbers(given[2][0]),
+        None if folds is None else _label_numbers(given[2][0], "folds"),
     ]
     sides = [labels, *(own for _, own in given)]
     if v_labels:
@@ -141,9 +141,10 @@ def in_order_of_columns(columns: Any, basis: Any) -> Any:
 def match_columns(columns: Any, value: Any, name: str) -> NDArray[Any]:
     """`columns` are the names of T's, or None."""
     value, labels = take_ids(value, name)
+    numbers = _label_numbers(value, name) if name == "groups" else dense(value, name)
     if columns is None or not labels:
-        return dense(value, name)
-    given = name, dense(value, name), _ids(labels)
-    matched, remarks = _core.match_columns(_ids([columns]), len(columns), given, name == "u_weights")
+        return numbers
+    given = name, numbers, _ids(labels)
+    matched, remarks = _core.match_columns(_ids([columns]), len(columns), given, name in ("u_weights", "groups"))
     warn_of(remarks)
     return matched

@@ -106,7 +106,7 @@ class Fit(Evaluation):
     support_settled: int
     products: int
     history: list[float]
-    intercept: complex | None
+    intercept: Any  # a number, an array with one for each column of y, or None
     u_signal: NDArray[Any] | None
     v_signal: NDArray[Any] | None
     u_penalized: NDArray[Any] | None
@@ -120,6 +120,8 @@ class Fit(Evaluation):
     u_fit: NDArray[Any] | None = field(default=None, kw_only=True)
     v_fit: NDArray[Any] | None = field(default=None, kw_only=True)
     residual: NDArray[Any] | None = field(default=None, kw_only=True)
+    # Where y has several columns that are not joint:
+    columns: list["Fit"] = field(default_factory=list, kw_only=True)
 
     def __repr__(self) -> str:
         chosen = f"\nweights chosen by {self.selection}" if self.selection else ""
@@ -177,6 +179,11 @@ def evaluation_fields(fields: tuple[Any, ...]) -> list[Any]:
 
 def make_fit(fields: tuple[Any, ...]) -> Fit:
     chosen = fields[1] and Selection(fields[1][0], fields[1][1], fields[1][2], [Candidate(*at) for at in fields[1][3]])
-    values: list[Any] = [*evaluation_fields(fields[0]), chosen, *fields[2:-4]]
-    route, u_fit, v_fit, residual = fields[-4:]
-    return Fit(*values, route=[RouteStep(*step) for step in route], u_fit=u_fit, v_fit=v_fit, residual=residual)
+    values: list[Any] = [*evaluation_fields(fields[0]), chosen, *fields[2:-5]]
+    route, u_fit, v_fit, residual, columns = fields[-5:]
+    fit = Fit(*values, route=[RouteStep(*step) for step in route], u_fit=u_fit, v_fit=v_fit, residual=residual)
+    fit.columns = [make_fit(column) for column in columns]
+    for name in ("u", "v", "u_signal", "v_signal", "u_penalized", "v_penalized", "u_fit", "v_fit", "residual"):
+        for k, column in enumerate(fit.columns if getattr(fit, name) is not None else []):
+            setattr(column, name, getattr(fit, name)[..., k])
+    return fit

@@ -45,6 +45,8 @@ class ModelKeywords(TypedDict, total=False):
     v_operator: Any
     u_basis: Any
     v_basis: Any
+    groups: ArrayLike | None
+    joint: bool
     tol: float
     threads: int | None
 
@@ -124,7 +126,7 @@ def _settings(columns: Any, v_columns: Any, given: Any, settings: dict[str, Any]
             settings[name] = penalty_handle(value)
             if not isinstance(value, str | Penalty):
                 settings.setdefault("threads", 1)  # more would only queue for the GIL
-        elif name == "u_weights":
+        elif name in ("u_weights", "groups"):
             settings[name] = match_columns(columns, value, name)
         elif name == "verbose":
             settings["log"] = (lambda line: print(line, file=sys.stderr)) if value else None
@@ -163,9 +165,10 @@ def solve(
     T is an array, a data frame, a sparse matrix, a LinearOperator or a unmix.operator. A weight that is left out is
     chosen from the data. `callback` is called after each iteration, and may return False to stop.
     Data frames and series are matched by their ids, and a row with no partner or a missing y is left out.
+    A y of k columns gives k fits, in `columns`, unless they are `joint`.
 
     Problem: p=0.5, q=2, epsilon=0, u_penalty, v_penalty (or "none"), u_weights, data_weights, nonnegative, intercept,
-        standardize, refit, v_operator, basis, u_basis, v_basis.
+        standardize, refit, v_operator, basis, u_basis, v_basis, groups, joint.
     Choosing weights: select="evidence", noise, support_size, folds=5, seed=1.
     Solver: method="auto", tol=1e-6, max_iter=10000, time_limit, start, threads, verbose, inner=(20, 20), step.
     """
@@ -173,8 +176,9 @@ def solve(
     report = None if callback is None else lambda *now: callback(Progress(*now))
     fit = make_fit(_core.solve(given.T, given.y, given.settings, report))
     fit.left_out = given.left_out
-    if given.columns is not None:
-        fit.support_names = [str(given.columns[j]) for j in np.flatnonzero(fit.u)]
+    for each in [fit, *fit.columns] if given.columns is not None else []:
+        rows = np.reshape(each.u, (len(given.columns), -1))
+        each.support_names = [str(given.columns[j]) for j in np.flatnonzero(rows.any(axis=1))]
     if fit.status != "converged":
         warnings.warn(fit.message, ConvergenceWarning, stacklevel=2)
     return fit

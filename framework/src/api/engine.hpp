@@ -15,6 +15,10 @@ Solution solve_in(const Context& context, const Operator& T, const Array& y, con
 Verification verify_in(const Context& context, const Operator& T, const Array& y, const Array& u, const Array& v,
                        const Model& model, double tol);
 
+/// The same on data of several columns, with a model for each.
+Verification verify_columns(const Context& context, const Operator& T, const Array& y, const Array& u, const Array& v,
+                            const std::vector<Model>& models, double tol);
+
 /// A sweep whose paths are shared among processes. Every rank calls it with the same arguments, and rank 0 gets all the
 /// rows. With `keep_best` the best row has its arrays, even if the grid keeps none.
 Sweep shared_sweep(const Operator& T, const Array& y, const Model& model, const Grid& grid, const Options& options,

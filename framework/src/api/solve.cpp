@@ -1,4 +1,6 @@
+#include "api/columns.hpp"
 #include "api/engine.hpp"
+#include "core/arrays.hpp"
 #include "select/choose.hpp"
 #include "solvers/minimise.hpp"
 
@@ -21,12 +23,8 @@ void refit(const Context& context, const Formulation& formulation, const Problem
   solution.message = "the refit " + summary.message;
 }
 
-}  // namespace
-
-Solution solve_in(const Context& context, const Operator& T, const Array& y, const Model& model,
-                  const Options& options) {
-  check_options(options);
-  const Formulation formulation(context.unlimited(), T, y, model);
+Solution solve_posed(const Context& context, const Formulation& formulation, const Options& options) {
+  const Model& model = formulation.model();
   check_selection(options.selection, formulation);
   Point point = formulation.point_from(options.start_u, options.start_v);
   std::optional<Chosen> chosen;
@@ -43,8 +41,45 @@ Solution solve_in(const Context& context, const Operator& T, const Array& y, con
   solution.route = context.take_route();
   formulation.deliver(context.unlimited(), point, solution);
   solution.left_out = formulation.missing();
+  formulation.name_columns(solution.certificate.fbi);
   solution.seconds = context.seconds();
   return solution;
+}
+
+Solution solve_columns(const Context& context, const Operator& T, const Array& y, const Model& model,
+                       const Options& options) {
+  const Index count = separate_columns(T, y, model);
+  for (const Array* start : {&options.start_u, &options.start_v})
+    require_columns(*start, start->size() / count, count, "the start");
+  const std::vector<Array> start_u = columns_of(options.start_u, count);
+  const std::vector<Array> start_v = columns_of(options.start_v, count);
+  std::vector<Solution> columns(count);
+  std::mutex reporting;
+  bool goes_on = true;
+  for_each_column(context, T, y, model, options.selection, [&](const Context& own, const Formulation& posed, Index k) {
+    Options for_column = options;
+    for_column.start_u = start_u[k];
+    for_column.start_v = start_v[k];
+    if (options.callback) {
+      for_column.callback = [&](const Progress& now) {
+        const std::lock_guard lock(reporting);
+        return goes_on = goes_on && options.callback(now);
+      };
+    }
+    columns[k] = solve_posed(own, posed, for_column);
+  });
+  Solution whole = summed_up(columns);
+  whole.seconds = context.seconds();
+  return whole;
+}
+
+}  // namespace
+
+Solution solve_in(const Context& context, const Operator& T, const Array& y, const Model& model,
+                  const Options& options) {
+  check_options(options);
+  if (separate_columns(T, y, model) > 1) return solve_columns(context, T, y, model, options);
+  return solve_posed(context, Formulation(context.unlimited(), T, y, model), options);
 }
 
 }  // namespace internal

@@ -1,5 +1,6 @@
 #include <fmt/format.h>
 
+#include "api/columns.hpp"
 #include "api/engine.hpp"
 #include "select/choose.hpp"
 #include "select/search.hpp"
@@ -15,7 +16,8 @@ static void transfer(internal::Archive& archive, SweepRow& row) {
   Certificate& c = row.certificate;
   archive(row.objective, row.residual_norm, row.support_size, row.alpha, row.beta, row.seconds, row.status, row.message,
           row.iterations, row.support_settled, row.products, row.history, row.intercept, row.u, row.v, row.u_signal,
-          row.v_signal, row.score, row.ae, row.sd, row.left_out, row.route, row.u_fit, row.v_fit, row.residual);
+          row.v_signal, row.score, row.ae, row.sd, row.left_out, row.route, row.u_fit, row.v_fit, row.residual,
+          row.intercepts);
   archive(c.verdict, c.explanation, c.duality_gap, c.fixed_point_residual, c.stationarity, c.step, c.curvature,
           c.fbi.holds, c.fbi.sigma_min, c.fbi.condition, c.fbi.p_star, c.fbi.dependent_columns);
 }
@@ -45,7 +47,10 @@ class Sweeper {
         alphas_(checked_list(grid.alphas, formulation.model().alpha, "alpha")),
         betas_(checked_list(grid.betas, formulation.model().beta, "beta")) {
     options_.callback = nullptr;
-    if (grid.truth.size() > 0) truth_ = domain_vector(problem_.A(), grid.truth, "the truth");
+    if (grid.truth.size() > 0) {
+      truth_ = domain_vector(problem_.A(), grid.truth, "the truth");
+      posed_truth_ = formulation.point_from(grid.truth, {}).u;
+    }
     if (!problem_.v) betas_ = {0};
     if (formulation.model().nonnegative && alphas_.size() > 1 && alphas_[0] == 0)
       throw InputError("with nonnegative, every alpha in a grid must be above 0");
@@ -110,8 +115,9 @@ class Sweeper {
       if (truth_.size() > 0) {
         const Vector u = domain_vector(problem_.A(), formulation_.u_of(path.point()), "u");
         row.ae = (u - truth_).norm();
-        row.sd = problem_.u.groups().support_difference(u, truth_);
+        row.sd = problem_.u.groups().support_difference(path.point().u, posed_truth_);
       }
+      formulation_.name_columns(row.certificate.fbi);
       row.left_out = formulation_.missing();
       row.seconds = context.seconds() - began;
       rows.push_back(std::move(row));
@@ -146,6 +152,7 @@ class Sweeper {
   std::vector<double> betas_;
   std::optional<double> variance_;
   Vector truth_;
+  Vector posed_truth_;  // in the order of the groups
   std::mutex mutex_;
   Index stride_ = 1;  // each rank sees its own progress, and takes the others to keep up
   Index done_ = 0;
@@ -163,6 +170,8 @@ Sweep shared_sweep(const Operator& T, const Array& y, const Model& model, const 
   if (options.selection.noise || options.selection.support_size || model.refit || options.start_u.size() > 0) {
     throw InputError("a sweep takes no noise, support size, refit or start");
   }
+  if (separate_columns(T, y, model) > 1)
+    throw InputError("y has several columns, but a sweep takes one problem: pick a column, or make them joint");
   Sweep result;
   try {
     // A rank that stopped here would leave the others waiting for it.

@@ -1,6 +1,8 @@
+#include "api/columns.hpp"
 #include "api/engine.hpp"
 #include "certify/certify.hpp"
 #include "certify/duality_gap.hpp"
+#include "core/arrays.hpp"
 #include "select/choose.hpp"
 #include "solvers/minimise.hpp"
 #include "solvers/support_search.hpp"
@@ -46,6 +48,8 @@ Verification verify_in(const Context& context, const Operator& T, const Array& y
   if (lacks_weights(model))
     throw InputError(std::string(model.alpha ? "beta" : "alpha") +
                      " is missing, and verify needs the weights that the point was found with");
+  if (const Index count = separate_columns(T, y, model); count > 1)
+    return verify_columns(context, T, y, u, v, std::vector(count, model), tol);
   const Formulation formulation(context, T, y, model);
   const Problem& problem = formulation.problem();
   Point point = formulation.point_from(u, v);
@@ -58,6 +62,7 @@ Verification verify_in(const Context& context, const Operator& T, const Array& y
   try {
     Finding finding = examine(context, problem, point, tol);
     result.certificate = std::move(finding.certificate);
+    formulation.name_columns(result.certificate.fbi);
     if (finding.lower) {
       result.lower_u = formulation.u_of(*finding.lower);
       result.lower_v = formulation.v_of(*finding.lower);
@@ -68,6 +73,21 @@ Verification verify_in(const Context& context, const Operator& T, const Array& y
   }
   result.seconds = context.seconds();
   return result;
+}
+
+Verification verify_columns(const Context& context, const Operator& T, const Array& y, const Array& u, const Array& v,
+                            const std::vector<Model>& models, double tol) {
+  const Index count = std::ssize(models);
+  require_columns(y, T.layout().rows, count, "y");
+  require_columns(u, u.size() / count, count, "u");
+  require_columns(v, v.size() / count, count, "v");
+  const std::array given{columns_of(y, count), columns_of(u, count), columns_of(v, count)};
+  std::vector<Evaluation> columns;
+  for (Index k = 0; k < count; ++k)
+    columns.push_back(verify_in(context, T, given[0][k], given[1][k], given[2][k], models[k], tol));
+  Verification whole{summed_up(columns)};
+  whole.seconds = context.seconds();
+  return whole;
 }
 
 }  // namespace internal

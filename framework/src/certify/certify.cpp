@@ -25,7 +25,7 @@ class Judge {
 
   Finding judge(double lower_bound) {
     check_structure(context_, problem_, point_);
-    if (budget_ > 0) check_columns(context_, problem_.A(), problem_.u.groups().support(point_.u));
+    if (budget_ > 0) check_columns(context_, problem_.A(), problem_.A().domain().support(point_.u));
     if (!problem_.has_duality_gap()) check_operator();
     const FixedPoint fixed = FixedPointTest()(context_, problem_, point_);
     certificate_.step = problem_.A().checking_step(context_);
@@ -166,7 +166,7 @@ class Judge {
     for (const double sign : {-1.0, 1.0}) {
       Vector nearby = u_.at;
       for (const Index j : support) {
-        const double share = distance / groups.norm(&nearby[groups.first(j)]);
+        const double share = distance / groups.norm(nearby, j);
         if (share >= 1) return infinity;
         groups.of(nearby, j) *= 1 + sign * share;
         if (u_.across[j] < infinity) most = std::max(most, share * std::abs(u_.across[j]));
@@ -216,7 +216,7 @@ Finding certify(const Context& context, const Problem& problem, const Point& poi
 
 void add_fbi(const Context& context, const Problem& problem, const Point& point, double budget,
              Certificate& certificate) {
-  certificate.fbi = examine_columns(context, problem.A(), problem.u.groups().support(point.u),
+  certificate.fbi = examine_columns(context, problem.A(), problem.A().domain().support(point.u),
                                     budget * problem.T().work() / problem.A().work());
 }
 

@@ -67,7 +67,7 @@ class Hessian {
     const Groups& groups = problem_.u.groups();
     const Indices free = nonzeros((u.along.cwiseMin(u.across).array() < infinity).cast<double>());
     places_ = groups.places(free);
-    BlockDiagonal hessian(groups.subset(std::ssize(free)));
+    BlockDiagonal hessian(groups.subset(free));
     const double ceiling = tuning::hessian_ceiling * u_scale_;
     for (Index k = 0; k < std::ssize(free); ++k) {
       const Index j = free[k];

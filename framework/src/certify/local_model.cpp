@@ -14,13 +14,12 @@ Vector imbalance_by_threshold(const Context& context, const Part& part, const Ve
 void model_separable(const Part& part, const View& z, double spare, bool release, LocalModel& model) {
   const Groups& groups = part.groups();
   const std::vector<Slopes> slopes = part.half_slopes(model.at);
-  Vector direction = Vector::Ones(groups.size());  // in which the slopes are given
+  Vector direction = Vector::Ones(1);  // in which the slopes are given
   for (Index j = 0; j < groups.count(); ++j) {
-    const double size = groups.norm(&model.at[groups.first(j)]);
+    const double size = groups.norm(model.at, j);
     if (!groups.are_scalar()) {
-      const double* pointing = (size > 0 ? model.at.data() : z.data()) + groups.first(j);
-      const double length = std::max(groups.norm(pointing), tiny);
-      for (Index i = 0; i < groups.size(); ++i) direction[i] = pointing[i] / length;
+      direction = size > 0 ? groups.of(model.at, j) : Vector(groups.of(z, j));
+      direction /= std::max(direction.norm(), tiny);
     }
     const auto [left, right, second] = slopes[j];
     const double force = std::inner_product(direction.begin(), direction.end(), z.data() + groups.first(j), 0.0);
@@ -30,8 +29,8 @@ void model_separable(const Part& part, const View& z, double spare, bool release
     const bool kink = right - left > tuning::tie_tolerance * std::min(std::abs(left), std::abs(right));
     model.borderline = model.borderline || (kink && !firm);
     model.along[j] = firm || (kink && !release) ? infinity : second;
-    if (!groups.are_scalar()) model.across[j] = size == 0 ? model.along[j] : balanced / size;
-    for (Index i = 0, place = groups.first(j); !part.convex() && i < groups.size(); ++i, ++place)
+    if (groups.size(j) > 1) model.across[j] = size == 0 ? model.along[j] : balanced / size;
+    for (Index i = 0, place = groups.first(j); !part.convex() && i < groups.size(j); ++i, ++place)
       model.imbalance[place] = z[place] - balanced * direction[i];
   }
 }

@@ -52,7 +52,7 @@ class Entry {
   Entry(const Part& part, Index j, double t)
       : part_(part),
         j_(j),
-        group_(Vector::Zero(part.groups().size())),
+        group_(Vector::Zero(part.groups().size(j))),
         t_(t),
         value_(half_value(t)),
         slopes_(part.half_slopes_at(j, t)) {}
@@ -140,7 +140,7 @@ void check_structure(const Context& context, const Problem& problem, const Point
   const double largest = std::max(point.u.cwiseAbs().maxCoeff(), point.v.cwiseAbs().maxCoeff());
   auto plugin = problem.plugins.begin();
   problem.for_each_part(point, [&](const Part& part, const Vector& x) {
-    if (plugin != problem.plugins.end() && plugin++->separable())
+    if (plugin != problem.plugins.end() && plugin++->separable() && part.separable())
       check_separable(plugin[-1], part.groups().count(), largest > 0 ? largest : 1);
     check_quadratic(context, part, x);
   });
@@ -194,21 +194,19 @@ void check_convexity(const Context& context, const Part& part, const Vector& x, 
 void check_derivatives(const Context& context, const Part& part, const Vector& x, const View& z) {
   if (part.weight() == 0 || !part.has_derivatives() || part.quadratic()) return;
   const double step = part.map().checking_step(context);
-  const Groups groups = part.groups();
-  const auto signed_size = [&](const auto& of, Index j) { return groups.radial(of.data() + groups.first(j)); };
+  const Groups& groups = part.groups();
   const Indices support = groups.support(x);
   for (Index k = 0; k < std::ssize(support); k += 1 + std::ssize(support) / tuning::most_tested_entries)
-    Entry(part, support[k], signed_size(x, support[k])).check();
+    Entry(part, support[k], groups.radial(x, support[k])).check();
   std::array<Index, 2> hardest{-1, -1};  // of the zeros, those that are pulled hardest each way
   for (Index j = 0; j < part.groups().count(); ++j) {
-    const double force = signed_size(z, j);
+    const double force = groups.radial(z, j);
     Index& best = hardest.at(force > 0 ? 1 : 0);
-    if (force != 0 && groups.is_zero(&x[groups.first(j)]) &&
-        (best < 0 || std::abs(force) > std::abs(signed_size(z, best))))
+    if (force != 0 && groups.is_zero(x, j) && (best < 0 || std::abs(force) > std::abs(groups.radial(z, best))))
       best = j;
   }
   for (const Index j : hardest) {
-    if (j >= 0) Entry(part, j, 0).check_at_zero(signed_size(z, j), step);
+    if (j >= 0) Entry(part, j, 0).check_at_zero(groups.radial(z, j), step);
   }
 }
 

@@ -23,14 +23,13 @@ double slack(double cost, double norm, double reach) {
 void check_jump(const Part& part, const Vector& next, double step) {
   const double gamma = part.least_nonzero(step);
   if (!(gamma > 0)) return;
-  const Groups groups = part.groups();
+  const Groups& groups = part.groups();
   for (Index j = 0; j < groups.count(); ++j) {
-    const double* group = &next[groups.first(j)];
-    if (groups.is_zero(group) || groups.norm(group) >= gamma * (1 - tuning::negligible)) continue;
+    if (groups.is_zero(next, j) || groups.norm(next, j) >= gamma * (1 - tuning::negligible)) continue;
     throw BrokenPromise(fmt::format(
         "Lemma 3 is broken: entry {} is {:.6g}, which is neither zero nor at least gamma = {:.6g}. The likely cause is "
         "that the threshold of '{}' cuts before its true jump; try unmix check",
-        j, groups.norm(group), gamma, part.penalty().name()));
+        j, groups.norm(next, j), gamma, part.penalty().name()));
   }
 }
 

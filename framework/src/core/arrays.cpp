@@ -124,6 +124,41 @@ namespace internal {
 
 std::string describe(const Shape& shape) { return shape.empty() ? "()" : fmt::format("{}", fmt::join(shape, "x")); }
 
+Index column_count(const Array& array, Index entries) {
+  return array.shape().size() > 1 && array.size() > entries && array.size() == entries * array.shape().back()
+             ? array.shape().back()
+             : 1;
+}
+
+std::vector<Array> columns_of(const Array& array, Index count) {
+  if (count == 1 || array.size() == 0) return std::vector(count, array);
+  const Index width = array.is_complex() ? 2 : 1;
+  const std::vector<double> all = array.flattened();
+  std::vector<Array> columns;
+  for (Index k = 0; k < count; ++k) {
+    std::vector<double> values(all.size() / count);
+    for (Index i = 0; i < std::ssize(values); ++i) values[i] = all[(i / width * count + k) * width + i % width];
+    columns.emplace_back(std::move(values), Shape(array.shape().begin(), array.shape().end() - 1), array.is_complex());
+  }
+  return columns;
+}
+
+Array stacked(const std::vector<Array>& columns) {
+  const Index count = std::ssize(columns);
+  if (count == 1 || columns[0].size() == 0) return columns[0];
+  const bool is_complex = std::ranges::any_of(columns, &Array::is_complex);
+  const Index width = is_complex ? 2 : 1;
+  std::vector<double> all(columns[0].size() * width * count);
+  for (Index k = 0; k < count; ++k) {
+    const std::vector<double> values = columns[k].flattened();
+    const Index own = columns[k].is_complex() ? 2 : 1;
+    for (Index i = 0; i < std::ssize(values); ++i) all[(i / own * count + k) * width + i % own] = values[i];
+  }
+  Shape shape = columns[0].shape();
+  shape.push_back(count);
+  return {std::move(all), std::move(shape), is_complex};
+}
+
 void require_sound(const Array& array, const std::string& name, const Context& context) {
   const Index width = array.is_complex() ? 2 : 1;
   const Index size = (array.is_sparse() ? check_sparse_structure(array, name) : array.size()) * width;
@@ -174,7 +209,7 @@ std::vector<double> plotted_values(const Array& array) {
 
 Array sum_of(const Array& a, const Array& b) {
   if (b.size() == 0) return a;
-  if (b.size() != 1 && b.size() != a.size())
+  if (b.size() != 1 && b.size() != a.size() && !(a.shape().size() > 1 && b.shape() == Shape{a.shape().back()}))
     throw InputError(fmt::format("u has {} entries, but v has {}", a.size(), b.size()));
   const Index width = a.is_complex() || b.is_complex() ? 2 : 1;
   std::vector<double> sum(a.size() * width);

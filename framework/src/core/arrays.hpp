@@ -29,8 +29,16 @@ Array with_entries(const Array& array, const std::vector<Index>& entries, double
 /// Its values in C order, or their magnitudes if it is complex.
 std::vector<double> plotted_values(const Array& array);
 
-/// In the shape of `a`. `b` has as many entries, or one that is added to each, or none.
+/// In the shape of `a`. `b` has as many entries, or one for each column, or one for all, or none.
 Array sum_of(const Array& a, const Array& b);
+
+/// How many columns of `entries` entries lie along its last axis. It is 1 unless there are several, or if it has just
+/// so many entries in all.
+Index column_count(const Array& array, Index entries);
+/// The array taken apart along its last axis, into so many. With 1 it is not copied.
+std::vector<Array> columns_of(const Array& array, Index count);
+/// The reverse. They have one shape.
+Array stacked(const std::vector<Array>& columns);
 
 /// An array as the ABI lends it.
 struct Loan : unmix_array {

@@ -46,6 +46,7 @@ constexpr Index shared_gram = 2000000;          ///< and in a Gram matrix, which
 constexpr Index shared_columns = 16;            ///< in a task; fewer leave the vector registers idle
 constexpr Index most_chunks = 64;               ///< of a vector; their sums are kept on the stack
 constexpr Index most_column_ranges = 8;         ///< of a dense product; each range packs the left factor again
+constexpr Index most_lanes = 50;                ///< columns of data in lockstep; a pass is then bound by arithmetic
 constexpr Index strips_per_task = 4;            ///< of a Gram matrix; so many stay in the second cache
 constexpr Index gram_batch = 192;               ///< columns that a Gram matrix takes in at once, to stay in cache
 constexpr Index penalty_block = 4096;           ///< groups in a call to a penalty, so that their scratch stays in cache
@@ -69,6 +70,7 @@ constexpr Index short_column = 2048;            ///< doubles; a Gram matrix of s
 constexpr Index small_matrix = 200;             ///< rows; a full decomposition takes milliseconds
 constexpr Index quick_factor_rows = 1000;       ///< a Cholesky factor takes milliseconds
 constexpr double typical_solve_products = 100;  ///< in conjugate gradients on K
+constexpr Index eigenbasis_columns = 8;         ///< of data; their solves with K then cost more than its eigenvectors
 constexpr Index median_sample = 1024;           ///< entries, which place a median to a few percent
 constexpr Index column_sample = 32;             ///< columns that stand for all; each may cost a product
 
@@ -139,7 +141,7 @@ constexpr double fista_trusted_move = 1e-6;          ///< relative to the point,
 
 // ---- Working sets ----
 constexpr Index few_columns = 128;              ///< doubles; taking all at once costs less than choosing
-constexpr Index least_intake = 32;              ///< groups in a round; fewer would waste the pass
+constexpr Index least_intake = 32;              ///< entries in a round; fewer would waste the pass
 constexpr double typical_working_set = 200;     ///< columns, to price those that cost a product each
 constexpr double typical_working_share = 0.1;   ///< of the rank, to price their Gram matrix
 constexpr double working_set_margin = 20;       ///< of the inner tolerance under the outer, so one solve as a rule does

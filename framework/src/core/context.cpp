@@ -49,6 +49,12 @@ Context Context::fork() const {
   return copy;
 }
 
+Context Context::on_one_thread() const {
+  Context copy = *this;
+  copy.threads_ = 1;
+  return copy;
+}
+
 void Context::join(const Context& forked) const {
   work().products += forked.work().products;
   work().gram += forked.work().gram;

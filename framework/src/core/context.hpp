@@ -34,6 +34,7 @@ class Context {
   Context unlimited() const;
   /// The same limits and clock, with totals of its own until it is joined.
   Context fork() const;
+  Context on_one_thread() const;
   void join(const Context& forked) const;
 
   int threads() const { return threads_; }

@@ -1,6 +1,8 @@
 /// How the doubles of a vector fall into the groups that a penalty sees. A real entry is a group of one, and a complex
-/// entry a group of two. A place is the index of a double.
+/// entry a group of two. A group's doubles are neighbours, and a place is the index of a double.
 #pragma once
+
+#include <memory>
 
 #include "core/vector.hpp"
 
@@ -8,43 +10,77 @@ namespace unmix::internal {
 
 class Groups {
  public:
-  /// `count` groups of `size` neighbours.
+  /// `count` groups of one size.
   Groups(Index count, Index size) : count_(count), size_(size) {}
+  /// From the first place of each, and then the end of the last.
+  explicit Groups(Indices starts) : count_(std::ssize(starts) - 1), size_(1) {
+    for (Index j = 0; j < count_; ++j) size_ = std::max(size_, starts[j + 1] - starts[j]);
+    if (starts.back() != count_ * size_) starts_ = std::make_shared<Indices>(std::move(starts));
+  }
+  bool operator==(const Groups&) const = default;
 
   Index count() const { return count_; }
+  /// Of the largest.
   Index size() const { return size_; }
-  Index doubles() const { return count_ * size_; }
+  Index size(Index j) const { return first(j + 1) - first(j); }
+  Index doubles() const { return first(count_); }
+  /// About how many doubles so many groups hold.
+  Index typical_doubles(Index count) const { return starts_ ? count * doubles() / count_ : count * size_; }
   /// A scalar has a sign and no direction.
   bool are_scalar() const { return size_ == 1; }
-  Groups subset(Index count) const { return {count, size_}; }
 
-  Index first(Index j) const { return j * size_; }
-  Index at_place(Index place) const { return are_scalar() ? place : place / size_; }
+  /// Some of them, one after the other.
+  Groups subset(std::span<const Index> groups) const {
+    if (!starts_) return {std::ssize(groups), size_};
+    Indices starts{0};
+    for (const Index j : groups) starts.push_back(starts.back() + size(j));
+    return Groups(std::move(starts));
+  }
+  Groups only(Index j) const { return {1, size(j)}; }
+
+  Index first(Index j) const { return starts_ ? (*starts_)[j] : j * size_; }
+  Index at_place(Index place) const {
+    if (starts_) return std::ranges::upper_bound(*starts_, place) - starts_->begin() - 1;
+    return are_scalar() ? place : place / size_;
+  }
   template <class Values>
   auto of(Values&& x, Index j) const {
-    return x.segment(first(j), size_);
+    return x.segment(first(j), size(j));
   }
   Indices places(std::span<const Index> groups) const {
     Indices all;
     for (const Index j : groups) {
-      for (Index k = 0; k < size_; ++k) all.push_back(first(j) + k);
+      for (Index place = first(j); place < first(j + 1); ++place) all.push_back(place);
     }
     return all;
   }
 
-  /// These three take a pointer to one group.
-  double norm(const double* x) const {
-    return are_scalar() ? std::abs(*x) : std::sqrt(std::inner_product(x, x + size_, x, 0.0));
+  /// These three are of group j of a whole vector.
+  template <class Values>
+  double norm(const Values& x, Index j) const {
+    const double* group = x.data() + first(j);
+    return are_scalar() ? std::abs(*group) : std::sqrt(std::inner_product(group, group + size(j), group, 0.0));
   }
-  bool is_zero(const double* x) const {
-    return *x == 0 && std::all_of(x + 1, x + size_, [](double value) { return value == 0; });
+  template <class Values>
+  bool is_zero(const Values& x, Index j) const {
+    const double* group = x.data() + first(j);
+    return *group == 0 && std::all_of(group + 1, group + size(j), [](double value) { return value == 0; });
   }
   /// What a penalty is shown: a scalar itself, and otherwise the norm.
-  double radial(const double* x) const { return are_scalar() ? *x : norm(x); }
+  template <class Values>
+  double radial(const Values& x, Index j) const {
+    return are_scalar() ? x.data()[j] : norm(x, j);
+  }
 
-  Vector norms(const View& x) const { return x.reshaped(size_, count_).colwise().norm(); }
-  /// A value for each group, at each of its places.
-  Vector spread(const Vector& values) const { return values.transpose().replicate(size_, 1).reshaped(); }
+  Vector norms(const View& x) const {
+    return Vector::NullaryExpr(count_, [&](Index j) { return norm(x, j); });
+  }
+  /// A value for each group, at each of its places. No values give none.
+  Vector spread(const Vector& values) const {
+    Vector all(first(values.size()));
+    for (Index j = 0; j < values.size(); ++j) of(all, j).setConstant(values[j]);
+    return all;
+  }
 
   /// The groups that are not zero.
   void find_support(const View& x, Indices& support) const {
@@ -67,15 +103,21 @@ class Groups {
     return ((norms(a).array() == 0) != (norms(b).array() == 0)).count();
   }
 
-  /// Calls body(size), with a size that the compiler knows if it is that of a complex entry.
+  /// Calls body(i, offset, size) for i = 0 ... count − 1, where group `from` + i lies `offset` doubles after group
+  /// `from`. The compiler knows the size if it is that of a complex entry.
   template <class Body>
-  void with_size(const Body& body) const {
-    size_ == 2 ? body(std::integral_constant<Index, 2>()) : body(size_);
+  void for_each(Index from, Index count, const Body& body) const {
+    if (size_ == 2 && !starts_) {
+      for (Index i = 0; i < count; ++i) body(i, 2 * i, std::integral_constant<Index, 2>());
+    } else {
+      for (Index i = 0; i < count; ++i) body(i, first(from + i) - first(from), size(from + i));
+    }
   }
 
  private:
   Index count_;
   Index size_;
+  std::shared_ptr<const Indices> starts_;  // null where all have one size
 };
 
 /// The places that are not zero.

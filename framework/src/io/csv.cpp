@@ -76,12 +76,14 @@ std::string csv_with_ids(const Ids& ids, const std::string& name, const Array& a
   const auto cell = [](const std::string& id) {
     return id.find_first_of("=+-@") == 0 && !is_number(id) ? text_cell(id) : quoted_cell(id);
   };
-  std::string text = fmt::format("{},{}\n", cell(ids.heading.empty() ? "id" : ids.heading), name);
+  const Index width = array.size() / std::ssize(ids.keys);
+  std::string text = cell(ids.heading.empty() ? "id" : ids.heading);
+  for (Index k = 1; k <= width; ++k) text += width > 1 ? fmt::format(",{}_{}", name, k) : ',' + name;
   for (Index k = 0; k < array.size(); ++k) {
-    text += cell(ids.keys.at(k)) + ',';
+    text += k % width == 0 ? '\n' + cell(ids.keys.at(k / width)) + ',' : ",";
     append_number(text, values, array.is_complex(), k);
-    text += '\n';
   }
+  text += '\n';
   return text;
 }
 

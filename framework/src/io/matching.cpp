@@ -3,10 +3,12 @@
 #include <fmt/format.h>
 #include <unmix/error.hpp>
 
+#include <map>
 #include <numeric>
 #include <set>
 
 #include "core/arrays.hpp"
+#include "core/groups.hpp"
 #include "core/text.hpp"
 
 namespace unmix::internal {
@@ -14,9 +16,13 @@ namespace {
 
 using Places = std::vector<Index>;
 
-bool has_ids(const RowInput& input) {
-  return input.values.size() > 0 && input.values.size() == std::ssize(input.ids.keys);
+/// The values that go with each id.
+Index width_of(const RowInput& input) {
+  return input.ids.keys.size() > 1 ? column_count(input.values, std::ssize(input.ids.keys)) : 1;
 }
+Index rows_of(const RowInput& input) { return input.values.size() / width_of(input); }
+
+bool has_ids(const RowInput& input) { return input.values.size() > 0 && rows_of(input) == std::ssize(input.ids.keys); }
 
 /// Where each of the axis' ids stands in the input. Empty if the ids say nothing of the order.
 std::optional<Places> places_by_id(const Axis& axis, const RowInput& input) {
@@ -24,7 +30,7 @@ std::optional<Places> places_by_id(const Axis& axis, const RowInput& input) {
   const Index found = std::ranges::count_if(places, [](Index place) { return place >= 0; });
   // A table that was numbered afresh shares some numbers with its partner by chance.
   const bool is_renumbered =
-      found < axis.size && axis.size == input.values.size() && (axis.ids.are_positions() || input.ids.are_positions());
+      found < axis.size && axis.size == rows_of(input) && (axis.ids.are_positions() || input.ids.are_positions());
   if (found == 0 || is_renumbered) return std::nullopt;
   for (const auto& [name, ids] : {std::tie(axis.name, axis.ids), std::tie(input.name, input.ids)}) {
     if (const std::optional<std::string> twice = repeated_name(ids.keys)) {
@@ -38,15 +44,18 @@ std::optional<Places> places_by_id(const Axis& axis, const RowInput& input) {
   return places;
 }
 
-/// The entries at these places, and `absent` for a place of −1.
-Array gathered(const Array& array, const Places& places, double absent) {
-  const Index width = array.is_complex() ? 2 : 1;
+/// The rows at these places, and `absent` for a place of −1.
+Array gathered(const RowInput& input, const Places& places, double absent) {
+  const Array& array = input.values;
+  const Index columns = width_of(input);
+  const Index width = columns * (array.is_complex() ? 2 : 1);
   const std::vector<double> given = array.flattened();
   std::vector<double> values(places.size() * width, absent);
   for (std::size_t k = 0; k < places.size(); ++k) {
     if (places[k] >= 0) std::copy_n(&given[places[k] * width], width, &values[k * width]);
   }
-  return {std::move(values), {std::ssize(places)}, array.is_complex()};
+  return {std::move(values), columns > 1 ? Shape{std::ssize(places), columns} : Shape{std::ssize(places)},
+          array.is_complex()};
 }
 
 std::string row_name(const Ids& ids, Index row) {
@@ -100,19 +109,20 @@ class RowMatcher {
   Names match(std::span<RowInput> inputs) {
     for (RowInput& input : inputs) place(input, &input == inputs.data());
     RowInput& y = inputs.front();
-    if (y.values.size() != size_) return {};
+    const Index columns = column_count(y.values, size_);
+    if (y.values.size() != size_ * columns) return {};
     if (!orders_.empty()) {
       const Names& ids = orders_.front().ids.keys;
       leave_out(summary_rows(size_, [&](Index row) { return Names{ids[row]}; }),
                 "whose label says that it sums up the others");
     }
-    leave_out(missing_entries(y.values), fmt::format("with no value in {}", y.name));
+    leave_out(empty_rows(y, columns), fmt::format("with no value in {}", y.name));
     if (std::ssize(dropped_) == size_) {
       throw InputError(
           fmt::format("{} holds NaN or nothing for each of the {} rows, so there is nothing to solve", y.name, size_));
     }
     const Places dropped(dropped_.begin(), dropped_.end());
-    y.values = with_entries(y.values, dropped, std::nan(""));
+    y.values = with_entries(y.values, Groups(size_, columns).places(dropped), std::nan(""));
     for (RowInput& input : inputs.subspan(1)) {
       if (input.values.size() != size_ || input.is_measured) continue;
       input.values = with_entries(input.values, dropped, 0);
@@ -126,6 +136,22 @@ class RowMatcher {
  private:
   std::string name_of(Index row) const {
     return orders_.empty() ? row_name({}, row) : row_name(orders_.front().ids, row);
+  }
+
+  /// It warns of the rows that only some columns lack.
+  Places empty_rows(const RowInput& y, Index columns) {
+    std::map<Index, Index> gaps;
+    for (const Index entry : missing_entries(y.values)) ++gaps[entry / columns];
+    Places empty;
+    Names partial;
+    for (const auto& [row, count] : gaps) count == columns ? empty.push_back(row) : partial.push_back(name_of(row));
+    if (!partial.empty()) {
+      warnings_.push_back(fmt::format(
+          "{} lacks values in some columns of these rows, which are left out there, or everywhere if the columns are "
+          "joint: {}",
+          y.name, listed(partial)));
+    }
+    return empty;
   }
 
   void announce(const Names& names, const std::string& reason) {
@@ -164,12 +190,11 @@ class RowMatcher {
       const Axis& first = orders_.front();
       const std::string cause = fmt::format("the ids in {} (up to {}) do not match those in {} (up to {})", input.name,
                                             excerpt(input.ids.keys.back()), first.name, excerpt(first.ids.keys.back()));
-      if (input.values.size() != size_)
-        throw InputError(
-            fmt::format("{}, and {} rows cannot go by position with {}", cause, input.values.size(), size_));
+      if (rows_of(input) != size_)
+        throw InputError(fmt::format("{}, and {} rows cannot go by position with {}", cause, rows_of(input), size_));
       warnings_.push_back(cause + ", so the rows are matched by position");
     }
-    if (input.values.size() == size_) orders_.push_back({input.name, input.ids, size_});
+    if (rows_of(input) == size_) orders_.push_back({input.name, input.ids, size_});
   }
 
   void reorder(const Axis& order, const Places& places, RowInput& input, bool is_y) {
@@ -181,7 +206,7 @@ class RowMatcher {
     // A weight or a fold for a row that nobody measured leaves nothing out.
     if (is_y || input.is_measured)
       announce(unplaced(input.ids, places), fmt::format("of {} that {} lacks", input.name, order.name));
-    if (order.ids.are_positions() != input.ids.are_positions() && input.values.size() == size_) {
+    if (order.ids.are_positions() != input.ids.are_positions() && rows_of(input) == size_) {
       warnings_.push_back(
           fmt::format("{} is put in the order of {} by the rows' unnamed numbers; if {} was numbered afresh, leave its "
                       "numbers out (--ignore, or to_numpy() in Python) to go by position",
@@ -193,7 +218,7 @@ class RowMatcher {
                       order.name, input.name));
     }
     if (is_y) reordered_y_ = input.name;
-    input.values = gathered(input.values, places, std::nan(""));
+    input.values = gathered(input, places, std::nan(""));
   }
 
   Index size_;
@@ -251,7 +276,7 @@ Array match_columns(const Axis& columns, const RowInput& input, Unmatched unmatc
   if (!extra.empty())
     warnings.push_back(
         fmt::format("{} has no column for these names in {}: {}", columns.name, input.name, listed(extra)));
-  return gathered(input.values, *places, 0);
+  return gathered(input, *places, 0);
 }
 
 }  // namespace unmix::internal

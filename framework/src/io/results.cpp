@@ -22,6 +22,7 @@ constexpr std::array saved_arrays{std::pair{"u", &SavedResult::u},
                                   std::pair{"intercept", &SavedResult::intercept}};
 
 constexpr std::array signal_name_keys{"u_signal_name", "v_signal_name"};
+constexpr std::array weight_keys{"alpha", "beta"};
 
 Array scalar(double value) { return {{value}, {}}; }
 
@@ -47,6 +48,23 @@ Array read_column(const InputFile& file, const Source& source, ReadOptions optio
     values.resize(values.size() / padded.size() * missing[0]);
     return {std::move(values), {missing[0]}, padded.is_complex()};
   }
+}
+
+/// A table holds the columns of an array side by side, as u_1, u_2 and so on.
+std::string column_name(const std::string& name, Index k) { return fmt::format("{}_{}", name, k + 1); }
+
+bool has_column_sets(const InputFile& file) {
+  return file.is_table() && !file.has("u") && file.has("u_1") && file.has("u_2") && file.has("v_1");
+}
+
+Array read_column_set(const InputFile& file, const Source& source, const ReadOptions& options,
+                      const std::string& name) {
+  std::vector<Array> columns;
+  while (file.has(column_name(name, std::ssize(columns))))
+    columns.push_back(read_column(file, source, options, column_name(name, std::ssize(columns))));
+  if (std::ranges::any_of(columns, [&](const Array& column) { return column.size() != columns[0].size(); }))
+    throw InputError(fmt::format("the columns of {} in {} differ in length", name, source.file.string()));
+  return columns.empty() ? Array() : stacked(columns);
 }
 
 void write_values(const OutputFile& file, NamedValues values) {
@@ -95,13 +113,17 @@ void ResultFile::write(const SavedResult& result) const {
   for (const auto& [name, member] : saved_arrays) {
     const Array& array = result.*member;
     if (array.size() == 0) continue;
-    values.emplace_back(name, is_table && member == &SavedResult::intercept
-                                  ? sum_of(Array(std::vector<double>(result.u.size()), result.u.shape()), array)
-                                  : array);
+    const Array filled = is_table && member == &SavedResult::intercept
+                             ? sum_of(Array(std::vector<double>(result.u.size()), result.u.shape()), array)
+                             : array;
+    const std::vector<Array> columns = columns_of(filled, is_table ? result.columns : 1);
+    for (Index k = 0; k < std::ssize(columns); ++k)
+      values.emplace_back(columns.size() > 1 ? column_name(name, k) : name, columns[k]);
   }
   if (!is_table && !result.v_names.empty()) values.emplace_back("v_name", result.v_names);
   for (const int k : {0, 1}) {
     if (!is_table && !result.signal_names[k].empty()) values.emplace_back(signal_name_keys[k], result.signal_names[k]);
+    if (!is_table && result.weights[k].size() > 0) values.emplace_back(weight_keys[k], result.weights[k]);
   }
   if (!is_table) values.insert(values.end(), result.fits.begin(), result.fits.end());
   for (const auto& [name, setting] : is_table ? Settings() : result.settings) {
@@ -115,7 +137,8 @@ SavedResult read_result(const std::string& source, const ReadOptions& options,
                         const std::vector<std::string>& settings) {
   const Source parts(source);
   const InputFile file(parts, options);
-  if (parts.name || !file.has("u")) {
+  const bool has_sets = has_column_sets(file);
+  if (parts.name || !(file.has("u") || has_sets)) {
     const Labelled plain = file.labelled(parts.name);
     return {.u = plain.values, .names = names_of_entries(plain).keys};
   }
@@ -127,19 +150,32 @@ SavedResult read_result(const std::string& source, const ReadOptions& options,
   SavedResult result;
   for (const auto& [name, member] : saved_arrays) {
     if (file.has(name)) result.*member = read_column(file, parts, options, name);
+    if (has_sets) result.*member = read_column_set(file, parts, options, name);
   }
   result.names = file.text_list("name");
-  if (file.is_table() && std::ssize(result.names) > result.u.size()) result.names.resize(result.u.size());
+  const Index width = has_sets ? result.u.shape().back() : 1;
+  if (file.is_table() && std::ssize(result.names) > result.u.size() / width)
+    result.names.resize(result.u.size() / width);
   for (const int k : {0, 1}) result.signal_names[k] = file.text_list(signal_name_keys[k]);
   result.v_names = file.text_list("v_name");
-  if (result.intercept.size() > 1) {
+  if (result.intercept.size() > 1 && (file.is_table() || !is_versioned)) {
     const bool is_complex = result.intercept.is_complex();
     const std::vector<double> column = result.intercept.flattened();
-    result.intercept = Array({column.begin(), column.begin() + (is_complex ? 2 : 1)}, {}, is_complex);
+    result.intercept = Array({column.begin(), column.begin() + width * (is_complex ? 2 : 1)},
+                             has_sets ? Shape{width} : Shape(), is_complex);
   }
   for (const std::string& name : settings) {
     if (is_versioned && file.has(name)) result.settings[name] = read_setting(file, name);
   }
+  for (const int k : {0, 1}) {
+    const Value value = result.settings.contains(weight_keys[k]) ? file.value(weight_keys[k]) : Value();
+    if (const auto* each = std::get_if<Array>(&value); each != nullptr && each->size() > 1) {
+      result.weights[k] = *each;
+      result.settings.erase(weight_keys[k]);
+    }
+  }
+  if (result.intercept.size() > 1)
+    result.intercept = Array(result.intercept.flattened(), {result.intercept.size()}, result.intercept.is_complex());
   return result;
 }
 
@@ -148,7 +184,7 @@ Names saved_names(const std::string& source, const ReadOptions& options) {
     const Source parts(source);
     if (parts.name || lower_case(parts.file.extension()) == ".npy") return {};
     const InputFile file(parts, options);
-    return file.has("u") ? file.text_list("name") : Names();
+    return file.has("u") || has_column_sets(file) ? file.text_list("name") : Names();
   } catch (const InputError&) {
     return {};  // reading it in earnest names the fault, if there is one once its size is known
   }

@@ -29,6 +29,8 @@ struct SavedResult {
   std::vector<std::string> v_names{};   ///< where v has an operator of its own; not in a CSV file
   NamedValues fits{};                   ///< what follows from the rest; not in a CSV file, and never read back
   std::array<Names, 2> signal_names{};  ///< of the entries of u_signal and v_signal; not in a CSV file
+  Index columns = 1;                    ///< of the data
+  std::array<Array, 2> weights{};       ///< α and β for each of those, where they differ; not in a CSV file
 };
 
 /// For an image, the name may end in ":u", ":v" or ":sum".

@@ -33,9 +33,10 @@ struct Labelled {
   Names remarks{};             ///< on what was passed over or guessed
 };
 
-/// Of a vector, which may be a column beside its names or a row under them.
+/// Of a vector, which may be a column beside its names or a row under them, or of the rows of several columns.
 inline Ids names_of_entries(const Labelled& vector) {
-  if (std::ssize(vector.ids.keys) == vector.values.size()) return vector.ids;
+  const Index rows = std::ssize(vector.ids.keys);
+  if (rows == vector.values.size() || (rows > 1 && rows == vector.values.shape()[0])) return vector.ids;
   return std::ssize(vector.columns) == vector.values.size() && vector.values.size() > 1 ? Ids{vector.columns} : Ids();
 }
 

@@ -7,14 +7,15 @@ namespace unmix::internal {
 
 class BlockDiagonal {
  public:
-  explicit BlockDiagonal(Groups groups, double multiple = 0) : uniform(multiple), groups_(groups) {}
+  explicit BlockDiagonal(Groups groups, double multiple = 0) : uniform(multiple), groups_(std::move(groups)) {}
+  const Groups& groups() const { return groups_; }
 
   /// Adds to block j `along` in the direction of x, and `across` at right angles to it. Scalars have no `across`.
   void add(Index j, const double* x, double along, double across);
 
   /// Bounds on the eigenvalues, apart from the terms a·aᵀ. The lower is at least `uniform`.
   double least() const { return uniform + least_of_blocks(); }
-  double greatest() const { return uniform + (blocks_.size() > 0 ? greatest_.maxCoeff() : 0); }
+  double greatest() const { return uniform + (starts_.empty() ? 0 : greatest_.maxCoeff()); }
   /// The groups on which W is more than least()·I.
   Indices above_least() const;
 
@@ -28,12 +29,16 @@ class BlockDiagonal {
   std::vector<Vector> rank_ones;
 
  private:
-  double least_of_blocks() const { return blocks_.size() > 0 ? std::max(least_.minCoeff(), 0.0) : 0; }
-  auto block(Index j) const { return blocks_.middleCols(groups_.first(j), groups_.size()); }
+  double least_of_blocks() const { return starts_.empty() ? 0 : std::max(least_.minCoeff(), 0.0); }
+  bool has_block(Index j) const { return groups_.are_scalar() || starts_[j] >= 0; }
+  Eigen::Map<const Matrix> block(Index j) const {
+    return {groups_.are_scalar() ? &least_[j] : &entries_[starts_[j]], groups_.size(j), groups_.size(j)};
+  }
 
   Groups groups_;
-  Matrix blocks_;  // side by side; empty until one is added
-  Vector least_;   // bounds on the eigenvalues of each
+  std::vector<double> entries_;  // of the blocks that were added, unless they are scalars
+  Indices starts_;               // of each among those, or −1; empty until one is added
+  Vector least_;                 // bounds on the eigenvalues of each
   Vector greatest_;
 };
 

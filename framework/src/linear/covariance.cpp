@@ -13,6 +13,21 @@ class IdentityCovariance : public Covariance {
   std::optional<double> log_determinant() const override { return 0; }
 };
 
+/// K = I + variance·BBᵀ, where the rows of B are orthogonal.
+class DiagonalCovariance : public Covariance {
+ public:
+  DiagonalCovariance(const Vector& squares, double variance) : diagonal_(1 + variance * squares.array()) {}
+
+  bool solve(const Context& /*context*/, Block columns) const override {
+    return columns.array().colwise() /= diagonal_, true;
+  }
+  double solve_work() const override { return static_cast<double>(diagonal_.size()); }
+  std::optional<double> log_determinant() const override { return diagonal_.log().sum(); }
+
+ private:
+  Eigen::ArrayXd diagonal_;
+};
+
 /// K = I + variance·BBᵀ, by the operator's own solve. As a rule that is diagonal in a transform.
 class ShiftedCovariance : public Covariance {
  public:
@@ -37,10 +52,11 @@ class ShiftedCovariance : public Covariance {
 template <class Take>
 void for_scaled_columns(const Context& context, const Component& component, double taken_off, const Take& take) {
   const auto& [B, W] = component;
-  const Indices groups = W.least() > taken_off ? consecutive(B->domain().count()) : W.above_least();
-  for (Index first = 0; first < std::ssize(groups); first += tuning::gram_batch) {
-    const auto batch = std::span(groups).subspan(first, std::min(tuning::gram_batch, std::ssize(groups) - first));
-    Matrix columns = B->columns(context, B->domain().places(batch));
+  const Indices groups = W.least() > taken_off ? consecutive(W.groups().count()) : W.above_least();
+  const Index most = std::max<Index>(tuning::gram_batch / W.groups().typical_doubles(1), 1);
+  for (Index first = 0; first < std::ssize(groups); first += most) {
+    const auto batch = std::span(groups).subspan(first, std::min(most, std::ssize(groups) - first));
+    Matrix columns = B->columns(context, W.groups().places(batch));
     W.scale_by_root(batch, taken_off, columns);
     take(columns);
   }
@@ -56,7 +72,7 @@ class CholeskyCovariance : public Covariance {
     Matrix K = Matrix::Identity(rows, rows);
     for (const Component& each : components) {
       // The stored BBᵀ stands for the multiple of I in W, where that saves most of the columns.
-      const double shared = 2 * std::ssize(each.W.above_least()) <= each.B->domain().count() ? each.W.least() : 0;
+      const double shared = 2 * std::ssize(each.W.above_least()) <= each.W.groups().count() ? each.W.least() : 0;
       if (shared > 0) K += shared * each.B->outer_gram(context);
       for_scaled_columns(context, each, shared,
                          [&](const ConstBlock& columns) { add_outer_gram(context, columns, K); });
@@ -166,7 +182,9 @@ SharedCovariance make_covariance(const Context& context, Components components, 
   Index active = 0;
   for (const auto& [B, W] : components) {
     if (B->offers().shifted && W.least() > 0) near = std::make_shared<ShiftedCovariance>(*B, W.least());
-    active += W.least() > 0 ? B->cols() : B->domain().first(std::ssize(W.above_least()));
+    if (const Vector* squares = B->diagonal_gram(); squares != nullptr && W.least() > 0)
+      near = std::make_shared<DiagonalCovariance>(*squares, W.least());
+    active += W.least() > 0 ? B->cols() : W.groups().subset(W.above_least()).doubles();
   }
   if (near && components.size() == 1 && !uneven(components[0])) return near;
   const Index rows = components[0].B->rows();
@@ -184,6 +202,7 @@ SharedCovariance iterative_covariance(Components components, SharedCovariance ne
 }
 
 double factor_work(const LinearMap& B, bool is_uniform) {
+  if (is_uniform && B.diagonal_gram() != nullptr) return 0;
   if (!B.may_store(B.rows(), std::min(B.cols(), B.rows()))) return infinity;
   const auto side = static_cast<double>(std::min(B.cols(), B.rows()));
   const double cholesky = tuning::blocked_cost * side * side * side / 3;

@@ -4,33 +4,48 @@
 
 #include "core/arrays.hpp"
 #include "io/buffer.hpp"
+#include "linear/repeated.hpp"
 #include "model/standardize.hpp"
+#include "operators/stored.hpp"
 #include "problem/lifted.hpp"
 
 namespace unmix::internal {
 namespace {
 
-Vector checked_weights(const Array& array, Index count, const char* name, const char* of) {
-  if (array.size() == 0) return Vector::Ones(count);
-  if (array.size() != count) throw InputError(fmt::format("there are {} {}, but {} {}", array.size(), name, count, of));
+Vector checked_weights(const Array& array, const char* name) {
   if (array.is_complex()) throw InputError(fmt::format("the {} are complex, but must be real", name));
   require_sound(array, name, Context(1));
   const std::vector<double> values = array.flattened();
   const auto negative = std::ranges::find_if(values, [](double value) { return value < 0; });
-  if (negative == values.end()) return Eigen::Map<const Vector>(values.data(), count);
+  if (negative == values.end()) return Eigen::Map<const Vector>(values.data(), array.size());
   throw InputError(fmt::format("the {} hold {} at index [{}], but each must be at least 0", name, *negative,
                                negative - values.begin()));
 }
 
 Vector measured_weights(const Array& array, Index count, const Indices& missing) {
   if (std::ssize(missing) == count) throw InputError("y holds NaN in every entry, so nothing is measured");
-  Vector weights = checked_weights(array, count, "data weights", "measurements");
+  if (array.size() != 0 && array.size() != count)
+    throw InputError(fmt::format("there are {} data weights, but {} measurements", array.size(), count));
+  Vector weights = array.size() == 0 ? Vector::Ones(count) : checked_weights(array, "data weights");
   weights(missing).setZero();
   return weights;
 }
 
+Indices missing_rows(const Array& y, Index rows) {
+  Indices missing = missing_entries(y);
+  for (Index& entry : missing) entry /= column_count(y, rows);
+  missing.erase(std::unique(missing.begin(), missing.end()), missing.end());
+  return missing;
+}
+
 const Operator* first_given(const std::optional<Operator>& own, const std::optional<Operator>& otherwise) {
   return own ? &*own : otherwise ? &*otherwise : nullptr;
+}
+
+/// Groups reorder the entries of u, and a penalty on v may go by their places.
+bool needs_own_map(const Model& model) {
+  return model.v_penalty && model.v_penalty->instance().capability<void>(UNMIX_QUADRATIC) == nullptr &&
+         !Grouping(model.groups, model.groups.size()).order().empty();
 }
 
 bool are_the_same(const Operator* a, const Operator* b) {
@@ -43,8 +58,8 @@ std::vector<Formulation::Side> Formulation::sides_of(const Context& context, con
                                                      const Model& model) {
   std::vector<std::pair<const Operator*, const Operator*>> given{{&T, first_given(model.u_basis, model.basis)}};
   const std::pair of_v{model.v_operator ? &*model.v_operator : &T, first_given(model.v_basis, model.basis)};
-  if (!model.one_penalty && !(are_the_same(of_v.first, &T) && are_the_same(of_v.second, given[0].second)))
-    given.emplace_back(of_v);
+  const bool is_shared = are_the_same(of_v.first, &T) && are_the_same(of_v.second, given[0].second);
+  if (!model.one_penalty && (!is_shared || needs_own_map(model))) given.emplace_back(of_v);
   for (const auto& [map, basis] : given)
     complex_data = complex_data || map->layout().complex_range || (basis != nullptr && basis->layout().complex_range);
 
@@ -63,12 +78,13 @@ std::vector<Formulation::Side> Formulation::sides_of(const Context& context, con
 Formulation::Formulation(const Context& context, const Operator& T, const Array& y, const Model& model)
     : model_(model),
       sides_(sides_of(context, T, y.is_complex(), model)),
-      missing_(missing_entries(y)),
-      y_(range_vector(sides_[0].map(), with_entries(y, missing_, 0), "y")),
+      grouping_(model.groups, sides_[0].map().layout().cols),
+      missing_(missing_rows(y, T.layout().rows)),
       data_weights_(measured_weights(model.data_weights, T.layout().rows, missing_)),
       rows_(data_weights_, sides_[0].map().range(), model.intercept) {
-  require_in_scale((rows_.groups.spread(data_weights_).array() > 0).select(y_, 0), "y", 1 / tuning::widest_scale);
+  take_data(y);
   check_size();
+  put_groups_together();
   if (model.nonnegative && !sides_[0].map().domain().are_scalar())
     throw InputError("nonnegative needs real unknowns, and these are complex");
   if (rows_.kept.empty()) throw InputError("every data weight is 0, so nothing is measured");
@@ -77,15 +93,38 @@ Formulation::Formulation(const Context& context, const Operator& T, const Array&
   }
   compose(context);
   if (!dominant_.empty()) shrink_dominant_columns(context);
-  if (sides_.size() > 1) equilibrate_v(context);
+  if (sides_.size() > 1 && y_.cols() == 1) equilibrate_v(context);
+}
+
+void Formulation::take_data(const Array& y) {
+  const LinearMap& A = sides_[0].map();
+  const std::vector<Array> columns = columns_of(y, column_count(y, A.layout().rows));
+  y_.resize(A.rows(), std::ssize(columns));
+  for (Index k = 0; k < y_.cols(); ++k) {
+    y_.col(k) = range_vector(A, with_entries(columns[k], missing_entries(columns[k]), 0), "y");
+    require_in_scale((rows_.groups.spread(data_weights_).array() > 0).select(y_.col(k), 0), "y",
+                     1 / tuning::widest_scale);
+  }
+}
+
+void Formulation::put_groups_together() {
+  const Penalty penalty = u_penalty(model_);
+  if ((grouping_.is_given() || y_.cols() > 1) && !(penalty.symmetric() && penalty.separable())) {
+    throw InputError(fmt::format("{} a separable and symmetric penalty on u, and {} is not one",
+                                 grouping_.is_given() ? "groups need" : "joint columns need", penalty.name()));
+  }
+  Side& side = sides_[0];
+  side.order = grouping_.order();
+  if (!side.order.empty()) side.shifted.T = reordered(side.shifted.T, side.order);
 }
 
 void Formulation::check_size() const {
   const LinearMap& widest =
       sides_[0].map().cols() >= sides_.back().map().cols() ? sides_[0].map() : sides_.back().map();
   try {
-    require_memory(sizeof(double) * std::max(tuning::vectors_of_unknowns * static_cast<double>(widest.cols()),
-                                             tuning::vectors_of_measurements * static_cast<double>(widest.rows())));
+    require_memory(sizeof(double) * static_cast<double>(y_.cols()) *
+                   std::max(tuning::vectors_of_unknowns * static_cast<double>(widest.cols()),
+                            tuning::vectors_of_measurements * static_cast<double>(widest.rows())));
   } catch (const InputError& error) {
     throw InputError(fmt::format("a problem with {} unknowns and {} measurements is too large: {}",
                                  widest.layout().cols, widest.layout().rows, error.what()));
@@ -102,7 +141,7 @@ void Formulation::shrink_dominant_columns(const Context& context) {
   const Vector scales = shrinking_scales(context, posed.T());
   if (scales.size() == 0 || (eliminates_v && (scales.minCoeff() > tuning::mild_shrinking || model_.epsilon > 0)))
     return;
-  if (is_separable && model_.epsilon == 0) {
+  if (is_separable && model_.epsilon == 0 && !grouping_.is_given()) {
     sides_[0].scales = scales;
     sides_[0].is_undone = true;
     return compose(context);
@@ -110,7 +149,7 @@ void Formulation::shrink_dominant_columns(const Context& context) {
   if (Index column = 0; scales.minCoeff(&column) < tuning::needed_shrinking) {
     throw InputError(
         fmt::format("the column of T at index {} is over ten million times as long as most, which needs separable "
-                    "penalties, and no epsilon unless q = 2; rescale it, or give --standardize",
+                    "penalties, no groups, and no epsilon unless q = 2; rescale it, or give --standardize",
                     column));
   }
 }
@@ -138,36 +177,51 @@ void Formulation::compose(const Context& context) {
     const bool plain = side.scales.size() == 0 && !model_.intercept && (data_weights_.array() == 1).all();
     maps.push_back(plain ? side.shifted.T : reweighted(side.shifted.T, rows_, side.scales));
   }
-  Vector data(rows_.size());
-  rows_.apply(y_.data(), data.data());
-  // Rotating the rows would spoil the structure of a second operator.
+  // Rotating the rows would spoil the structure of a second operator, or of joint columns.
   std::optional<Rotated> better =
-      maps.size() == 1 ? rotated(context, maps[0], data, lacks_weights(model_)) : std::nullopt;
+      maps.size() == 1 && y_.cols() == 1 ? rotated(context, maps[0], lacks_weights(model_)) : std::nullopt;
+  if (better) maps[0] = better->T;
+  turn_ = better ? better->turn : nullptr;
   pivots_ = better ? better->pivots : Vector();
   dominant_ = better ? better->dominant : Indices();
-  better ? pose(std::move(better->y), better->T, better->T) : pose(std::move(data), maps.front(), maps.back());
+  for (SharedMap& map : maps) {
+    if (y_.cols() > 1) map = repeated(is_worth_storing(*map) ? stored(context, *map) : map, y_.cols());
+  }
+  pose(maps.front(), maps.back());
 }
 
-void Formulation::pose(Vector data, const SharedMap& A, const SharedMap& B) {
-  const auto in_units_of = [](const Side& side, const Penalty& penalty) {
-    return side.is_undone ? rescaled(penalty, side.scales) : penalty;
-  };
-  std::vector<Penalty> plugins{u_penalty(model_)};
-  Penalty on_u = in_units_of(sides_.front(), plugins[0]);
+Vector Formulation::data() const {
+  Vector all(rows_.size() * y_.cols());
+  for (Index k = 0; k < y_.cols(); ++k) rows_.apply(&y_(0, k), &all[k * rows_.size()]);
+  return turn_ ? turn_(std::move(all)) : all;
+}
+
+Part Formulation::part_u(const SharedMap& A, const Penalty& plugin) const {
+  const Groups groups = grouping_.groups(A->domain().size() * y_.cols());
+  Penalty penalty = sides_[0].is_undone ? rescaled(plugin, sides_[0].scales) : plugin;
   const double alpha = checked_weight("alpha", model_.alpha.value_or(1));
-  Vector weights = checked_weights(model_.u_weights, A->domain().count(), "u weights", "unknowns");
+  Vector weights;
+  if (model_.u_weights.size() > 0) weights = grouping_.weights(checked_weights(model_.u_weights, "u weights"));
   // A term of weight zero would lose the constraint too.
-  const bool constraint_alone = model_.nonnegative && alpha == 0;
-  if (constraint_alone) on_u = weighted(u_penalty({.p = 1}), 0 * weights);
-  if (model_.u_weights.size() > 0 && !constraint_alone) on_u = weighted(on_u, std::move(weights));
-  if (model_.nonnegative) on_u = nonnegative(on_u);
-  Part u(A, on_u, alpha, 0, constraint_alone);
+  if (model_.nonnegative && alpha == 0) {
+    const Penalty free = weighted(u_penalty({.p = 1}), Vector::Zero(A->cols()));
+    return {A, A->domain(), nonnegative(free, A->domain()), 0, 0, true};
+  }
+  if (weights.size() > 0) penalty = weighted(penalty, std::move(weights));
+  if (model_.nonnegative) return {A, A->domain(), nonnegative(penalty, groups), alpha};
+  return {A, groups, penalty, alpha};
+}
+
+void Formulation::pose(const SharedMap& A, const SharedMap& B) {
+  std::vector<Penalty> plugins{u_penalty(model_)};
+  Part u = part_u(A, plugins[0]);
   std::optional<Part> v;
   if (!model_.one_penalty) {
-    v.emplace(B, in_units_of(sides_.back(), plugins.emplace_back(v_penalty(model_))),
+    const Penalty& plugin = plugins.emplace_back(v_penalty(model_));
+    v.emplace(B, B->domain(), sides_.back().is_undone ? rescaled(plugin, sides_.back().scales) : plugin,
               checked_weight("beta", model_.beta.value_or(1)), checked_weight("epsilon", model_.epsilon));
   }
-  problem_.emplace(std::move(data), std::move(u), std::move(v));
+  problem_.emplace(data(), std::move(u), std::move(v));
   if (sides_[0].is_undone) problem_->nearly_free = A->domain().places(nonzeros(1 - sides_[0].scales.array()));
   problem_->plugins = std::move(plugins);
 }
@@ -180,12 +234,38 @@ Formulation Formulation::with_data_weights(const Context& context, Vector weight
   return other;
 }
 
+SharedMap Formulation::prepare_for_columns(const Context& context, Index count) {
+  const LinearMap& T = problem().T();
+  if (count == 1 || !problem().shares_operator() || !is_worth_storing(T) || T.work() < tuning::costly_product)
+    return nullptr;
+  SharedMap dense;
+  if (problem().variance() > 0.0 && count >= tuning::eigenbasis_columns && T.rows() <= T.cols() && !turn_) {
+    Diagonalised found = diagonalised(context, T);
+    dense = found.T;
+    turn_ = [U = std::make_shared<Matrix>(std::move(found.U))](const Vector& y) {
+      return Vector(inner_product(Context(1), *U, y));
+    };
+  } else {
+    dense = stored(context, T);
+  }
+  pose(dense, dense);
+  return dense;
+}
+
+Formulation Formulation::with_data(const Array& y, const SharedMap& stand_in) const {
+  Formulation other = *this;
+  other.take_data(y);
+  other.pose(stand_in ? stand_in : problem().u.shared_map(),
+             stand_in || !problem().v ? stand_in : problem().v->shared_map());
+  return other;
+}
+
 Problem Formulation::restricted(const Problem& solved, const Point& point) const {
   Vector weights = Vector::Constant(solved.u.groups().count(), infinity);
   weights(solved.u.groups().support(point.u)).setZero();
   const Penalty held = weighted(u_penalty({.p = 1}), std::move(weights));
   Problem problem = solved;
-  problem.u = solved.u.with_penalty(model_.nonnegative ? nonnegative(held) : held, 1);
+  problem.u = solved.u.with_penalty(model_.nonnegative ? nonnegative(held, solved.u.groups()) : held, 1);
   return problem;
 }
 

@@ -125,7 +125,18 @@ Array range_array(const LinearMap& T, Vector values) {
   return side_array(std::move(values), T.layout().range_shape, T.layout().complex_range);
 }
 
+void require_columns(const Array& array, Index entries, Index columns, const std::string& name) {
+  if (array.size() == 0 || column_count(array, entries) == columns) return;
+  throw InputError(fmt::format("{} has the shape {}, but y has {} columns, so it needs {}x{}", name,
+                               describe(array.shape()), columns, entries, columns));
+}
+
 Array apply(const Context& context, const LinearMap& T, const Array& x, bool adjoint) {
+  if (const Index count = column_count(x, adjoint ? T.layout().rows : T.layout().cols); count > 1) {
+    std::vector<Array> columns = columns_of(x, count);
+    for (Array& column : columns) column = apply(context, T, column, adjoint);
+    return stacked(columns);
+  }
   Vector image;
   if (adjoint) {
     T.adjoint(context, range_vector(T, x, "the array"), image);

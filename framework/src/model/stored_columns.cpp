@@ -159,7 +159,7 @@ Vector shrinking_scales(const Context& context, const LinearMap& T) {
   return (ratios > tuning::bearable_ratio).select(tuning::shrunk_ratio / ratios, 1);
 }
 
-std::optional<Rotated> rotated(const Context& context, const SharedMap& map, const Vector& y, bool is_reused) {
+std::optional<Rotated> rotated(const Context& context, const SharedMap& map, bool is_reused) {
   const LinearMap& T = *map;
   if (!can_store_columns(T)) return std::nullopt;
   const bool is_tall =
@@ -179,21 +179,22 @@ std::optional<Rotated> rotated(const Context& context, const SharedMap& map, con
   while (count < qr.pivots.size() && qr.pivots[count] > bar * (tuning::suspect_ratio / tuning::bearable_ratio)) ++count;
   Indices dominant(count);
   for (Index k = 0; k < count; ++k) dominant[k] = places[qr.order[k]];
-  Vector turned = y;
-  qr.Q.apply_transposed(turned);
   Layout layout = T.layout();
+  layout.rows = is_tall ? T.cols() + 1 : T.rows();
+  auto turn = [Q = std::make_shared<Reflections>(qr.Q), rows = layout.rows](Vector y) {
+    Q->apply_transposed(y);
+    if (rows < y.size()) y[rows - 1] = y.tail(y.size() - rows + 1).stableNorm();
+    return Vector(y.head(rows));
+  };
   if (is_tall) {
-    turned[T.cols()] = turned.tail(T.rows() - T.cols()).stableNorm();
-    turned.conservativeResize(T.cols() + 1);
-    layout.work = static_cast<double>(turned.size() * T.cols());
+    layout.work = static_cast<double>(layout.rows * T.cols());
     qr.Q = {};
   }
-  layout.rows = turned.size();
   layout.complex_range = false;  // Q mixes real and imaginary parts
   layout.range_shape = {layout.rows};
   return Rotated{
       std::make_shared<WithStoredColumns>(map, layout, std::move(places), std::move(qr.upper), std::move(qr.Q)),
-      std::move(turned), qr.pivots.head(count), std::move(dominant)};
+      std::move(turn), qr.pivots.head(count), std::move(dominant)};
 }
 
 }  // namespace unmix::internal

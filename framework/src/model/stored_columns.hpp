@@ -27,11 +27,11 @@ Vector shrinking_scales(const Context& context, const LinearMap& T);
 /// leave of y.
 struct Rotated {
   SharedMap T;
-  Vector y;
-  Vector pivots;     ///< the size of each of the first rows, falling
-  Indices dominant;  ///< the columns that they belong to
+  std::function<Vector(Vector)> turn;  ///< takes y to the new rows
+  Vector pivots;                       ///< the size of each of the first rows, falling
+  Indices dominant;                    ///< the columns that they belong to
 };
 /// Empty if it would not help. `is_reused` says that many solves will share the cost.
-std::optional<Rotated> rotated(const Context& context, const SharedMap& map, const Vector& y, bool is_reused);
+std::optional<Rotated> rotated(const Context& context, const SharedMap& map, bool is_reused);
 
 }  // namespace unmix::internal

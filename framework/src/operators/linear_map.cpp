@@ -44,6 +44,18 @@ void LinearMap::adjoint(const Context& context, const View& y, Vector& x) const 
   backward(context, y.data(), begin_products(context, 1, x, cols()));
 }
 
+Matrix LinearMap::forward_many(const Context& context, const ConstBlock& x) const {
+  Matrix y(rows(), x.cols());
+  for (Index k = 0; k < x.cols(); ++k) forward(context, x.col(k).data(), y.col(k).data());
+  return y;
+}
+
+Matrix LinearMap::backward_many(const Context& context, const ConstBlock& y) const {
+  Matrix x(cols(), y.cols());
+  for (Index k = 0; k < y.cols(); ++k) backward(context, y.col(k).data(), x.col(k).data());
+  return x;
+}
+
 void LinearMap::fused(const Context& context, const Vector& y, Vector& x, Vector& out) const {
   if (!offers_.fused) return adjoint(context, y, x), apply(context, x, out);
   make_room(x, cols());

@@ -50,8 +50,10 @@ class LinearMap {
   void shifted_filter(const Context& context, double shift, const Vector& x, Vector& out) const;
 
   /// TTᵀ.
-  const Matrix& outer_gram(const Context& context) const;
-  bool has_outer_gram() const { return has_gram_; }
+  virtual const Matrix& outer_gram(const Context& context) const;
+  virtual bool has_outer_gram() const { return has_gram_; }
+  /// Its diagonal, if that is known to be all of it.
+  virtual const Vector* diagonal_gram() const { return nullptr; }
 
   /// A lower bound on ‖T‖, as a rule within 0.2% of it.
   double norm(const Context& context) const;
@@ -74,6 +76,8 @@ class LinearMap {
   /// What a map defines, and what one that is built from it calls. The last five are called only if they are offered.
   virtual void forward(const Context& context, const double* x, double* y) const = 0;
   virtual void backward(const Context& context, const double* y, double* x) const = 0;
+  virtual Matrix forward_many(const Context& context, const ConstBlock& x) const;
+  virtual Matrix backward_many(const Context& context, const ConstBlock& y) const;
   virtual NormBounds norm_bounds(const Context&) const { return {}; }
   virtual void read_columns(const Context&, std::span<const Index> /*places*/, double* /*out*/) const {}
   virtual void fuse(const Context&, const double* /*y*/, double* /*x*/, double* /*out*/) const {}
@@ -113,6 +117,8 @@ SharedMap plugin_map(const Operator& T);
 SharedMap complexified(SharedMap real);
 /// T·Ψ. Where ΨΨᵀ = I, it keeps T's norm and T's solves with TTᵀ.
 SharedMap product(const Context& context, SharedMap T, SharedMap basis);
+/// T with its entries in another order: entry k is T's entry order[k].
+SharedMap reordered(SharedMap T, const Indices& order);
 /// [A B], for products alone.
 SharedMap side_by_side(SharedMap A, SharedMap B);
 

@@ -185,6 +185,36 @@ struct Nonnegative : Lifted {
   }
 };
 
+/// Σ R(‖x_g‖) on x ≥ 0. The threshold and the conjugate are those of the groups' positive parts.
+struct NonnegativeGroups : Lifted {
+  static constexpr bool symmetric = false;
+  static constexpr bool separable = false;
+  static constexpr bool piecewise_quadratic = false;
+  Groups groups;
+
+  static Vector positive_part(Entries x) { return Eigen::Map<const Vector>(x.data(), x.total()).cwiseMax(0); }
+
+  template <class Function>
+  double of_norms(Function function, Entries x) const {
+    const Vector norms = groups.norms(positive_part(x));
+    return number(function, {norms.data(), norms.size(), norms.size(), 0, nullptr});
+  }
+
+  double value(Entries x) const {
+    return std::ranges::any_of(x, [](double entry) { return entry < 0; }) ? infinity : of_norms(table->value, x);
+  }
+  void threshold(Entries x, double weight, Output t) const {
+    const Vector positive = positive_part(x);
+    const Vector norms = groups.norms(positive);
+    Vector shrunk(norms.size());
+    inner.threshold(Input(norms.data(), norms.size()), weight, Output(shrunk.data(), shrunk.size()));
+    Eigen::Map<Vector>(t.data(), x.total()) =
+        positive.cwiseProduct(groups.spread(shrunk.array() / norms.array().max(tiny)));
+  }
+  double conjugate(Entries z) const { return of_norms(conjugates->value, z); }
+  double conjugate_factor(Entries z) const { return of_norms(conjugates->factor, z); }
+};
+
 /// Messages go on naming the penalty that the user chose.
 template <class Struct>
 Penalty under_its_name(Struct lifted) {
@@ -207,10 +237,11 @@ Penalty rescaled(const Penalty& inner, Vector scales) {
   return under_its_name(Rescaled{Lifted(inner), std::move(scales)});
 }
 
-Penalty nonnegative(const Penalty& inner) {
+Penalty nonnegative(const Penalty& inner, const Groups& groups) {
   if (!inner.symmetric())
     throw InputError(fmt::format("nonnegative needs a symmetric penalty, and {} is not one", inner.name()));
-  return under_its_name(Nonnegative{Lifted(inner)});
+  return groups.are_scalar() ? under_its_name(Nonnegative{Lifted(inner)})
+                             : under_its_name(NonnegativeGroups{Lifted(inner), groups});
 }
 
 }  // namespace unmix::internal

@@ -3,7 +3,7 @@
 
 #include <unmix/handles.hpp>
 
-#include "core/vector.hpp"
+#include "core/groups.hpp"
 
 namespace unmix::internal {
 
@@ -16,7 +16,7 @@ Penalty weighted(const Penalty& inner, Vector weights);
 /// Σ R(sⱼ·xⱼ) for a separable R and scales above 0. It is quick where most are 1.
 Penalty rescaled(const Penalty& inner, Vector scales);
 
-/// A symmetric R, and infinity if any entry is negative.
-Penalty nonnegative(const Penalty& inner);
+/// A symmetric R on the norms of these groups, and infinity if any entry is negative. It is shown the entries.
+Penalty nonnegative(const Penalty& inner, const Groups& groups);
 
 }  // namespace unmix::internal

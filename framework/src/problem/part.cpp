@@ -7,9 +7,9 @@
 
 namespace unmix::internal {
 
-Part::Part(SharedMap map, Penalty penalty, double weight, double epsilon, bool constraint)
+Part::Part(SharedMap map, Groups groups, Penalty penalty, double weight, double epsilon, bool constraint)
     : map_(std::move(map)),
-      groups_(map_->domain()),
+      groups_(std::move(groups)),
       penalty_(std::move(penalty)),
       constraint_(constraint),
       nominal_weight_(weight),
@@ -21,7 +21,7 @@ Part::Part(SharedMap map, Penalty penalty, double weight, double epsilon, bool c
 }
 
 Part Part::with_penalty(Penalty penalty, double weight, double epsilon) const {
-  Part other(map_, std::move(penalty), weight, epsilon);
+  Part other(map_, groups_, std::move(penalty), weight, epsilon);
   other.offset = offset;
   return other;
 }
@@ -35,8 +35,8 @@ std::optional<double> Part::quadratic() const {
 
 bool Part::makes_zeros(const Context& context) const {
   if (weight() == 0) return false;
-  Vector t = Vector::Ones(groups_.size());
-  const Vector x = tuning::probe_value * Vector::Unit(groups_.size(), 0);
+  Vector t = Vector::Ones(groups_.size(0));
+  const Vector x = tuning::probe_value * Vector::Unit(groups_.size(0), 0);
   if (separable()) threshold_at(0, x.data(), 1 / (tuning::probe_value * weight()), t.data());
   if (t[0] == 0) return true;
   threshold(context, Vector::Constant(groups_.doubles(), tuning::probe_value), 1 / (tuning::negligible * weight()), t);
@@ -54,7 +54,7 @@ bool Part::has_null_space(const Context& context) const {
 }
 
 Part::Range Part::whole(int threads) const {
-  room_.resize(groups_.doubles());
+  room_.resize((groups_.are_scalar() ? 1 : 2) * groups_.count());
   return {0, groups_.count(), room_.data(), threads};
 }
 
@@ -77,13 +77,11 @@ unmix_entries Part::shown(const double* x, Range range, double scale) const {
   if (groups_.are_scalar()) {
     for (Index i = 0; i < count; ++i) out[i] = scale * x[i];
   } else {
-    groups_.with_size([=](auto size) {
-      with_wide_vectors([=] {
-        for (Index i = 0; i < count; ++i) {
-          double sum = 0;
-          for (Index k = 0; k < size; ++k) sum += x[i * size + k] * x[i * size + k];
-          out[i] = scale * std::sqrt(sum);
-        }
+    with_wide_vectors([=, this] {
+      groups_.for_each(range.first, count, [=](Index i, Index first, auto size) {
+        double sum = 0;
+        for (Index k = 0; k < size; ++k) sum += x[first + k] * x[first + k];
+        out[i] = scale * std::sqrt(sum);
       });
     });
   }
@@ -96,8 +94,7 @@ double Part::range_value(const double* x, Range range) const {
     const unmix_entries entries = shown(x, range);
     instance_->call_on(range.threads, table_->value, &entries, &sum);
   }
-  return weight() * sum +
-         (epsilon_ > 0 ? epsilon_ * Eigen::Map<const Vector>(x, groups_.first(range.count)).squaredNorm() : 0);
+  return weight() * sum + (epsilon_ > 0 ? epsilon_ * Eigen::Map<const Vector>(x, doubles_in(range)).squaredNorm() : 0);
 }
 
 /// ‖t − x‖² + sε‖t‖² is (1 + sε)‖t − x/(1 + sε)‖² and a constant.
@@ -106,7 +103,7 @@ void Part::range_threshold(const double* x, Range range, double step, double* t)
   const double scale = 1 / (1 + step * epsilon_);
   const double on_penalty = std::min(step * scale * weight(), std::numeric_limits<double>::max());
   if (on_penalty == 0) {
-    for (Index i = 0; i < groups_.first(count); ++i) t[i] = scale * x[i];
+    for (Index i = 0, size = doubles_in(range); i < size; ++i) t[i] = scale * x[i];
     return;
   }
   const unmix_entries entries = shown(x, range, scale);
@@ -115,15 +112,12 @@ void Part::range_threshold(const double* x, Range range, double step, double* t)
   if (groups_.are_scalar()) return;
 
   const double* norms = entries.values;
-  groups_.with_size([=](auto size) {
-    with_wide_vectors([=] {
-      for (Index i = 0; i < count; ++i) {
-        // Rounding must not carry a norm past a bound that the rule has just clipped it to.
-        const double ratio =
-            shrunk[i] == 0 || norms[i] == 0 ? 0 : shrunk[i] / norms[i] * (1 - product_rounding) * scale;
-        t[i * size] = norms[i] == 0 ? shrunk[i] : x[i * size] * ratio + 0.0;
-        for (Index k = 1; k < size; ++k) t[i * size + k] = x[i * size + k] * ratio + 0.0;
-      }
+  with_wide_vectors([=, this] {
+    groups_.for_each(range.first, count, [=](Index i, Index first, auto size) {
+      // Rounding must not carry a norm past a bound that the rule has just clipped it to.
+      const double ratio = shrunk[i] == 0 || norms[i] == 0 ? 0 : shrunk[i] / norms[i] * (1 - product_rounding) * scale;
+      t[first] = norms[i] == 0 ? shrunk[i] : x[first] * ratio + 0.0;
+      for (Index k = 1; k < size; ++k) t[first + k] = x[first + k] * ratio + 0.0;
     });
   });
 }
@@ -183,8 +177,8 @@ Indices Part::free_groups(const View& z, const Vector* x) const {
       instance_->call_on(1, conjugate_->factor, &entry, &factor);
       return factor == 0;
     };
-    const bool moving = x != nullptr && !groups_.is_zero(groups_.of(*x, j).data());
-    if (objects(groups_.radial(groups_.of(z, j).data())) || (moving && (objects(1) || objects(-1)))) free.push_back(j);
+    const bool moving = x != nullptr && !groups_.is_zero(*x, j);
+    if (objects(groups_.radial(z, j)) || (moving && (objects(1) || objects(-1)))) free.push_back(j);
   }
   return free;
 }

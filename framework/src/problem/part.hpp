@@ -11,7 +11,7 @@ namespace unmix::internal {
 class Part {
  public:
   /// A `constraint` holds even at weight zero.
-  Part(SharedMap map, Penalty penalty, double weight, double epsilon = 0, bool constraint = false);
+  Part(SharedMap map, Groups groups, Penalty penalty, double weight, double epsilon = 0, bool constraint = false);
   Part with_penalty(Penalty penalty, double weight, double epsilon = 0) const;
 
   const LinearMap& map() const { return *map_; }
@@ -79,6 +79,7 @@ class Part {
   };
 
   Slopes halved(Slopes of_penalty, double t) const;
+  Index doubles_in(Range range) const { return groups_.first(range.first + range.count) - groups_.first(range.first); }
   Range whole(int threads = 1) const;
   template <class Body>
   double sum_ranges(const Context& context, const Body& body) const;

@@ -3,6 +3,7 @@
 #include <nlohmann/json.hpp>
 
 #include "core/arrays.hpp"
+#include "core/groups.hpp"
 #include "host/arguments.hpp"
 #include "report/sweep_table.hpp"
 
@@ -71,23 +72,26 @@ Json to_json(const PluginInfo& plugin) {
           {"parameters", parameters}};
 }
 
-}  // namespace
+Json to_json(std::complex<double> value) {
+  return value.imag() == 0 ? Json(value.real()) : Json::array({value.real(), value.imag()});
+}
 
-std::string json_report(const Solution& summary, const Labels& labels) {
+Json to_json(const Summary& summary, const Array& u, const Labels& labels) {
   Json report{{"status", to_string(summary.status)},
               {"message", or_null(summary.message)},
               {"iterations", summary.iterations},
               {"support_settled", summary.support_settled},
               {"products", summary.products}};
-  report.update(to_json(summary));
+  report.update(to_json(static_cast<const Evaluation&>(summary)));
   Json& route = report["route"] = Json::array();
   for (const auto& [method, iterations, products, gram_work] : summary.route)
     route.push_back({{"method", method}, {"iterations", iterations}, {"products", products}, {"gram_work", gram_work}});
   report["history"] = summary.history;
-  const auto& constant = summary.intercept;
-  report["intercept"] = !constant               ? Json()
-                        : constant->imag() == 0 ? Json(constant->real())
-                                                : Json::array({constant->real(), constant->imag()});
+  report["intercept"] = summary.intercept ? to_json(*summary.intercept) : Json();
+  for (const Array& constant : columns_of(summary.intercepts, summary.intercepts.size())) {
+    const std::vector<double> parts = constant.flattened();
+    report["intercepts"].push_back(to_json(std::complex(parts[0], parts.size() > 1 ? parts[1] : 0)));
+  }
   const auto& choice = summary.choice;
   report["selection"] = !choice ? Json()
                                 : Json{{"rule", to_string(choice->rule)},
@@ -95,9 +99,23 @@ std::string json_report(const Solution& summary, const Labels& labels) {
                                        {"warnings", choice->warnings}};
   report["left_out"] = labels.left_out;
   Json& names = report["support_names"] = labels.names.empty() ? Json() : Json::array();
-  const std::vector<double> u = labels.names.empty() ? std::vector<double>() : plotted_values(summary.u);
-  for (std::size_t j = 0; j < u.size(); ++j) {
-    if (u[j] != 0) names.push_back(labels.names[j]);
+  if (labels.names.empty()) return report;
+  const std::vector<double> values = plotted_values(u);
+  const Index rows = std::ssize(labels.names);
+  for (const Index j : Groups(rows, u.size() / rows).support(Eigen::Map<const Vector>(values.data(), u.size())))
+    names.push_back(labels.names[j]);
+  return report;
+}
+
+}  // namespace
+
+std::string json_report(const Solution& solution, const Labels& labels) {
+  Json report = to_json(solution, solution.u, labels);
+  const std::vector<Array> u = columns_of(solution.u, std::ssize(solution.columns));
+  for (std::size_t k = 0; k < solution.columns.size(); ++k) {
+    Json column{{"name", k < labels.columns.size() ? Json(labels.columns[k]) : Json()}};
+    column.update(to_json(solution.columns[k], u[k], labels));
+    report["columns"].push_back(std::move(column));
   }
   return finish(report);
 }

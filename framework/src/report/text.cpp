@@ -4,6 +4,7 @@
 #include <fmt/ranges.h>
 
 #include <complex>
+#include <map>
 
 #include "core/text.hpp"
 #include "host/arguments.hpp"
@@ -59,7 +60,9 @@ std::string largest_entries(const Array& u, const Labels& labels) {
     text += row(k == 0 ? "largest" : "",
                 fmt::format("u[{}] = {:.6g}{}{}", fmt::join(place, ", "), value.real(),
                             u.is_complex() ? fmt::format("{:+.6g}i", value.imag()) : "",
-                            labels.names.empty() ? "" : "  " + excerpt(labels.names.at(order[k]))));
+                            labels.names.empty()
+                                ? ""
+                                : "  " + excerpt(labels.names.at(order[k] * std::ssize(labels.names) / u.size()))));
   }
   return text;
 }
@@ -72,15 +75,43 @@ std::string fbi_in_words(const Fbi& fbi) {
                      fbi.condition.value_or(infinity), fbi.p_star.value_or(0));
 }
 
+std::string weight_in_words(std::string_view name, std::optional<double> weight) {
+  if (!weight) return "";
+  return std::isnan(*weight) ? fmt::format(", {} by column", name) : fmt::format(", {} = {:.6g}", name, *weight);
+}
+
+std::string column_table(const std::vector<Summary>& columns, const Labels& labels) {
+  constexpr std::size_t most_shown = 20;
+  constexpr auto line = "  {:<13}{:>12}{:>12}{:>9}{:>14}  {}\n";
+  const auto number = [](double value) { return fmt::format("{:.5g}", value); };
+  std::string text = fmt::format(line, "column", "alpha", "beta", "support", "J", "verdict");
+  std::map<std::string, Index> warnings;
+  for (std::size_t k = 0; k < columns.size(); ++k) {
+    const Summary& column = columns[k];
+    for (const std::string& warning : column.choice.value_or(Choice()).warnings) ++warnings[warning];
+    if (k >= most_shown) continue;
+    text += fmt::format(line, k < labels.columns.size() ? excerpt(labels.columns[k]) : std::to_string(k + 1),
+                        number(column.alpha), column.beta ? number(*column.beta) : "-", column.support_size,
+                        number(column.objective), in_words(to_string(column.certificate.verdict)));
+  }
+  if (columns.size() > most_shown)
+    text += fmt::format("  and {} more, which --json lists\n", columns.size() - most_shown);
+  if (const auto& choice = columns[0].choice) text += fmt::format("Weights chosen by: {}\n", to_string(choice->rule));
+  for (const auto& [warning, count] : warnings)
+    text += paragraph(fmt::format("Warning on {} of the columns: {}", count, warning));
+  return text;
+}
+
 std::string facts(const Evaluation& point, const Array& u, const Labels& labels) {
   return row("J", fmt::format("{:.10g}", point.objective)) +
          row("residual", fmt::format("{:.6g}", point.residual_norm)) +
-         row("model", fmt::format("{}, alpha = {:.6g}{}", labels.penalties, point.alpha,
-                                  point.beta ? fmt::format(", beta = {:.6g}", *point.beta) : "")) +
+         row("model", labels.penalties + weight_in_words("alpha", point.alpha) + weight_in_words("beta", point.beta)) +
          (labels.left_out.empty()
               ? ""
               : row("left out", fmt::format("{} of the rows: {}", labels.left_out.size(), listed(labels.left_out)))) +
-         row("support", fmt::format("{} of {}", point.support_size, u.size())) + largest_entries(u, labels);
+         row("support", fmt::format("{} of {}{}", point.support_size, labels.groups > 0 ? labels.groups : u.size(),
+                                    labels.groups > 0 ? " groups" : "")) +
+         largest_entries(u, labels);
 }
 
 std::string certificate_text(const Certificate& certificate) {
@@ -109,6 +140,8 @@ std::string text_report(const Solution& solution, const Labels& labels) {
     text += row("intercept", fmt::format("{:.6g}{}", constant->real(),
                                          constant->imag() != 0 ? fmt::format("{:+.6g}i", constant->imag()) : ""));
   }
+  if (solution.intercepts.size() > 0) text += row("intercept", "one for each column, which --json and --out give");
+  if (!solution.columns.empty()) text += column_table(solution.columns, labels);
   if (solution.u_penalized.size() > 0)
     text += row("refit", "these are the refitted values; the verdict is on the point before the refit");
   if (solution.choice) {

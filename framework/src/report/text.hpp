@@ -13,6 +13,8 @@ struct Labels {
   std::string penalties;                ///< as in "p = 1, q = 2"
   std::vector<std::string> names{};     ///< of the entries of u, if they have any
   std::vector<std::string> left_out{};  ///< the rows that were, by id or by number
+  std::vector<std::string> columns{};   ///< the names of y's, if it has several
+  Index groups = 0;                     ///< of u, if it has any
 };
 
 std::string text_report(const Solution& solution, const Labels& labels);

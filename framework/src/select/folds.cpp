@@ -78,7 +78,8 @@ double Folds::Paths::error(double alpha) {
   for (std::size_t k = 0; k < paths_.size(); ++k) {
     const Fold& fold = folds_.folds_[k];
     paths_[k].solve(fold.share * alpha);
-    sum += fold.training.squared_error(context_, paths_[k].point(), fold.held_out);
+    const Indices counted = nonzeros(fold.held_out);  // any other may be too wild to square
+    sum += fold.training.squared_errors(context_, paths_[k].point())(counted).dot(fold.held_out(counted));
   }
   return sum / (static_cast<double>(folds_.repeats_) * folds_.total_weight_);
 }

@@ -64,7 +64,7 @@ void EvidenceWalk::walk_down_from(double top) {
     }
     const double score = found.tried.back().score;
     if (score < best_before) found.near_best.clear(), best_unknowns = unknowns;
-    if ((score <= best_before || follows_best) && evidence.unknowns() > unknowns_before + groups.size())
+    if ((score <= best_before || follows_best) && evidence.unknowns() > unknowns_before + groups.typical_doubles(1))
       found.near_best.push_back(std::move(interval));
     follows_best = score <= best_before;
     // Many spikes of one size score badly until most are in, so a path goes some way before it is given up.
@@ -98,7 +98,7 @@ void walk_by_folds(const Context& context, const Folds& folds, const Problem& pr
       found.point = paths.point();
     }
     rises = error > tuning::fold_rise * found.at.score ? rises + 1 : 0;
-    const auto unknowns = static_cast<double>(problem.u.groups().first(at.support_size));
+    const auto unknowns = static_cast<double>(problem.u.groups().typical_doubles(at.support_size));
     if (rises >= tuning::fold_rises || (is_sparse && unknowns > tuning::saturated_share * static_cast<double>(degrees)))
       return;
   }

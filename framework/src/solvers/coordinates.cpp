@@ -17,25 +17,26 @@ double Coordinates::setup_work(const Context& context, const Problem& problem) {
 }
 
 void Coordinates::admit(const Indices& groups) {
-  const Index size = groups_.first(set_.size() + std::ssize(groups));
+  const Indices places = part_.groups().places(groups);
+  const Index size = groups_.doubles() + std::ssize(places);
   has_overflowed_ = has_overflowed_ || !problem_.may_store(std::max(problem_.A().rows(), size), size);
   if (has_overflowed_) return;
-  columns_.add(groups_.places(groups));
+  columns_.add(places);
   set_.add(groups);
   find_steps();
 }
 
 Continuation Coordinates::seed(const Vector& u, const Vector& z) {
-  admit(set_.strongest(u.size() <= tuning::few_columns ? Vector::Ones(u.size()) : u, groups_.count()));
-  if (set_.size() == 0) admit(set_.strongest(z, tuning::least_intake));
+  admit(set_.strongest(u.size() <= tuning::few_columns ? Vector::Ones(u.size()) : u, part_.groups().count()));
+  if (set_.size() == 0) admit(set_.strongest(z, set_.groups_holding(tuning::least_intake)));
   Continuation continuation;
   if (u.isZero(0)) continuation.raise_to_silence(context_, part_, z, long_step(), long_step());
   return continuation;
 }
 
 Coordinates::Admitted Coordinates::admit_violators(const Vector& z, double level) {
-  if (set_.size() == groups_.count()) return Admitted::none;
-  const Index most = std::max(tuning::least_intake, set_.size() / 2);
+  if (set_.size() == part_.groups().count()) return Admitted::none;
+  const Index most = std::max(set_.groups_holding(tuning::least_intake), set_.size() / 2);
   const Indices violators = set_.violators(context_, z, long_step(), level, most);
   admit(violators);
   return violators.empty() ? Admitted::none : std::ssize(violators) < most ? Admitted::all : Admitted::some;
@@ -49,8 +50,8 @@ void Coordinates::update(const RankTwo& change) {
 
 /// Wolkowicz and Styan's bound on the greatest eigenvalue of a group's block, which is exact up to 2×2.
 void Coordinates::find_steps() {
-  const Index size = groups_.size();
   for (Index k = std::ssize(steps_); k < set_.size(); ++k) {
+    const Index size = groups_.size(k);
     const auto block = gram_.block(groups_.first(k), groups_.first(k), size, size);
     double curvature = block.trace() / static_cast<double>(size);
     if (size > 1 && curvature > tiny) {
@@ -86,22 +87,23 @@ double Coordinates::sweep(double level, bool support_only) {
   double* const x = target_.data();
   double* const t = moved_.data();
   double imbalance = 0;
-  support_size_ = 0;
+  support_doubles_ = 0;
   for (Index k = 0; k < set_.size(); ++k) {
     const Index first = groups.first(k);
-    if (support_only && groups.is_zero(&u_[first])) continue;
+    const Index size = groups.size(k);
+    if (support_only && groups.is_zero(u_, k)) continue;
     const double step = steps_[k];
-    for (Index i = 0; i < groups.size(); ++i) x[i] = step > 0 ? u_[first + i] + step * force_[first + i] : 0;
+    for (Index i = 0; i < size; ++i) x[i] = step > 0 ? u_[first + i] + step * force_[first + i] : 0;
     part_.threshold_at(set_.members()[k], x, step > 0 ? step * level : 1, t);
-    support_size_ += groups.is_zero(t) ? 0 : 1;
-    for (Index i = 0; i < groups.size(); ++i) {
+    support_doubles_ += groups.only(k).is_zero(moved_, 0) ? 0 : size;
+    for (Index i = 0; i < size; ++i) {
       const double move = t[i] - std::exchange(u_[first + i], t[i]);
       if (step == 0) continue;
       balanced_[first + i] = (x[i] - t[i]) / step;
       if (move == 0) continue;
       imbalance += square(std::max(std::abs(move) - sum_rounding * std::abs(x[i]), 0.0) / step);
-      with_wide_vectors([force = force_.data(), column = &gram_(0, first + i), size = force_.size(), move] {
-        for (Index row = 0; row < size; ++row) force[row] -= move * column[row];
+      with_wide_vectors([force = force_.data(), column = &gram_(0, first + i), rows = force_.size(), move] {
+        for (Index row = 0; row < rows; ++row) force[row] -= move * column[row];
       });
     }
   }
@@ -118,7 +120,7 @@ bool Coordinates::minimise(double level, double tol) {
     if (balanced && !support_only) return true;
     support_only = !balanced && !is_due;
     // A Newton step is taken once the sweeps since the last have cost as much.
-    const auto k = static_cast<double>(groups_.first(support_size_));
+    const auto k = static_cast<double>(support_doubles_);
     work_since_newton += k * (static_cast<double>(force_.size()) + tuning::plugin_call_work);
     const double newton_work =
         k * (3 * tuning::plugin_call_work + k * (tuning::hessian_entry_work + tuning::blocked_cost * k));

@@ -16,7 +16,6 @@ class Coordinates {
       : context_(context),
         problem_(problem),
         part_(problem.u),
-        groups_(part_.groups()),
         set_(part_),
         columns_(context, problem.A(), std::move(K)) {}
   Coordinates(const Coordinates&) = delete;
@@ -59,8 +58,8 @@ class Coordinates {
   const Context& context_;
   const Problem& problem_;
   const Part& part_;
-  Groups groups_;
   Membership set_;
+  const Groups& groups_ = set_.groups();
   WhitenedColumns columns_;
   const Indices& places_ = columns_.places();
   const Matrix& gram_ = columns_.gram();
@@ -68,9 +67,9 @@ class Coordinates {
   Vector u_;
   Vector force_;
   Vector balanced_;  // the force that each group's penalty balances, as of its last update
-  Vector target_ = Vector(groups_.size());
-  Vector moved_ = Vector(groups_.size());
-  Index support_size_ = 0;
+  Vector target_ = Vector::Zero(part_.groups().size());
+  Vector moved_ = Vector(part_.groups().size());
+  Index support_doubles_ = 0;
   bool has_overflowed_ = false;
 };
 

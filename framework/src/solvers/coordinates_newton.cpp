@@ -38,9 +38,10 @@ bool Coordinates::try_move(const Indices& free, const Vector& move, const Matrix
   Vector to = from + move;
   double rise = 0;
   double size = 0;
+  const Groups moving = groups_.subset(free);
   for (Index k = 0; k < std::ssize(free); ++k) {
-    auto group = groups_.of(to, k);
-    const auto old = groups_.of(from, k);
+    auto group = moving.of(to, k);
+    const auto old = moving.of(from, k);
     if (group.dot(old) <= tuning::negligible * old.squaredNorm()) group.setZero();
     const double before = level * part_.value_at(set_.members()[free[k]], old.data());
     rise += level * part_.value_at(set_.members()[free[k]], group.data()) - before;
@@ -59,16 +60,16 @@ bool Coordinates::try_move(const Indices& free, const Vector& move, const Matrix
 BlockDiagonal Coordinates::penalty_hessian(double level, Indices& free) {
   std::vector<GroupSlopes> slopes;
   for (Index k = 0; k < set_.size(); ++k) {
-    const double* now = &u_[groups_.first(k)];
-    if (groups_.is_zero(now) || steps_[k] == 0) continue;
-    target_ = groups_.of(u_, k) + steps_[k] * groups_.of(balanced_, k);
-    const GroupSlopes found = threshold_slopes(part_, set_.members()[k], target_, now, steps_[k] * level, moved_);
+    if (groups_.is_zero(u_, k) || steps_[k] == 0) continue;
+    target_.head(groups_.size(k)) = groups_.of(u_, k) + steps_[k] * groups_.of(balanced_, k);
+    const GroupSlopes found =
+        threshold_slopes(part_, set_.members()[k], target_, groups_.of(u_, k), steps_[k] * level, moved_);
     if (!(found.along > tuning::difference_step)) continue;
     free.push_back(k);
     slopes.push_back(found);
   }
   // A threshold with step s and slope J comes from a second derivative (1/J − 1)/s.
-  BlockDiagonal hessian(groups_.subset(std::ssize(free)));
+  BlockDiagonal hessian(groups_.subset(free));
   for (Index i = 0; i < std::ssize(free); ++i) {
     const double step = steps_[free[i]];
     hessian.add(i, &u_[groups_.first(free[i])], (1 / slopes[i].along - 1) / step, (1 / slopes[i].across - 1) / step);
@@ -95,7 +96,7 @@ void Coordinates::newton_step(double level) {
   double to_first_zero = 1;
   for (Index i = 0; i < std::ssize(free); ++i) {
     const auto group = groups_.of(u_, free[i]);
-    const double inwards = -group.dot(groups_.of(move, i));
+    const double inwards = -group.dot(of_penalty.groups().of(move, i));
     if (inwards > 0) to_first_zero = std::min(to_first_zero, group.squaredNorm() / inwards);
   }
   if (to_first_zero < 1) {

@@ -21,21 +21,21 @@ void add_clipping(const Part& part, const Vector& x, const Vector& t, double ste
       sum.add(j, group, free, free);
       continue;
     }
-    sum.add(j, group, 0, step * groups.norm(&t[groups.first(j)]) / groups.norm(group));
-    groups.of(together, j) = groups.of(x, j) / groups.norm(group);
+    sum.add(j, group, 0, step * groups.norm(t, j) / groups.norm(x, j));
+    groups.of(together, j) = groups.of(x, j) / groups.norm(x, j);
   }
   sum.rank_ones.emplace_back(std::sqrt(free) * together.normalized());
 }
 
 }  // namespace
 
-GroupSlopes threshold_slopes(const Part& part, Index j, Vector& x, const double* t, double step, Vector& scratch) {
-  const Groups& groups = part.groups();
-  const double shown = groups.radial(x.data());
+GroupSlopes threshold_slopes(const Part& part, Index j, Vector& x, const View& t, double step, Vector& scratch) {
+  const Groups group = part.groups().only(j);
+  const double shown = group.radial(x, 0);
   if (shown == 0) return {};
   x *= 1 + tuning::difference_step;
   part.threshold_at(j, x.data(), step, scratch.data());
-  return by_difference(shown, groups.radial(t), groups.radial(scratch.data()));
+  return by_difference(shown, group.radial(t, 0), group.radial(scratch, 0));
 }
 
 void add_jacobian(const Context& context, const Part& part, const Vector& x, const Vector& t, double step,
@@ -46,11 +46,9 @@ void add_jacobian(const Context& context, const Part& part, const Vector& x, con
   Vector nudged_t;
   part.threshold(context, x * (1 + tuning::difference_step), step, nudged_t);
   for (const Index j : groups.support(t)) {
-    const Index first = groups.first(j);
-    if (groups.is_zero(&x[first])) continue;
-    const GroupSlopes slopes =
-        by_difference(groups.radial(&x[first]), groups.radial(&t[first]), groups.radial(&nudged_t[first]));
-    sum.add(j, &x[first], step * std::clamp(slopes.along, 0.0, 1.0), step * slopes.across);
+    if (groups.is_zero(x, j)) continue;
+    const GroupSlopes slopes = by_difference(groups.radial(x, j), groups.radial(t, j), groups.radial(nudged_t, j));
+    sum.add(j, &x[groups.first(j)], step * std::clamp(slopes.along, 0.0, 1.0), step * slopes.across);
   }
 }
 

@@ -13,8 +13,8 @@ struct GroupSlopes {
   double across = 0;
 };
 
-/// Of group j, where t is the threshold of x and is not zero. It spoils `x` and `scratch`, which have the group's size.
-GroupSlopes threshold_slopes(const Part& part, Index j, Vector& x, const double* t, double step, Vector& scratch);
+/// Of group j, where t is the threshold of x and is not zero. It spoils `x` and `scratch`, which have room for it.
+GroupSlopes threshold_slopes(const Part& part, Index j, Vector& x, const View& t, double step, Vector& scratch);
 
 /// Whether add_jacobian serves this convex part.
 inline bool has_jacobian(const Part& part) { return part.separable() || part.has_ties(); }

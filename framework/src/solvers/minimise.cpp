@@ -14,7 +14,7 @@ namespace {
 /// case, and its Gram matrix gives the norm cheaply.
 void prepare_norms(const Context& context, const Problem& problem) {
   const LinearMap& B = problem.B();
-  if (problem.variance() > 0.0 && !B.offers().shifted && B.rows() <= B.cols() &&
+  if (problem.variance() > 0.0 && !B.offers().shifted && B.diagonal_gram() == nullptr && B.rows() <= B.cols() &&
       Coordinates::setup_work(context, problem) < tuning::likely_factor_passes * problem.T().work())
     B.outer_gram(context);
   for (const LinearMap* map : problem.maps()) map->norm(context);

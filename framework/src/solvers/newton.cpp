@@ -97,10 +97,9 @@ class Newton : public Solver {
     surrogate_.take(context_, u, point.u, u.value(context_, point.u), u.of(point.z), step);
     point.u = surrogate_.next;
     for (Index j = 0; j < groups.count(); ++j) {
-      const double size = groups.norm(&point.u[groups.first(j)]);
+      const double size = groups.norm(point.u, j);
       auto sides = tangent_slopes_->col(j);
-      sides.setConstant(size == 0 ? infinity
-                                  : std::max(groups.norm(&surrogate_.target[groups.first(j)]) - size, 0.0) / step);
+      sides.setConstant(size == 0 ? infinity : std::max(groups.norm(surrogate_.target, j) - size, 0.0) / step);
       if (!u.penalty().symmetric()) sides[point.u[j] < 0 ? 1 : 0] = infinity;
     }
   }
@@ -126,7 +125,8 @@ class Newton : public Solver {
   Components jacobian() const {
     Components sum;
     for (const PartState& each : blocks_) {
-      if (sum.empty() || !problem_.shares_operator())
+      if (sum.empty() || !problem_.shares_operator() ||
+          (each.part->groups() != problem_.u.groups() && !each.part->quadratic()))
         sum.push_back({&each.part->map(), BlockDiagonal(each.part->groups())});
       add_jacobian(context_, *each.part, each.target, each.value, each.ratio * sigma_, sum.back().W);
     }

@@ -92,13 +92,15 @@ class SparseWorkingSet : public Solver {
 
   void admit(const Indices& groups) {
     // An operator hands its columns over dense, which must not cost more than FISTA would.
-    const auto count = static_cast<double>(groups_.first(set_.size() + std::ssize(groups)));
+    const auto count = static_cast<double>(set_.groups().doubles() + groups_.subset(groups).doubles());
     stalled_ = stalled_ || count * T_.column_work() > tuning::sparse_reading_passes * T_.work();
     const std::size_t batch = column_batch(T_.rows() * groups_.size());
     for (std::size_t first = 0; first < groups.size() && !stalled_; first += batch) {
       const auto some = std::span(groups).subspan(first, std::min(batch, groups.size() - first));
       const Matrix columns = T_.columns(context_, groups_.places(some));
-      for (Index k = 0; k < std::ssize(some); ++k) compress(columns.middleCols(groups_.first(k), groups_.size()));
+      groups_.subset(some).for_each(0, std::ssize(some), [&](Index /*k*/, Index place, Index size) {
+        compress(columns.middleCols(place, size));
+      });
       set_.add(some);
       // Centring, for one, makes the columns dense.
       const auto room = static_cast<double>(T_.rows() * (std::ssize(starts_) + tuning::spare_dense_columns));
@@ -120,16 +122,18 @@ class SparseWorkingSet : public Solver {
     for (Index member = 0; member < set_.size(); ++member) {
       const Index j = set_.members()[member];
       double* now = &u[groups_.first(j)];
+      const Index size = groups_.size(j);
+      const Index first = set_.groups().first(member);
       const double step = curvatures_[member] > tiny ? bound_ / curvatures_[member] : 0;
-      for (Index i = 0, column = groups_.first(member); i < x.size(); ++i, ++column) {
+      for (Index i = 0, column = first; i < size; ++i, ++column) {
         double force = 0;
         for (Index k = starts_[column]; k < starts_[column + 1]; ++k) force += values_[k] * theta[rows_[k]];
         x[i] = step > 0 ? now[i] + step * force : 0;
       }
       problem_.u.threshold_at(j, x.data(), step > 0 ? step * continuation_.level() : 1, t.data());
-      for (Index i = 0; i < x.size(); ++i) {
+      for (Index i = 0; i < size; ++i) {
         const double move = (t[i] - std::exchange(now[i], t[i])) / bound_;
-        add_column(groups_.first(member) + i, -move, theta);
+        add_column(first + i, -move, theta);
         moved += curvatures_[member] * square(move);
       }
     }

@@ -1,0 +1,21 @@
+/// Data of several columns, each of which is a problem of its own.
+#pragma once
+
+#include "model/formulation.hpp"
+
+namespace unmix::internal {
+
+/// 1 if they are joint.
+Index separate_columns(const Operator& T, const Array& y, const Model& model);
+
+/// Calls task(a fork of the context, the formulation of column k, k) for every column. Those that lack the same
+/// measurements share one set-up, and take their products with a dense T together.
+void for_each_column(const Context& context, const Operator& T, const Array& y, const Model& model,
+                     const Selection& selection,
+                     const std::function<void(const Context&, const Formulation&, Index)>& task);
+
+/// The total J, and the worst verdict.
+Evaluation summed_up(const std::vector<Evaluation>& columns);
+Solution summed_up(const std::vector<Solution>& columns);
+
+}  // namespace unmix::internal
