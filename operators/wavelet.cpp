@@ -105,9 +105,46 @@ class Wavelet : public operators::Orthonormal {
     const Index cols = shape_.back() >> level;
     const Index rows = shape_.size() == 2 ? shape_.front() >> level : 1;
     unmix::with_wide_vectors([&] {
-      for (Index row = 0; row < rows; ++row) filter<Analyse>(values + row * shape_.back(), cols, 1, 1);
+      for (Index row = 0; row < rows; ++row) filter_line<Analyse>(values + row * shape_.back(), cols);
       if (shape_.size() == 2) filter<Analyse>(values, rows, shape_.back(), cols);
     });
+  }
+
+  /// Along neighbours. With the even and the odd ones apart, and wrapped round, each tap is a loop over neighbours too.
+  template <bool Analyse>
+  void filter_line(double* values, Index length) {
+    const Index taps = std::ssize(low_);
+    const Index half = length / 2;
+    const Index padded = half + taps / 2;
+    const auto for_phases = [&](const auto& body) {
+      Index at = (1 - taps / 2) % length;
+      if (at < 0) at += length;
+      for (Index k = 0; k < 2 * padded; ++k, at = at + 1 == length ? 0 : at + 1)
+        body(phases_[k % 2 * padded + k / 2], values[at]);
+    };
+    phases_.assign(2 * padded, 0.0);
+    if constexpr (Analyse) {
+      for_phases([](double& phase, double value) { phase = value; });
+      std::fill_n(values, length, 0.0);
+    }
+    for (Index k = 0; k < taps; ++k) {
+      double* phase = &phases_[k % 2 * padded + k / 2];
+      const double low = low_[k];
+      const double high = high_[k];
+#pragma omp simd
+      for (Index i = 0; i < half; ++i) {
+        if constexpr (Analyse) {
+          values[i] += low * phase[i];
+          values[half + i] += high * phase[i];
+        } else {
+          phase[i] += low * values[i] + high * values[half + i];
+        }
+      }
+    }
+    if constexpr (!Analyse) {
+      std::fill_n(values, length, 0.0);
+      for_phases([](double phase, double& value) { value += phase; });
+    }
   }
 
   /// Along `length` items that lie `stride` apart and hold `width` values each.
@@ -142,6 +179,7 @@ class Wavelet : public operators::Orthonormal {
   std::vector<double> low_;
   std::vector<double> high_;
   std::vector<double> scratch_;
+  std::vector<double> phases_;
 };
 
 }  // namespace

@@ -150,8 +150,6 @@ Model ModelOptions::model(const Sources& sources, const Predictors& A, const std
               .intercept = intercept,
               .standardize = standardize,
               .joint = joint};
-  if (!u_penalty.empty()) model.u_penalty = sources.open_penalty(u_penalty);
-  if (!v_penalty.empty() && !model.one_penalty) model.v_penalty = sources.open_penalty(v_penalty);
   if (B) model.v_operator = B->T;
   if (!basis_of_u().empty()) model.u_basis = sources.open_basis(basis_of_u(), A);
   if (!B && basis_of_u() == basis_of_v()) {
@@ -159,6 +157,9 @@ Model ModelOptions::model(const Sources& sources, const Predictors& A, const std
   } else if (!basis_of_v().empty() && !model.one_penalty) {
     model.v_basis = sources.open_basis(basis_of_v(), B ? *B : A);
   }
+  if (!u_penalty.empty()) model.u_penalty = sources.open_penalty(u_penalty, model.u_basis.value_or(A.T));
+  if (!v_penalty.empty() && !model.one_penalty)
+    model.v_penalty = sources.open_penalty(v_penalty, model.v_basis.value_or(B ? B->T : A.T));
   if (model.one_penalty && !(v_operator + v_basis).empty())
     complain("--v-operator and --v-basis have no effect beside --v-penalty none");
   if (p && !u_penalty.empty()) complain("-p has no effect beside --u-penalty");

@@ -61,6 +61,7 @@ struct Solve {
                                   : in_order_of(read.columns, read.v_columns,
                                                 read_result(start, inputs.replaceable(read.columns.size)), start);
     Options options = solver.checked(read.fold_labels);
+    options.selection.may_choose_p = !model.p;
     options.start_u = saved.u_penalized.size() > 0 ? saved.u_penalized : saved.u;
     options.start_v = saved.u_penalized.size() > 0 ? saved.v_penalized : saved.v;
     ProgressLine line(report.quiet || solver.verbose);
@@ -119,6 +120,11 @@ struct Solve {
     }
     for (const ResultFile& file : files) file.require_fit(shapes[0], shapes[1], shapes[2]);
     const Solution solution = compute(read);
+    const std::optional<Choice>& choice = solution.columns.empty() ? solution.choice : solution.columns[0].choice;
+    if (choice && choice->p) {
+      model.p = choice->p;
+      read.labels.penalties = model.description();
+    }
     for (const ResultFile& file : files) report.save(file.path(), [&] { file.write(to_save(solution, read)); });
     report.write_page([&] { return html_report(solution, read.labels); });
     report.print([&] { return text_report(solution, read.labels); },

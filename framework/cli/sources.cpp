@@ -160,9 +160,8 @@ Operator Sources::open_basis(const std::string& spec, const Predictors& T) const
   return registry.make_operator(read.name, read.arguments);
 }
 
-Penalty Sources::open_penalty(const std::string& spec) const {
-  const Spec read = with_files_read(*this, spec);
-  return registry.make_penalty(read.name, read.arguments);
+Penalty Sources::open_penalty(const std::string& spec, const Operator& of_part) const {
+  return penalty_for_part(registry, with_files_read(*this, spec), of_part.layout().domain_shape);
 }
 
 void Sources::require_named_columns() const {

@@ -43,7 +43,7 @@ struct Sources {
   Predictors open_predictors(const std::string& text, const Names& others = {}, bool is_T = true) const;
   /// A SPEC that is given no shape takes that of T's domain. The rows of a table are matched with T's columns.
   Operator open_basis(const std::string& spec, const Predictors& T) const;
-  Penalty open_penalty(const std::string& spec) const;
+  Penalty open_penalty(const std::string& spec, const Operator& of_part) const;
   /// Throws if the options name a column that none of the tables read so far has.
   void require_named_columns() const;
 

@@ -30,7 +30,7 @@ inline nb::object fields(const std::optional<Choice>& choice) {
   nb::list tried;
   for (const Candidate& at : choice->candidates)
     tried.append(nb::make_tuple(at.alpha, at.beta, at.support_size, at.score));
-  return nb::make_tuple(to_string(choice->rule), choice->explanation, choice->warnings, tried);
+  return nb::make_tuple(to_string(choice->rule), choice->explanation, choice->warnings, tried, choice->p);
 }
 
 inline nb::tuple fields(const Solution& s) {

@@ -73,6 +73,7 @@ struct Settings {
     take("support_size", options.selection.support_size);
     take("folds", options.selection.folds);
     take("fold_labels", options.selection.fold_labels);
+    take("may_choose_p", options.selection.may_choose_p);
     take("seed", options.selection.seed);
     if (name == "log") {
       options.log = [value](const std::string& line) {

@@ -214,6 +214,9 @@ void define(nb::module_& module) {
   module.def("make_penalty", [](const std::string& spec, const nb::dict& given) {
     return loaded().make_penalty(spec, arguments_in(given));
   });
+  module.def("make_penalty_for", [](const std::string& text, const Operator& of_part) {
+    return internal::penalty_for_part(loaded(), internal::parse_spec(text), of_part.layout().domain_shape);
+  });
   module.def("matrix_operator", [](nb::handle matrix) { return matrix_operator(to_unmix(matrix)); });
   module.def("callable_operator", callable_operator);
   module.def("class_penalty", class_penalty);

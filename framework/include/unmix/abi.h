@@ -154,6 +154,28 @@ typedef struct unmix_jump {
   double (*least_nonzero)(const void* self, double weight);
 } unmix_jump;
 
+/* R(x) = the sum over groups of the Euclidean norm of (Dx)_g, for a linear D. Total variation is one. The host then
+ * solves with D in place of the threshold, proves a minimum with no conjugate, and lifts R to complex values. D gives
+ * group_size planes of `groups` values, so component k of group g is d[k * groups + g]. */
+#define UNMIX_ANALYSIS "analysis/1"
+typedef struct unmix_analysis_layout {
+  int64_t entries; /* of x */
+  int64_t groups;
+  int64_t group_size;
+  int64_t nullity;              /* the dimension of D's null space */
+  double norm;                  /* at least |D|, and above 0 */
+  int32_t has_direct_threshold; /* whether threshold is exact and as quick as a few products, so the host may use it */
+} unmix_analysis_layout;
+typedef struct unmix_analysis {
+  void (*layout)(const void* self, unmix_analysis_layout* layout);
+  unmix_status (*apply)(const void* self, const double* x, double* d, unmix_call* call);
+  unmix_status (*adjoint)(const void* self, const double* d, double* x, unmix_call* call);
+  /* A d for which D'd is z less its part in the null space. The shorter d is, the sooner a minimum is proved. */
+  unmix_status (*invert)(const void* self, const double* z, double* d, unmix_call* call);
+  /* Vectors 0 ... nullity - 1 span the null space. */
+  unmix_status (*null_vector)(const void* self, int64_t index, double* x, unmix_call* call);
+} unmix_analysis;
+
 /* ---- Operators: one caller at a time, unless UNMIX_THREAD_SAFE ----
  * T is linear over the reals, and its adjoint is for the real inner product. Outputs are overwritten whole. */
 

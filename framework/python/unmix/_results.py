@@ -62,6 +62,7 @@ class Selection:
     explanation: str
     warnings: list[str]
     candidates: list[Candidate]
+    p: float | None = None  # if it was chosen
 
     def __repr__(self) -> str:
         return " ".join([f"{self.rule}: {self.explanation}", *self.warnings])
@@ -178,7 +179,9 @@ def evaluation_fields(fields: tuple[Any, ...]) -> list[Any]:
 
 
 def make_fit(fields: tuple[Any, ...]) -> Fit:
-    chosen = fields[1] and Selection(fields[1][0], fields[1][1], fields[1][2], [Candidate(*at) for at in fields[1][3]])
+    chosen = fields[1] and Selection(
+        fields[1][0], fields[1][1], fields[1][2], [Candidate(*at) for at in fields[1][3]], fields[1][4]
+    )
     values: list[Any] = [*evaluation_fields(fields[0]), chosen, *fields[2:-5]]
     route, u_fit, v_fit, residual, columns = fields[-5:]
     fit = Fit(*values, route=[RouteStep(*step) for step in route], u_fit=u_fit, v_fit=v_fit, residual=residual)

@@ -103,6 +103,9 @@ def _inputs(T: Any, y: Any, given: Any, allowed: frozenset[str], **settings: Any
     # One basis for both keeps one operator for both.
     is_shared = B is None and (v_basis is u_basis or (isinstance(v_basis, str) and v_basis == str(u_basis)))
     settings["v_basis"] = settings["u_basis"] if is_shared else _basis(v_basis, B_handle or handle, v_names)
+    for part, own in (("u", handle), ("v", B_handle or handle)):
+        if isinstance(spec := settings.get(f"{part}_penalty"), str):  # it may take its shape from its part
+            settings[f"{part}_penalty"] = _core.make_penalty_for(spec, settings[f"{part}_basis"] or own)
     return _Inputs(handle, rows.y, settings, columns, v_columns, rows.left_out)
 
 
@@ -123,7 +126,7 @@ def _settings(columns: Any, v_columns: Any, given: Any, settings: dict[str, Any]
         if name == "v_penalty" and isinstance(value, str) and value == "none":
             settings["one_penalty"] = True
         elif name in ("u_penalty", "v_penalty"):
-            settings[name] = penalty_handle(value)
+            settings[name] = value if isinstance(value, str) else penalty_handle(value)
             if not isinstance(value, str | Penalty):
                 settings.setdefault("threads", 1)  # more would only queue for the GIL
         elif name in ("u_weights", "groups"):
@@ -173,6 +176,7 @@ def solve(
     Solver: method="auto", tol=1e-6, max_iter=10000, time_limit, start, threads, verbose, inner=(20, 20), step.
     """
     given = _inputs(T, y, keywords, SolveKeywords.__optional_keys__, alpha=alpha, beta=beta)
+    given.settings["may_choose_p"] = "p" not in given.settings
     report = None if callback is None else lambda *now: callback(Progress(*now))
     fit = make_fit(_core.solve(given.T, given.y, given.settings, report))
     fit.left_out = given.left_out

@@ -1,7 +1,7 @@
 #include "api/columns.hpp"
 #include "api/engine.hpp"
 #include "core/arrays.hpp"
-#include "select/choose.hpp"
+#include "select/held_out.hpp"
 #include "solvers/minimise.hpp"
 
 namespace unmix {
@@ -23,7 +23,7 @@ void refit(const Context& context, const Formulation& formulation, const Problem
   solution.message = "the refit " + summary.message;
 }
 
-Solution solve_posed(const Context& context, const Formulation& formulation, const Options& options) {
+Solution solve_as_posed(const Context& context, const Formulation& formulation, const Options& options) {
   const Model& model = formulation.model();
   check_selection(options.selection, formulation);
   Point point = formulation.point_from(options.start_u, options.start_v);
@@ -43,6 +43,22 @@ Solution solve_posed(const Context& context, const Formulation& formulation, con
   solution.left_out = formulation.missing();
   formulation.name_columns(solution.certificate.fbi);
   solution.seconds = context.seconds();
+  return solution;
+}
+
+/// ℓ1 shrinks the many middling coefficients of a picture, where a smaller p keeps or drops each, and does worse.
+Solution solve_posed(const Context& context, const Formulation& formulation, const Options& options) {
+  const Model& model = formulation.model();
+  const Selection& selection = options.selection;
+  const bool is_free = selection.may_choose_p && !model.u_penalty && !model.alpha && !selection.support_size &&
+                       selection.rule != Rule::evidence;
+  if (!is_free || !is_compressible(context.unlimited(), formulation))
+    return solve_as_posed(context, formulation, options);
+  Solution solution = solve_as_posed(context, formulation.with_power(1), options);
+  if (solution.choice) {
+    solution.choice->p = 1;
+    solution.choice->explanation += " No p was given, and p = 1 suits a picture.";
+  }
   return solution;
 }
 

@@ -61,6 +61,8 @@ class Sweeper {
     search_.prepare();
     if (problem_.has_two_sparse_parts(context_)) {
       if (betas_.empty()) betas_ = search_.sparse_betas();
+    } else if (const std::optional<FormSpectrum>& form = search_.form()) {
+      if (betas_.empty()) betas_ = form->betas();
     } else if (problem_.v && !problem_.v->quadratic()) {
       follow_stand_in();
     }

@@ -21,14 +21,21 @@ double sharper_lower_bound(const Context& context, const Problem& problem, Point
     return static_cast<double>(context.work().products - start) < budget;
   };
   Driver(context, problem, tuning::verify_iterations, false, affordable).run(method, point, sharper);
+  if (!problem.has_duality_gap()) return -infinity;
   return point.objective - duality_gap(context, problem, point, sharper, true);
 }
 
 Finding examine(const Context& context, const Problem& problem, const Point& point, double tol) {
-  const double budget = std::max(tuning::verify_work / problem.T().work(), tuning::verify_budget);
+  const double budget = std::max(tuning::verify_work / problem.T().work(), tuning::verify_budget) *
+                        (problem.has_iterative_threshold() ? tuning::verify_dual_budget : 1);
   check_adjoints(context, problem);
   for (const LinearMap* map : problem.maps()) map->norm(context);
   check_rules(context, problem, point);
+  if (problem.has_iterative_threshold()) {
+    // A point comes without its dual, which a solve from there finds.
+    const double bound = sharper_lower_bound(context, problem, point, tol, budget);
+    return certify(context, problem, point, tol, budget, bound);
+  }
   Finding finding = certify(context, problem, point, tol, budget);
   const Certificate& found = finding.certificate;
   // Past a null space there is no bound at all until the point is nearly exact, so a short step must also do.

@@ -25,16 +25,19 @@ class Judge {
 
   Finding judge(double lower_bound) {
     check_structure(context_, problem_, point_);
-    if (budget_ > 0) check_columns(context_, problem_.A(), problem_.A().domain().support(point_.u));
+    if (budget_ > 0 && !problem_.u.has_iterative_threshold())
+      check_columns(context_, problem_.A(), problem_.A().domain().support(point_.u));
     if (!problem_.has_duality_gap()) check_operator();
     const FixedPoint fixed = FixedPointTest()(context_, problem_, point_);
     certificate_.step = problem_.A().checking_step(context_);
-    certificate_.fixed_point_residual = fixed.residual;
+    if (!problem_.has_iterative_threshold()) certificate_.fixed_point_residual = fixed.residual;
     certificate_.stationarity = fixed.stationarity;
     if (!std::isfinite(point_.objective)) {
       rule(Verdict::not_stationary, "J is infinite: the point breaks a penalty's constraint.");
     } else if (problem_.has_duality_gap()) {
       judge_by_gap(lower_bound);
+    } else if (problem_.has_iterative_threshold()) {
+      judge_by_steps(fixed.error());
     } else {
       for_each_part(check_derivatives);
       judge_locally();
@@ -79,11 +82,16 @@ class Judge {
     }
     // Forces that balance so well leave a true gap far under any tolerance, unless the problem is very ill conditioned.
     const bool is_balanced =
-        certificate_.stationarity <= square(tol_) && certificate_.fixed_point_residual <= square(tol_);
+        certificate_.stationarity <= square(tol_) && certificate_.fixed_point_residual.value_or(1) <= square(tol_);
     rule(Verdict::not_stationary, fmt::format("J may be as much as {:.2g} above its minimum. {}", gap,
                                               is_balanced ? "Yet the forces balance, so either rounding allows no "
                                                             "better bound, or a conjugate is too high; try unmix check."
                                                           : "Solve on from this point, with --start."));
+  }
+
+  void judge_by_steps(double error) {
+    if (error <= tol_) return no_more_than_stationary("beside a sum of norms, only a duality gap can prove one.");
+    rule(Verdict::not_stationary, "A step of one part would still lower J. Solve on from this point, with --start.");
   }
 
   /// Returns the norm of the unbalanced force, in the units of y.
@@ -112,7 +120,7 @@ class Judge {
     }
     if (const std::string reason = obstacle(); !reason.empty()) return no_more_than_stationary(reason);
 
-    Curvature curvature = joint_curvature(context_, problem_, u_, v_model(), budget_);
+    Curvature curvature = joint_curvature(context_, problem_, point_, u_, v_model(), budget_);
     if (curvature.settled && curvature.least < infinity) certificate_.curvature = curvature.least;
     if (curvature.settled && curvature.least > curvature.margin) return judge_minimum(curvature);
     if (locally_convex()) {
@@ -129,7 +137,7 @@ class Judge {
     finding_.lower = descend(context_, problem_, point_, u_, v_model(), curvature);
     if (!finding_.lower && (u_.borderline || v_.borderline)) {
       model(false);
-      curvature = joint_curvature(context_, problem_, u_, v_model(), budget_);
+      curvature = joint_curvature(context_, problem_, point_, u_, v_model(), budget_);
       if (curvature.du.size() > 0) finding_.lower = descend(context_, problem_, point_, u_, v_model(), curvature);
     }
     if (!finding_.lower) return no_more_than_stationary("the curvature may be negative, yet no lower point was found.");
@@ -146,7 +154,7 @@ class Judge {
     };
     if (!problem_.u.has_derivatives()) return lacks(problem_.u);
     if (problem_.v && !problem_.v->convex()) return "the test of curvature needs a convex penalty on v.";
-    if (problem_.v && !v_.known) return lacks(*problem_.v);
+    if (problem_.v && !v_.known && !problem_.has_form_on_v()) return lacks(*problem_.v);
     return budget_ > 0 ? "" : "the run was stopped before the curvature was tested. Try unmix verify.";
   }
 
@@ -216,6 +224,7 @@ Finding certify(const Context& context, const Problem& problem, const Point& poi
 
 void add_fbi(const Context& context, const Problem& problem, const Point& point, double budget,
              Certificate& certificate) {
+  if (problem.u.has_iterative_threshold()) return;  // such a u has no support to speak of
   certificate.fbi = examine_columns(context, problem.A(), problem.A().domain().support(point.u),
                                     budget * problem.T().work() / problem.A().work());
 }

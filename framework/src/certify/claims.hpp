@@ -8,7 +8,7 @@ namespace unmix::internal {
 
 [[noreturn]] void blame(std::string_view capability, const std::string& plugin, const std::string& evidence);
 
-/// `separable` and `quadratic`, on which J itself and the elimination of v rest.
+/// `separable`, `quadratic` and `analysis`, on which J itself and the methods rest.
 void check_structure(const Context& context, const Problem& problem, const Point& point);
 
 /// Fenchel and Young's inequality: no t may have 2c⟨z, t⟩ − h(t) over the `claimed` h*(2cz) by more than is `allowed`.

@@ -10,15 +10,21 @@ struct Unsettled {};
 
 class Hessian {
  public:
-  Hessian(const Context& context, const Problem& problem, const LocalModel& u, const LocalModel* v, double budget)
+  Hessian(const Context& context, const Problem& problem, const Point& point, const LocalModel& u, const LocalModel* v,
+          double budget)
       : context_(context),
         problem_(problem),
+        point_(point),
         u_scale_(1 / problem.A().checking_step(context)),
         v_scale_(1 / problem.B().checking_step(context)),
         budget_(budget),
         of_penalty_(on_free_groups(u)),
         W_(problem.B().domain(), problem.variance().value_or(0)),
         whole_(Vector::Zero(problem.A().cols())) {
+    if (problem.has_form_on_v()) {
+      K_ = form_ = problem.form(context);
+      return;
+    }
     const std::optional<double> uniform = problem.variance();
     if (!uniform && problem.v) invert(*problem.v, *v);
     const double work = uniform ? problem.covariance_work(*uniform) : factor_work(problem.B(), false);
@@ -31,7 +37,7 @@ class Hessian {
   Curvature examine(const LocalModel& u, const LocalModel* v) {
     Curvature result{.settled = true};
     Vector force = u.imbalance(places_);
-    if (v != nullptr) result.excess = settle_v(v->imbalance, force);
+    if (v != nullptr) result.excess = form_ ? settle_form(force) : settle_v(v->imbalance, force);
     if (places_.empty()) return result;
 
     const Spectrum spectrum = least_eigenvalue();
@@ -40,12 +46,12 @@ class Hessian {
     // Solving with K loses digits in proportion to its condition.
     const double condition = std::min(1 + v_scale_ * W_.greatest(), tuning::worst_condition);
     const double largest = std::max(std::abs(spectrum.values.greatest), std::abs(result.least));
-    result.margin =
-        largest * (K_->is_direct() ? chain_rounding * condition : tuning::iterative_margin) + chain_rounding * u_scale_;
+    result.margin = largest * (K_->is_direct() && !form_ ? chain_rounding * condition : tuning::iterative_margin) +
+                    chain_rounding * u_scale_;
     if (result.settled && (result.least < 0 || floored_)) {
       whole_(places_) = spectrum.least_vector();
       result.du = whole_;
-      W_.apply(-resistance(problem_.A(), whole_, problem_.T()).tail(problem_.B().cols()), result.dv);
+      result.dv = following(whole_);
       // The floor gave v more curvature than it has. Taking it off along this direction is right to first order.
       const double lift = floored_ ? floor() * result.dv.squaredNorm() : 0;
       result.least -= lift;
@@ -94,6 +100,22 @@ class Hessian {
     return pulled_;
   }
 
+  /// The move of v that follows one of u.
+  Vector following(const Vector& du) {
+    Vector dv;
+    if (!form_) return W_.apply(-resistance(problem_.A(), du, problem_.T()).tail(problem_.B().cols()), dv), dv;
+    problem_.A().apply(context_, du, image_);
+    return -form_->fit(context_, image_);
+  }
+
+  /// The same as the next, where the penalty on v is a quadratic form.
+  double settle_form(Vector& force) {
+    Point settled{point_.u, problem_.best_v(context_, point_.u), {}, {}};
+    problem_.evaluate(context_, settled);
+    force += (settled.z - point_.z)(places_);
+    return std::max(point_.objective - settled.objective, 0.0);
+  }
+
   /// Lets v give way to its unbalanced force. Returns the fall in J, and updates the force on u.
   double settle_v(const Vector& imbalance, Vector& force) {
     Vector free_move;
@@ -124,6 +146,7 @@ class Hessian {
 
   const Context& context_;
   const Problem& problem_;
+  const Point& point_;
   double u_scale_;  // ‖A‖²
   double v_scale_;  // ‖B‖²
   double budget_;
@@ -131,6 +154,7 @@ class Hessian {
   BlockDiagonal of_penalty_;  // Dᵤ
   BlockDiagonal W_;           // Dᵥ⁻¹
   SharedCovariance K_;
+  std::shared_ptr<const FormCovariance> form_;  // K, if it has no W
   bool floored_ = false;
   Vector whole_;
   Vector image_;
@@ -139,10 +163,10 @@ class Hessian {
 
 }  // namespace
 
-Curvature joint_curvature(const Context& context, const Problem& problem, const LocalModel& u, const LocalModel* v,
-                          double budget) {
+Curvature joint_curvature(const Context& context, const Problem& problem, const Point& point, const LocalModel& u,
+                          const LocalModel* v, double budget) {
   try {
-    return Hessian(context, problem, u, v, budget).examine(u, v);
+    return Hessian(context, problem, point, u, v, budget).examine(u, v);
   } catch (const Unsettled&) {
     return {};
   }

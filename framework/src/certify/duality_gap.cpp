@@ -1,5 +1,6 @@
 #include "certify/duality_gap.hpp"
 
+#include "certify/built_dual.hpp"
 #include "certify/claims.hpp"
 #include "certify/null_space.hpp"
 #include "linalg/krylov.hpp"
@@ -13,6 +14,7 @@ class Gap {
       : context_(context), problem_(problem), point_(point), tol_(tol), is_for_verdict_(is_for_verdict) {}
 
   double least() const {
+    if (needs_built_dual(problem_)) return at_built_dual();
     const double c = dual_factor(point_.z);
     double gap = c == 0 ? with_free_entries() : along_residual(c);
     // At the very edge of a conjugate's domain, rounding may fall on the wrong side.
@@ -26,12 +28,20 @@ class Gap {
   }
 
  private:
+  /// That dual point does not heed the entries of the other part that allow no force.
+  double at_built_dual() const {
+    const double gap = gap_at_built_dual(context_, problem_, point_, tol_, is_for_verdict_);
+    if (gap < point_.objective / 2 || problem_.has_iterative_threshold()) return std::fmin(gap, along_residual(0));
+    return std::fmin(std::fmin(gap, along_residual(0)), gap_past_null_space(context_, problem_, point_, tol_));
+  }
+
   /// The gap at a dual point whose force is cz, less its squared distance from θ. Since y = θ + Au + Bv, nothing of the
   /// size of ‖y‖² is left to cancel.
   double of_penalties(const Vector& z, double c) const {
     const double allowed = tuning::conjugate_share * tol_ * std::abs(point_.objective) + problem_.objective_floor();
     return (point_.objective - point_.theta.squaredNorm()) +
            problem_.sum_over_parts(point_, [&](const Part& part, const Vector& x) {
+             if (c == 0 && part.has_iterative_threshold()) return 0.0;
              const double claimed = part.conjugate(context_, part.of(z), c);
              if (is_for_verdict_ && part.weight() > 0 && claimed < infinity)
                check_conjugate(context_, part, x, part.of(z), c, claimed, allowed);

@@ -13,22 +13,27 @@ struct FixedPoint {
   double error() const { return std::max(residual, stationarity); }
 };
 
-/// Moves and forces are summed in the units of y. It keeps its vectors from one use to the next.
+/// Moves and forces are summed in the units of y. A part whose threshold iterates counts by the share of J that its
+/// step could save. It keeps its vectors from one use to the next.
 class FixedPointTest {
  public:
   FixedPoint operator()(const Context& context, const Problem& problem, const Point& point) {
     double moved = 0;
     double size = 0;
     double reached = 0;
+    double shortfall = 0;
     problem.for_each_part(point, [&](const Part& part, const Vector& x) {
+      if (part.has_iterative_threshold()) return void(shortfall += part.shortfall(context, x, part.of(point.z)).sum());
       const double step = part.map().checking_step(context);
       step_.take(context, part, x, part.value(context, x), part.of(point.z), step);
       moved += step_.moved / step;
       size += squared_norm(context, x) / step;
       reached += squared_norm(context, step_.next) / step;
     });
-    if (moved == 0) return {};
-    return {std::sqrt(moved / std::max(reached, size)), relative_imbalance(context, problem, point, std::sqrt(moved))};
+    shortfall = shortfall > problem.objective_floor() ? shortfall / std::abs(point.objective) : 0;
+    if (moved == 0) return {0, shortfall};
+    return {std::sqrt(moved / std::max(reached, size)),
+            std::max(relative_imbalance(context, problem, point, std::sqrt(moved)), shortfall)};
   }
 
   /// An unbalanced force as a share of z, less what rounding explains.

@@ -1,6 +1,7 @@
 #include <fmt/format.h>
 
 #include "certify/claims.hpp"
+#include "core/random.hpp"
 
 namespace unmix::internal {
 namespace {
@@ -44,6 +45,28 @@ void check_quadratic(const Context& context, const Part& part, const Vector& x) 
       !(std::abs(value - claimed) <= tuning::claim_slack * std::abs(value)))
     blame("quadratic", part.penalty().name(),
           fmt::format("the term is {:.6g} here, but its coefficient gives {:.6g}", value, claimed));
+}
+
+/// At the point, and at a random one, where no difference is zero.
+void check_analysis(const Context& context, const Part& part, const Vector& x) {
+  const AnalysisOperator* D = part.analysis();
+  if (D == nullptr) return;
+  const Vector drawn = Random(1).normal(std::min(x.size(), tuning::random_period));
+  const Vector other = Vector::NullaryExpr(x.size(), [&](Index i) { return drawn[i % drawn.size()]; });
+  Vector d;
+  for (const Vector* at : {&x, &other}) {
+    D->apply(context, *at, d);
+    const double claimed = part.weight() * D->sum_of_norms(context, d) + part.epsilon() * at->squaredNorm();
+    const double blur = chain_rounding * part.weight() * D->sizes().norm * at->lpNorm<1>();
+    if (const double value = part.value(context, *at);
+        !(std::abs(value - claimed) <= tuning::negligible * value + blur))
+      blame("analysis", part.penalty().name(),
+            fmt::format("the term is {:.6g}, but its D gives {:.6g}", value, claimed));
+  }
+  Vector pulled;
+  D->adjoint(context, d, pulled);
+  if (!(std::abs(d.squaredNorm() - pulled.dot(other)) <= tuning::negligible * d.squaredNorm()))
+    blame("analysis", part.penalty().name(), "its adjoint is not that of its D");
 }
 
 /// One entry of a separable term, along its sign or its phase.
@@ -143,11 +166,13 @@ void check_structure(const Context& context, const Problem& problem, const Point
     if (plugin != problem.plugins.end() && plugin++->separable() && part.separable())
       check_separable(plugin[-1], part.groups().count(), largest > 0 ? largest : 1);
     check_quadratic(context, part, x);
+    check_analysis(context, part, x);
   });
 }
 
 void check_conjugate(const Context& context, const Part& part, const Vector& x, const View& z, double c, double claimed,
                      double allowed) {
+  if (part.analysis() != nullptr || part.is_form()) return;  // the plugin has claimed nothing
   const double step = part.map().checking_step(context);
   Vector target;
   Vector t;
@@ -168,6 +193,7 @@ void check_conjugate(const Context& context, const Part& part, const Vector& x, 
 }
 
 void check_convexity(const Context& context, const Part& part, const Vector& x, const View& z) {
+  if (part.analysis() != nullptr) return;  // a sum of norms is convex
   const double step = part.map().checking_step(context);
   const double here = part.value(context, x);
   Vector far;

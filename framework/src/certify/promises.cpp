@@ -34,6 +34,7 @@ void check_jump(const Part& part, const Vector& next, double step) {
 }
 
 void check_rule(const Context& context, const Part& part, const Vector& x, const View& z) {
+  if (part.has_iterative_threshold()) return;
   const double step = part.map().checking_step(context);
   SurrogateStep taken;
   taken.take(context, part, x, part.value(context, x), z, step);

@@ -199,6 +199,21 @@ constexpr Index newton_solve_steps = 300;      ///< of conjugate gradients; any 
 constexpr int line_search_trials = 30;         ///< which shrink a bracket a thousandfold at the least
 constexpr double line_search_margin = 0.2;     ///< of a bracket, so that it shrinks from both ends
 
+// ---- The primal-dual method ----
+constexpr double primal_dual_relaxation = 1.8;  ///< any under 2 converges, and nearly 2 is nearly twice as fast as 1
+constexpr double primal_dual_first_step = 0.2;  ///< times the weight, over a typical difference; balancing corrects it
+constexpr Index primal_dual_least_steps = 20;   ///< in an iteration, so that the driver's tests are a small part
+constexpr Index primal_dual_most_steps = 500;   ///< and so that progress is still shown
+constexpr Index primal_dual_test_share = 8;     ///< of the steps so far; at most that share is then wasted
+constexpr double primal_dual_factor_passes = 2000;  ///< a dearer factor loses to a few conjugate gradients each step
+constexpr double primal_dual_forcing = 0.2;         ///< the error that those leave, which the next step takes up
+constexpr int primal_dual_solve_steps = 20;         ///< of them, at most
+constexpr double balancing_period = 1.3;            ///< steps change ever more rarely, so that the method converges
+constexpr double balancing_change = 2;              ///< at a time, since the measures lag behind a change
+constexpr double imbalance_weight = 0.15;           ///< against misalignment, for both to cost the gap alike
+constexpr double least_damped_step = 8;             ///< over the iterations, in full steps; near critical damping
+constexpr double typical_form_products = 20;        ///< in conjugate gradients that a threshold preconditions
+
 // ---- Certificates ----
 constexpr double quick_work = 1e9;          ///< that any certificate may take: under a second
 constexpr double least_budget = 100;        ///< products, which Lanczos' iteration needs
@@ -206,6 +221,11 @@ constexpr double verify_work = 2e10;        ///< some seconds, since the user ha
 constexpr double verify_budget = 2000;      ///< products, at the least
 constexpr double verify_sharpening = 10;    ///< of a bound under the tolerance, so that it uses little of it
 constexpr Index verify_iterations = 1000;   ///< for that bound; the budget as a rule ends it first
+constexpr double verify_dual_budget = 20;   ///< times as many, where the dual of a sum of norms must be found
+constexpr int dual_rounds = 6;              ///< of mending such a dual; the gap then rests on the solver's
+constexpr double dual_round_gain = 0.8;     ///< a round that leaves more of the gap is the last
+constexpr double absorbing_shift = 1e-3;    ///< of ‖A‖²; θ would move too far for what A sees less well
+constexpr Index absorbing_steps = 10;       ///< of conjugate gradients, which take up what A sees best first
 constexpr double kink_margin = 4;           ///< over the error in a force, before a kink counts as holding
 constexpr double hessian_ceiling = 1e4;     ///< over ‖A‖²; it keeps the digits, and can only lower the curvature
 constexpr double worst_condition = 1e8;     ///< of K, beyond which its errors lie in directions that do not count
@@ -232,6 +252,7 @@ constexpr Index pursuit_period = 4;         ///< trials for each greedy one, whi
 inline constexpr std::array small_eigensystem_work{1000.0, 20.0};  ///< fixed, and for each k³
 
 // ---- Tests of a plugin's claims ----
+constexpr double form_test_scale = 1e9;      ///< each way; a penalty that bends beyond it is quadratic on any data
 constexpr double claim_slack = 1e-5;         ///< no finding, so that a plugin in single precision still serves
 constexpr double adjoint_slack = 1e-6;       ///< the same for two inner products
 constexpr double shifted_slack = 1e-7;       ///< the same for a solve, before its condition
@@ -319,6 +340,23 @@ constexpr Index sweep_betas = 7;                        ///< and up it
 constexpr double sweep_depth = 1e-3;  ///< of a weight under its top, where the support has filled the data
 constexpr int papers_sweeps = 1500;   ///< of the paper's iteration in its study
 constexpr double papers_move = 1e-6;  ///< relative to (u, v), which ends them sooner
+
+// ---- Choosing weights for pictures, and for penalties on differences ----
+constexpr Index least_side = 8;                ///< entries along an axis; a shorter one holds channels, and no picture
+constexpr Index detail_order = 4;              ///< of differences along each axis, which leave little of a picture
+constexpr Index held_out_parts = 10;           ///< a fold then leaves the sampling nearly as dense as it was
+constexpr Index enough_held_out = 2000;        ///< rows; differences between errors are then good to about 1%
+constexpr double dominant_power = 10;          ///< over the median, for a row never to be held out
+constexpr double weight_ratio = 2;             ///< in a step of the search; half of one changes the error by about 1%
+constexpr double quadratic_weight_ratio = 10;  ///< the same for a quadratic
+constexpr int farthest_half_steps = 40;        ///< six decades of a cut, beyond which a solve is lost in its tolerance
+constexpr double least_held_out_gain = 2e-3;   ///< in the error; less is the folds' own tolerance
+constexpr Index held_out_iterations = 30;      ///< for a warm start; its error settles long before its gap
+constexpr double least_residual_share = 0.02;  ///< for v or for the residual, which keeps both weights finite
+constexpr Index trace_doubles = 20000;  ///< in all the probes of a trace, whose error is then under that of the data
+constexpr double form_beta_ratio = 3;   ///< between the nodes for log det K, whose slope is smooth on that scale
+constexpr int most_form_betas = 60;     ///< each way; a million entries and second differences span 50
+constexpr double least_freedom_change = 0.02;  ///< between two nodes, for the null space not to be all that is left
 
 }  // namespace tuning
 }  // namespace unmix::internal

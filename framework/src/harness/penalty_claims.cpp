@@ -197,6 +197,7 @@ void check_claims(PenaltyProbe& probe) {
   capability(UNMIX_QUADRATIC, "quadratic", check_quadratic);
   if (penalty.convex()) capability(UNMIX_CONJUGATE, "conjugate", check_conjugate);
   if (penalty.separable()) capability(UNMIX_DERIVATIVES, "derivatives", check_derivatives);
+  capability(UNMIX_ANALYSIS, "analysis", check_analysis);
   capability(UNMIX_TIES, "ties", check_ties);
   capability(UNMIX_JUMP, "least_nonzero", check_jump_sizes);
 }

@@ -3,6 +3,7 @@
 #include <bit>
 
 #include "harness/breaks.hpp"
+#include "problem/analysis.hpp"
 
 namespace unmix::internal {
 namespace {
@@ -37,6 +38,11 @@ void PenaltyProbe::survey() {
   find_longest();
   measure_value_noise();
   measure_rule_noise();
+}
+
+bool PenaltyProbe::iterates() const {
+  const std::optional<AnalysisOperator> D = AnalysisOperator::of(penalty);
+  return D && D->sizes().has_direct_threshold == 0;
 }
 
 bool PenaltyProbe::takes(Index count) {

@@ -15,6 +15,9 @@ class PenaltyProbe {
   /// Learns which lengths it takes, how long a vector it has time for, and how much noise its answers carry.
   void survey();
 
+  /// Whether it is a sum of norms whose threshold is not direct.
+  bool iterates() const;
+
   /// As Checklist::repeat, with fewer trials if even the shortest vector is long. A finding is told the entry's place.
   void repeat(int trials, const std::function<void(double share)>& body);
 
@@ -102,6 +105,7 @@ void check_rule(PenaltyProbe& probe);
 void check_claims(PenaltyProbe& probe);
 void check_separable(PenaltyProbe& probe);
 void check_conjugate(PenaltyProbe& probe, const unmix_conjugate& table);
+void check_analysis(PenaltyProbe& probe, const unmix_analysis& table);
 void check_derivatives(PenaltyProbe& probe, const unmix_derivatives& table);
 
 }  // namespace unmix::internal

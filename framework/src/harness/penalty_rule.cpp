@@ -247,6 +247,7 @@ void check_rule(PenaltyProbe& probe) {
     check_long_vectors(probe);
   });
   probe.list.run("jumps", [&] {
+    if (probe.iterates()) return;  // a sum of norms has none, and the search takes thousands of thresholds
     probe.repeat(2, [&](double share) { check_seams(probe, rounded(log_between(0.01, 1, share))); });
     probe.repeat(6, [&](double share) { check_breaks(probe, rounded(log_between(0.03, 30, share))); });
     probe.repeat(6, [&](double share) { check_breaks(probe, rounded(log_between(least_served, most_served, share))); });

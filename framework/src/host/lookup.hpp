@@ -29,6 +29,17 @@ inline void supply_shape(const Registry& registry, const Shape& shape, Spec& spe
   }
 }
 
+/// The penalty of a SPEC. A shape that it requires and leaves out is that of its part.
+inline Penalty penalty_for_part(const Registry& registry, Spec spec, const Shape& shape) {
+  const PluginInfo* plugin = find_plugin(registry, spec.name);
+  for (Index k = 0; plugin != nullptr && k < plugin->table->parameter_count; ++k) {
+    const unmix_parameter& parameter = *plugin->table->parameters[k];
+    if (parameter.type == UNMIX_SHAPE && (parameter.flags & UNMIX_REQUIRED) != 0)
+      spec.arguments.emplace(parameter.name, shape);
+  }
+  return registry.make_penalty(spec.name, spec.arguments);
+}
+
 /// The operator of a SPEC. If it cannot be made as it is written, a shape that it leaves out is that of the data. T
 /// must be given a shape that it requires, since it often takes more entries than it gives.
 inline Operator operator_for_data(const Registry& registry, Spec spec, bool is_T,

@@ -43,9 +43,26 @@ const Operator* first_given(const std::optional<Operator>& own, const std::optio
 }
 
 /// Groups reorder the entries of u, and a penalty on v may go by their places.
-bool needs_own_map(const Model& model) {
+bool needs_own_order(const Model& model) {
   return model.v_penalty && model.v_penalty->instance().capability<void>(UNMIX_QUADRATIC) == nullptr &&
          !Grouping(model.groups, model.groups.size()).order().empty();
+}
+
+/// A form or a sum of norms sees the signed parts of complex entries, where any other penalty sees their magnitudes.
+Part part_on_entries(const SharedMap& map, const Penalty& penalty, bool is_form, double weight, double epsilon = 0) {
+  const std::optional<AnalysisOperator> D = AnalysisOperator::of(penalty);
+  if (D && D->sizes().entries != map->layout().cols) {
+    throw InputError(fmt::format("the penalty {} takes {} entries, but its part has the shape {}", penalty.name(),
+                                 D->sizes().entries, describe(map->layout().domain_shape)));
+  }
+  const bool is_lifted = map->layout().complex_domain && (D || (is_form && !penalty.symmetric()));
+  Part part(map, is_lifted ? Groups(map->cols(), 1) : map->domain(),
+            !is_lifted ? penalty
+            : D        ? analysis_on_complex(penalty)
+                       : form_on_complex(penalty),
+            weight, epsilon);
+  part.penalty_is_form = is_form && part.groups().are_scalar();
+  return part;
 }
 
 bool are_the_same(const Operator* a, const Operator* b) {
@@ -59,7 +76,7 @@ std::vector<Formulation::Side> Formulation::sides_of(const Context& context, con
   std::vector<std::pair<const Operator*, const Operator*>> given{{&T, first_given(model.u_basis, model.basis)}};
   const std::pair of_v{model.v_operator ? &*model.v_operator : &T, first_given(model.v_basis, model.basis)};
   const bool is_shared = are_the_same(of_v.first, &T) && are_the_same(of_v.second, given[0].second);
-  if (!model.one_penalty && (!is_shared || needs_own_map(model))) given.emplace_back(of_v);
+  if (!model.one_penalty && (!is_shared || needs_own_order(model))) given.emplace_back(of_v);
   for (const auto& [map, basis] : given)
     complex_data = complex_data || map->layout().complex_range || (basis != nullptr && basis->layout().complex_range);
 
@@ -70,7 +87,7 @@ std::vector<Formulation::Side> Formulation::sides_of(const Context& context, con
     if (basis != nullptr && model.standardize)
       throw InputError("standardize cannot go with a basis, whose coefficients have one scale");
     const SharedMap checked = basis != nullptr ? checked_basis(*own, *basis) : nullptr;
-    sides.push_back({checked, {checked ? product(context, own, checked) : own}});
+    sides.push_back({own, checked, {checked ? product(context, own, checked) : own}});
   }
   return sides;
 }
@@ -84,6 +101,7 @@ Formulation::Formulation(const Context& context, const Operator& T, const Array&
       rows_(data_weights_, sides_[0].map().range(), model.intercept) {
   take_data(y);
   check_size();
+  find_forms();
   put_groups_together();
   if (model.nonnegative && !sides_[0].map().domain().are_scalar())
     throw InputError("nonnegative needs real unknowns, and these are complex");
@@ -105,6 +123,18 @@ void Formulation::take_data(const Array& y) {
     require_in_scale((rows_.groups.spread(data_weights_).array() > 0).select(y_.col(k), 0), "y",
                      1 / tuning::widest_scale);
   }
+}
+
+/// The methods that eliminate a form take v's operator for its own.
+void Formulation::find_forms() {
+  const auto is_form = [&](const std::optional<Penalty>& penalty, const Side& side) {
+    return penalty && is_quadratic_form(*penalty, side.map().layout().cols * y_.cols());
+  };
+  forms_ = {!grouping_.is_given() && is_form(model_.u_penalty, sides_.front()),
+            !model_.one_penalty && is_form(model_.v_penalty, sides_.back())};
+  if (!forms_[1] || sides_.size() > 1) return;
+  sides_.push_back(sides_[0]);
+  sides_[1].shifted.T = reordered(sides_[0].shifted.T, consecutive(sides_[0].map().layout().cols));
 }
 
 void Formulation::put_groups_together() {
@@ -196,6 +226,12 @@ Vector Formulation::data() const {
   return turn_ ? turn_(std::move(all)) : all;
 }
 
+Measured Formulation::measured_signal() const {
+  Vector y(rows_.size());
+  rows_.apply(y_.data(), y.data());
+  return {reweighted(signal_map(), rows_, {}), std::move(y)};
+}
+
 Part Formulation::part_u(const SharedMap& A, const Penalty& plugin) const {
   const Groups groups = grouping_.groups(A->domain().size() * y_.cols());
   Penalty penalty = sides_[0].is_undone ? rescaled(plugin, sides_[0].scales) : plugin;
@@ -209,7 +245,7 @@ Part Formulation::part_u(const SharedMap& A, const Penalty& plugin) const {
   }
   if (weights.size() > 0) penalty = weighted(penalty, std::move(weights));
   if (model_.nonnegative) return {A, A->domain(), nonnegative(penalty, groups), alpha};
-  return {A, groups, penalty, alpha};
+  return groups == A->domain() ? part_on_entries(A, penalty, forms_[0], alpha) : Part(A, groups, penalty, alpha);
 }
 
 void Formulation::pose(const SharedMap& A, const SharedMap& B) {
@@ -218,8 +254,8 @@ void Formulation::pose(const SharedMap& A, const SharedMap& B) {
   std::optional<Part> v;
   if (!model_.one_penalty) {
     const Penalty& plugin = plugins.emplace_back(v_penalty(model_));
-    v.emplace(B, B->domain(), sides_.back().is_undone ? rescaled(plugin, sides_.back().scales) : plugin,
-              checked_weight("beta", model_.beta.value_or(1)), checked_weight("epsilon", model_.epsilon));
+    v = part_on_entries(B, sides_.back().is_undone ? rescaled(plugin, sides_.back().scales) : plugin, forms_[1],
+                        checked_weight("beta", model_.beta.value_or(1)), checked_weight("epsilon", model_.epsilon));
   }
   problem_.emplace(data(), std::move(u), std::move(v));
   if (sides_[0].is_undone) problem_->nearly_free = A->domain().places(nonzeros(1 - sides_[0].scales.array()));
@@ -257,6 +293,13 @@ Formulation Formulation::with_data(const Array& y, const SharedMap& stand_in) co
   other.take_data(y);
   other.pose(stand_in ? stand_in : problem().u.shared_map(),
              stand_in || !problem().v ? stand_in : problem().v->shared_map());
+  return other;
+}
+
+Formulation Formulation::with_power(double p) const {
+  Formulation other = *this;
+  other.model_.p = p;
+  other.pose(problem().u.shared_map(), problem().v.value_or(problem().u).shared_map());
   return other;
 }
 

@@ -7,6 +7,11 @@
 
 namespace unmix::internal {
 
+struct Measured {
+  SharedMap T;
+  Vector y;
+};
+
 class Formulation {
  public:
   /// A weight that the model leaves out is 1 until it is set. If y has several columns, they are joint.
@@ -27,8 +32,16 @@ class Formulation {
   /// Whether a few entries of u each reach one measurement alone, as through the identity.
   bool u_acts_row_by_row(const Context& context) const;
 
+  bool u_has_basis() const { return sides_.front().basis != nullptr; }
+  /// u's operator without its basis, and to all the measurements.
+  const SharedMap& signal_map() const { return sides_.front().of_signal; }
+  /// The same to the measurements that count, with the first column of y there.
+  Measured measured_signal() const;
+
   /// The same model on other weights for the measurements, centred and scaled afresh.
   Formulation with_data_weights(const Context& context, Vector weights) const;
+  /// The same with another p.
+  Formulation with_power(double p) const;
   /// The same model with u held to the support of a point, and unpenalised there.
   Problem restricted(const Problem& solved, const Point& point) const;
 
@@ -53,6 +66,7 @@ class Formulation {
  private:
   /// The operator of one part, or of both. Its map is for one column of data.
   struct Side {
+    SharedMap of_signal;
     SharedMap basis;         // may be null
     Shifted shifted;         // in the basis, in order, and without offsets
     Indices order{};         // of the user's entries; empty if it is theirs
@@ -72,6 +86,7 @@ class Formulation {
   static std::vector<Side> sides_of(const Context& context, const Operator& T, bool complex_data, const Model& model);
   void take_data(const Array& y);
   void check_size() const;
+  void find_forms();
   void put_groups_together();
   void shrink_dominant_columns(const Context& context);
   void equilibrate_v(const Context& context);
@@ -86,6 +101,7 @@ class Formulation {
   Model model_;
   std::vector<Side> sides_;  // the first is u's, and the last is v's
   Grouping grouping_;
+  std::array<bool, 2> forms_{};  // whether each penalty is a quadratic form
   Indices missing_;
   Matrix y_;  // zero where it is missing
   Vector data_weights_;

@@ -215,14 +215,6 @@ struct NonnegativeGroups : Lifted {
   double conjugate_factor(Entries z) const { return of_norms(conjugates->factor, z); }
 };
 
-/// Messages go on naming the penalty that the user chose.
-template <class Struct>
-Penalty under_its_name(Struct lifted) {
-  unmix_plugin plugin = adapters::PluginTable<Struct>::bare();
-  plugin.name = lifted.inner.instance().plugin().name;
-  return Penalty(detail::adopt(plugin, adapters::PluginTable<Struct>::instance(std::move(lifted))));
-}
-
 }  // namespace
 
 Penalty squared_norm_penalty() { return Penalty::from(SquaredNorm()); }

@@ -1,11 +1,18 @@
 /// The penalties that the engine makes itself. One that is made from another keeps what it can of its capabilities.
 #pragma once
 
-#include <unmix/handles.hpp>
-
 #include "core/groups.hpp"
+#include "core/instance.hpp"
 
 namespace unmix::internal {
+
+/// Messages go on naming the penalty that the user chose.
+template <class Struct>
+Penalty under_its_name(Struct lifted) {
+  unmix_plugin plugin = adapters::PluginTable<Struct>::bare();
+  plugin.name = lifted.inner.instance().plugin().name;
+  return Penalty(detail::adopt(plugin, adapters::PluginTable<Struct>::instance(std::move(lifted))));
+}
 
 /// ‖x‖².
 Penalty squared_norm_penalty();

@@ -23,6 +23,7 @@ Part::Part(SharedMap map, Groups groups, Penalty penalty, double weight, double 
 Part Part::with_penalty(Penalty penalty, double weight, double epsilon) const {
   Part other(map_, groups_, std::move(penalty), weight, epsilon);
   other.offset = offset;
+  other.penalty_is_form = penalty_is_form && &other.penalty_.instance() == instance_;
   return other;
 }
 
@@ -34,7 +35,7 @@ std::optional<double> Part::quadratic() const {
 }
 
 bool Part::makes_zeros(const Context& context) const {
-  if (weight() == 0) return false;
+  if (weight() == 0 || analysis_ || penalty_is_form) return false;
   Vector t = Vector::Ones(groups_.size(0));
   const Vector x = tuning::probe_value * Vector::Unit(groups_.size(0), 0);
   if (separable()) threshold_at(0, x.data(), 1 / (tuning::probe_value * weight()), t.data());
@@ -45,12 +46,29 @@ bool Part::makes_zeros(const Context& context) const {
 
 bool Part::has_null_space(const Context& context) const {
   if (separable() || epsilon_ > 0) return false;
+  if (analysis_) return analysis_->sizes().nullity > 0;
   if (!has_null_space_) {
     Vector t;
     threshold(context, Random(1).normal(groups_.doubles()), tuning::null_space_weight / weight(), t);
     has_null_space_ = !(t.norm() < 1 / std::sqrt(tuning::null_space_weight));
   }
   return *has_null_space_;
+}
+
+Vector& Part::dual() const {
+  if (dual_.size() == 0 && analysis_) dual_.setZero(analysis_->rows());
+  return dual_;
+}
+
+Part::Shortfall Part::shortfall(const Context& context, const Vector& x, const View& z) const {
+  if (!analysis_) return {};
+  Vector d;
+  Vector balanced;
+  analysis_->apply(context, x, d);
+  analysis_->adjoint(context, dual(), balanced);
+  const double imbalance = (z - weight() / 2 * balanced - epsilon_ * x).norm();
+  return {weight() * std::max(analysis_->sum_of_norms(context, d) - dot(context, dual(), d), 0.0),
+          map_->checking_step(context) * square(imbalance), imbalance * d.norm() / analysis_->sizes().norm};
 }
 
 Part::Range Part::whole(int threads) const {
@@ -127,6 +145,10 @@ double Part::value(const Context& context, const Vector& x) const {
 }
 
 void Part::threshold(const Context& context, const Vector& x, double step, Vector& t) const {
+  if (analysis_ && has_iterative_threshold()) {
+    const double scale = 1 / (1 + step * epsilon_);
+    return analysis_->threshold(context, scale * x, step * scale * weight(), t, dual());
+  }
   make_room(t, x.size());
   sum_ranges(context, [&](Range range) {
     range_threshold(&x[groups_.first(range.first)], range, step, &t[groups_.first(range.first)]);
@@ -152,7 +174,7 @@ double Part::least_nonzero(double step) const {
 
 double Part::dual_factor(const Context& context, const View& z) const {
   if (epsilon_ > 0) return 1;
-  if (weight() == 0) return z.isZero(0) ? 1 : 0;
+  if (weight() == 0 || conjugate_ == nullptr) return z.isZero(0) ? 1 : 0;
   const Index count = groups_.count();
   double factor = 1;
   for (Index first = 0, most = separable() ? tuning::penalty_block : count; first < count; first += most) {
@@ -192,6 +214,7 @@ double Part::conjugate(const Context& context, const View& z, double c) const {
     threshold(context, target_, step, maximiser_);
     return 2 * c * z.dot(maximiser_) - value(context, maximiser_);
   }
+  if (conjugate_ == nullptr) return c == 0 || z.isZero(0) ? 0 : infinity;  // a form or a sum of norms is least at zero
   return weight() * sum_ranges(context, [&](Range range) {
            const unmix_entries entries = shown(z.data() + groups_.first(range.first), range, 2 * c / weight());
            double sum = 0;

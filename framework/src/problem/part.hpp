@@ -4,6 +4,7 @@
 
 #include "core/instance.hpp"
 #include "operators/linear_map.hpp"
+#include "problem/analysis.hpp"
 
 namespace unmix::internal {
 
@@ -42,6 +43,26 @@ class Part {
   /// Whether it is not separable, and no weight brings every vector to zero. Total variation leaves a constant.
   bool has_null_space(const Context& context) const;
 
+  /// Whether h(x) = xᵀHx for an H that couples entries. It is set by whoever has tested the penalty.
+  bool is_form() const { return penalty_is_form && weight() > 0; }
+
+  /// Null unless R(x) = Σ‖(Dx)_g‖.
+  const AnalysisOperator* analysis() const { return analysis_ && weight() > 0 ? &*analysis_ : nullptr; }
+  /// Such a threshold costs as much as a solve, so only the paper's iteration calls it.
+  bool has_iterative_threshold() const {
+    return analysis() != nullptr && analysis()->sizes().has_direct_threshold == 0;
+  }
+  /// The last p that a method found, with its groups in the unit ball. Any such p gives a true bound.
+  Vector& dual() const;
+  /// Bounds on what a full step of this part could take off J, as that p shows them.
+  struct Shortfall {
+    double misalignment;           ///< weight·(R(x) − ⟨p, Dx⟩)
+    double imbalance;              ///< step·‖z − ½·weight·Dᵀp − εx‖²
+    double first_order_imbalance;  ///< that norm times ‖Dx‖/‖D‖, which is about what it costs a duality gap
+    double sum() const { return misalignment + imbalance; }
+  };
+  Shortfall shortfall(const Context& context, const Vector& x, const View& z) const;
+
   double value(const Context& context, const Vector& x) const;
   /// t = argmin ‖t − x‖² + step·h(t). It resizes t, which must not be x itself.
   void threshold(const Context& context, const Vector& x, double step, Vector& t) const;
@@ -51,7 +72,9 @@ class Part {
   /// The paper's γ at this step, or 0 if the rule gives none.
   double least_nonzero(double step) const;
 
-  bool has_conjugate() const { return convex() && (conjugate_ != nullptr || epsilon_ > 0 || weight() == 0); }
+  bool has_conjugate() const {
+    return convex() && (conjugate_ != nullptr || epsilon_ > 0 || weight() == 0 || analysis_ || penalty_is_form);
+  }
   /// The largest c in [0, 1] for which h*(2cz) is finite.
   double dual_factor(const Context& context, const View& z) const;
   /// The groups that allow no force of z's sign, or of either sign where `x` is not zero.
@@ -68,6 +91,7 @@ class Part {
   std::vector<std::uint8_t> ties(const Vector& x) const;
 
   Index offset = 0;  ///< of its unknowns in the domain of the problem's T
+  bool penalty_is_form = false;
 
  private:
   /// `count` groups from `first` on, with scratch for what is shown of them and for its threshold.
@@ -99,6 +123,8 @@ class Part {
   const unmix_conjugate* conjugate_ = instance_->capability<unmix_conjugate>(UNMIX_CONJUGATE);
   const unmix_derivatives* derivatives_ = instance_->capability<unmix_derivatives>(UNMIX_DERIVATIVES);
   const unmix_ties* ties_ = instance_->capability<unmix_ties>(UNMIX_TIES);
+  std::optional<AnalysisOperator> analysis_ = AnalysisOperator::of(penalty_);
+  mutable Vector dual_;
   mutable std::optional<bool> has_null_space_;
   mutable Vector room_;
   mutable Vector target_;

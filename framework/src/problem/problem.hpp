@@ -3,9 +3,7 @@
 /// Au + Bv is written Tw. Where A = B, T is that map and w = u + v. Otherwise T = [A B], and w is u followed by v.
 #pragma once
 
-#include "core/parallel.hpp"
-#include "linear/covariance.hpp"
-#include "problem/part.hpp"
+#include "problem/quadratic_form.hpp"
 
 namespace unmix::internal {
 
@@ -49,18 +47,31 @@ class Problem {
 
   bool convex() const { return u.convex() && (!v || v->convex()); }
   bool has_duality_gap() const { return u.has_conjugate() && (!v || v->has_conjugate()); }
+  bool has_iterative_threshold() const { return u.has_iterative_threshold() || (v && v->has_iterative_threshold()); }
   /// As for spikes beside sinusoids.
   bool has_two_sparse_parts(const Context& context) const {
     return v && !shares_operator() && u.makes_zeros(context) && v->makes_zeros(context);
   }
   std::optional<double> beta() const { return v ? std::optional(v->weight()) : std::nullopt; }
-  Index support_size(const Point& point) const { return std::ssize(u.groups().support(point.u)); }
+  /// The groups of u, or its entries where the penalty takes complex ones apart.
+  Groups counted() const { return u.groups().are_scalar() ? A().domain() : u.groups(); }
+  Index support_size(const Point& point) const { return std::ssize(counted().support(point.u)); }
 
   /// 1/b where hᵥ(v) = b‖v‖² with b > 0, and 0 with one penalty. Then the best v is Bᵀθ times this.
   std::optional<double> variance() const {
     if (!v) return 0.0;
     const std::optional<double> b = v->quadratic();
     return b && *b > 0 ? std::optional(1 / *b) : std::nullopt;
+  }
+
+  /// Such a v has a map of its own.
+  bool has_form_on_v() const { return v && v->is_form(); }
+  std::shared_ptr<const FormCovariance> form(const Context& context) const {
+    if (v && form_weight_ != v->weight()) {
+      form_ = std::make_shared<FormCovariance>(context, *v);
+      form_weight_ = v->weight();
+    }
+    return form_;
   }
 
   /// K = I + variance·BBᵀ, which is kept for the next caller.
@@ -78,12 +89,19 @@ class Problem {
     return variance == 0 || B().offers().shifted ? 0 : factor_work(B(), true);
   }
 
-  /// The v that is best for this u, where hᵥ is quadratic.
-  Vector best_v(const Context& context, double variance, const Vector& of_u) const {
-    const Covariance& K = *covariance(context, variance);
+  /// Whether hᵥ is b‖v‖², another quadratic form, or absent. The next three are then for the problem's own K.
+  bool eliminates_v() const { return variance() || has_form_on_v(); }
+  SharedCovariance covariance(const Context& context) const {
+    return has_form_on_v() ? form(context) : covariance(context, variance().value_or(0));
+  }
+  double covariance_work() const { return has_form_on_v() ? 0 : covariance_work(variance().value_or(0)); }
+  Vector best_v(const Context& context, const Vector& of_u) const {
     Vector residual;
     A().apply(context, of_u, residual);
     residual = y - residual;
+    if (has_form_on_v()) return form(context)->fit(context, residual);
+    const double variance = this->variance().value_or(0);
+    const Covariance& K = *covariance(context, variance);
     if (const std::optional<Vector> x = K.coefficients(context, residual)) return std::sqrt(variance) * *x;
     K.solve(context, residual);
     Vector best;
@@ -139,6 +157,8 @@ class Problem {
   SharedMap T_;
   mutable SharedCovariance kept_;
   mutable double kept_variance_ = -1;
+  mutable std::shared_ptr<const FormCovariance> form_;
+  mutable double form_weight_ = -1;
 };
 
 }  // namespace unmix::internal

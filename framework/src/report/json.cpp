@@ -96,7 +96,8 @@ Json to_json(const Summary& summary, const Array& u, const Labels& labels) {
   report["selection"] = !choice ? Json()
                                 : Json{{"rule", to_string(choice->rule)},
                                        {"explanation", choice->explanation},
-                                       {"warnings", choice->warnings}};
+                                       {"warnings", choice->warnings},
+                                       {"p", or_null(choice->p)}};
   report["left_out"] = labels.left_out;
   Json& names = report["support_names"] = labels.names.empty() ? Json() : Json::array();
   if (labels.names.empty()) return report;

@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include "select/discrepancy.hpp"
+#include "select/held_out.hpp"
 #include "select/search.hpp"
 
 namespace unmix {
@@ -20,24 +22,21 @@ class Chooser {
         chosen_(chosen),
         choice_(chosen.choice) {}
 
-  void choose() {
+  /// Returns whether β was among the weights that it searched.
+  bool choose() {
     choice_.rule = search_.rule();
-    if (search_.folds() && !model_.alpha && formulation_.u_acts_row_by_row(context_))
-      warn(
-          "Each entry of u reaches one measurement, so u predicts none that is held out, and cross-validation is a "
-          "poor guide to its support. The evidence is a better one.");
     const bool both_sparse = search_.rule() == Rule::evidence && problem_.has_two_sparse_parts(context_);
     beta_is_free_ = both_sparse && !model_.beta;
     Found found = both_sparse                     ? search_.explore_both_parts()
+                  : search_.form()                ? search_with_form()
                   : !problem_.v || is_quadratic() ? search_directly()
                                                   : search_through_stand_in();
-    if (!found.problem) return context_.poll();
+    if (!found.problem) return beta_is_free_;
     chosen_.problem = *found.problem;
     if (found.point.u.size() > 0) chosen_.start = found.point;
     explain(found);
     choice_.candidates = std::move(found.tried);
-    context_.poll();
-    if (selection_.noise) match_noise(*selection_.noise);
+    return beta_is_free_;
   }
 
  private:
@@ -59,6 +58,21 @@ class Chooser {
       }
     }
     return explore(problem_, betas);
+  }
+
+  Found search_with_form() {
+    beta_is_free_ = !model_.beta;
+    const std::optional<FormSpectrum>& form = search_.form();
+    if (model_.beta || !form) return explore(problem_, {model_.beta.value_or(1)});
+    Found coarse = explore(problem_, form->betas());
+    const std::vector<double> near = form->betas_near(coarse.at.beta.value_or(0));
+    if (!coarse.problem || search_.stopped() || near.empty()) return coarse;
+    Found fine = search_.explore(problem_, near, model_.alpha);
+    std::vector<Candidate> tried = std::move(coarse.tried);
+    tried.insert(tried.end(), fine.tried.begin(), fine.tried.end());
+    Found& best = fine.problem && is_better(fine.at, coarse.at, selection_.support_size) ? fine : coarse;
+    best.tried = std::move(tried);
+    return std::move(best);
   }
 
   Found explore(const Problem& problem, const std::vector<double>& betas, std::optional<double> variance = {}) {
@@ -114,50 +128,6 @@ class Chooser {
     }
   }
 
-  /// Scales the free weights together. While β is small that keeps the support, and only the residual changes.
-  void match_noise(double noise) {
-    const Problem base = chosen_.problem;
-    const Point origin = chosen_.start;
-    const auto solve_at = [&](double scale) {
-      Path path(context_, base, base.v ? base.v->weight() * (beta_is_free_ ? scale : 1) : 0, Options().tol);
-      Point start = origin;
-      path.problem().evaluate(context_, start);
-      path.start_from(start);
-      path.solve(base.u.nominal_weight() * (model_.alpha ? 1 : scale));
-      return Chosen{path.problem(), path.point(), {}};
-    };
-    const auto keep = [&](Chosen found) {
-      chosen_.problem = std::move(found.problem);
-      chosen_.start = std::move(found.start);
-    };
-    choice_.rule = Rule::discrepancy;
-    double fits = 0;  // the greatest scale known to meet the noise
-    double fails = selection_.support_size ? 1 : infinity;
-    for (double scale = 1;
-         scale > tuning::noise_scales[0] && scale < tuning::noise_scales[1] && fails > tuning::noise_match * fits;) {
-      Chosen found = solve_at(scale);
-      const double ratio = noise / found.start.theta.norm();
-      (ratio >= 1 ? fits : fails) = scale;
-      const bool too_many = selection_.support_size && base.support_size(found.start) > *selection_.support_size;
-      if (too_many && ratio < 1) break;
-      if (ratio >= 1 && !too_many) keep(std::move(found));
-      if (ratio >= 1 && ratio < tuning::noise_match) break;
-      scale = fits == 0           ? scale / tuning::noise_bracket
-              : fails == infinity ? scale * tuning::noise_bracket
-                                  : std::sqrt(fits * fails);
-    }
-    chosen_.problem.evaluate(context_, chosen_.start);
-    const double residual = chosen_.start.theta.norm();
-    choice_.explanation += fmt::format(" From there the free weights were scaled {} a residual of at most {}.",
-                                       residual > noise ? "in search of" : "to leave", noise);
-    if (residual > noise)
-      warn(fmt::format("No weights were found that leave a residual of {}{}.", noise,
-                       selection_.support_size ? " with so few spikes" : ""));
-    if (fails == infinity)
-      warn(fmt::format("The weights are at the upper edge of their range, and the residual is still only {:.3g}.",
-                       residual));
-  }
-
   const Context& context_;
   const Formulation& formulation_;
   const Model& model_;
@@ -197,7 +167,20 @@ Chosen choose_weights(const Context& context, const Formulation& formulation, co
   Chosen chosen{formulation.problem(), formulation.problem().origin(), {}};
   try {
     check_adjoints(context, chosen.problem);
-    Chooser(context, formulation, selection, chosen).choose();
+    const bool beta_is_free = goes_by_held_out_search(context, formulation, selection)
+                                  ? search_by_held_out(context, formulation, selection, chosen)
+                                  : Chooser(context, formulation, selection, chosen).choose();
+    const bool alpha_is_free = !formulation.model().alpha;
+    if (chosen.choice.rule == Rule::cv && alpha_is_free && formulation.u_acts_row_by_row(context) &&
+        chosen.problem.u.separable()) {
+      chosen.choice.warnings.emplace_back(
+          "Each entry of u reaches one measurement, so u predicts none that is held out, and cross-validation is a "
+          "poor "
+          "guide to its support. The evidence is a better one, where the penalty on v allows it; or give alpha.");
+    }
+    context.poll();
+    if (selection.noise && !chosen.choice.explanation.empty())
+      match_noise(context, selection, alpha_is_free, beta_is_free || !alpha_is_free, chosen);
   } catch (const Stopped&) {
     chosen.choice.warnings.emplace_back("The search was stopped early, so better weights may have been missed.");
   }

@@ -17,18 +17,18 @@ double support_cost(Index size, Index groups) {
 
 }  // namespace
 
-Evidence::Evidence(const Context& context, const Problem& problem, double variance, const GramSpectrum& spectrum,
-                   Index degrees)
+Evidence::Evidence(const Context& context, const Problem& problem, std::optional<double> variance,
+                   double log_determinant, Index degrees)
     : context_(context),
       problem_(problem),
       counts_v_(problem.has_two_sparse_parts(context)),
       map_(counts_v_ ? problem.T() : problem.A()),
-      variance_(counts_v_ ? 0 : variance),
-      K_(problem.covariance(context, variance_)),
+      variance_(counts_v_ ? 0 : variance.value_or(0)),
+      K_(variance ? problem.covariance(context, variance_) : problem.covariance(context)),
       degrees_(degrees),
       columns_(context, map_, K_),
       slots_(map_.cols(), -1),
-      log_determinant_(K_->log_determinant().value_or(spectrum.log_determinant(variance_))) {
+      log_determinant_(K_->log_determinant().value_or(log_determinant)) {
   Vector solved = problem.y;
   K_->solve(context, solved);
   total_ = problem.y.dot(solved);

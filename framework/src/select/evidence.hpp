@@ -12,14 +12,14 @@
 
 #include "linear/whitened_columns.hpp"
 #include "problem/problem.hpp"
-#include "select/gram_spectrum.hpp"
 
 namespace unmix::internal {
 
 class Evidence {
  public:
-  /// `degrees` is m. The context and the problem must outlast it.
-  Evidence(const Context& context, const Problem& problem, double variance, const GramSpectrum& spectrum,
+  /// With no `variance`, K is the problem's own. `log_determinant` stands in if K does not give one. `degrees` is m.
+  /// The context and the problem must outlast it.
+  Evidence(const Context& context, const Problem& problem, std::optional<double> variance, double log_determinant,
            Index degrees);
 
   /// Infinite if the support has as many unknowns as there are data.

@@ -46,21 +46,37 @@ std::vector<double> fold_labels(const Vector& weights, const Selection& selectio
 }  // namespace
 
 Folds::Folds(const Context& context, const Formulation& whole, const Selection& selection)
-    : repeats_(repeats_for(whole.data_weights(), selection)), total_weight_(whole.data_weights().sum()) {
+    : repeats_(repeats_for(whole.data_weights(), selection)) {
   Random random(selection.seed);
   for (Index k = 0; k < repeats_; ++k) add_split(context, whole, fold_labels(whole.data_weights(), selection, random));
+}
+
+Folds::Folds(const Context& context, const Formulation& whole, const std::vector<double>& labels,
+             const Vector& importance)
+    : repeats_(1) {
+  add_split(context, whole, labels);
+  held_out_weight_ = 0;
+  for (Fold& fold : folds_) held_out_weight_ += (fold.held_out.array() *= importance.array()).sum();
+}
+
+double Folds::Fold::error(const Context& context, const Point& point) const {
+  const Indices counted = nonzeros(held_out);  // any other may be too wild to square
+  return training.squared_errors(context, point)(counted).dot(held_out(counted));
 }
 
 void Folds::add_split(const Context& context, const Formulation& whole, const std::vector<double>& labels) {
   const Vector& weights = whole.data_weights();
   std::set<double> distinct;
-  for (const Index i : nonzeros(weights)) distinct.insert(labels[i]);
-  if (distinct.size() < 2) throw InputError("the fold labels are all the same, but there must be at least 2 folds");
+  for (const Index i : nonzeros(weights)) {
+    if (!std::isnan(labels[i])) distinct.insert(labels[i]);
+  }
   for (const double label : distinct) {
     const Vector held_out =
         (Eigen::Map<const Vector>(labels.data(), weights.size()).array() == label).select(weights, 0);
+    if (held_out == weights) throw InputError("the fold labels are all the same, but there must be at least 2 folds");
+    held_out_weight_ += held_out.sum();
     folds_.push_back(
-        {whole.with_data_weights(context, weights - held_out), held_out, 1 - held_out.sum() / total_weight_});
+        {whole.with_data_weights(context, weights - held_out), held_out, 1 - held_out.sum() / weights.sum()});
   }
 }
 
@@ -78,10 +94,9 @@ double Folds::Paths::error(double alpha) {
   for (std::size_t k = 0; k < paths_.size(); ++k) {
     const Fold& fold = folds_.folds_[k];
     paths_[k].solve(fold.share * alpha);
-    const Indices counted = nonzeros(fold.held_out);  // any other may be too wild to square
-    sum += fold.training.squared_errors(context_, paths_[k].point())(counted).dot(fold.held_out(counted));
+    sum += fold.error(context_, paths_[k].point());
   }
-  return sum / (static_cast<double>(folds_.repeats_) * folds_.total_weight_);
+  return sum / folds_.held_out_weight_;
 }
 
 Index Folds::Paths::support_size() const {

@@ -10,8 +10,21 @@ namespace unmix::internal {
 
 class Folds {
  public:
-  Folds(const Context& context, const Formulation& whole, const Selection& selection);
+  struct Fold {
+    /// The weighted sum of the squared errors on what is held out.
+    double error(const Context& context, const Point& point) const;
 
+    Formulation training;
+    Vector held_out;
+    double share;  ///< of the weight that it trains on; α, β and ε shrink with it, as the data term does
+  };
+
+  Folds(const Context& context, const Formulation& whole, const Selection& selection);
+  /// A row whose label is NaN is in no fold. Each row's error counts `importance` times.
+  Folds(const Context& context, const Formulation& whole, const std::vector<double>& labels, const Vector& importance);
+
+  const std::vector<Fold>& each() const { return folds_; }
+  double held_out_weight() const { return held_out_weight_; }
   /// The folds in one split, and the splits.
   Index count() const { return std::ssize(folds_) / repeats_; }
   Index repeats() const { return repeats_; }
@@ -39,17 +52,11 @@ class Folds {
   };
 
  private:
-  struct Fold {
-    Formulation training;
-    Vector held_out;
-    double share;  ///< of the weight that it trains on; α, β and ε shrink with it, as the data term does
-  };
-
   void add_split(const Context& context, const Formulation& whole, const std::vector<double>& labels);
 
   std::vector<Fold> folds_;
   Index repeats_;
-  double total_weight_;
+  double held_out_weight_ = 0;
 };
 
 }  // namespace unmix::internal

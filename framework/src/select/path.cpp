@@ -51,10 +51,10 @@ void Path::set_alpha(double alpha) {
   point_.objective = point_.theta.squaredNorm() + problem_.penalties(context_, point_);
 }
 
-void Path::solve(double alpha, std::optional<double> beta) {
+void Path::solve(double alpha, std::optional<double> beta, Index iterations) {
   if (beta && problem_.v) problem_.v->set_weight(*beta);
   set_alpha(alpha);
-  Driver(context_, problem_, tuning::path_iterations).run(method_, point_, tol_);
+  Driver(context_, problem_, iterations).run(method_, point_, tol_);
 }
 
 void Path::solve_as_the_paper_does(double alpha) {
@@ -86,7 +86,8 @@ Summary Path::certify(double alpha, const Options& options) {
 double Path::step_along(const Vector& column, double variance) const {
   Vector other = column;
   if (!problem_.shares_operator()) {
-    problem_.covariance(context_, problem_.variance().value_or(variance))->solve(context_, other);
+    (problem_.eliminates_v() ? problem_.covariance(context_) : problem_.covariance(context_, variance))
+        ->solve(context_, other);
     return 1 / column.dot(other);
   }
   problem_.B().adjoint(context_, column, other);
@@ -96,6 +97,13 @@ double Path::step_along(const Vector& column, double variance) const {
 std::optional<double> Path::climb(const Indices& ignored, Index fitted_rows) {
   const LinearMap& A = problem_.A();
   const Part& u = problem_.u;
+  if (const AnalysisOperator* D = u.analysis()) {
+    // Where v takes nothing, this dual balances the force on a flat u.
+    Vector p;
+    D->invert(context_, u.of(point_.z), p);
+    const double top = 2 * D->greatest_norm(context_, p);
+    return top > 0 ? std::optional(top) : std::nullopt;
+  }
   // No force is above ‖A‖‖y‖.
   const double strongest = tuning::climbing_margin * A.step(context_) * A.norm(context_) * problem_.y.norm();
   const std::optional<double> enormous =

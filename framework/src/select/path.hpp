@@ -24,7 +24,7 @@ class Path {
   void start_from(const Point& point);
 
   /// Without a certificate. Only a penalty on v that is not quadratic may change its β.
-  void solve(double alpha, std::optional<double> beta = std::nullopt);
+  void solve(double alpha, std::optional<double> beta = std::nullopt, Index iterations = tuning::path_iterations);
   /// From zero, and to the paper's own test: a short move of (u, v).
   void solve_as_the_paper_does(double alpha);
   /// With a certificate. The paper's iteration starts from zero.

@@ -47,6 +47,8 @@ Search::Search(const Context& context, const Formulation& formulation, const Sel
       formulation_(formulation),
       wanted_size_(selection.support_size),
       spectrum_(context, formulation.problem().B(), formulation.degrees(), formulation.pivots()) {
+  if (const std::optional<Part>& v = formulation.problem().v; v && v->is_form())
+    form_.emplace(context, *v, formulation.degrees());
   const bool can_fold = (formulation.data_weights().array() > 0).count() >= selection.folds;
   if (selection.rule == Rule::cv || (can_fold && !wanted_size_ && !formulation.problem().u.makes_zeros(context)))
     folds_.emplace(context, formulation, selection);
@@ -111,8 +113,12 @@ void Search::prepare() const {
 }
 
 Evidence Search::evidence_for(const Context& context, const Problem& problem, std::optional<double> variance) const {
-  return {context, problem, variance.value_or(problem.variance().value_or(1 / spectrum_.median())), spectrum_,
-          formulation_.degrees()};
+  if (form_ && problem.has_form_on_v()) {
+    return {context, problem, std::nullopt, form_->log_determinant(problem.beta().value_or(0)),
+            formulation_.degrees() - form_->nullity()};
+  }
+  const double used = variance.value_or(problem.variance().value_or(1 / spectrum_.median()));
+  return {context, problem, used, spectrum_.log_determinant(used), formulation_.degrees()};
 }
 
 Found Search::walk(const Context& context, const Problem& problem, double beta, std::optional<double> alpha,

@@ -1,6 +1,8 @@
 /// Which weights to try, and the best of the paths through them.
 #pragma once
 
+#include "select/form_spectrum.hpp"
+#include "select/gram_spectrum.hpp"
 #include "select/walk.hpp"
 
 namespace unmix::internal {
@@ -13,6 +15,8 @@ class Search {
 
   Rule rule() const { return folds_ ? Rule::cv : Rule::evidence; }
   const GramSpectrum& spectrum() const { return spectrum_; }
+  /// Empty unless the penalty on v is a quadratic form.
+  const std::optional<FormSpectrum>& form() const { return form_; }
   const std::optional<Folds>& folds() const { return folds_; }
   /// Whether some path was cut short by a limit.
   bool stopped() const { return stopped_; }
@@ -52,6 +56,7 @@ class Search {
   const Formulation& formulation_;
   std::optional<Index> wanted_size_;
   GramSpectrum spectrum_;
+  std::optional<FormSpectrum> form_;
   std::optional<Folds> folds_;
   bool stopped_ = false;
 };

@@ -42,7 +42,7 @@ void EvidenceWalk::walk_down_from(double top) {
   const Groups& groups = path.problem().u.groups();
   const Index unpenalised = path.support_size();
   for (int doubling = 0; visit(top) > unpenalised && doubling < tuning::top_doublings; ++doubling) top *= 2;
-  const double bottom = top * (path.problem().variance() ? tuning::path_depth : square(tuning::path_depth));
+  const double bottom = top * (path.problem().eliminates_v() ? tuning::path_depth : square(tuning::path_depth));
   const auto most = static_cast<double>(std::max<Index>(degrees / 2, groups.size()));
   const double patience = std::min(tuning::patient_share * most, tuning::patient_unknowns);
   bool follows_best = true;

@@ -6,13 +6,12 @@ namespace unmix::internal {
 
 double Coordinates::setup_work(const Context& context, const Problem& problem) {
   const LinearMap& A = problem.A();
-  const std::optional<double> variance = problem.variance();
-  if (!variance || !problem.u.separable() || problem.u.weight() == 0) return infinity;
+  if (!problem.eliminates_v() || !problem.u.separable() || problem.u.weight() == 0) return infinity;
   const bool takes_all = A.cols() <= tuning::few_columns;
   const bool dear_columns = !takes_all && !A.has_cheap_columns();
   if ((dear_columns && !A.is_worth_writing_out()) || (!takes_all && !problem.u.makes_zeros(context))) return infinity;
   const double columns = tuning::typical_working_share * static_cast<double>(std::min(A.rows(), A.cols()));
-  return problem.covariance_work(*variance) + (dear_columns ? tuning::typical_working_set * A.column_work() : 0) +
+  return problem.covariance_work() + (dear_columns ? tuning::typical_working_set * A.column_work() : 0) +
          tuning::blocked_cost * static_cast<double>(A.rows()) * square(columns);
 }
 

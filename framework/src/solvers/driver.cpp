@@ -13,7 +13,7 @@ double Driver::measure(const NamedSolver& method, const Point& point, double tol
 }
 
 Index Driver::note_support(const Point& point) {
-  problem_.u.groups().find_support(point.u, next_support_);
+  problem_.counted().find_support(point.u, next_support_);
   if (next_support_ != support_) support_settled_ = iterations_;
   support_.swap(next_support_);
   return std::ssize(support_);
@@ -46,8 +46,9 @@ Status Driver::iterate(NamedSolver& method, Point& point, double tol) {
   Index extra_steps = 0;
   while (true) {
     if (error_ <= tol) {
-      const bool wants_more = to_fixed_point_ && problem_.has_duality_gap() && ++extra_steps < tuning::patience &&
-                              iterations_ < max_iter_ && fixed_point_(context_, problem_, point).residual > tol;
+      const bool wants_more = to_fixed_point_ && problem_.has_duality_gap() && !problem_.has_iterative_threshold() &&
+                              ++extra_steps < tuning::patience && iterations_ < max_iter_ &&
+                              fixed_point_(context_, problem_, point).residual > tol;
       if (!wants_more) return Status::converged;
     } else if (stalled_ = iterations_ - last_gain >= tuning::patience; stalled_ || iterations_ >= max_iter_) {
       return Status::iteration_limit;

@@ -43,7 +43,7 @@ class Fista : public Solver {
     assign(context_, point.u, current_.u);
     if (form_ == Form::reduced)
       is_filtered() ? assign(context_, point.v, variance_ * current_.z)
-                    : void(point.v = problem_.best_v(context_, variance_, point.u));
+                    : void(point.v = problem_.best_v(context_, point.u));
     if (current_.v.size() > 0) assign(context_, point.v, current_.v);
   }
 
@@ -104,7 +104,7 @@ class Fista : public Solver {
     if (has_v) problem_.combine(context_, state.u, state.v, state.z);
     map.apply(context_, has_v ? state.z : state.u, residual_);
     assign(context_, residual_, problem_.y - residual_);
-    if (form_ == Form::reduced) problem_.covariance(context_, variance_)->solve(context_, residual_);
+    if (form_ == Form::reduced) problem_.covariance(context_)->solve(context_, residual_);
     map.adjoint(context_, residual_, state.z);
   }
 
@@ -118,7 +118,7 @@ class Fista : public Solver {
     if (form_ != Form::reduced || is_filtered()) return safe_step();
     problem_.A().apply(context_, current_.z, residual_);
     Vector solved = residual_;
-    problem_.covariance(context_, variance_)->solve(context_, solved);
+    problem_.covariance(context_)->solve(context_, solved);
     const double curvature = residual_.dot(solved);
     return std::max(safe_step(), curvature > 0 ? tuning::step_margin * current_.z.squaredNorm() / curvature : 0);
   }
@@ -310,9 +310,9 @@ struct ReducedFista : Fista {
 
   /// Where A = B and K would need a factor, the joint threshold lets v follow for less.
   static Cost cost(const Context& context, const Problem& problem) {
-    const double variance = problem.variance().value_or(0);
-    if (variance == 0 || (problem.shares_operator() && !problem.A().offers().shifted)) return {};
-    return {.setup = problem.covariance_work(variance), .least = Fista::cost(context, problem).least};
+    if (!problem.v || !problem.eliminates_v() || (problem.shares_operator() && !problem.A().offers().shifted))
+      return {};
+    return {.setup = problem.covariance_work(), .least = Fista::cost(context, problem).least};
   }
 };
 

@@ -25,8 +25,8 @@ Problem quadratic_model(const Context& context, const Problem& problem, const Pa
 
 SupportSearch::SupportSearch(const Task& task)
     : NamedSolver(task),
-      applies_(!problem_.u.convex() && !problem_.variance() && problem_.v && problem_.v->convex() &&
-               !problem_.has_two_sparse_parts(context_)),
+      applies_(!problem_.u.convex() && !problem_.eliminates_v() && problem_.v && problem_.v->analysis() == nullptr &&
+               problem_.v->convex() && !problem_.has_two_sparse_parts(context_)),
       policy_({context_, problem_, tol_, !applies_}) {}
 
 void SupportSearch::settle(Point& point) {

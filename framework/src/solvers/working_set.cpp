@@ -14,7 +14,7 @@ class WorkingSet : public Solver {
   explicit WorkingSet(const Task& task)
       : Solver(task),
         variance_(problem_.variance().value_or(0)),
-        K_(problem_.covariance(context_, variance_)),
+        K_(problem_.covariance(context_)),
         coordinates_(context_, problem_, K_) {}
 
   static Cost cost(const Context& context, const Problem& problem) {
@@ -33,7 +33,7 @@ class WorkingSet : public Solver {
     if (stage_ == Stage::unstarted) start(point);
     stage_ = Stage::solving;
     for (int k = 0; k < tuning::working_set_rounds && is_exploring(); ++k) solve_round(point.u);
-    point.v = problem_.shares_operator() ? Vector(variance_ * z_) : problem_.best_v(context_, variance_, point.u);
+    point.v = problem_.shares_operator() ? Vector(variance_ * z_) : problem_.best_v(context_, point.u);
   }
 
   void restart() override { stage_ = Stage::unstarted; }

@@ -18,10 +18,11 @@
 ///
 /// Either form may have `double quadratic()` and `double least_nonzero(double weight)`. The properties `convex`,
 /// `piecewise_quadratic` (both false unless declared), `symmetric` (true) and `separable` (true in the short form) are
-/// bool members or member functions. abi.h defines them all.
+/// bool members or member functions. abi.h defines them all. sdk/analysis.hpp lists the members for a sum of norms of
+/// Dx.
 #pragma once
 
-#include <unmix/sdk/guard.hpp>
+#include <unmix/sdk/analysis.hpp>
 
 #pragma GCC visibility push(hidden)
 namespace unmix::adapters {
@@ -218,6 +219,9 @@ struct PenaltyTables {
       static constexpr unmix_jump table{
           [](const void* penalty, double weight) -> double { return of(penalty).least_nonzero(weight); }};
       if (id == UNMIX_JUMP) return &table;
+    }
+    if constexpr (requires { Analysis{of(self).analysis()}; }) {
+      if (id == UNMIX_ANALYSIS) return &AnalysisTable<Struct>::table;
     }
     return nullptr;
   }

@@ -1,0 +1,169 @@
+#include "certify/built_dual.hpp"
+
+#include "certify/claims.hpp"
+#include "linalg/krylov.hpp"
+
+namespace unmix::internal {
+namespace {
+
+/// With ε the conjugate is finite everywhere, and a direct threshold gives it.
+bool goes_by_analysis(const Part& part) {
+  return part.analysis() != nullptr && (part.epsilon() == 0 || part.has_iterative_threshold());
+}
+
+/// h*(2z) is 0 for h = w·Σ‖Dx‖ just where z = ½w·Dᵀp for a p in the unit balls. The solver's p misses that by a little.
+/// Rounds of reflection in the balls, and of projection onto the equation, mend it where it fails. Scaling θ down would
+/// cost the worst miss everywhere, so that only takes up what is left.
+class BuiltDual {
+ public:
+  BuiltDual(const Context& context, const Problem& problem, const Point& point, double tol, bool is_for_verdict)
+      : context_(context),
+        problem_(problem),
+        point_(point),
+        worth_(std::max(tol * std::abs(point.objective), problem.objective_floor())),
+        is_for_verdict_(is_for_verdict),
+        theta_(point.theta),
+        z_(point.z) {}
+
+  double least() {
+    double estimate = 0;
+    problem_.for_each_part(point_, [&](const Part& part, const Vector& x) {
+      if (part.is_form() && form_ == nullptr) form_ = &part;
+      if (!goes_by_analysis(part)) return;
+      if (part.has_iterative_threshold()) estimate += part.shortfall(context_, x, part.of(z_)).sum();
+      if (part.epsilon() == 0) duals_.emplace_back(&part, part.dual());
+    });
+    if (estimate > worth_ && !is_for_verdict_) return estimate;
+    if (form_ != nullptr && !balance_form()) return infinity;
+    if (form_ == nullptr) find_null_images();
+
+    double least = infinity;
+    for (int round = 0; round < tuning::dual_rounds; ++round) {
+      const double before = std::exchange(least, std::fmin(least, mend()));
+      if (least <= worth_ || duals_.empty() || least > tuning::dual_round_gain * before) break;
+    }
+    return least;
+  }
+
+ private:
+  /// The residual of the best x for the form has just the force that the form balances there.
+  bool balance_form() {
+    const Vector& x = form_ == &problem_.u ? point_.u : point_.v;
+    Vector image;
+    form_->map().apply(context_, x, image);
+    theta_ += image;
+    bool is_exact = false;
+    best_x_ = FormCovariance(context_, *form_).fit(context_, theta_, &is_exact);
+    problem_.T().adjoint(context_, theta_, z_);
+    return is_exact;
+  }
+
+  void find_null_images() {
+    Vector image;
+    for (const auto& [part, p] : duals_) {
+      for (Index k = 0; k < part->analysis()->sizes().nullity; ++k) {
+        const Vector x = part->analysis()->null_vector(k);
+        part->map().apply(context_, x, image);
+        project(image);
+        project(image);
+        if (image.norm() > chain_rounding * x.norm() / part->scale(context_))
+          null_images_.push_back(image.normalized());
+      }
+    }
+  }
+
+  void project(Vector& theta) const {
+    for (const Vector& image : null_images_) theta -= image.dot(theta) * image;
+  }
+
+  Vector miss(const Part& part, const Vector& p) const {
+    Vector balanced;
+    part.analysis()->adjoint(context_, p, balanced);
+    return part.of(z_) - part.weight() / 2 * balanced;
+  }
+
+  /// A move of θ costs only its square, so θ takes up the part of the miss that the operator sees well.
+  void absorb(const LinearMap& map, const Vector& missed) {
+    const double shift = tuning::absorbing_shift / map.checking_step(context_);
+    Vector image;
+    Vector move;
+    Vector pulled;
+    map.apply(context_, missed, image);
+    const auto multiply = [&](const Vector& in, Vector& out) {
+      map.fused(context_, in, pulled, out), out += shift * in;
+    };
+    map.offers().shifted
+        ? map.shifted_solve(context_, shift, image, move)
+        : void(conjugate_gradients(multiply, nullptr, image, move, tuning::passing_tol, tuning::absorbing_steps));
+    theta_ -= move;
+  }
+
+  /// Returns the gap after one round.
+  double mend() {
+    for (auto& [part, p] : duals_) part->analysis()->pull_inside(context_, p, 2);
+    if (form_ == nullptr && !duals_.empty()) {
+      const auto& [first, p] = duals_.front();
+      const bool is_alone = duals_.size() == 1 && problem_.variance() && first->has_iterative_threshold();
+      if (is_alone) absorb(first->map(), miss(*first, p));
+      project(theta_);
+      problem_.T().adjoint(context_, theta_, z_);
+    }
+    double c = 1;
+    double rounding_cost = 0;
+    Vector correction;
+    for (auto& [part, p] : duals_) {
+      part->analysis()->invert(context_, miss(*part, p), correction);
+      p += 2 / part->weight() * correction;
+      c = std::min(c, 1 / part->analysis()->greatest_norm(context_, p));
+      // The rest must be rounding. It meets the minimiser, whose size is taken for that of the point.
+      const double rest = miss(*part, p).norm();
+      const double force = std::max(part->of(z_).norm(), point_.theta.norm() / part->scale(context_));
+      if (!(rest <= tuning::negligible * force)) return infinity;
+      rounding_cost += 2 * rest * problem_.size_in_units_of_y(context_, point_) * part->scale(context_);
+    }
+    problem_.for_each_part(point_, [&](const Part& part, const Vector& /*x*/) {
+      if (&part != form_ && !goes_by_analysis(part)) c = std::min(c, part.dual_factor(context_, part.of(z_)));
+    });
+    return (point_.theta - c * theta_).squaredNorm() + (point_.objective - point_.theta.squaredNorm()) + rounding_cost +
+           problem_.sum_over_parts(point_, [&](const Part& part, const Vector& x) {
+             return conjugate(part, x, c) - 2 * c * dot(context_, part.of(z_), x);
+           });
+  }
+
+  /// h*(2cz), or a bound on it.
+  double conjugate(const Part& part, const Vector& x, double c) const {
+    if (&part == form_) return square(c) * std::max(2 * part.of(z_).dot(best_x_) - part.value(context_, best_x_), 0.0);
+    if (goes_by_analysis(part))
+      return part.epsilon() > 0 ? square(c) * miss(part, part.dual()).squaredNorm() / part.epsilon() : 0;
+    const double claimed = part.conjugate(context_, part.of(z_), c);
+    if (is_for_verdict_ && part.weight() > 0 && claimed < infinity)
+      check_conjugate(context_, part, x, part.of(z_), c, claimed, tuning::conjugate_share * worth_);
+    return claimed;
+  }
+
+  const Context& context_;
+  const Problem& problem_;
+  const Point& point_;
+  double worth_;
+  bool is_for_verdict_;
+  Vector theta_;
+  Vector z_;
+  std::vector<std::pair<const Part*, Vector>> duals_;  // each part's p
+  std::vector<Vector> null_images_;                    // orthonormal
+  const Part* form_ = nullptr;
+  Vector best_x_;
+};
+
+}  // namespace
+
+bool needs_built_dual(const Problem& problem) {
+  const auto needs = [](const Part& part) { return goes_by_analysis(part) || (part.is_form() && part.epsilon() == 0); };
+  return needs(problem.u) || (problem.v && needs(*problem.v));
+}
+
+double gap_at_built_dual(const Context& context, const Problem& problem, const Point& point, double tol,
+                         bool is_for_verdict) {
+  return BuiltDual(context, problem, point, tol, is_for_verdict).least();
+}
+
+}  // namespace unmix::internal

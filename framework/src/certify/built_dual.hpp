@@ -1,0 +1,16 @@
+/// The duality gap where a penalty is Σ‖(Dx)_g‖, or a quadratic form. Both have null spaces, so the residual itself is
+/// no dual point, and one is built beside it.
+#pragma once
+
+#include "problem/problem.hpp"
+
+namespace unmix::internal {
+
+/// Whether a part needs it.
+bool needs_built_dual(const Problem& problem);
+
+/// Unless it `is_for_verdict`, a result over tol·J may be an estimate, and not a bound.
+double gap_at_built_dual(const Context& context, const Problem& problem, const Point& point, double tol,
+                         bool is_for_verdict);
+
+}  // namespace unmix::internal

@@ -1,0 +1,109 @@
+#include "problem/quadratic_form.hpp"
+
+#include "core/random.hpp"
+#include "problem/lifted.hpp"
+
+namespace unmix::internal {
+namespace {
+
+Input as_input(const Vector& x) { return {x.data(), static_cast<std::size_t>(x.size())}; }
+
+Vector thresholded(const Penalty& penalty, const Vector& x, double weight) {
+  Vector t(x.size());
+  penalty.threshold(as_input(x), weight, Output(t.data(), t.size()));
+  return t;
+}
+
+struct FormOnComplex {
+  static constexpr bool symmetric = false;
+  using Strided = Eigen::InnerStride<2>;
+  Penalty inner;
+
+  bool convex() const { return inner.convex(); }
+  static Vector part(Input x, Index k) { return Eigen::Map<const Vector, 0, Strided>(&x[k], std::ssize(x) / 2); }
+
+  double value(Input x) const { return inner.value(as_input(part(x, 0))) + inner.value(as_input(part(x, 1))); }
+  void threshold(Input x, double weight, Output t) const {
+    for (const Index k : {0, 1})
+      Eigen::Map<Vector, 0, Strided>(&t[k], std::ssize(x) / 2) = thresholded(inner, part(x, k), weight);
+  }
+};
+
+}  // namespace
+
+bool is_quadratic_form(const Penalty& penalty, Index entries) {
+  if (penalty.separable() || penalty.instance().capability<void>(UNMIX_QUADRATIC) != nullptr) return false;
+  Random random(1);
+  const Vector a = random.normal(entries);
+  const double value = penalty.value(as_input(a));
+  if (!(value > 0 && value < infinity)) return false;
+  for (const double scale : {-1 / tuning::form_test_scale, tuning::form_test_scale}) {
+    if (!(std::abs(penalty.value(as_input(scale * a)) / square(scale) - value) <= tuning::negligible * value))
+      return false;
+  }
+  const Vector b = random.normal(entries);
+  const double weight = static_cast<double>(entries) / value;
+  const Vector sum = thresholded(penalty, a, weight) + thresholded(penalty, b, weight);
+  return (thresholded(penalty, a + b, weight) - sum).norm() <= tuning::negligible * a.norm();
+}
+
+Penalty form_on_complex(const Penalty& inner) { return under_its_name(FormOnComplex{inner}); }
+
+FormCovariance::FormCovariance(const Context& context, Part part) : part_(std::move(part)) {
+  const LinearMap& B = part_.map();
+  Vector passed;
+  Vector image;
+  part_.threshold(context, Random(1).normal(B.cols()), B.step(context), passed);
+  B.apply(context, passed, image);
+  const double gain = image.squaredNorm() / passed.squaredNorm();
+  gain_ = gain > 0 && gain < infinity ? gain : 1 / B.step(context);
+}
+
+/// Conjugate gradients on (BᵀB + H)x = Bᵀr, where h(x) = xᵀHx. The threshold gives (gain·I + H)⁻¹ to precondition them,
+/// so one step does where BᵀB is a multiple of I. H itself is never needed: H·threshold(g) = gain·(g − threshold(g)).
+Vector FormCovariance::fit(const Context& context, Vector& r, bool* is_exact) const {
+  const LinearMap& B = part_.map();
+  Vector x = Vector::Zero(B.cols());
+  Vector resisted = x;  // Hx
+  Vector direction = x;
+  Vector bent = x;  // H·direction
+  Vector gradient;
+  Vector smoothed;
+  Vector image;
+  double goal = 0;
+  double previous = infinity;
+  const Part part = part_;  // whose scratch is this thread's own
+  Index steps = 0;
+  for (; steps < tuning::solve_steps; ++steps) {
+    B.adjoint(context, r, gradient);
+    gradient -= resisted;
+    if (steps == 0) goal = square(tuning::noise_level) * gradient.squaredNorm();
+    if (gradient.squaredNorm() <= goal) break;
+    part.threshold(context, gradient, 1 / gain_, smoothed);
+    const double energy = gradient.dot(smoothed);
+    if (!(energy > goal)) break;
+    const double kept = energy / std::exchange(previous, energy);
+    direction = smoothed + kept * direction;
+    bent = gain_ * (gradient - smoothed) + kept * bent;
+    B.apply(context, direction, image);
+    const double length = energy / (image.squaredNorm() + direction.dot(bent));
+    if (!(length > 0 && length < infinity)) break;
+    x += length * direction;
+    resisted += length * bent;
+    r -= length * image;
+  }
+  if (is_exact != nullptr) *is_exact = steps < tuning::solve_steps;
+  return x;
+}
+
+bool FormCovariance::solve(const Context& context, Block columns) const {
+  bool is_exact = true;
+  for (Index k = 0; k < columns.cols() && is_exact; ++k) {
+    Vector r = columns.col(k);
+    fit(context, r, &is_exact);
+    columns.col(k) = r;
+  }
+  return is_exact;
+}
+
+}  // namespace unmix::internal

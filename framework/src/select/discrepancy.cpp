@@ -1,0 +1,54 @@
+#include "select/discrepancy.hpp"
+
+#include <fmt/format.h>
+
+#include "select/path.hpp"
+
+namespace unmix::internal {
+
+void match_noise(const Context& context, const Selection& selection, bool alpha_is_free, bool beta_is_free,
+                 Chosen& chosen) {
+  const double noise = selection.noise.value_or(0);
+  const Problem base = chosen.problem;
+  const Point origin = chosen.start;
+  const auto solve_at = [&](double scale) {
+    Path path(context, base, base.v ? base.v->weight() * (beta_is_free ? scale : 1) : 0, Options().tol);
+    Point start = origin;
+    path.problem().evaluate(context, start);
+    path.start_from(start);
+    path.solve(base.u.nominal_weight() * (alpha_is_free ? scale : 1));
+    return Chosen{path.problem(), path.point(), {}};
+  };
+  const auto keep = [&](Chosen found) {
+    chosen.problem = std::move(found.problem);
+    chosen.start = std::move(found.start);
+  };
+  chosen.choice.rule = Rule::discrepancy;
+  double fits = 0;  // the greatest scale known to meet the noise
+  double fails = selection.support_size ? 1 : infinity;
+  for (double scale = 1;
+       scale > tuning::noise_scales[0] && scale < tuning::noise_scales[1] && fails > tuning::noise_match * fits;) {
+    Chosen found = solve_at(scale);
+    const double ratio = noise / found.start.theta.norm();
+    (ratio >= 1 ? fits : fails) = scale;
+    const bool too_many = selection.support_size && base.support_size(found.start) > *selection.support_size;
+    if (too_many && ratio < 1) break;
+    if (ratio >= 1 && !too_many) keep(std::move(found));
+    if (ratio >= 1 && ratio < tuning::noise_match) break;
+    scale = fits == 0           ? scale / tuning::noise_bracket
+            : fails == infinity ? scale * tuning::noise_bracket
+                                : std::sqrt(fits * fails);
+  }
+  chosen.problem.evaluate(context, chosen.start);
+  const double residual = chosen.start.theta.norm();
+  chosen.choice.explanation += fmt::format(" From there the free weights were scaled {} a residual of at most {}.",
+                                           residual > noise ? "in search of" : "to leave", noise);
+  if (residual > noise)
+    chosen.choice.warnings.push_back(fmt::format("No weights were found that leave a residual of {}{}.", noise,
+                                                 selection.support_size ? " with so few spikes" : ""));
+  if (fails == infinity)
+    chosen.choice.warnings.push_back(fmt::format(
+        "The weights are at the upper edge of their range, and the residual is still only {:.3g}.", residual));
+}
+
+}  // namespace unmix::internal

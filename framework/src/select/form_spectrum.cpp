@@ -1,0 +1,68 @@
+#include "select/form_spectrum.hpp"
+
+#include "core/random.hpp"
+#include "select/path.hpp"
+
+namespace unmix::internal {
+
+FormSpectrum::FormSpectrum(const Context& context, Part v, Index degrees) {
+  const LinearMap& B = v.map();
+  Random random(1);
+  const Index count = std::clamp<Index>(tuning::trace_doubles / B.rows(), 1, tuning::norm_probes);
+  const Matrix probes = random.normal(B.rows() * count).cwiseSign().reshaped(B.rows(), count);
+  const auto measure = [&](double beta) {
+    v.set_weight(beta);
+    Matrix left = probes;
+    FormCovariance(context, v).solve(context, left);
+    return freedom_[beta] = (probes - left).cwiseProduct(probes).sum() / static_cast<double>(count);
+  };
+  // Here the form is as large as the data term for a white v.
+  const Vector white = random.normal(B.cols());
+  const double first = white.squaredNorm() / B.step(context) / v.with_penalty(v.penalty(), 1).value(context, white);
+  const double most = static_cast<double>(std::min(degrees, B.cols())) / 2;
+  for (const double ratio : {tuning::form_beta_ratio, 1 / tuning::form_beta_ratio}) {
+    double beta = first;
+    double before = measure(beta);
+    for (int k = 0; k < tuning::most_form_betas && (ratio > 1 || before < most); ++k) {
+      const double now = measure(beta *= ratio);
+      if (std::abs(std::exchange(before, now) - now) < tuning::least_freedom_change && now < most) break;
+    }
+  }
+}
+
+std::vector<double> FormSpectrum::betas() const {
+  const double null = freedom_.rbegin()->second;
+  std::vector<double> chosen;
+  double last = infinity;
+  for (const auto& [beta, freedom] : freedom_) {
+    if (1 + freedom - null > last / 2 && beta != freedom_.rbegin()->first) continue;
+    chosen.push_back(beta);
+    last = 1 + freedom - null;
+  }
+  return chosen;
+}
+
+std::vector<double> FormSpectrum::betas_near(double beta) const {
+  const std::vector<double> coarse = betas();
+  const auto at = std::ranges::lower_bound(coarse, beta);
+  std::vector<double> near;
+  for (const double other : {at == coarse.begin() ? beta : at[-1], at + 1 >= coarse.end() ? beta : at[1]}) {
+    if (other != beta) near.push_back(std::sqrt(beta) * std::sqrt(other));
+  }
+  return near;
+}
+
+/// By the trapezoidal rule, down from the greatest β.
+double FormSpectrum::log_determinant(double beta) const {
+  const double null = freedom_.rbegin()->second;
+  double sum = 0;
+  auto high = freedom_.rbegin();
+  for (auto low = std::next(high); low != freedom_.rend() && beta < high->first; high = low++) {
+    const double width = std::log(high->first / std::max(low->first, beta));
+    const double rise = (low->second - high->second) * width / std::log(high->first / low->first);
+    sum += width * (high->second - null + rise / 2);
+  }
+  return sum;
+}
+
+}  // namespace unmix::internal
