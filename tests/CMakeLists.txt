@@ -52,7 +52,7 @@ file(GLOB suites CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}
      plugins/*.cpp operators/*.cpp host/*.cpp engine/*.cpp checks/*.cpp harness/*.cpp tuning/*.cpp io/*.cpp)
 if(UNMIX_SANITIZE)
   # AddressSanitizer has its own malloc, and large problems take it many minutes.
-  list(REMOVE_ITEM suites engine/allocation.cpp engine/effort.cpp engine/recorded.cpp)
+  list(REMOVE_ITEM suites engine/allocation.cpp engine/effort.cpp engine/recorded.cpp tuning/choosing.cpp)
 endif()
 add_executable(unmix_tests ${suites})
 unmix_compile_by_folder(unmix_tests)
@@ -72,7 +72,7 @@ if(NOT TARGET unmix_mpi)
 endif()
 if(UNMIX_PYTHON)
   list(APPEND scripts python/test_package.py python/test_frames.py python/test_process.py python/test_estimator.py
-                      python/test_certificates.py python/test_wheel.py)
+                      python/test_certificates.py python/test_signals.py python/test_wheel.py)
 else()
   list(REMOVE_ITEM scripts release/test_python.py)
 endif()
@@ -83,6 +83,9 @@ endif()
 if(UNMIX_SANITIZE OR UNMIX_MULTI_CONFIG)
   # Other programs cannot link a sanitized build, and these tests name no configuration to install.
   list(REMOVE_ITEM scripts cli/test_installing.py)
+endif()
+if(UNMIX_SANITIZE)
+  list(REMOVE_ITEM scripts cli/test_real_data.py)  # it takes minutes there, on the paths that smaller tests take too
 endif()
 foreach(file ${scripts})
   string(REGEX REPLACE "test_|\\.py" "" name ${file})

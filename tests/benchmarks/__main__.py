@@ -5,7 +5,19 @@ import sys
 import warnings
 
 PARTS = {
-    "speed": ["dense", "other_q", "grids", "sparse", "fourier", "convolution", "papers_grid", "hard"],
+    "speed": [
+        "dense",
+        "other_q",
+        "grids",
+        "sparse",
+        "fourier",
+        "convolution",
+        "papers_grid",
+        "hard",
+        "groups",
+        "columns",
+    ],
+    "images": ["pictures", "total_variation"],
     "limits": ["passes", "transforms", "certificates", "plugins", "files", "memory", "ranks"],
     "choosing": ["support", "spikes", "prediction"],
     "verdicts": ["verdicts"],

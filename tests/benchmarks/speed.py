@@ -2,6 +2,7 @@
 
 import contextlib
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -280,3 +281,32 @@ def best_peer(T, y, fit, p, q, alpha, beta):
         }, fit.objective
     seconds, u = timed(lambda: peers.half_by_skglm(A, z, alpha, 1e-4 * alpha / len(z)), 1)
     return {"skglm": whitening + seconds}, cost(A @ u - z, u, 0, alpha, 0, p)
+
+
+def groups():
+    """Beside l1 on the same data. Each weight is a fifth of the one that keeps u zero."""
+    rng = np.random.default_rng(0)
+    T, _ = gaussian()
+    for size, beta in ((10, None), (10, 0.01), (50, 0.01)):
+        labels = np.arange(T.shape[1]) // size
+        u = np.isin(labels, rng.choice(labels[-1], 100 // size, replace=False)) * rng.normal(size=T.shape[1])
+        y = T @ (u + 0.01 * rng.normal(size=u.size))
+        model = {"p": 1, "beta": beta, "v_penalty": None if beta else "none"}
+        force = 2 * T.T @ unmix.solve(T, y, alpha=1e12, **model).residual
+        plain = timed(partial(unmix.solve, T, y, alpha=abs(force).max() / 5, **model))[0]
+        top = np.linalg.norm(force.reshape(-1, size), axis=1).max()
+        ours = timed(partial(unmix.solve, T, y, alpha=top / 5, groups=labels, **model))[0]
+        show(f"Groups of {size}, {'q = 2' if beta else 'one penalty'}", ours, {"without groups": plain})
+
+
+def columns():
+    """A hundred columns with automatic weights, beside every tenth of them alone."""
+    rng = np.random.default_rng(0)
+    T, _ = gaussian()
+    Y = T @ np.column_stack([spikes_and_floor(rng, T.shape[1], 100) for _ in range(100)])
+    for name, matrix in (("Fortran", T), ("C", np.ascontiguousarray(T))):
+        together = unmix.solve(matrix, Y)
+        alone = [unmix.solve(matrix, y) for y in Y.T[::10]]
+        same = sum(np.array_equal(a.u != 0, b.u != 0) for a, b in zip(alone, together.columns[::10], strict=True))
+        separate = {"separate runs": 10 * sum(fit.seconds for fit in alone)}
+        show(f"100 columns, {name} order", together.seconds, separate, f"{same} of 10 supports are the same")

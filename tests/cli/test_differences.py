@@ -20,7 +20,7 @@ def differences(shape, order=1, padded=False):
 def tv(x, shape, isotropic=True):
     parts = [cvxpy.real(x), cvxpy.imag(x)] if x.is_complex() else [x]
     by_axis = [[D @ part for part in parts] for D in differences(shape, padded=True)]
-    groups = [sum(by_axis, [])] if isotropic else by_axis
+    groups = [[row for rows in by_axis for row in rows]] if isotropic else by_axis
     return sum(cvxpy.sum(cvxpy.norm(cvxpy.vstack(group), axis=0)) for group in groups)
 
 
@@ -131,6 +131,46 @@ def test_a_very_stiff_floor_is_a_straight_line(unmix, rng):
     fit = unmix.solve("identity", y, "-p", 1, "--v-penalty", "smooth", "--alpha", 100, "--beta", 1e20)
     assert fit["certificate"]["verdict"] == "global_minimum"
     assert fit["v"] == pytest.approx(np.polyval(np.polyfit(x, y, 1), x), abs=1e-4)
+
+
+def test_a_users_sum_of_norms_is_checked_and_solved(unmix, rng):
+    plugin = "--plugin", unmix.build / "tests/libraries/ring.so"
+    unmix("check", "ring:size=12", *plugin)
+    y = blocks(rng, (40,)) * (1 + 1j) + 0.1 * rng.normal(size=40)
+    fit = unmix.solve("identity", y, "--u-penalty", "ring:size=40", "--alpha", 0.5, "--v-penalty", "none", *plugin)
+    u = cvxpy.Variable(40, complex=True)
+    assert_minimum(fit, cvxpy.sum_squares(u - y) + 0.5 * cvxpy.norm1(u[np.roll(np.arange(40), 1)] - u))
+    assert fit["route"][0]["method"] == "primal_dual"
+
+
+@pytest.mark.parametrize("fault", ["other_difference", "wrong_sign", "no_null_space"])
+def test_no_verdict_rests_on_a_wrong_analysis(unmix, fault):
+    options = "--u-penalty", fault, "--plugin", unmix.build / "tests/libraries/faulty_penalties.so", "--alpha", 1
+    found = unmix.json(
+        "verify", "identity", np.array([1.0, 3]), np.array([1.25, 2.75]), *options, "--beta", 1, status=1
+    )
+    assert found["certificate"]["verdict"] == "not_stationary"
+
+
+def test_a_picture_saves_the_p_that_was_chosen(unmix, rng):
+    y = scipy.ndimage.gaussian_filter(rng.normal(size=(16, 16)), 2) + 0.02 * rng.normal(size=(16, 16))
+    fit = unmix.solve("identity", y, "--basis", "dct")
+    assert (fit["p"], fit["selection"]["p"], fit["selection"]["rule"]) == (1, 1, "cv")
+    assert unmix.json("verify", "identity", y, "result.npz")["certificate"]["verdict"] == "global_minimum"
+    assert unmix.solve("identity", y, "--basis", "dct", "-p", 0.5)["selection"]["p"] is None
+    assert unmix.solve("identity", y, "--basis", "dct", "--select", "evidence")["selection"]["rule"] == "evidence"
+    assert unmix.solve("identity", y, "--u-penalty", "tv", "--noise", 0.5)["residual_norm"] == pytest.approx(
+        0.5, rel=0.01
+    )
+
+
+@pytest.mark.parametrize(
+    "penalties", [("--u-penalty", "tv"), ("--v-penalty", "smooth"), ("--v-penalty", "tv", "-p", 1)]
+)
+def test_sweeps_take_them_too(unmix, rng, penalties):
+    rows = unmix.json("sweep", "identity", blocks(rng, (40,)) + 0.1 * rng.normal(size=40), *penalties, "--beta", "1,10")
+    assert len(rows["rows"]) == 60
+    assert rows["best"] is not None
 
 
 def test_a_wrong_shape_is_refused(unmix, case):

@@ -53,6 +53,14 @@ BOOST_AUTO_TEST_CASE(each_method_solves_what_it_offers_to) {
       }
     }
   }
+  // Each level of a step moves by α/2 over its length: J = 3·(1/6)² + 2·(1/4)² + (2 − 1/6 − 1/4).
+  const auto flattened = solve(MatrixXd::Identity(5, 5).eval(), (VectorXd(5) << 0, 0, 0, 2, 2).finished(),
+                               {.alpha = 1, .u_penalty = registry().make_penalty("tv:shape=5"), .one_penalty = true});
+  BOOST_TEST(near(flattened.objective, 43.0 / 24, 1e-6));
+  const auto twice = solve(MatrixXd::Identity(10, 10).eval(), (VectorXd(10) << 0, 0, 0, 2, 2, 0, 0, 0, 2, 2).finished(),
+                           {.alpha = 1, .u_penalty = registry().make_penalty("tv:shape=2x5"), .one_penalty = true});
+  BOOST_TEST(near(twice.objective, 43.0 / 12, 1e-6));
+  ++served[twice.route.at(0).method];
   for (const internal::Algorithm* method : internal::algorithms())
     BOOST_TEST(served[method->name] > 0, method->name << " serves none of these problems; add one that it does");
 }

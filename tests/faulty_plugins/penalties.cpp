@@ -224,6 +224,42 @@ struct NoKink {
   unmix::Slopes derivatives(double t) const { return t < 1 ? unmix::Slopes{1, 1, 0} : unmix::Slopes{0, 0, 0}; }
 };
 
+/// |x₁ − x₀|, as a sum of norms. Its rule is exact, so that only the analysis can be at fault.
+struct Difference {
+  static constexpr bool convex = true;
+  static constexpr bool symmetric = false;
+  static unmix::Analysis analysis() { return {2, 1, 1, 1, 1.5, 1}; }
+  static void apply(unmix::Input x, unmix::Output d) { d[0] = x[1] - x[0]; }
+  static void adjoint(unmix::Input d, unmix::Output x) { x[0] = -d[0], x[1] = d[0]; }
+  static void null_vector(unmix::Index /*k*/, unmix::Output x) { x[0] = x[1] = 1; }
+  double value(unmix::Input x) const { return unmix::analysis_value(*this, x); }
+  static void threshold(unmix::Input x, double weight, unmix::Output t) {
+    const double move = std::clamp((x[1] - x[0]) / 2, -weight / 2, weight / 2);
+    t[0] = x[0] + move, t[1] = x[1] - move;
+  }
+};
+
+struct OtherDifference : Difference {
+  FAULT("other_difference", "analysis");
+  static void apply(unmix::Input x, unmix::Output d) { d[0] = (x[1] - x[0]) / 2; }
+  static void adjoint(unmix::Input d, unmix::Output x) { x[0] = -d[0] / 2, x[1] = d[0] / 2; }
+};
+
+struct WrongSign : Difference {
+  FAULT("wrong_sign", "analysis");
+  static void adjoint(unmix::Input d, unmix::Output x) { x[0] = d[0], x[1] = -d[0]; }
+};
+
+struct LowNorm : Difference {
+  FAULT("low_analysis_norm", "analysis");
+  static unmix::Analysis analysis() { return {2, 1, 1, 1, 1, 1}; }
+};
+
+struct NoNullSpace : Difference {
+  FAULT("no_null_space", "analysis");
+  static unmix::Analysis analysis() { return {2, 1, 1, 0, 1.5, 1}; }
+};
+
 struct Crashes : Soft {
   FAULT("crashes", "crash");
   double threshold(double x, double weight) const {
@@ -246,4 +282,4 @@ struct Hangs : Soft {
 UNMIX_EXPORT(Doubled, EarlyCut, LateCut, TextbookMcp, Overflows, Overshoots, NotConvex, NotSymmetric, NotSeparable,
              NotPiecewise, WrongCoefficient, WrongConjugate, WrongSecond, WrongTies, WrongGamma, Overrun, OddTail,
              Empty, Scribbles, Remembers, SharedScratch, WideDomain, NoDomain, ShortBuffer, LongOddTail, Shortcut,
-             NarrowBand, SinglePrecision, NoKink, Crashes, Hangs)
+             NarrowBand, SinglePrecision, NoKink, OtherDifference, WrongSign, LowNorm, NoNullSpace, Crashes, Hangs)

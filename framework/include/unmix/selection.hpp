@@ -23,7 +23,7 @@ struct Selection {
   Index folds = 5;
   Array fold_labels{};     ///< a number for each measurement, in place of random folds
   std::uint64_t seed = 1;  ///< picks the random folds
-  /// Lets p = 1 take the place of the model's p for a picture in a basis, where that is the better. The command line
+  /// Lets p = 1 take the place of the model's p for a picture in a basis, or beside total variation. The command line
   /// and Python set it unless p is given.
   bool may_choose_p = false;
 };

@@ -34,11 +34,13 @@ void for_each_column(const Context& context, const Operator& T, const Array& y, 
     const auto run = [&](const Context& fork, Index k, const SharedMap& stand_in) {
       task(fork, shared.with_data(columns[own[k]], stand_in), own[k]);
     };
-    prepare_for_paths(context.unlimited(), shared.problem());
+    const Problem& problem = shared.problem();
+    prepare_for_paths(context.unlimited(), problem);
+    if (model.beta && problem.variance() && problem.covariance_work() < infinity)
+      problem.covariance(context.unlimited());
     if (!dense) {
       const auto alone = [&](const Context& fork, Index k) { run(fork, k, nullptr); };
-      if (const auto stop = for_each_path(context, shared.problem().T().layout(), std::ssize(own), alone))
-        throw Stopped(*stop);
+      if (const auto stop = for_each_path(context, problem.T().layout(), std::ssize(own), alone)) throw Stopped(*stop);
       continue;
     }
     std::vector<Context> forks;

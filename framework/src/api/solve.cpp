@@ -23,7 +23,7 @@ void refit(const Context& context, const Formulation& formulation, const Problem
   solution.message = "the refit " + summary.message;
 }
 
-Solution solve_as_posed(const Context& context, const Formulation& formulation, const Options& options) {
+Solution solve_posed(const Context& context, const Formulation& formulation, const Options& options) {
   const Model& model = formulation.model();
   check_selection(options.selection, formulation);
   Point point = formulation.point_from(options.start_u, options.start_v);
@@ -47,19 +47,21 @@ Solution solve_as_posed(const Context& context, const Formulation& formulation, 
 }
 
 /// ℓ1 shrinks the many middling coefficients of a picture, where a smaller p keeps or drops each, and does worse.
-Solution solve_posed(const Context& context, const Formulation& formulation, const Options& options) {
-  const Model& model = formulation.model();
-  const Selection& selection = options.selection;
-  const bool is_free = selection.may_choose_p && !model.u_penalty && !model.alpha && !selection.support_size &&
-                       selection.rule != Rule::evidence;
-  if (!is_free || !is_compressible(context.unlimited(), formulation))
-    return solve_as_posed(context, formulation, options);
-  Solution solution = solve_as_posed(context, formulation.with_power(1), options);
-  if (solution.choice) {
-    solution.choice->p = 1;
-    solution.choice->explanation += " No p was given, and p = 1 suits a picture.";
-  }
-  return solution;
+/// Beside a penalty such as total variation, no step of u lets v follow, so a smaller p sticks in poor local minima.
+/// The first column decides for all.
+bool takes_l1(const Context& context, const Operator& T, const Array& y, const Model& model,
+              const Selection& selection) {
+  const bool may_apply = model.basis || model.u_basis || (model.v_penalty && !model.v_penalty->separable());
+  if (!selection.may_choose_p || model.u_penalty || model.alpha || !may_apply) return false;
+  const Formulation formulation(context, T, columns_of(y, separate_columns(T, y, model))[0], model);
+  return !formulation.problem().has_form_on_v() && goes_by_held_out_search(context, formulation, selection);
+}
+
+void note_l1(Summary& summary) {
+  std::ranges::for_each(summary.columns, note_l1);
+  if (!summary.choice) return;
+  summary.choice->p = 1;
+  summary.choice->explanation += " No p was given, and p = 1 suits such a problem.";
 }
 
 Solution solve_columns(const Context& context, const Operator& T, const Array& y, const Model& model,
@@ -94,8 +96,14 @@ Solution solve_columns(const Context& context, const Operator& T, const Array& y
 Solution solve_in(const Context& context, const Operator& T, const Array& y, const Model& model,
                   const Options& options) {
   check_options(options);
-  if (separate_columns(T, y, model) > 1) return solve_columns(context, T, y, model, options);
-  return solve_posed(context, Formulation(context.unlimited(), T, y, model), options);
+  const bool is_l1 = takes_l1(context.unlimited().fork(), T, y, model, options.selection);
+  Model posed = model;
+  if (is_l1) posed.p = 1;
+  Solution solution = separate_columns(T, y, model) > 1
+                          ? solve_columns(context, T, y, posed, options)
+                          : solve_posed(context, Formulation(context.unlimited(), T, y, posed), options);
+  if (is_l1) note_l1(solution);
+  return solution;
 }
 
 }  // namespace internal

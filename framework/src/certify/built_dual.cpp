@@ -30,10 +30,13 @@ class BuiltDual {
     problem_.for_each_part(point_, [&](const Part& part, const Vector& x) {
       if (part.is_form() && form_ == nullptr) form_ = &part;
       if (!goes_by_analysis(part)) return;
-      if (part.has_iterative_threshold()) estimate += part.shortfall(context_, x, part.of(z_)).sum();
+      if (part.has_iterative_threshold()) {
+        const Part::Shortfall left = part.shortfall(context_, x, part.of(z_));
+        estimate += left.sum() + tuning::imbalance_weight * left.first_order_imbalance;
+      }
       if (part.epsilon() == 0) duals_.emplace_back(&part, part.dual());
     });
-    if (estimate > worth_ && !is_for_verdict_) return estimate;
+    if (const double likely = problem_.gap_over_estimate * estimate; likely > worth_ && !is_for_verdict_) return likely;
     if (form_ != nullptr && !balance_form()) return infinity;
     if (form_ == nullptr) find_null_images();
 
@@ -42,6 +45,9 @@ class BuiltDual {
       const double before = std::exchange(least, std::fmin(least, mend()));
       if (least <= worth_ || duals_.empty() || least > tuning::dual_round_gain * before) break;
     }
+    if (estimate > 0)
+      problem_.gap_over_estimate =
+          std::clamp(tuning::dual_round_gain * least / estimate, 1.0, tuning::most_gap_over_estimate);
     return least;
   }
 
@@ -100,7 +106,7 @@ class BuiltDual {
 
   /// Returns the gap after one round.
   double mend() {
-    for (auto& [part, p] : duals_) part->analysis()->pull_inside(context_, p, 2);
+    for (auto& [part, p] : duals_) part->analysis()->reflect_inside(context_, p);
     if (form_ == nullptr && !duals_.empty()) {
       const auto& [first, p] = duals_.front();
       const bool is_alone = duals_.size() == 1 && problem_.variance() && first->has_iterative_threshold();
@@ -136,7 +142,7 @@ class BuiltDual {
     if (goes_by_analysis(part))
       return part.epsilon() > 0 ? square(c) * miss(part, part.dual()).squaredNorm() / part.epsilon() : 0;
     const double claimed = part.conjugate(context_, part.of(z_), c);
-    if (is_for_verdict_ && part.weight() > 0 && claimed < infinity)
+    if ((is_for_verdict_ || problem_.has_iterative_threshold()) && part.weight() > 0 && claimed < infinity)
       check_conjugate(context_, part, x, part.of(z_), c, claimed, tuning::conjugate_share * worth_);
     return claimed;
   }

@@ -9,7 +9,8 @@ namespace unmix::internal {
 /// Whether a part needs it.
 bool needs_built_dual(const Problem& problem);
 
-/// Unless it `is_for_verdict`, a result over tol·J may be an estimate, and not a bound.
+/// Unless it `is_for_verdict`, a result over tol·J may be an estimate, and not a bound. Beside a threshold that
+/// iterates a bound is dear, so it is always tested as one for a verdict is.
 double gap_at_built_dual(const Context& context, const Problem& problem, const Point& point, double tol,
                          bool is_for_verdict);
 

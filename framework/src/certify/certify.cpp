@@ -67,8 +67,9 @@ class Judge {
   }
 
   void judge_by_gap(double lower_bound) {
-    const double gap = std::min(duality_gap(context_, problem_, point_, tol_, true),
-                                std::max(point_.objective - lower_bound, 0.0) + problem_.objective_noise(point_));
+    double gap = std::max(point_.objective - lower_bound, 0.0) + problem_.objective_noise(point_);
+    if (!problem_.has_iterative_threshold() || !(relative_gap(problem_, point_, gap) <= tol_))
+      gap = std::min(duality_gap(context_, problem_, point_, tol_, true), gap);
     if (gap < infinity) certificate_.duality_gap = gap;
     if (relative_gap(problem_, point_, gap) <= tol_) {
       return rule(Verdict::global_minimum,

@@ -291,15 +291,9 @@ SharedMap Formulation::prepare_for_columns(const Context& context, Index count) 
 Formulation Formulation::with_data(const Array& y, const SharedMap& stand_in) const {
   Formulation other = *this;
   other.take_data(y);
-  other.pose(stand_in ? stand_in : problem().u.shared_map(),
-             stand_in || !problem().v ? stand_in : problem().v->shared_map());
-  return other;
-}
-
-Formulation Formulation::with_power(double p) const {
-  Formulation other = *this;
-  other.model_.p = p;
-  other.pose(problem().u.shared_map(), problem().v.value_or(problem().u).shared_map());
+  const Problem& own = problem();
+  other.pose(stand_in ? stand_in : own.u.shared_map(), stand_in || !own.v ? stand_in : own.v->shared_map());
+  if (other.problem_) other.problem_->share_covariance(problem());
   return other;
 }
 

@@ -40,8 +40,6 @@ class Formulation {
 
   /// The same model on other weights for the measurements, centred and scaled afresh.
   Formulation with_data_weights(const Context& context, Vector weights) const;
-  /// The same with another p.
-  Formulation with_power(double p) const;
   /// The same model with u held to the support of a point, and unpenalised there.
   Problem restricted(const Problem& solved, const Point& point) const;
 

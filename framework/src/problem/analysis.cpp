@@ -97,32 +97,72 @@ Vector AnalysisOperator::null_vector(Index k) const {
   return x;
 }
 
-double AnalysisOperator::sum_of_norms(const Context& context, const Vector& d) const {
-  return sum_over_norms(context, d, [](Index /*first*/, Output norms) {
-    return Eigen::Map<Vector>(norms.data(), std::ssize(norms)).sum();
+template <class Entry, class Body>
+double AnalysisOperator::sum_over_norms(const Context& context, const Entry& entry, const Body& body) const {
+  return sum_chunks(context, sizes_.groups, [&](Index begin, Index count) {
+    return with_wide_vectors([&] {
+      std::array<double, tuning::analysis_block> room;
+      double sum = 0;
+      for (Index first = begin; first < begin + count; first += tuning::analysis_block) {
+        const Index size = std::min(tuning::analysis_block, begin + count - first);
+        std::fill_n(room.data(), size, 0.0);
+        for (Index plane = first; plane < rows(); plane += sizes_.groups) {
+#pragma omp simd
+          for (Index g = 0; g < size; ++g) room[g] += square(entry(plane + g));
+        }
+        for (Index g = 0; g < size; ++g) room[g] = std::sqrt(room[g]);
+        sum += body(first, Output(room.data(), size));
+      }
+      return sum;
+    });
   });
+}
+
+double AnalysisOperator::sum_of_norms(const Context& context, const Vector& d) const {
+  return sum_over_norms(
+      context, [&](Index i) { return d[i]; },
+      [](Index /*first*/, Output norms) { return Eigen::Map<Vector>(norms.data(), std::ssize(norms)).sum(); });
 }
 
 double AnalysisOperator::greatest_norm(const Context& context, const Vector& d) const {
   std::mutex mutex;
   double greatest = 0;
-  sum_over_norms(context, d, [&](Index /*first*/, Output norms) {
-    const double own = std::ranges::max(norms);
-    const std::lock_guard lock(mutex);
-    return greatest = std::max(greatest, own);
-  });
+  sum_over_norms(
+      context, [&](Index i) { return d[i]; },
+      [&](Index /*first*/, Output norms) {
+        const double own = std::ranges::max(norms);
+        const std::lock_guard lock(mutex);
+        return greatest = std::max(greatest, own);
+      });
   return greatest;
 }
 
-void AnalysisOperator::pull_inside(const Context& context, Vector& p, double reach) const {
-  sum_over_norms(context, p, [&](Index first, Output norms) {
-    for (double& norm : norms) norm = std::max(1 - reach + reach / std::max(norm, 1.0), 0.0);
-    for (Index k = 0; k < sizes_.group_size; ++k) {
-      double* plane = &p[k * sizes_.groups + first];
-      for (std::size_t g = 0; g < norms.size(); ++g) plane[g] *= norms[g];
-    }
-    return 0.0;
-  });
+void AnalysisOperator::reflect_inside(const Context& context, Vector& p) const {
+  sum_over_norms(
+      context, [&](Index i) { return p[i]; },
+      [&](Index first, Output norms) {
+        for (double& norm : norms) norm = std::max(2 / std::max(norm, 1.0) - 1, 0.0);
+        for (Index plane = first; plane < rows(); plane += sizes_.groups) {
+          for (Index g = 0; g < std::ssize(norms); ++g) p[plane + g] *= norms[g];
+        }
+        return 0.0;
+      });
+}
+
+void AnalysisOperator::ascend(const Context& context, Vector& p, Vector& d, double step, double relaxation) const {
+  sum_over_norms(
+      context, [from = p.data(), to = d.data(), step](Index i) { return to[i] = from[i] + step * to[i]; },
+      [&, from = p.data(), to = d.data(), relaxation](Index first, Output norms) {
+        for (double& norm : norms) norm = 1 / std::max(norm, 1.0);
+        for (Index plane = first; plane < rows(); plane += sizes_.groups) {
+#pragma omp simd
+          for (Index i = plane; i < plane + std::ssize(norms); ++i) {
+            to[i] *= norms[i - plane];
+            from[i] += relaxation * (to[i] - from[i]);
+          }
+        }
+        return 0.0;
+      });
 }
 
 void AnalysisOperator::threshold(const Context& context, const Vector& x, double weight, Vector& t, Vector& p) const {

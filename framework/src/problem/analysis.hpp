@@ -21,37 +21,23 @@ class AnalysisOperator {
   void invert(const Context& context, const View& z, Vector& d) const { call(context, table_->invert, z, rows(), d); }
   Vector null_vector(Index k) const;
 
-  /// Calls body(first, norms) on blocks of the groups of d, side by side, and sums what it returns.
-  template <class Body>
-  auto sum_over_norms(const Context& context, const Vector& d, const Body& body) const {
-    return sum_chunks(context, sizes_.groups, [&](Index begin, Index count) {
-      return with_wide_vectors([&] {
-        std::array<double, tuning::penalty_block> room;
-        double sum = 0;
-        for (Index first = begin; first < begin + count; first += tuning::penalty_block) {
-          const Index size = std::min(tuning::penalty_block, begin + count - first);
-          std::fill_n(room.data(), size, 0.0);
-          for (Index k = 0; k < sizes_.group_size; ++k) {
-            const double* plane = &d[k * sizes_.groups + first];
-            for (Index g = 0; g < size; ++g) room[g] += plane[g] * plane[g];
-          }
-          for (Index g = 0; g < size; ++g) room[g] = std::sqrt(room[g]);
-          sum += body(first, Output(room.data(), size));
-        }
-        return sum;
-      });
-    });
-  }
   double sum_of_norms(const Context& context, const Vector& d) const;
   double greatest_norm(const Context& context, const Vector& d) const;
-  /// Moves each group that is outside the unit ball inwards, by `reach` times its distance from the ball.
-  void pull_inside(const Context& context, Vector& p, double reach) const;
+  /// Reflects each group that is outside the unit ball in its surface.
+  void reflect_inside(const Context& context, Vector& p) const;
+  /// d ← the projection of p + step·d onto the unit balls, and p ← p + relaxation·(d − p).
+  void ascend(const Context& context, Vector& p, Vector& d, double step, double relaxation) const;
 
   /// t = argmin ‖t − x‖² + weight·R(t), by iterating on p from where it is.
   void threshold(const Context& context, const Vector& x, double weight, Vector& t, Vector& p) const;
 
  private:
   AnalysisOperator(Penalty penalty, const unmix_analysis* table);
+
+  /// Calls body(first, norms) on blocks of the groups of a vector whose entries entry(i) gives, side by side, and sums
+  /// what it returns.
+  template <class Entry, class Body>
+  double sum_over_norms(const Context& context, const Entry& entry, const Body& body) const;
 
   template <class Function>
   void call(const Context& context, Function function, const View& in, Index size, Vector& out) const {

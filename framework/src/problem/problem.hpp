@@ -83,6 +83,11 @@ class Problem {
     kept_variance_ = variance;
     return kept_;
   }
+  /// Takes over the K that another problem on the same operators has kept, if its solves are direct.
+  void share_covariance(const Problem& other) {
+    if (other.kept_ && other.kept_->is_direct())
+      std::tie(kept_, kept_variance_) = std::tie(other.kept_, other.kept_variance_);
+  }
   /// The multiply-adds to make it direct; infinite if it cannot be.
   double covariance_work(double variance) const {
     if (variance == kept_variance_) return kept_->is_direct() ? 0 : infinity;
@@ -151,7 +156,8 @@ class Problem {
   Part u;
   std::optional<Part> v;
   Indices nearly_free{};  ///< places of w whose penalty is so slight that rounding in their force may exceed it
-  std::vector<Penalty> plugins{};  ///< each part's penalty as the user gave it, before weights or constraints
+  std::vector<Penalty> plugins{};        ///< each part's penalty as the user gave it, before weights or constraints
+  mutable double gap_over_estimate = 1;  ///< as last seen beside a threshold that iterates; it says when to try again
 
  private:
   SharedMap T_;

@@ -77,7 +77,7 @@ Vector FormCovariance::fit(const Context& context, Vector& r, bool* is_exact) co
   for (; steps < tuning::solve_steps; ++steps) {
     B.adjoint(context, r, gradient);
     gradient -= resisted;
-    if (steps == 0) goal = square(tuning::noise_level) * gradient.squaredNorm();
+    if (steps == 0) goal = square(tuning::form_tolerance) * gradient.squaredNorm();
     if (gradient.squaredNorm() <= goal) break;
     part.threshold(context, gradient, 1 / gain_, smoothed);
     const double energy = gradient.dot(smoothed);

@@ -12,9 +12,11 @@
 namespace unmix::internal {
 namespace {
 
-/// Whether its penalty leaves some shapes free, as one on differences does.
+/// Whether its penalty is on a shape, as one on differences is, and not on the sizes of entries.
 bool is_structured(const Context& context, const Part& part) {
-  return part.weight() > 0 && (part.analysis() != nullptr || part.is_form() || part.has_null_space(context));
+  if (part.separable() || part.analysis() != nullptr || part.is_form()) return !part.separable();
+  return !part.makes_zeros(context) && !part.has_ties() &&
+         (!part.penalty().symmetric() || part.has_null_space(context));
 }
 
 /// The weight at which the term is as large as the data term for white unknowns as rough as Aᵀy.
@@ -190,13 +192,14 @@ class HeldOutSearch {
   std::vector<Fit> best_;  // for each fold
 };
 
-}  // namespace
-
+/// Whether u holds the coefficients of a picture that is not sparse in their basis.
 bool is_compressible(const Context& context, const Formulation& formulation) {
   const Problem& problem = formulation.problem();
   return formulation.u_has_basis() && is_picture(*formulation.signal_map()) && !problem.has_two_sparse_parts(context) &&
          has_smooth_signal(context, formulation.measured_signal());
 }
+
+}  // namespace
 
 bool goes_by_held_out_search(const Context& context, const Formulation& formulation, const Selection& selection) {
   const Problem& problem = formulation.problem();

@@ -7,9 +7,6 @@
 
 namespace unmix::internal {
 
-/// Whether u holds the coefficients of a picture that is not sparse in their basis.
-bool is_compressible(const Context& context, const Formulation& formulation);
-
 bool goes_by_held_out_search(const Context& context, const Formulation& formulation, const Selection& selection);
 
 /// Returns whether β was among the weights that it searched. A stop leaves the best so far in `chosen`.

@@ -66,7 +66,10 @@ class Minimiser {
       if (summary_.status == Status::interrupted) return;
       method_.release_memory();
       check_rules(context_, problem_, point_, !goes_on || !problem_.variance());
-      Finding finding = certify(context_, problem_, point_, options_.tol, budget());
+      const bool has_bound =
+          summary_.status == Status::converged && problem_.has_iterative_threshold() && driver_.error() > 0;
+      Finding finding = certify(context_, problem_, point_, options_.tol, budget(),
+                                has_bound ? point_.objective * (1 - driver_.error()) : -infinity);
       summary_.certificate = std::move(finding.certificate);
       certified_ = true;
       if (driver_.stalled() && tol < options_.tol) {

@@ -13,7 +13,7 @@ namespace unmix::internal {
 
 std::span<const Algorithm* const> algorithms() {
   static const std::array table{
-      UNMIX_METHOD(primal_dual),               // a sum of norms of Dx, whose threshold would iterate
+      UNMIX_METHOD(primal_dual),               // a sum of norms of Dx on either part
       UNMIX_METHOD(working_set),               // v quadratic or absent, u separable; factors K
       UNMIX_METHOD(sparse_working_set),        // the same for a convex J and one large sparse T; K is not factored
       UNMIX_METHOD(quasi_newton_working_set),  // the same for a convex J and one wide dense T; K is learnt

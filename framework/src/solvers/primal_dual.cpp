@@ -1,10 +1,10 @@
-/// The relaxed primal-dual method (Chambolle and Pock, 2011; Condat, 2013), for a penalty Σ‖(Dx)_g‖ whose threshold
-/// would iterate.
+/// The relaxed primal-dual method (Chambolle and Pock, 2011; Condat, 2013), for a penalty Σ‖(Dx)_g‖.
 ///
 /// Each part offers a centre w and a step τ. The data term then moves all the parts at once, to x = w + τAᵀθ with
 /// θ = (I + Σ τAAᵀ)⁻¹(y − Σ Aw), so no step is limited by an operator's norm. A quadratic term is exact with w = 0 and
 /// τ = 1/b. A sum of norms has w = x − ½·weight·τDᵀp, and its dual p climbs along Dx. Any other term meets its
 /// threshold as in Douglas and Rachford's method.
+#include "solvers/continuation.hpp"
 #include "solvers/solver.hpp"
 
 namespace unmix::internal {
@@ -16,10 +16,14 @@ class PrimalDual : public Solver {
       : Solver(task), relaxation_(problem_.convex() ? tuning::primal_dual_relaxation : 1) {}
 
   static Cost cost(const Context& /*context*/, const Problem& problem) {
-    return problem.has_iterative_threshold() ? Cost{.setup = 0} : Cost{};
+    if (problem.has_iterative_threshold()) return {.setup = 0};
+    // A direct threshold lets FISTA try first, which is quicker unless the weights are small.
+    const bool serves = problem.u.analysis() != nullptr || (problem.v && problem.v->analysis() != nullptr);
+    return serves ? Cost{.setup = tuning::fista_least_passes * pass_work(problem)} : Cost{};
   }
 
   void step(Point& point) override {
+    if (std::exchange(weight_, problem_.u.weight()) != problem_.u.weight()) restart();
     if (blocks_.empty()) start(point);
     // The driver's tests cost several iterations, so they grow rarer.
     const Index count = std::clamp<Index>(iterations_ / tuning::primal_dual_test_share, tuning::primal_dual_least_steps,
@@ -29,6 +33,7 @@ class PrimalDual : public Solver {
       for (Block& block : blocks_)
         follow(block, k == count ? &(&block == blocks_.data() ? point.u : point.v) : nullptr);
     }
+    if (is_exploring()) return continuation_.lower(tuning::level_ratio);
     iterations_ += count;
     if (static_cast<double>(iterations_) < next_balancing_) return;
     next_balancing_ = tuning::balancing_period * static_cast<double>(iterations_);
@@ -36,6 +41,7 @@ class PrimalDual : public Solver {
     prepare_data_step();
   }
 
+  bool is_exploring() const override { return !continuation_.is_over(); }
   void restart() override { blocks_.clear(); }
   void release_memory() override { restart(); }
 
@@ -68,6 +74,11 @@ class PrimalDual : public Solver {
       const double step = typical > 0 ? tuning::primal_dual_first_step * typical / part.weight() : safe;
       blocks_.push_back({&part, Kind::analysis, step, {}, x, part.dual()});
     });
+    // Otherwise u would take all of y before v has moved, and keep much of it.
+    const double step = blocks_.front().step;
+    continuation_ = {};
+    if (!problem_.u.convex() && point.u.isZero(0))
+      continuation_.raise_to_silence(context_, problem_.u, problem_.u.of(z_), step, step);
     prepare_data_step();
   }
 
@@ -159,7 +170,7 @@ class PrimalDual : public Solver {
     if (block.kind == Kind::quadratic) return out != nullptr ? assign(context_, *out, move) : void();
     if (block.kind == Kind::threshold) {
       assign(context_, pulled_, block.centre + 2 * move);
-      part.threshold(context_, pulled_, block.step, block.x);
+      part.threshold(context_, pulled_, block.step * (&part == &problem_.u ? continuation_.level() : 1), block.x);
       assign(context_, block.centre, block.centre + relaxation_ * (block.x - block.centre - move));
       return out != nullptr ? assign(context_, *out, block.x) : void();
     }
@@ -174,9 +185,7 @@ class PrimalDual : public Solver {
       x += relaxation_ / 2 * (ahead - x);
     });
     D.apply(context_, pulled_, differences_);
-    assign(context_, differences_, block.p + dual_step * differences_);
-    D.pull_inside(context_, differences_, 1);
-    assign(context_, block.p, block.p + relaxation_ * (differences_ - block.p));
+    D.ascend(context_, block.p, differences_, dual_step, relaxation_);
     if (out != nullptr) part.dual().swap(differences_);
   }
 
@@ -192,7 +201,9 @@ class PrimalDual : public Solver {
       wanted = std::max(
           wanted, tuning::least_damped_step * part.map().checking_step(context_) / static_cast<double>(iterations_));
     } else if (block.kind == Kind::threshold && part.convex() && !x.isZero(0)) {
-      wanted = std::max(x.norm() / part.of(z_).norm(), part.map().checking_step(context_));
+      Vector varying = x;
+      if (part.analysis() != nullptr) part.analysis()->apply(context_, x, varying);
+      wanted = std::max(varying.norm() / part.of(z_).norm(), part.map().checking_step(context_));
     }
     if (!(wanted > 0 && wanted < infinity)) return;
     wanted = std::clamp(wanted, block.step / tuning::balancing_change, block.step * tuning::balancing_change);
@@ -201,6 +212,8 @@ class PrimalDual : public Solver {
   }
 
   double relaxation_;
+  double weight_ = -1;
+  Continuation continuation_;
   std::vector<Block> blocks_;
   SharedCovariance K_;
   bool is_scalar_ = false;  // whether K has proved a multiple of I
