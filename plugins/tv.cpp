@@ -62,7 +62,8 @@ void threshold_line(Input x, double radius, Output t) {
   const auto cut = [&](double side, double target, double outside, double level) {
     double slope = 1;
     double place = target + side * (level - outside);
-    while (!knots.empty()) {
+    // The upper cut never passes the lower, though rounding may say so where the radius is tiny.
+    while (std::ssize(knots) > (side > 0 ? 1 : 0)) {
       const Knot knot = side < 0 ? knots.front() : knots.back();
       if (side * (place - knot.place) >= 0) break;
       side < 0 ? knots.pop_front() : knots.pop_back();
@@ -75,7 +76,8 @@ void threshold_line(Input x, double radius, Output t) {
     const double outside = i == 0 ? 0 : radius;
     const Knot low = cut(-1, x[i], outside, radius);
     knots.push_front(low);
-    const Knot high = i == 0 ? Knot{x[i] + radius, 1} : cut(1, x[i], outside, radius);
+    Knot high = cut(1, x[i], outside, radius);
+    high.place = std::max(high.place, low.place);
     knots.push_back({high.place, -high.slope});
     t[i] = low.place;
     upper[i] = high.place;

@@ -50,6 +50,11 @@ class RowReader {
     ReadOptions options = sources_.tables.expecting(T_.rows.size);
     options.table.use = use;
     options.table.only.clear();
+    for (const std::string& each : files_) {
+      const Source other(each);
+      if (each != file && other.name && other.is_in_the_table_of(Source(file)))
+        options.table.taken.push_back(*other.name);
+    }
     options.table.id_column = T_.rows.ids.heading;
     if (!T_.rows.ids.are_positions()) options.table.known_ids = {T_.rows.ids.keys.begin(), T_.rows.ids.keys.end()};
     if (!is_beside_T(file)) options.table.known_ids.insert(T_.commented.begin(), T_.commented.end());

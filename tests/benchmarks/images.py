@@ -150,8 +150,8 @@ def pictures():
             gains.append(ours - psnr(problem.plain, problem.truth))
             seconds.append(fit.seconds)
         print(
-            f"| {penalty}, {'blur' if shares == [None] else 'Fourier'} | {np.mean(leads):+.2f} dB | {min(leads):+.2f} dB "
-            f"| {np.mean(gains):+.2f} dB | {min(gains):+.2f} dB | {np.median(seconds):.1f} s |",
+            f"| {penalty}, {'blur' if shares == [None] else 'Fourier'} | {np.mean(leads):+.2f} dB | "
+            f"{min(leads):+.2f} dB | {np.mean(gains):+.2f} dB | {min(gains):+.2f} dB | {np.median(seconds):.1f} s |",
             flush=True,
         )
 
@@ -192,8 +192,8 @@ def total_variation():
             plain = min(plain, seconds)
         peer = min(best, key=best.get)
         print(
-            f"| {'Blur' if problem.is_blur else 'Fourier'} | {ours:.2f} s | {proved:.2f} s | {peer} {best[peer]:.2f} s, "
-            f"{best[peer] / ours:.1f}× | {plain:.1f} s, {plain / ours:.1f}× |",
+            f"| {'Blur' if problem.is_blur else 'Fourier'} | {ours:.2f} s | {proved:.2f} s | "
+            f"{peer} {best[peer]:.2f} s, {best[peer] / ours:.1f}× | {plain:.1f} s, {plain / ours:.1f}× |",
             flush=True,
         )
     with tempfile.TemporaryDirectory() as folder:

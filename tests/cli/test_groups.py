@@ -149,6 +149,8 @@ def test_columns_of_a_table_go_by_their_ids(unmix):
     assert ([column["name"] for column in fit["columns"]], fit["left_out"]) == (["height", "weight"], ["S3"])
     assert "weight" in unmix("solve", "T.csv", "y.csv", *options, "--report", "page.html").stdout
     assert unmix("apply", "T.csv", "result.npz", "--with-ids").stdout.splitlines()[0] == "id,y_1,y_2"
+    weighted = unmix.solve("T.csv", "y.csv", *options, "--data-weights", "y.csv:weight")
+    assert weighted["u"] == pytest.approx([3, 5])
 
 
 @pytest.mark.parametrize("twist", [1, 1 + 2j])

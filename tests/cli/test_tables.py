@@ -108,7 +108,6 @@ def test_rows_find_their_partners(unmix, table, T, y, left_out, remark):
         ("a,b,comment / 1,0, / 0,1,redo", "y / 3 / 5", "--ignore comment", ("--ignore", "3")),
         ("a,b,comment / 1,0 / 0,1,redo", "y / 3 / 5", "--ignore comment", ("--ignore", "comment")),
         ("a,who,b / 1,Al,0 / 0,Bo,1", "who,y / Bo,5 / Al,3", "--index-column who", ("--index-column", "who")),
-        (T2, "id,y,w / S2,5,1 / S1,3,1", "FILE:NAME", ("--ignore", "w")),
         (T2, "id,y / S1,3 / S1,5", "'S1' more than once", ("--ignore", "id")),
         ("id,a,b / #1,1,0 / S2,0,1", "y / 3 / 5", "--comments no", ("--comments", "no")),
         (T2, "y / 2020 / 3 / 5", "y has 3 entries", None),

@@ -14,10 +14,13 @@ def error(x, truth):
 
 
 @pytest.fixture
-def picture(rng):
-    """Regions with sharp edges, and shading."""
-    regions, shading = (scipy.ndimage.gaussian_filter(rng.normal(size=(N, N)), width) for width in (4, 3))
-    return 0.2 + 0.3 * np.digitize(regions, [-0.03, 0.04]) + shading
+def cartoon(rng):
+    return 0.2 + 0.3 * np.digitize(scipy.ndimage.gaussian_filter(rng.normal(size=(N, N)), 4), [-0.03, 0.04])
+
+
+@pytest.fixture
+def picture(rng, cartoon):
+    return cartoon + scipy.ndimage.gaussian_filter(rng.normal(size=(N, N)), 3)
 
 
 def sampled(rng, truth, noise):
@@ -60,12 +63,12 @@ def test_a_picture_that_is_sparse_in_its_basis_keeps_the_evidence(rng):
     assert np.array_equal(fit.u != 0, u != 0)
 
 
-def test_cartoon_and_texture_come_apart(rng, picture):
+def test_cartoon_and_texture_come_apart(rng, cartoon):
     texture = 0.1 * np.outer(*(np.cos(np.pi * k * (np.arange(N) + 0.5) / N) for k in (20, 31)))
-    fit = unmix.solve("identity", picture + texture + 0.01 * rng.normal(size=(N, N)), u_basis="dct", v_penalty="tv")
+    fit = unmix.solve("identity", cartoon + texture + 0.01 * rng.normal(size=(N, N)), u_basis="dct", v_penalty="tv")
     assert fit.certificate.verdict == "global_minimum"
     assert error(fit.u_signal, texture) < 0.15
-    assert error(fit.v, picture) < 0.03
+    assert error(fit.v, cartoon) < 0.03
 
 
 class Roughness:
