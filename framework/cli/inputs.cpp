@@ -139,6 +139,36 @@ class RowReader {
   Names remarks_;
 };
 
+/// In the order of their labels, which are their names.
+Axis axis_of_groups(const Labelled& groups) {
+  const std::vector<double> values = groups.values.flattened();
+  Names names = groups.labels;
+  if (names.empty()) {
+    for (const double label : std::set(values.begin(), values.end())) names.push_back(fmt::format("{}", label));
+  }
+  return {"the groups", {names}, std::ssize(names)};
+}
+
+void read_groups_and_weights(const Sources& sources, const ModelOptions& options, const Axis& columns, Model& model,
+                             Names& remarks) {
+  const auto read = [&](const std::string& file, Use use) {
+    ReadOptions reading = sources.tables.expecting(columns.size);
+    reading.table.use = use;
+    Labelled values = file.empty() ? Labelled() : read_labelled(file, reading);
+    remarks.insert(remarks.end(), values.remarks.begin(), values.remarks.end());
+    return values;
+  };
+  const auto matched = [&](const Axis& axis, const std::string& file, const Labelled& values) {
+    return match_columns(axis, {file, values.values, names_of_entries(values)}, Unmatched::ignored, remarks);
+  };
+  const Labelled groups = read(options.groups, Use::folds);
+  const Labelled weights = read(options.u_weights, Use::array);
+  model.groups = matched(columns, options.groups, groups);
+  const bool is_by_group = groups.values.size() > 0 && weights.values.size() < groups.values.size() &&
+                           missing_entries(groups.values).empty();
+  model.u_weights = matched(is_by_group ? axis_of_groups(groups) : columns, options.u_weights, weights);
+}
+
 /// As a report counts them, or 0 if the entries of u stand alone.
 Index group_count(const Operator& T, const Array& y, const Model& model) {
   const Index columns = column_count(y, T.layout().rows);
@@ -192,16 +222,7 @@ Inputs InputOptions::read(const std::string& command, const ModelOptions& option
   if (!options.basis_of_u().empty()) columns.ids = {};
   if (!options.basis_of_v().empty() && v_columns) v_columns->ids = {};
   model.data_weights = rows.weights;
-  const auto read_by_columns = [&](const std::string& file, Use use) {
-    if (file.empty()) return Array();
-    ReadOptions reading = from.tables.expecting(columns.size);
-    reading.table.use = use;
-    const Labelled values = read_labelled(file, reading);
-    rows.remarks.insert(rows.remarks.end(), values.remarks.begin(), values.remarks.end());
-    return match_columns(columns, {file, values.values, names_of_entries(values)}, Unmatched::ignored, rows.remarks);
-  };
-  model.u_weights = read_by_columns(options.u_weights, Use::array);
-  model.groups = read_by_columns(options.groups, Use::folds);
+  read_groups_and_weights(from, options, columns, model, rows.remarks);
   from.require_named_columns();
   warn_of(rows.remarks);
   const Index groups = group_count(T, rows.y, model);

@@ -112,7 +112,9 @@ def wavelets_by_pyproximal(problem, alpha):
     shape = problem.truth.shape
     blur = pylops.FunctionOperator(*[lambda x: (problem.T @ x).ravel()] * 2, problem.y.size)
     analysis = pylops.signalprocessing.DWT2D(shape, wavelet="db4", level=4)
-    terms = pyproximal.L2(blur @ analysis.H, problem.y.ravel()), pyproximal.L1(alpha / 2), analysis @ problem.y.ravel()
+    analysis.forceflat = True
+    start = np.ravel(analysis @ problem.y)
+    terms = pyproximal.L2(blur @ analysis.H, problem.y.ravel()), pyproximal.L1(alpha / 2), start
     return analysis.H @ pyproximal.optimization.primal.ProximalGradient(*terms, tau=1, niter=150, acceleration="fista")
 
 

@@ -173,6 +173,25 @@ def test_sweeps_take_them_too(unmix, rng, penalties):
     assert rows["best"] is not None
 
 
+def test_unpenalised_entries_beside_total_variation(unmix, textured):
+    y, weights = textured[1], (np.arange(144) % 50 > 0).astype(float)
+    options = "-p", 1, "--v-penalty", "tv", "--alpha", 0.4, "--beta", 0.3, "--u-weights", weights
+    u, v = cvxpy.Variable(144), cvxpy.Variable(144)
+    objective = cvxpy.sum_squares(u + v - y) + 0.4 * weights @ cvxpy.abs(u) + 0.3 * tv(v, (12, 12))
+    assert_minimum(unmix.solve("identity", y.reshape(12, 12), *options), objective)
+
+
+@pytest.mark.parametrize("penalty", ["tv", "smooth"])
+def test_flat_answers(unmix, rng, penalty):
+    for weights in [(), ("--alpha", 1e12, "--beta", 1)]:
+        fit = unmix.solve("identity", np.full((8, 8), 5.0), "--u-penalty", penalty, *weights)
+        assert fit["u"] == pytest.approx(5)
+    T, y = rng.normal(size=(30, 20)), rng.normal(size=30)
+    options = "--u-penalty", spec(penalty, (5, 4), **({} if penalty == "tv" else {"order": 1})), "--v-penalty", "none"
+    ones = T.sum(axis=1)
+    assert unmix.solve(T, y, *options, "--alpha", 1e9)["u"] == pytest.approx(ones @ y / (ones @ ones), abs=1e-4)
+
+
 def test_a_wrong_shape_is_refused(unmix, case):
     weights = "--alpha", 1, "--beta", 1
     assert "has 81 entries" in unmix.refuses("solve", *case, "--u-penalty", "tv:shape=9x9", *weights)

@@ -91,6 +91,10 @@ def test_labels_may_be_text_and_go_by_name(unmix):
     Path("groups.csv").write_text("name,gene\nc,TP53\nb,EGFR\na,TP53\n")
     options = "-p", 1, "--alpha", 2, "--v-penalty", "none", "--groups", "groups.csv", "--tol", 1e-12
     assert unmix.solve("T.csv", np.array([3, 0.5, 4]), *options)["u"] == pytest.approx([2.4, 0, 3.2])
+    Path("weights.csv").write_text("gene,weight\nTP53,0\nEGFR,1\n")
+    assert unmix.solve("T.csv", np.array([3, 0.5, 4]), *options, "--u-weights", "weights.csv")["u"] == pytest.approx(
+        [3, 0, 4]
+    )
     assert "1 of 2 groups" in unmix("solve", "T.csv", np.array([3, 0.5, 4]), *options).stdout
 
 
@@ -105,6 +109,7 @@ def test_bad_groups_are_refused(unmix, grouped):
     refuses = lambda *more: unmix.refuses("solve", T, y, *CONVEX, *more)  # noqa: E731
     assert "149 group labels" in refuses("--groups", labels[1:])
     assert "NaN" in refuses("--groups", np.r_[np.nan, labels[1:]])
+    assert "2^53" in refuses("--groups", labels + 2**60)
     assert "in one group" in refuses("--groups", labels, "--u-weights", np.arange(150.0))
     assert "150 unknowns in 20 groups" in refuses("--groups", labels, "--u-weights", np.ones(21))
     assert "separable" in unmix.refuses("solve", T, y, "--groups", labels, "--u-penalty", "linf")

@@ -110,6 +110,8 @@ def test_groups_and_columns_of_frames_go_by_name():
     assert fit.u == pytest.approx(np.array([[2.4, 0], [0, 4], [3.2, 0]]))
     assert [column.support_names for column in fit.columns] == [["a", "c"], ["b"]]
     assert fit.columns[1].u == pytest.approx([0, 4, 0])
+    free = unmix.solve(T, Y, groups=["two", "one", "two"], u_weights=pd.Series({"two": 0, "one": 1}), **model)
+    assert free.u[:, 0] == pytest.approx([3, 0, 4])
     joint = unmix.solve(T, Y, joint=True, **model)
     assert joint.u[[0, 2]] == pytest.approx(np.array([[2, 0], [3, 0]]))
     assert unmix.verify(T, Y, joint.u, joint=True, **model).certificate.verdict == "global_minimum"

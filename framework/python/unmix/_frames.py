@@ -81,6 +81,8 @@ def _numbers(value: Any, name: str) -> NDArray[Any]:
 
 def _label_numbers(value: Any, name: str) -> NDArray[Any]:
     labels = np.asarray(value)
+    if labels.dtype.kind in "iu" and name == "groups":  # a double would round long ones together
+        return dense(np.unique(labels, return_inverse=True)[1].reshape(labels.shape), name)
     if labels.dtype.kind in "biuf":
         return dense(labels, name)
     is_missing = np.asarray(value.isna()) if hasattr(value, "isna") else np.isin(labels.astype(str), ["None", "nan"])
@@ -136,6 +138,16 @@ def in_order_of_columns(columns: Any, basis: Any) -> Any:
     order, remarks = _core.match_columns(_ids([columns]), len(columns), numbers, True)
     warn_of(remarks)
     return with_rows(basis, order)
+
+
+def weighted_names(columns: Any, groups: Any, weights: Any) -> Any:
+    """What the weights on u go by: the sorted labels of the groups, if they are too few for the columns."""
+    if groups is None:
+        return columns
+    labels = np.asarray(take_ids(groups, "groups")[0])
+    if np.size(take_ids(weights, "u_weights")[0]) >= labels.size:
+        return columns
+    return list(np.unique(labels if labels.dtype.kind in "biuf" else labels.astype(str)))
 
 
 def match_columns(columns: Any, value: Any, name: str) -> NDArray[Any]:

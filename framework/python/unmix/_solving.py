@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core
-from ._frames import in_order_of_columns, match_columns, match_rows, shape_of, take_ids, with_rows
+from ._frames import in_order_of_columns, match_columns, match_rows, shape_of, take_ids, weighted_names, with_rows
 from ._plugins import Penalty, loaded, operator_handle, penalty_handle
 from ._results import (
     Check,
@@ -129,7 +129,9 @@ def _settings(columns: Any, v_columns: Any, given: Any, settings: dict[str, Any]
             settings[name] = value if isinstance(value, str) else penalty_handle(value)
             if not isinstance(value, str | Penalty):
                 settings.setdefault("threads", 1)  # more would only queue for the GIL
-        elif name in ("u_weights", "groups"):
+        elif name == "u_weights":
+            settings[name] = match_columns(weighted_names(columns, given.get("groups"), value), value, name)
+        elif name == "groups":
             settings[name] = match_columns(columns, value, name)
         elif name == "verbose":
             settings["log"] = (lambda line: print(line, file=sys.stderr)) if value else None

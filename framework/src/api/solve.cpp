@@ -67,8 +67,7 @@ void note_l1(Summary& summary) {
 Solution solve_columns(const Context& context, const Operator& T, const Array& y, const Model& model,
                        const Options& options) {
   const Index count = separate_columns(T, y, model);
-  for (const Array* start : {&options.start_u, &options.start_v})
-    require_columns(*start, start->size() / count, count, "the start");
+  for (const Array* start : {&options.start_u, &options.start_v}) require_columns(*start, count, "the start");
   const std::vector<Array> start_u = columns_of(options.start_u, count);
   const std::vector<Array> start_v = columns_of(options.start_v, count);
   std::vector<Solution> columns(count);

@@ -1,3 +1,5 @@
+#include <fmt/format.h>
+
 #include "api/columns.hpp"
 #include "api/engine.hpp"
 #include "certify/certify.hpp"
@@ -85,9 +87,10 @@ Verification verify_in(const Context& context, const Operator& T, const Array& y
 Verification verify_columns(const Context& context, const Operator& T, const Array& y, const Array& u, const Array& v,
                             const std::vector<Model>& models, double tol) {
   const Index count = std::ssize(models);
-  require_columns(y, T.layout().rows, count, "y");
-  require_columns(u, u.size() / count, count, "u");
-  require_columns(v, v.size() / count, count, "v");
+  if (column_count(y, T.layout().rows) != count)
+    throw InputError(fmt::format("the result has {} columns, but y has the shape {}", count, describe(y.shape())));
+  require_columns(u, count, "u");
+  require_columns(v, count, "v");
   const std::array given{columns_of(y, count), columns_of(u, count), columns_of(v, count)};
   std::vector<Evaluation> columns;
   for (Index k = 0; k < count; ++k)

@@ -64,18 +64,28 @@ class BuiltDual {
     return is_exact;
   }
 
+  /// θ must be at right angles to the image of whatever costs nothing: a null space, or an unpenalised entry.
   void find_null_images() {
-    Vector image;
-    for (const auto& [part, p] : duals_) {
-      for (Index k = 0; k < part->analysis()->sizes().nullity; ++k) {
-        const Vector x = part->analysis()->null_vector(k);
-        part->map().apply(context_, x, image);
-        project(image);
-        project(image);
-        if (image.norm() > chain_rounding * x.norm() / part->scale(context_))
-          null_images_.push_back(image.normalized());
+    problem_.for_each_part(point_, [&](const Part& part, const Vector& x) {
+      if (goes_by_analysis(part)) {
+        for (Index k = 0; part.epsilon() == 0 && k < part.analysis()->sizes().nullity; ++k)
+          add_null_image(part, part.analysis()->null_vector(k));
+      } else if (part.dual_factor(context_, part.of(z_)) == 0) {
+        const Indices places = part.groups().places(part.free_groups(part.of(z_), &x));
+        if (!problem_.may_store(theta_.size(), std::ssize(places))) return;
+        for (const Index place : places)
+          add_null_image(part, Vector::Unit(x.size(), place)), free_.push_back(part.offset + place);
       }
-    }
+    });
+  }
+
+  void add_null_image(const Part& part, const Vector& x) {
+    Vector image;
+    part.map().apply(context_, x, image);
+    project(image);
+    project(image);
+    if (image.norm() > tuning::dependence_level * x.norm() / part.scale(context_))
+      null_images_.push_back(image.normalized());
   }
 
   void project(Vector& theta) const {
@@ -113,6 +123,7 @@ class BuiltDual {
       if (is_alone) absorb(first->map(), miss(*first, p));
       project(theta_);
       problem_.T().adjoint(context_, theta_, z_);
+      z_(free_).setZero();  // which they are, but for rounding
     }
     double c = 1;
     double rounding_cost = 0;
@@ -156,6 +167,7 @@ class BuiltDual {
   Vector z_;
   std::vector<std::pair<const Part*, Vector>> duals_;  // each part's p
   std::vector<Vector> null_images_;                    // orthonormal
+  Indices free_;                                       // places in the domain of T
   const Part* form_ = nullptr;
   Vector best_x_;
 };

@@ -20,6 +20,12 @@ double slack(double cost, double norm, double reach) {
   return tuning::negligible * cost + blur * (reach + blur);
 }
 
+/// A stiff form makes much of the rounding in a point of its null space.
+double rounding_in_form(const Context& context, const Part& part, const Vector& x) {
+  if (!part.is_form()) return 0;
+  return part.value(context, chain_rounding * x.cwiseAbs().maxCoeff() * Random(1).normal(x.size()));
+}
+
 void check_jump(const Part& part, const Vector& next, double step) {
   const double gamma = part.least_nonzero(step);
   if (!(gamma > 0)) return;
@@ -40,7 +46,8 @@ void check_rule(const Context& context, const Part& part, const Vector& x, const
   taken.take(context, part, x, part.value(context, x), z, step);
   const double distance = (taken.next - taken.target).squaredNorm();
   const double cost = distance + step * taken.value;
-  const double allowed = slack(distance + step * std::abs(taken.value), taken.target.norm(), std::sqrt(distance));
+  const double allowed = slack(distance + step * std::abs(taken.value), taken.target.norm(), std::sqrt(distance)) +
+                         step * rounding_in_form(context, part, x);
   // A rule that is off moves every entry the same way, towards or away from its target. If all are zero, the one that
   // is pulled hardest is the likeliest to be wrong.
   Indices moved = nonzeros(taken.next);
@@ -75,7 +82,8 @@ void SurrogateStep::take(const Context& context, const Part& part, const Vector&
   if (!std::isfinite(sums[2] + sums[3])) return;  // the rule is not at fault
   const double rise = moved - 2 * step * sums[1] + step * (value - before);
   const double reach = step * std::sqrt(sums[2]);
-  if (!(rise <= slack(square(reach) + step * (std::abs(value) + std::abs(before)), std::sqrt(sums[3]), reach))) {
+  const double allowed = slack(square(reach) + step * (std::abs(value) + std::abs(before)), std::sqrt(sums[3]), reach);
+  if (!(rise <= allowed || rise <= allowed + step * rounding_in_form(context, part, x))) {
     blame_rule(part, std::isfinite(rise) ? "a step raised the surrogate" : "a step gave NaN or an infinite penalty");
   }
   check_jump(part, next, step);

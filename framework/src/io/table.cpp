@@ -158,11 +158,14 @@ class CellReader {
 };
 
 /// Equal labels get equal numbers.
-Array numbered(const Names& labels) {
+Array numbered(const Names& labels, Names& distinct) {
   std::map<std::string, double> numbers;
   for (const std::string& label : labels) numbers.emplace(label, 0);
   double next = 0;
   for (auto& [label, number] : numbers) number = is_missing(label) ? std::nan("") : next++;
+  for (const auto& [label, number] : numbers) {
+    if (!std::isnan(number)) distinct.push_back(label);
+  }
   std::vector<double> values;
   for (const std::string& label : labels) values.push_back(numbers[label]);
   return {std::move(values), {std::ssize(labels)}};
@@ -191,7 +194,7 @@ struct Table {
         options.use == Use::folds && columns.data.size() == 1 ? text_column(layout, rows, columns.data[0]) : Names();
     table.values =
         std::ranges::any_of(labels, is_label)
-            ? numbered(labels)
+            ? numbered(labels, table.labels)
             : CellReader(layout, options, columns, rows)
                   .read(picked ? Shape{std::ssize(rows)} : Shape{std::ssize(rows), std::ssize(columns.data)});
     for (std::size_t k = 0; k < columns.data.size() && !layout.names.empty(); ++k)

@@ -31,6 +31,7 @@ struct Labelled {
   std::string possible_ids{};  ///< with no ids, the name of a column that was not read and could hold them
   Names commented{};           ///< the ids that open comments in the shape of a row
   Names remarks{};             ///< on what was passed over or guessed
+  Names labels{};              ///< where its values number some text: the text of 0, 1 and so on
 };
 
 /// Of a vector, which may be a column beside its names or a row under them, or of the rows of several columns.

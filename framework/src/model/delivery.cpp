@@ -25,7 +25,7 @@ Matrix Formulation::Side::in_user_units(const Vector& x) const {
 
 Vector Formulation::Side::from_array(const Array& array, Index columns, const char* name) const {
   if (array.size() == 0) return Vector::Zero(map().cols() * columns);
-  if (columns > 1) require_columns(array, map().layout().cols, columns, name);
+  if (columns > 1) require_columns(array, columns, name);
   const Vector each = map().domain().spread(scales);
   Matrix all(map().cols(), columns);
   for (Index k = 0; const Array& column : columns_of(array, columns)) {

@@ -101,8 +101,8 @@ Formulation::Formulation(const Context& context, const Operator& T, const Array&
       rows_(data_weights_, sides_[0].map().range(), model.intercept) {
   take_data(y);
   check_size();
-  find_forms();
   put_groups_together();
+  find_forms();
   if (model.nonnegative && !sides_[0].map().domain().are_scalar())
     throw InputError("nonnegative needs real unknowns, and these are complex");
   if (rows_.kept.empty()) throw InputError("every data weight is 0, so nothing is measured");
@@ -130,8 +130,14 @@ void Formulation::find_forms() {
   const auto is_form = [&](const std::optional<Penalty>& penalty, const Side& side) {
     return penalty && is_quadratic_form(*penalty, side.map().layout().cols * y_.cols());
   };
-  forms_ = {!grouping_.is_given() && is_form(model_.u_penalty, sides_.front()),
-            !model_.one_penalty && is_form(model_.v_penalty, sides_.back())};
+  try {
+    forms_ = {is_form(model_.u_penalty, sides_.front()),
+              !model_.one_penalty && is_form(model_.v_penalty, sides_.back())};
+  } catch (const InputError& error) {
+    if (y_.cols() == 1) throw;
+    throw InputError(fmt::format("{}; with joint columns, the penalty on v takes all {} of them as one array",
+                                 error.what(), y_.cols()));
+  }
   if (!forms_[1] || sides_.size() > 1) return;
   sides_.push_back(sides_[0]);
   sides_[1].shifted.T = reordered(sides_[0].shifted.T, consecutive(sides_[0].map().layout().cols));

@@ -14,6 +14,8 @@ Grouping::Grouping(const Array& labels, Index entries) : entries_(entries) {
   }
   require_sound(labels, "the group labels", Context(1));
   const std::vector<double> values = labels.flattened();
+  if (std::ranges::any_of(values, [](double label) { return std::abs(label) >= 2 / rounding; }))
+    throw InputError("a group label is 2^53 or more, so it may have been rounded to another; give such labels as text");
   order_ = consecutive(entries);
   std::ranges::stable_sort(order_, {}, [&](Index j) { return values[j]; });
   for (Index k = 0; k < entries; ++k) {

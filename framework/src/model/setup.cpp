@@ -125,10 +125,10 @@ Array range_array(const LinearMap& T, Vector values) {
   return side_array(std::move(values), T.layout().range_shape, T.layout().complex_range);
 }
 
-void require_columns(const Array& array, Index entries, Index columns, const std::string& name) {
-  if (array.size() == 0 || column_count(array, entries) == columns) return;
-  throw InputError(fmt::format("{} has the shape {}, but y has {} columns, so it needs {}x{}", name,
-                               describe(array.shape()), columns, entries, columns));
+void require_columns(const Array& array, Index columns, const std::string& name) {
+  if (array.size() == 0 || (array.shape().size() > 1 && array.shape().back() == columns)) return;
+  throw InputError(fmt::format("{} has the shape {}, but y has {} columns, so its last axis must have as many", name,
+                               describe(array.shape()), columns));
 }
 
 Array apply(const Context& context, const LinearMap& T, const Array& x, bool adjoint) {

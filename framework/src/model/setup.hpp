@@ -20,8 +20,8 @@ Vector range_vector(const LinearMap& T, const Array& array, const std::string& n
 Array domain_array(const LinearMap& T, Vector values);
 Array range_array(const LinearMap& T, Vector values);
 
-/// Throws unless the array has so many columns of so many entries.
-void require_columns(const Array& array, Index entries, Index columns, const std::string& name);
+/// Throws unless the array has so many columns along its last axis, or is empty.
+void require_columns(const Array& array, Index columns, const std::string& name);
 
 /// Tx, or Tᵀx, for each column of x.
 Array apply(const Context& context, const LinearMap& T, const Array& x, bool adjoint);

@@ -35,17 +35,22 @@ double first_weight(const Context& context, const Part& part, const Vector& y) {
 /// always stay in: no user would go without them, and their errors would drown the rest. The others' errors count in
 /// inverse proportion to that reach, since most of what was never measured is fine detail.
 Folds partial_folds(const Context& context, const Formulation& formulation, std::uint64_t seed) {
-  Indices rows = nonzeros(formulation.data_weights());
+  const Indices rows = nonzeros(formulation.data_weights());
   Vector power = power_of_smooth_signals(context, *formulation.signal_map());
+  std::vector<Indices> lines = measured_together(context, *formulation.signal_map(), rows);
+  const bool are_whole_lines = lines.size() < rows.size();
+  for (const Indices& line : lines) power(line).setConstant(power(line).mean());
   power /= std::max(typical_magnitude(power(rows)), tiny);
-  std::erase_if(rows, [&](Index i) { return power[i] > tuning::dominant_power; });
-  const Index count = std::ssize(rows);
-  const Index each = std::max<Index>(count / tuning::held_out_parts, 1);
-  const Index folds =
-      std::clamp<Index>(tuning::enough_held_out / each, 1, std::min(count / each, tuning::held_out_parts));
+  std::erase_if(lines, [&](const Indices& line) { return power[line[0]] > tuning::dominant_power; });
+  const Index count = std::ssize(lines);
+  const Index parts = std::min(count, tuning::held_out_parts);
+  // Whole lines are too few for some of them to stand for the rest.
+  const Index folds = are_whole_lines ? parts : std::clamp<Index>(tuning::enough_held_out * parts / count, 1, parts);
   std::vector<double> labels(power.size(), std::nan(""));
-  for (Index dealt = 0; const Index k : Random(seed).subset(count, folds * each))
-    labels[rows[k]] = static_cast<double>(dealt++ % folds);
+  for (Index dealt = 0; const Index k : Random(seed).subset(count, count * folds / parts)) {
+    for (const Index row : lines[k]) labels[row] = static_cast<double>(dealt % folds);
+    ++dealt;
+  }
   return {context, formulation, labels, power.cwiseMax(1 / tuning::dominant_power).cwiseInverse()};
 }
 
@@ -83,8 +88,9 @@ class HeldOutSearch {
     chosen_.choice.rule = Rule::cv;
     visit({0, 0});
     for (const int stride : {2, 1}) {
-      while (improves(stride)) continue;
+      while (score_ * folds_.held_out_weight() > problem_.objective_floor() && improves(stride)) continue;
     }
+    if (splits_residual_ && is_free_[0] && !is_structured(context_, problem_.u)) hold_back_if_useless();
     if (splits_residual_) split_residual();
     return is_free_[1];
   }
@@ -113,26 +119,41 @@ class HeldOutSearch {
     return found != moves.end() && (last_move_ = *found, true);
   }
 
-  /// Returns whether it is the best so far.
-  bool visit(Position at) {
+  /// A u that predicts hardly better than zero does may be worse on what was never measured, as for a fine texture. It
+  /// is then shrunk until it makes no difference.
+  void hold_back_if_useless() {
+    double of_zero = 0;
+    for (const Folds::Fold& fold : folds_.each())
+      of_zero += fold.error(context_, problem_.origin()) / folds_.held_out_weight();
+    if (score_ < tuning::useful_error_share * of_zero) return;
+    while (std::abs(score_ - of_zero) > tuning::least_held_out_gain * of_zero && at_[0] < tuning::farthest_half_steps)
+      visit({at_[0] + 2, at_[1]}, true);
+  }
+
+  /// Returns whether it moved there, which it does to the best so far.
+  bool visit(Position at, bool must_move = false) {
     visited_.insert(at);
     std::vector<Fit> fits = best_;
     Vector errors(std::ssize(fits));
     const auto solve = [&](const Context& own, Index k) {
       const Folds::Fold& fold = folds_.each()[k];
-      Path path(own, fits[k].problem, fold.share * weight(at, 1), tuning::ranking_tol);
-      path.problem().evaluate(own, fits[k].point);
-      path.start_from(fits[k].point);
-      path.solve(fold.share * weight(at, 0), std::nullopt, tuning::held_out_iterations);
-      fits[k] = {path.problem(), path.point()};
-      errors[k] = fold.error(own, path.point());
+      auto& [problem, point] = fits[k];
+      problem.u.set_weight(fold.share * weight(at, 0));
+      if (problem.v) problem.v->set_weight(fold.share * weight(at, 1));
+      problem.evaluate(own, point);
+      Policy policy({own, problem, tuning::ranking_tol}, first_order_algorithms());
+      Driver(own, problem, tuning::held_out_iterations).run(policy, point, tuning::ranking_tol);
+      errors[k] = fold.error(own, point);
     };
-    if (const auto stop = for_each_path(context_, problem_.T().layout(), errors.size(), solve)) throw Stopped(*stop);
+    if (const auto stop = for_each_path(context_, problem_.T().layout(), errors.size(), solve)) {
+      if (visited_.size() == 1) best_ = std::move(fits), keep(weight(at, 0), weight(at, 1));  // better than nothing
+      throw Stopped(*stop);
+    }
     const bool has_beta = fits[0].problem.v.has_value();
     const Candidate& tried = chosen_.choice.candidates.emplace_back(
         Candidate{weight(at, 0), has_beta ? std::optional(weight(at, 1)) : std::nullopt,
                   problem_.support_size(fits[0].point), errors.sum() / folds_.held_out_weight()});
-    if (visited_.size() > 1 && !(tried.score < score_ * (1 - tuning::least_held_out_gain))) return false;
+    if (visited_.size() > 1 && !must_move && !(tried.score < score_ * (1 - tuning::least_held_out_gain))) return false;
     std::tie(at_, score_, best_) = std::tuple(at, tried.score, std::move(fits));
     keep(weight(at, 0), weight(at, 1));
     return true;
@@ -157,14 +178,15 @@ class HeldOutSearch {
 
   /// Here v tells nothing of what is held out: it only takes back a share f of the residual r that u leaves. Stein's
   /// unbiased risk is least at 1 − f = σ²(1 − h)/r², where h is the mean leverage, and 1 − h is r over the held-out
-  /// error. With TTᵀ = cI, the weights b = c(1 − f)/f and α(1 − f) leave u as it was.
+  /// error. The σ at hand is only a bound, so 1 − f is taken as the square of that, which errs towards the data.
+  /// With TTᵀ = cI, the weights b = c(1 − f)/f and α(1 − f) leave u as it was.
   void split_residual() {
     const Fit& fit = best_[0];
     const double residual = fit.point.theta.norm() / std::sqrt(static_cast<double>(fit.point.theta.size()));
     const Vector& weights = formulation_.data_weights();
     const double held_out = std::sqrt(score_ * weights.sum() / static_cast<double>(formulation_.degrees()));
     const double noise = noise_from_detail(context_, formulation_.measured_signal());
-    const double ratio = square(noise) / (residual * std::max(held_out, residual));
+    const double ratio = square(square(noise) / (residual * std::max(held_out, residual)));
     const double kept = ratio > 0 ? std::clamp(ratio, tuning::least_residual_share, 1 - tuning::least_residual_share)
                                   : tuning::least_residual_share;
     const Part bare = problem_.v ? problem_.v->with_penalty(problem_.v->penalty(), 1) : problem_.u;

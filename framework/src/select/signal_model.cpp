@@ -1,5 +1,7 @@
 #include "select/signal_model.hpp"
 
+#include <map>
+
 #include "core/random.hpp"
 
 namespace unmix::internal {
@@ -88,6 +90,29 @@ Vector power_of_smooth_signals(const Context& context, const LinearMap& T) {
     power += T.range().norms(y).cwiseAbs2() / tuning::norm_probes;
   }
   return power;
+}
+
+/// A row that sees one frequency answers to a point and to its neighbour along an axis in a ratio that gives the
+/// frequency along that axis.
+std::vector<Indices> measured_together(const Context& context, const LinearMap& T, const Indices& rows) {
+  std::vector<Indices> together;
+  for (const Index row : rows) together.push_back({row});
+  const Vector at_point = T.columns(context, Indices{0});
+  for_axes(T, [&](Index stride, Index length) {
+    const Vector sum = at_point + T.columns(context, Indices{stride});
+    const auto key = [&](Index row) {
+      const double ratio = T.range().norm(sum, row) / T.range().norm(at_point, row);
+      return ratio < 3 ? std::llround(square(ratio) / tuning::negligible) : -1;
+    };
+    std::map<long long, Indices> lines;
+    for (const Index row : rows) lines[key(row)].push_back(row);
+    const bool has_gaps = static_cast<double>(lines.size()) < tuning::most_line_share * static_cast<double>(length) / 2;
+    if (!has_gaps || lines.contains(-1) || std::ssize(lines) < tuning::least_lines || lines.size() >= together.size())
+      return;
+    together.clear();
+    for (auto& [ratio, line] : lines) together.push_back(std::move(line));
+  });
+  return together;
 }
 
 double noise_from_detail(const Context& context, const Measured& data) {

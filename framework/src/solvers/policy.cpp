@@ -25,6 +25,12 @@ std::span<const Algorithm* const> algorithms() {
   return table;
 }
 
+std::span<const Algorithm* const> first_order_algorithms() {
+  static const std::array table{UNMIX_METHOD(primal_dual), UNMIX_METHOD(reduced_fista), UNMIX_METHOD(fista),
+                                UNMIX_METHOD(alternating)};
+  return table;
+}
+
 #undef UNMIX_METHOD
 
 Policy::Policy(const Task& task, std::span<const Algorithm* const> table) : NamedSolver(task), task_(task) {

@@ -11,6 +11,8 @@ namespace unmix::internal {
 
 /// Every method, the best first. The last serves any problem.
 std::span<const Algorithm* const> algorithms();
+/// Those whose cost does not grow with the support. They suit a rough solve with a large one.
+std::span<const Algorithm* const> first_order_algorithms();
 
 class Policy : public NamedSolver {
  public:

@@ -71,7 +71,8 @@ class PrimalDual : public Solver {
       // A step then moves x by a share of its typical difference.
       part.analysis()->apply(context_, guess, differences_);
       const double typical = differences_.norm() / std::sqrt(static_cast<double>(part.analysis()->sizes().groups));
-      const double step = typical > 0 ? tuning::primal_dual_first_step * typical / part.weight() : safe;
+      const double step = std::max(tuning::primal_dual_first_step * typical / part.weight(),
+                                   tuning::least_damped_step * safe / tuning::primal_dual_most_steps);
       blocks_.push_back({&part, Kind::analysis, step, {}, x, part.dual()});
     });
     // Otherwise u would take all of y before v has moved, and keep much of it.
