@@ -181,8 +181,14 @@ def total_variation():
         problem = Filtered(picture("camera", 512), share, 0.01, np.random.default_rng(0))
         model = {"u_penalty": "tv", "v_penalty": "none", "alpha": alpha}
         goal = problem.cost(unmix.solve(problem.T, problem.y, **model).u, alpha) * (1 + 1e-4)
-        fits = (unmix.solve(problem.T, problem.y, **model, max_iter=k) for k in itertools.count(1))
-        ours = next(fit.seconds for fit in fits if problem.cost(fit.u, alpha) <= goal)
+        for count in itertools.count(1):
+            steps = []
+            if (
+                problem.cost(unmix.solve(problem.T, problem.y, **model, max_iter=count, callback=steps.append).u, alpha)
+                <= goal
+            ):
+                break
+        ours = steps[-1].seconds
         proved = unmix.solve(problem.T, problem.y, **model, tol=1e-4).seconds
         best, plain = {}, np.inf
         for peer in (tv_by_pyproximal, tv_by_sigpy):

@@ -36,17 +36,20 @@ constexpr double long_step = 1e8;        ///< takes a threshold to the maximiser
 constexpr double tie_tolerance = 1e-12;  ///< magnitudes that a rule has made equal differ by less
 
 // ---- Threads and memory ----
-constexpr int most_threads = 1024;              ///< more is taken for a slip of the keyboard
-constexpr double worker_bytes = 72 << 20;       ///< a thread maps a stack of 8 MiB, and a heap of 64 MiB in glibc
-constexpr double workers_share = 0.125;         ///< of a limited address space; the rest is for the problem
-constexpr int worker_wakefulness = 500;         ///< microseconds after a job, since jobs come in bursts
-constexpr Index shared_vector = 16384;          ///< doubles; less takes no longer than waking a thread
-constexpr Index shared_product = 500000;        ///< multiply-adds in a dense product, for the same reason
-constexpr Index shared_gram = 2000000;          ///< and in a Gram matrix, which must first be packed
-constexpr Index shared_columns = 16;            ///< in a task; fewer leave the vector registers idle
-constexpr Index most_chunks = 64;               ///< of a vector; their sums are kept on the stack
-constexpr Index most_column_ranges = 8;         ///< of a dense product; each range packs the left factor again
-constexpr Index most_lanes = 50;                ///< columns of data in lockstep; a pass is then bound by arithmetic
+constexpr int most_threads = 1024;         ///< more is taken for a slip of the keyboard
+constexpr double worker_bytes = 72 << 20;  ///< a thread maps a stack of 8 MiB, and a heap of 64 MiB in glibc
+constexpr double workers_share = 0.125;    ///< of a limited address space; the rest is for the problem
+constexpr int worker_wakefulness = 500;    ///< microseconds after a job, since jobs come in bursts
+constexpr Index shared_vector = 16384;     ///< doubles; less takes no longer than waking a thread
+constexpr Index shared_product = 500000;   ///< multiply-adds in a dense product, for the same reason
+constexpr Index shared_gram = 2000000;     ///< and in a Gram matrix, which must first be packed
+constexpr Index shared_columns = 16;       ///< in a task; fewer leave the vector registers idle
+constexpr Index most_chunks = 64;          ///< of a vector; their sums are kept on the stack
+constexpr Index most_column_ranges = 8;    ///< of a dense product; each range packs the left factor again
+constexpr Index most_lanes = 50;           ///< columns of data in lockstep; a pass is then bound by arithmetic
+constexpr double stored_copies = 4;        ///< of a matrix, at the peak while it is stored for many columns
+constexpr double lane_matrices =
+    8;  ///< of m×m, for each such column: two for its working sets, and three quarters spare
 constexpr Index strips_per_task = 4;            ///< of a Gram matrix; so many stay in the second cache
 constexpr Index gram_batch = 192;               ///< columns that a Gram matrix takes in at once, to stay in cache
 constexpr Index penalty_block = 4096;           ///< groups in a call to a penalty, so that their scratch stays in cache

@@ -129,6 +129,8 @@ double address_space_left() {
   return std::max(left, 0.0);
 }
 
+double memory_left() { return std::min({machine_memory_left(), ControlGroups().memory_left(), address_space_left()}); }
+
 void require_memory(double bytes) {
   if (bytes < least_checked_bytes) return;
   const auto [left, holder] = std::min<std::pair<double, std::string_view>>({

@@ -7,6 +7,9 @@
 
 namespace unmix::internal {
 
+/// In bytes: the least that the machine, the control groups and the limits on this process allow.
+double memory_left();
+
 /// Throws an InputError if so many more bytes would not fit.
 void require_memory(double bytes);
 

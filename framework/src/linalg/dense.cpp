@@ -31,16 +31,24 @@ void for_column_ranges(const Context& context, Index columns, Index work, const 
                [&](Index k) { body(columns * k / parts, columns * (k + 1) / parts - columns * k / parts); });
 }
 
+/// Sizes the room, and returns a place in it that is aligned as a strip must be.
+double* aligned_in(Vector& room, Index size) {
+  constexpr Index line = 8;  // the doubles in 64 bytes
+  make_room(room, size + line);
+  return room.data() + (line - reinterpret_cast<std::uintptr_t>(room.data()) / sizeof(double) % line);
+}
+
+Index strips_in(Index rows) { return (rows + strip_height - 1) / strip_height; }
+
 /// c += a·aᵀ in the lower triangle, where `a` may be any expression with direct access.
 template <class Expression>
 void add_lower_gram(const Context& context, const Expression& a, Block c) {
   constexpr Index group = tuning::strips_per_task;
   context.work().gram += static_cast<double>(a.rows() * a.size()) / 2;
-  const Index strips = (a.rows() + strip_height - 1) / strip_height;
+  const Index strips = strips_in(a.rows());
   const auto height = [&](Index strip) { return std::min(strip_height, a.rows() - strip * strip_height); };
-  constexpr Index line = 8;  // the doubles in 64 bytes
-  Vector room(strips * strip_height * std::min(tuning::gram_batch, a.cols()) + line);
-  double* const packed = room.data() + (line - reinterpret_cast<std::uintptr_t>(room.data()) / sizeof(double) % line);
+  Vector room;
+  double* const packed = aligned_in(room, strips * strip_height * std::min(tuning::gram_batch, a.cols()));
   for (Index first = 0; first < a.cols(); first += tuning::gram_batch) {
     const Index depth = std::min(tuning::gram_batch, a.cols() - first);
     const auto strip_at = [&](Index strip) { return packed + strip * strip_height * depth; };
@@ -87,6 +95,45 @@ Matrix gram(const Context& context, const ConstBlock& a) {
   add_lower_gram(context, a.transpose(), c);
   c.triangularView<Eigen::StrictlyUpper>() = c.transpose();
   return c;
+}
+
+Packed::Packed(const ConstBlock& matrix, bool transposed)
+    : rows_(transposed ? matrix.cols() : matrix.rows()),
+      cols_(transposed ? matrix.rows() : matrix.cols()),
+      strips_(aligned_in(room_, strips_in(rows_) * strip_height * cols_)) {
+  for (Index top = 0; top < rows_; top += strip_height) {
+    const Index height = std::min(strip_height, rows_ - top);
+    Eigen::Map<Matrix> strip(strips_ + top * cols_, strip_height, cols_);
+    transposed ? void(strip.topRows(height) = matrix.middleCols(top, height).transpose())
+               : void(strip.topRows(height) = matrix.middleRows(top, height));
+    strip.bottomRows(strip_height - height).setZero();
+  }
+}
+
+Matrix Packed::times(const Context& context, const ConstBlock& x) const {
+  constexpr Index group = tuning::strips_per_task * strip_height;
+  const Packed right(x, true);
+  Matrix out = Matrix::Zero(rows_, x.cols());
+  const bool is_shared = rows_ * x.size() >= tuning::shared_product;
+  parallel_for(is_shared ? context : context.on_one_thread(), (rows_ + group - 1) / group, [&](Index k) {
+    for (Index first = 0; first < cols_; first += tuning::gram_batch) {
+      for (Index top = k * group; top < std::min((k + 1) * group, rows_); top += strip_height) {
+        for (Index left = 0; left < x.cols(); left += strip_height) {
+          kernels().add_strip_product(strips_ + top * cols_ + first * strip_height,
+                                      right.strips_ + left * cols_ + first * strip_height,
+                                      std::min(tuning::gram_batch, cols_ - first),
+                                      panel(out.block(top, left, std::min(strip_height, rows_ - top),
+                                                      std::min(strip_height, x.cols() - left))));
+        }
+      }
+    }
+  });
+  return out;
+}
+
+void Packed::read_row(Index i, double* out) const {
+  const double* row = strips_ + (i - i % strip_height) * cols_ + i % strip_height;
+  for (Index j = 0; j < cols_; ++j) out[j] = row[j * strip_height];
 }
 
 bool Cholesky::factor(const Context& context, Matrix matrix) {

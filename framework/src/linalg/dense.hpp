@@ -18,6 +18,23 @@ void add_outer_gram(const Context& context, const ConstBlock& a, Block c);
 /// aᵀ·a
 Matrix gram(const Context& context, const ConstBlock& a);
 
+/// A matrix in the order that the kernels read, so that a product with a few columns need not first copy it so.
+class Packed {
+ public:
+  /// Of the matrix, or of its transpose.
+  Packed(const ConstBlock& matrix, bool transposed);
+  Packed(const Packed&) = delete;  // a copy would be aligned otherwise
+
+  Matrix times(const Context& context, const ConstBlock& x) const;
+  void read_row(Index i, double* out) const;
+
+ private:
+  Index rows_;
+  Index cols_;
+  Vector room_;
+  double* strips_;
+};
+
 /// A = LLᵀ.
 class Cholesky {
  public:

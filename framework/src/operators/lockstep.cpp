@@ -126,7 +126,10 @@ void Lockstep::work(const std::function<void(Index, const SharedMap&)>& task) {
 void Lockstep::run(const std::function<void(Index, const SharedMap&)>& task) {
   // Rounds of equal width leave no task to finish alone.
   const Index waves = (count_ + tuning::most_lanes - 1) / tuning::most_lanes;
-  const double affordable = tuning::workers_share * address_space_left() / tuning::worker_bytes;
+  const double lane_bytes =
+      tuning::lane_matrices * sizeof(double) * static_cast<double>(T_->rows() * std::min(T_->rows(), T_->cols()));
+  const double affordable =
+      std::min(tuning::workers_share * address_space_left() / tuning::worker_bytes, memory_left() / lane_bytes);
   const auto wanted = static_cast<Index>(std::min<double>((count_ + waves - 1) / waves, affordable));
   std::vector<std::jthread> threads;
   threads.reserve(wanted);

@@ -1,6 +1,6 @@
 #include "operators/stored.hpp"
 
-#include "core/parallel.hpp"
+#include "core/system_limits.hpp"
 #include "linalg/decompositions.hpp"
 
 namespace unmix::internal {
@@ -9,9 +9,10 @@ namespace {
 class Stored : public LinearMap {
  public:
   /// `squares` are those of its rows' norms, if the rows are orthogonal.
-  Stored(std::string name, const Layout& layout, Matrix entries, Vector squares = {})
+  Stored(std::string name, const Layout& layout, const Matrix& entries, Vector squares = {})
       : LinearMap(std::move(name), dense(layout, entries), {.columns = true}),
-        entries_(std::move(entries)),
+        matrix_(entries, false),
+        transpose_(entries, true),
         squares_(std::move(squares)) {}
 
   void forward(const Context& context, const double* x, double* y) const override {
@@ -21,24 +22,13 @@ class Stored : public LinearMap {
     Eigen::Map<Vector>(x, cols()) = backward_many(context, Eigen::Map<const Vector>(y, rows()));
   }
 
-  Matrix forward_many(const Context& context, const ConstBlock& x) const override {
-    std::vector<Matrix> sums(parts(x), Matrix::Zero(rows(), x.cols()));
-    in_parts(context, std::ssize(sums), [&](Index k, Index first, Index count) {
-      add_product(Context(1), entries_.middleCols(first, count), x.middleRows(first, count), 1, sums[k]);
-    });
-    for (Index k = 1; k < std::ssize(sums); ++k) sums[0] += sums[k];
-    return std::move(sums[0]);
-  }
+  Matrix forward_many(const Context& context, const ConstBlock& x) const override { return matrix_.times(context, x); }
   Matrix backward_many(const Context& context, const ConstBlock& y) const override {
-    Matrix x(cols(), y.cols());
-    in_parts(context, parts(y), [&](Index /*k*/, Index first, Index count) {
-      x.middleRows(first, count) = inner_product(Context(1), entries_.middleCols(first, count), y);
-    });
-    return x;
+    return transpose_.times(context, y);
   }
 
   void read_columns(const Context& /*context*/, std::span<const Index> places, double* out) const override {
-    for (const Index place : places) out = std::copy_n(&entries_(0, place), rows(), out);
+    for (const Index place : places) transpose_.read_row(place, std::exchange(out, out + rows()));
   }
   NormBounds norm_bounds(const Context& /*context*/) const override {
     if (squares_.size() == 0) return {};
@@ -53,24 +43,17 @@ class Stored : public LinearMap {
     return layout;
   }
 
-  Index parts(const ConstBlock& vectors) const {
-    return std::clamp<Index>(entries_.size() * vectors.cols() / tuning::shared_product, 1, tuning::most_column_ranges);
-  }
-  /// Each thread takes some of the columns, so the matrix leaves memory once.
-  template <class Body>
-  void in_parts(const Context& context, Index count, const Body& body) const {
-    parallel_for(context, count,
-                 [&](Index k) { body(k, cols() * k / count, cols() * (k + 1) / count - cols() * k / count); });
-  }
-
-  Matrix entries_;
+  Packed matrix_;
+  Packed transpose_;
   Vector squares_;
 };
 
 }  // namespace
 
 bool is_worth_storing(const LinearMap& T) {
-  return T.offers().columns && !T.offers().shifted && T.may_store(T.rows(), T.cols()) &&
+  const double bytes =
+      tuning::stored_copies * sizeof(double) * static_cast<double>(T.rows()) * static_cast<double>(T.cols());
+  return bytes < memory_left() && T.offers().columns && !T.offers().shifted && T.may_store(T.rows(), T.cols()) &&
          T.work() > tuning::sparse_share * static_cast<double>(T.rows()) * static_cast<double>(T.cols());
 }
 
@@ -80,14 +63,13 @@ SharedMap stored(const Context& context, const LinearMap& T) {
 
 Diagonalised diagonalised(const Context& context, const LinearMap& T) {
   Eigensystem system = eigensystem(T.outer_gram(context));
-  Matrix entries = inner_product(context, system.vectors, T.columns(context, consecutive(T.cols())));
+  const Matrix entries = inner_product(context, system.vectors, T.columns(context, consecutive(T.cols())));
   Layout layout = T.layout();
   layout.rows = T.rows();
   layout.complex_range = false;  // U mixes real and imaginary parts
   layout.range_shape = {layout.rows};
   Vector squares = entries.rowwise().squaredNorm();
-  return {std::make_shared<Stored>(T.name(), layout, std::move(entries), std::move(squares)),
-          std::move(system.vectors)};
+  return {std::make_shared<Stored>(T.name(), layout, entries, std::move(squares)), std::move(system.vectors)};
 }
 
 }  // namespace unmix::internal

@@ -1,11 +1,11 @@
-/// A dense copy of a map, which multiplies many vectors in one pass.
+/// A dense copy of a map and of its transpose, which multiplies many vectors in one pass.
 #pragma once
 
 #include "operators/linear_map.hpp"
 
 namespace unmix::internal {
 
-/// Whether T is dense, so that a copy takes no more memory than T does and is no slower.
+/// Whether T is dense, so that a copy is no slower, and there is room for one.
 bool is_worth_storing(const LinearMap& T);
 
 SharedMap stored(const Context& context, const LinearMap& T);

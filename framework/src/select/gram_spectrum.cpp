@@ -10,6 +10,7 @@ GramSpectrum::GramSpectrum(const Context& context, const LinearMap& B, Index deg
   const bool by_rows = B.rows() <= B.cols();
   Vector between;
   const auto gram = [&](Vector in, Vector& out) {
+    if (const Vector* squares = B.diagonal_gram()) return void(out = squares->cwiseProduct(in));
     if (by_rows) in.head(pivots.size()).setZero();
     by_rows ? B.adjoint(context, in, between) : B.apply(context, in, between);
     if (!by_rows) between.head(pivots.size()).setZero();
