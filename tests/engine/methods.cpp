@@ -123,6 +123,17 @@ BOOST_AUTO_TEST_CASE(each_covariance_solves_with_the_matrix_that_it_stands_for) 
   }
 }
 
+BOOST_AUTO_TEST_CASE(a_matrix_of_data_is_many_problems_or_one_joint_one) {
+  const MatrixXd T = MatrixXd::Identity(2, 2);
+  const MatrixXd Y = (MatrixXd(2, 2) << 3, 4, 0.5, 0).finished();
+  Model model{.p = 1, .alpha = 2, .one_penalty = true};
+  const auto apart = solve(T, Y, model);
+  BOOST_TEST(near(apart.u, (VectorXd(4) << 2, 3, 0, 0).finished(), 1e-6));
+  BOOST_TEST(near(apart.columns.at(1).objective, 7.0, 1e-6));
+  model.joint = true;
+  BOOST_TEST(near(solve(T, Y, model).u, (VectorXd(4) << 2.4, 3.2, 0, 0).finished(), 1e-6));
+}
+
 BOOST_AUTO_TEST_CASE(the_route_and_the_log_name_the_methods) {
   std::vector<std::string> lines;
   const auto fit = solve(case_T(), case_y(), {.p = 1, .q = 4, .alpha = 0.02, .beta = 5},

@@ -98,6 +98,7 @@ Solution summed_up(const std::vector<Solution>& columns) {
        {&Solution::u, &Solution::v, &Solution::u_signal, &Solution::v_signal, &Solution::u_penalized,
         &Solution::v_penalized, &Solution::u_fit, &Solution::v_fit, &Solution::residual}) {
     std::vector<Array> arrays;
+    arrays.reserve(columns.size());
     for (const Solution& column : columns) arrays.push_back(column.*member);
     whole.*member = stacked(arrays);
   }

@@ -69,10 +69,10 @@ Point Formulation::point_from(const Array& u, const Array& v) const {
 
 void Formulation::name_columns(Fbi& fbi) const {
   const Indices& order = sides_.front().order;
-  for (Index& entry : fbi.dependent_columns) entry = order.empty() ? entry / y_.cols() : order[entry / y_.cols()];
-  std::ranges::sort(fbi.dependent_columns);
-  const auto repeats = std::ranges::unique(fbi.dependent_columns);
-  fbi.dependent_columns.erase(repeats.begin(), repeats.end());
+  Indices& columns = fbi.dependent_columns;
+  for (Index& entry : columns) entry = order.empty() ? entry / y_.cols() : order[entry / y_.cols()];
+  std::ranges::sort(columns);
+  columns.erase(std::unique(columns.begin(), columns.end()), columns.end());
 }
 
 Matrix Formulation::centre(Matrix& residual) const {

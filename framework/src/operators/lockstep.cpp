@@ -130,7 +130,8 @@ void Lockstep::run(const std::function<void(Index, const SharedMap&)>& task) {
       tuning::lane_matrices * sizeof(double) * static_cast<double>(T_->rows() * std::min(T_->rows(), T_->cols()));
   const double affordable =
       std::min(tuning::workers_share * address_space_left() / tuning::worker_bytes, memory_left() / lane_bytes);
-  const auto wanted = static_cast<Index>(std::min<double>((count_ + waves - 1) / waves, affordable));
+  const auto wanted =
+      std::min((count_ + waves - 1) / waves, static_cast<Index>(std::min<double>(affordable, tuning::most_lanes)));
   std::vector<std::jthread> threads;
   threads.reserve(wanted);
   try {

@@ -48,7 +48,7 @@ class Reweighted : public LinearMap {
 }  // namespace
 
 RowWeights::RowWeights(const Vector& weights, Groups measurements, bool is_centred)
-    : groups(measurements),
+    : groups(std::move(measurements)),
       centred(is_centred),
       kept(nonzeros(weights)),
       roots(weights(kept).cwiseSqrt()),

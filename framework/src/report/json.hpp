@@ -7,7 +7,7 @@
 
 namespace unmix::internal {
 
-std::string json_report(const Solution& summary, const Labels& labels);
+std::string json_report(const Solution& solution, const Labels& labels);
 std::string json_report(const Sweep& sweep, const Labels& labels);
 std::string json_report(const Study& study);
 std::string json_report(const Verification& verification, const Labels& labels);

@@ -220,7 +220,7 @@ struct PenaltyTables {
           [](const void* penalty, double weight) -> double { return of(penalty).least_nonzero(weight); }};
       if (id == UNMIX_JUMP) return &table;
     }
-    if constexpr (requires { Analysis{of(self).analysis()}; }) {
+    if constexpr (requires { of(self).analysis().nullity; }) {
       if (id == UNMIX_ANALYSIS) return &AnalysisTable<Struct>::table;
     }
     return nullptr;
