@@ -89,7 +89,7 @@ Matrix by_columns(const View& x, const Groups& entries) {
   Matrix columns(entries.doubles(), x.size() / entries.doubles());
   for (Index place = 0; place < columns.rows(); ++place) {
     const Index first = (place - place % width) * columns.cols() + place % width;
-    columns.row(place) = x(Eigen::seqN(first, columns.cols(), width));
+    for (Index k = 0; k < columns.cols(); ++k) columns(place, k) = x[first + k * width];
   }
   return columns;
 }
@@ -99,7 +99,7 @@ Vector by_rows(const Matrix& columns, const Groups& entries) {
   Vector x(columns.size());
   for (Index place = 0; place < columns.rows(); ++place) {
     const Index first = (place - place % width) * columns.cols() + place % width;
-    x(Eigen::seqN(first, columns.cols(), width)) = columns.row(place);
+    for (Index k = 0; k < columns.cols(); ++k) x[first + k * width] = columns(place, k);
   }
   return x;
 }
