@@ -1,6 +1,6 @@
 find_package(CLI11 2 REQUIRED)
 find_package(nlohmann_json 3.9 REQUIRED)
-pkg_check_modules(FORMATS REQUIRED IMPORTED_TARGET libzip libpng pugixml zlib)
+pkg_check_modules(FORMATS REQUIRED IMPORTED_TARGET libzip libpng libtiff-4 cfitsio pugixml zlib)
 # Not by pkg-config: conda-forge's HDF5 has no hdf5.pc, which its matio.pc requires too.
 find_library(UNMIX_MATIO matio REQUIRED)
 find_path(UNMIX_MATIO_HEADERS matio.h REQUIRED)

@@ -46,6 +46,22 @@ bool reaches(Index index, const Shape& extent, const Shape& shape) {
   return true;
 }
 
+/// For each place on a periodic grid, the entry of the signal that is seen there in mirrors at its edges.
+std::vector<Index> mirrored_entries(const Shape& shape, const Shape& extent, const Shape& grid) {
+  std::vector<Index> entries(unmix::entry_count(grid));
+  for (Index place = 0; place < std::ssize(entries); ++place) {
+    for (Index axis = std::ssize(shape), rest = place, stride = 1; axis-- > 0;
+         rest /= grid[axis], stride *= shape[axis]) {
+      const Index period = 2 * shape[axis];
+      const Index along = rest % grid[axis];
+      const Index phase =
+          ((along < shape[axis] + extent[axis] / 2 ? along : along - grid[axis]) % period + period) % period;
+      entries[place] += stride * std::min(phase, period - 1 - phase);
+    }
+  }
+  return entries;
+}
+
 class Convolution {
  public:
   static constexpr auto name = "convolution";
@@ -54,7 +70,8 @@ class Convolution {
     return unmix::declare(
         unmix::parameter("shape", &Convolution::shape_, "of the signal, such as 512x512").required(),
         unmix::parameter("kernel", &Convolution::kernel_, "with its origin at size/2 on each axis").required(),
-        unmix::parameter("boundary", &Convolution::boundary_, "what lies past the edge").one_of("circular|zero"));
+        unmix::parameter("boundary", &Convolution::boundary_, "what lies past the edge")
+            .one_of("circular|zero|reflect"));
   }
 
   /// Beside the transform, the response and the wrapped kernel each take as much as a signal on the grid.
@@ -62,7 +79,7 @@ class Convolution {
     const Shape grid = padded_grid();
     const double signal =
         (kernel_.is_complex() ? 2 : 1) * sizeof(double) * static_cast<double>(unmix::entry_count(grid));
-    return Fft::bytes_needed(grid, !kernel_.is_complex()) + 2 * signal;
+    return Fft::bytes_needed(grid, !kernel_.is_complex()) + (boundary_ == "reflect" ? 3 : 2) * signal;
   }
 
   void prepare() {
@@ -76,12 +93,13 @@ class Convolution {
     const std::vector<double> taps = kernel_.flattened();
     std::vector<double> wrapped(unmix::entry_count(grid_) * width_);
     for (Index k = 0; k < static_cast<Index>(taps.size()); ++k) {
-      if (!circular_ && !reaches(k / width_, extent, shape_)) continue;
+      if (boundary_ == "zero" && !reaches(k / width_, extent, shape_)) continue;
       wrapped[place_on_grid(k / width_, extent, grid_, true) * width_ + k % width_] += taps[k];
     }
     fft_.forward(wrapped, Threads());
     response_.assign(fft_.spectrum().begin(), fft_.spectrum().end());
     if (!circular_) padded_ = std::move(wrapped);
+    if (boundary_ == "reflect") mirrored_ = mirrored_entries(shape_, extent, grid_);
   }
 
   unmix::Layout layout() const {
@@ -89,14 +107,26 @@ class Convolution {
     return {size, size, width_ == 2, width_ == 2, false, 2 * fft_.work(), shape_, shape_};
   }
 
-  bool offers(std::string_view id) const { return id != UNMIX_SHIFTED || circular_; }
+  bool offers(std::string_view id) const {
+    return id == UNMIX_SHIFTED ? circular_ : id != UNMIX_NORM || mirrored_.empty();
+  }
 
   void apply(Input x, Output y, Threads threads) {
-    multiply(x, y, threads, [](Complex response) { return response; });
+    const auto gain = [](Complex response) { return response; };
+    if (mirrored_.empty()) return multiply(x, y, threads, gain);
+    for (Index k = 0; k < std::ssize(padded_); k += width_)
+      std::copy_n(&x[mirrored_[k / width_] * width_], width_, &padded_[k]);
+    filter(padded_, padded_, threads, gain);
+    crop(y);
   }
 
   void adjoint(Input y, Output x, Threads threads) {
-    multiply(y, x, threads, [](Complex response) { return std::conj(response); });
+    const auto gain = [](Complex response) { return std::conj(response); };
+    if (mirrored_.empty()) return multiply(y, x, threads, gain);
+    pad(y);
+    filter(padded_, padded_, threads, gain);
+    std::ranges::fill(x, 0.0);
+    for (Index k = 0; k < std::ssize(padded_); ++k) x[mirrored_[k / width_] * width_ + k % width_] += padded_[k];
   }
 
   /// Cropping a circular convolution cannot raise its norm.
@@ -134,25 +164,38 @@ class Convolution {
   Shape padded_grid() const {
     if (boundary_ == "circular") return shape_;
     Shape grid = kernel_shape();
-    for (std::size_t axis = 0; axis < grid.size(); ++axis) grid[axis] = smooth_size(shape_[axis] + grid[axis] / 2);
+    for (std::size_t axis = 0; axis < grid.size(); ++axis)
+      grid[axis] = smooth_size(shape_[axis] + (boundary_ == "zero" ? grid[axis] / 2 : grid[axis] - 1));
     return grid;
   }
 
   /// Multiplies each bin by gain(the kernel's response there).
   template <class Gain>
-  void multiply(Input in, Output out, Threads threads, const Gain& gain) {
-    const auto change = [&](Index bin, Complex value) { return times(value, scale_ * gain(response_[bin])); };
-    if (circular_) return fft_.filter(in, out, threads, change);
+  void filter(Input in, Output out, Threads threads, const Gain& gain) {
+    fft_.filter(in, out, threads,
+                [&](Index bin, Complex value) { return times(value, scale_ * gain(response_[bin])); });
+  }
 
+  /// The same for a signal that is circular, or zero past its edges.
+  template <class Gain>
+  void multiply(Input in, Output out, Threads threads, const Gain& gain) {
+    if (circular_) return filter(in, out, threads, gain);
+    pad(in);
+    filter(padded_, padded_, threads, gain);
+    crop(out);
+  }
+
+  double* padded_at(Index start) { return &padded_[place_on_grid(start / width_, shape_, grid_, false) * width_]; }
+
+  void pad(Input in) {
     const Index line = shape_.back() * width_;
-    const auto padded_at = [&](Index start) {
-      return &padded_[place_on_grid(start / width_, shape_, grid_, false) * width_];
-    };
-    const auto size = static_cast<Index>(in.size());
     std::ranges::fill(padded_, 0.0);
-    for (Index start = 0; start < size; start += line) std::copy_n(&in[start], line, padded_at(start));
-    fft_.filter(padded_, padded_, threads, change);
-    for (Index start = 0; start < size; start += line) std::copy_n(padded_at(start), line, &out[start]);
+    for (Index start = 0; start < std::ssize(in); start += line) std::copy_n(&in[start], line, padded_at(start));
+  }
+
+  void crop(Output out) {
+    const Index line = shape_.back() * width_;
+    for (Index start = 0; start < std::ssize(out); start += line) std::copy_n(padded_at(start), line, &out[start]);
   }
 
   Shape shape_;
@@ -166,6 +209,7 @@ class Convolution {
   Fft fft_;
   std::vector<Complex> response_;
   std::vector<double> padded_;
+  std::vector<Index> mirrored_;
 };
 
 }  // namespace

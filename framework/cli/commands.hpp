@@ -8,6 +8,7 @@ namespace unmix::cli {
 enum ExitStatus { exit_done = 0, exit_fell_short = 1, exit_bad_input = 2, exit_interrupted = 130 };
 
 Action solve_command(Command& command);
+Action peaks_command(Command& command);
 Action verify_command(Command& command);
 Action sweep_command(Command& command);
 Action study_command(Command& command);

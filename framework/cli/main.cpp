@@ -10,6 +10,7 @@ int main(int argc, char** argv) {
   using namespace unmix::cli;
   constexpr std::array commands{
       CommandEntry{"solve", "Find u and v", solve_command},
+      CommandEntry{"peaks", "Find peaks over a smooth floor, in a spectrum or an image", peaks_command},
       CommandEntry{"verify", "Certify u and v from anywhere, or examine an operator", verify_command},
       CommandEntry{"sweep", "Solve on a grid of weights", sweep_command},
       CommandEntry{"apply", "Simulate measurements, or predict from a result", apply_command},

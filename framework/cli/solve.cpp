@@ -145,7 +145,7 @@ Action solve_command(Command& command) {
   command.option("--start", "FILE", "Start from the u and v in this file", state->start);
   state->report.declare(command, true);
   command.option(
-      "--out", "FILE", "Write u and v to a .npz, .mat or .csv file, or an image to .png; repeatable",
+      "--out", "FILE", "Write u and v to a .npz, .mat or .csv file, or an image to .png, .fits or .tif; repeatable",
       [state](const std::string& name) { state->outputs.push_back(name); }, true);
   state->inputs.declare(command);
   return [state] { return state->run(); };

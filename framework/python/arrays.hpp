@@ -52,9 +52,9 @@ inline Array to_unmix(nb::handle object) {
           kept(object)};
 }
 
-/// Of a dense array in C order that nothing else writes to. An empty one is None.
-inline nb::object to_numpy(const Array& array) {
-  if (array.size() == 0) return nb::none();
+/// Of a dense array in C order that nothing else writes to. An empty one is None, unless it `may_be_empty`.
+inline nb::object to_numpy(const Array& array, bool may_be_empty = false) {
+  if (array.size() == 0 && !may_be_empty) return nb::none();
   const nb::capsule owner(new Array(array), [](void* held) noexcept { delete static_cast<Array*>(held); });
   const std::vector<std::size_t> shape(array.shape().begin(), array.shape().end());
   return nb::cast(nb::ndarray<nb::numpy>(const_cast<double*>(array.data().values), shape.size(), shape.data(), owner,

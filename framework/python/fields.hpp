@@ -8,6 +8,7 @@
 #include <nanobind/stl/vector.h>
 
 #include <unmix/harness.hpp>
+#include <unmix/peaks.hpp>
 #include <unmix/sweep.hpp>
 
 #include "arrays.hpp"
@@ -59,6 +60,20 @@ inline nb::tuple fields(const Sweep& sweep) {
   for (const SweepRow& row : sweep.rows)
     rows.append(nb::make_tuple(fields(static_cast<const Solution&>(row)), row.score, row.ae, row.sd));
   return nb::make_tuple(rows, to_string(sweep.status), to_string(sweep.rule), sweep.best, sweep.seconds);
+}
+
+inline nb::tuple fields(const PeakSummary& s) {
+  return nb::make_tuple(s.noise, s.width, s.floor_width, fields(s.certificate), s.warnings);
+}
+
+inline nb::tuple fields(const Peaks& p) {
+  const auto arrays = [](const auto&... each) { return nb::make_tuple(to_numpy(each, true)...); };
+  nb::list columns;
+  for (const PeakSummary& column : p.columns) columns.append(fields(column));
+  return nb::make_tuple(fields(static_cast<const PeakSummary&>(p)),
+                        arrays(p.floor, p.fit, p.residual, p.positions, p.position_errors, p.heights, p.height_errors,
+                               p.areas, p.area_errors, p.widths),
+                        arrays(p.x, p.x_positions, p.x_errors), columns);
 }
 
 inline nb::list fields(const std::vector<CheckReport>& reports) {

@@ -139,6 +139,22 @@ nb::tuple verify_in_python(const Operator& T, nb::handle y, const nb::dict& keyw
   });
 }
 
+nb::tuple peaks_in_python(nb::handle data, nb::handle x, std::optional<double> width, nb::handle kernel,
+                          std::optional<double> floor_width, bool negative, std::optional<Penalty> penalty,
+                          int threads) {
+  const Array values = to_unmix(data);
+  PeakOptions options{to_unmix(x), width, to_unmix(kernel), floor_width, negative, std::move(penalty), threads};
+  try {
+    return interruptibly([&](const std::atomic<bool>* flag) {
+      options.interrupt = flag;
+      return peaks(values, options);
+    });
+  } catch (const std::runtime_error&) {
+    run_signal_handlers();
+    throw;
+  }
+}
+
 nb::list check_in_python(nb::handle target, std::uint64_t seed, double time_limit,
                          const std::vector<std::string>& plugins) {
   const CheckOptions options{seed, time_limit, {plugins.begin(), plugins.end()}};
@@ -224,6 +240,8 @@ void define(nb::module_& module) {
   module.def("sweep", sweep_in_python, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none(),
              nb::arg().none());
   module.def("verify", verify_in_python);
+  module.def("peaks", peaks_in_python, nb::arg(), nb::arg().none(), nb::arg().none(), nb::arg().none(),
+             nb::arg().none(), nb::arg(), nb::arg().none(), nb::arg());
   module.def("check", check_in_python);
   define_tables(module);
 }

@@ -6,6 +6,7 @@
 #pragma once
 
 #include <unmix/harness.hpp>
+#include <unmix/peaks.hpp>
 #include <unmix/registry.hpp>
 #include <unmix/sweep.hpp>
 

@@ -7,6 +7,7 @@ fit.u, fit.v, fit.status, fit.certificate.verdict
 from typing import TYPE_CHECKING
 
 from . import _core
+from ._peaks import Peaks, peaks
 from ._plugins import Operator, Penalty, load_plugin, operator, penalty
 from ._results import CheckReport, ConvergenceWarning, Fit, Progress, Sweep, Verification
 from ._solving import check, solve, sweep, verify
@@ -17,6 +18,7 @@ __all__ = [
     "ConvergenceWarning",
     "Fit",
     "Operator",
+    "Peaks",
     "Penalty",
     "Progress",
     "Sweep",
@@ -24,6 +26,7 @@ __all__ = [
     "check",
     "load_plugin",
     "operator",
+    "peaks",
     "penalty",
     "solve",
     "sweep",

@@ -38,6 +38,17 @@ def sweep(
     callback: _Callback,
     /,
 ) -> tuple[Any, ...]: ...
+def peaks(
+    data: object,
+    x: object,
+    width: float | None,
+    kernel: object,
+    floor_width: float | None,
+    negative: bool,
+    penalty: Penalty | None,
+    threads: int,
+    /,
+) -> tuple[Any, ...]: ...
 def check(target: object, seed: int, time_limit: float, plugins: list[str], /) -> list[Any]: ...
 def is_id_heading(name: str, /) -> bool: ...
 def match_rows(ids: object, rows: int, inputs: list[Any], /) -> tuple[list[Any], list[str], list[str]]: ...

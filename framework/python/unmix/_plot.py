@@ -5,6 +5,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from ._peaks import Peaks
+
 
 def plot_fit(u: NDArray[Any], v: NDArray[Any], history: list[float], verdict: str) -> Figure:
     figure, axes = plt.subplots(1, 3, figsize=(12, 3.5), layout="constrained")
@@ -24,4 +26,30 @@ def plot_fit(u: NDArray[Any], v: NDArray[Any], history: list[float], verdict: st
     axes[2].plot(history, marker=".")
     axes[2].set(xlabel="iteration", ylabel="J")
     figure.suptitle(verdict.replace("_", " "))
+    return figure
+
+
+def plot_peaks(found: Peaks) -> Figure:
+    data = found.floor + found.fit + found.residual
+    if found.x is None and found.positions.shape[1] == 2:
+        figure, grid = plt.subplots(2, 2, figsize=(10, 8), layout="constrained", sharex=True, sharey=True)
+        parts = {"data": data, "floor": found.floor, "peaks": found.fit, "residual": found.residual}
+        for axis, (name, part) in zip(grid.flat, parts.items(), strict=True):
+            is_stretched = name != "floor" and found.noise > 0
+            shown = np.arcsinh((part - np.nanmedian(part)) / found.noise) if is_stretched else part
+            figure.colorbar(axis.imshow(np.squeeze(shown)), label="asinh(value / noise)" if is_stretched else "value")
+            axis.set(title=name)
+        grid[0, 0].plot(found.positions[:, 1], found.positions[:, 0], "r+", markersize=4)
+        return figure
+    figure, axes = plt.subplots(3, figsize=(10, 7), layout="constrained", sharex=True)
+    x = np.arange(data.size) if found.x is None else found.x
+    for row, label, part in (
+        (0, "data", data),
+        (0, "data and floor", found.floor),
+        (1, "peaks", found.fit),
+        (2, "residual", found.residual),
+    ):
+        axes[row].plot(x, part.reshape(len(x), -1), linewidth=0.8)
+        axes[row].set(ylabel=label)
+    axes[1].plot(found.positions[:, 0] if found.x is None else found.x_positions, found.heights, "r+")
     return figure

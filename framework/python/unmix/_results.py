@@ -172,10 +172,14 @@ class CheckReport:
         return self.text
 
 
+def make_certificate(fields: tuple[Any, ...]) -> Certificate:
+    values: list[Any] = [*fields[:-1], Fbi(*fields[-1])]
+    return Certificate(*values)
+
+
 def evaluation_fields(fields: tuple[Any, ...]) -> list[Any]:
     """The fields that the engine gives, with the certificate's made into one."""
-    certificate: list[Any] = [*fields[-1][:-1], Fbi(*fields[-1][-1])]
-    return [*fields[:-1], Certificate(*certificate)]
+    return [*fields[:-1], make_certificate(fields[-1])]
 
 
 def make_fit(fields: tuple[Any, ...]) -> Fit:

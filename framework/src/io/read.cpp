@@ -13,11 +13,12 @@
 #include "core/text.hpp"
 #include "io/buffer.hpp"
 #include "io/encoding.hpp"
+#include "io/jcamp.hpp"
 #include "io/mat.hpp"
 #include "io/matrix_market.hpp"
 #include "io/npy.hpp"
 #include "io/npz.hpp"
-#include "io/png.hpp"
+#include "io/pictures.hpp"
 #include "io/table.hpp"
 #include "io/workbook.hpp"
 
@@ -114,7 +115,12 @@ Contents open_file(const Source& parts, const ReadOptions& options) {
     return open_mat(file);
   require_memory(2 * static_cast<double>(length));
   if (start.starts_with("\x89PNG")) return {{}, [image = parse_png(first_bytes(length))] { return image; }};
-  std::string text = plain_text(start.starts_with("\x1F\x8B") ? inflated(file) : first_bytes(length));
+  std::string bytes = start.starts_with("\x1F\x8B") ? inflated(file) : first_bytes(length);
+  if (is_tiff(bytes)) return open_tiff(std::move(bytes));
+  if (bytes.starts_with("SIMPLE  =")) return open_fits(std::move(bytes));
+  if (is_picture(extension)) throw InputError(fmt::format("it does not begin as a {} file must", extension));
+  std::string text = plain_text(std::move(bytes));
+  if (is_jcamp(text)) return parse_jcamp(text);
   if (is_matrix_market(text)) return {{}, [matrix = parse_matrix_market(text)] { return matrix; }};
   if (extension == ".mtx") throw InputError("it lacks the line %%MatrixMarket that must open it");
   TableOptions table = table_options(file, options);
@@ -206,7 +212,10 @@ Labelled InputFile::labelled(const std::optional<std::string>& name) const {
   if (array == nullptr) throw InputError(source + " is text, not numbers");
   if (array->size() == 0) throw InputError(source + " is an empty array");
   require_sound(allows_missing(use_) ? with_entries(*array, missing_entries(*array), 0) : *array, source);
-  return {*array};
+  Labelled whole{*array};
+  for (const std::string& remark : name ? Names() : contents_.remarks)
+    whole.remarks.push_back(fmt::format("{}: {}", file_, remark));
+  return whole;
 }
 
 Labelled read_labelled(const std::string& source, const ReadOptions& options) {

@@ -40,6 +40,8 @@ class InputFile {
   explicit InputFile(const Source& source, const ReadOptions& options = {});
 
   bool is_table() const { return contents_.table != nullptr; }
+  /// Empty unless the format gives one.
+  const SampleAxis& axis() const { return contents_.axis; }
   bool has(std::string_view name) const;
   Value value(std::string_view name) const;
   /// The list of names in a variable; empty if it is missing or is not one.

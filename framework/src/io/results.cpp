@@ -8,7 +8,7 @@
 #include "io/mat.hpp"
 #include "io/npy.hpp"
 #include "io/npz.hpp"
-#include "io/png.hpp"
+#include "io/pictures.hpp"
 
 namespace unmix::internal {
 namespace {
@@ -73,15 +73,11 @@ void write_values(const OutputFile& file, NamedValues values) {
   file.write(file.extension() == ".mat" ? mat_bytes(values) : npz_bytes(values));
 }
 
-void require_image(const Shape& shape) {
-  if (shape.size() != 2)
-    throw InputError(fmt::format("a PNG needs 2 axes, but the result has the shape {}", describe(shape)));
-}
-
 std::string image_part(const std::string& name) {
-  const std::size_t at = lower_case(name).rfind(".png:");
-  if (at == std::string::npos) return "";
-  std::string part = name.substr(at + 5);
+  const std::size_t colon = name.rfind(':');
+  if (colon == std::string::npos || !is_picture(lower_case(std::filesystem::path(name.substr(0, colon)).extension())))
+    return "";
+  std::string part = name.substr(colon + 1);
   if (part == "u" || part == "v" || part == "sum") return part;
   throw InputError(fmt::format("the part of an image is '{}', but must be u, v or sum", excerpt(part)));
 }
@@ -90,10 +86,13 @@ std::string image_part(const std::string& name) {
 
 ResultFile::ResultFile(const std::string& name)
     : part_(image_part(name)),
-      file_(name.substr(0, name.size() - (part_.empty() ? 0 : part_.size() + 1)), {".npz", ".mat", ".csv", ".png"}) {}
+      file_(name.substr(0, name.size() - (part_.empty() ? 0 : part_.size() + 1)),
+            with_pictures({".npz", ".mat", ".csv"})) {}
+
+bool ResultFile::is_picture() const { return internal::is_picture(file_.extension()); }
 
 void ResultFile::require_fit(const Shape& of_u, const Shape& of_v, const Shape& of_sum) const {
-  if (is_picture()) require_image(part_ == "v" ? of_v : part_ == "sum" ? of_sum : of_u);
+  if (is_picture()) require_picture_shape(file_.extension(), part_ == "v" ? of_v : part_ == "sum" ? of_sum : of_u);
   if (file_.extension() == ".mat" && std::max(entry_count(of_u), entry_count(of_v)) > 1 << 26)
     throw InputError("a .mat result holds at most 2^26 entries; write .npz instead");
 }
@@ -101,11 +100,11 @@ void ResultFile::require_fit(const Shape& of_u, const Shape& of_v, const Shape& 
 void ResultFile::write(const SavedResult& result) const {
   if (is_picture()) {
     if (part_ == "sum" && result.settings.contains("v_operator") && !result.fits.empty())  // they meet only as measured
-      return file_.write(
-          grey_png(sum_of(std::get<Array>(result.fits[0].second), std::get<Array>(result.fits[1].second))));
+      return file_.write(picture_bytes(
+          file_.extension(), sum_of(std::get<Array>(result.fits[0].second), std::get<Array>(result.fits[1].second))));
     const Array& u = result.u_signal.size() > 0 ? result.u_signal : result.u;
     const Array& v = result.v_signal.size() > 0 ? result.v_signal : result.v;
-    return file_.write(grey_png(part_ == "v" ? v : part_ == "sum" ? sum_of(u, v) : u));
+    return file_.write(picture_bytes(file_.extension(), part_ == "v" ? v : part_ == "sum" ? sum_of(u, v) : u));
   }
   const bool is_table = file_.extension() == ".csv";
   NamedValues values;
@@ -190,18 +189,19 @@ Names saved_names(const std::string& source, const ReadOptions& options) {
   }
 }
 
-OutputFile array_file(const std::filesystem::path& file) { return {file, {".npy", ".npz", ".mat", ".csv", ".png"}}; }
+OutputFile array_file(const std::filesystem::path& file) {
+  return {file, with_pictures({".npy", ".npz", ".mat", ".csv"})};
+}
 
 void write_array(const OutputFile& file, const std::string& name, const Array& array, const Ids& ids) {
   const std::string& extension = file.extension();
-  if (extension == ".png") require_image(array.shape());
   const NamedValues values =
       ids.keys.empty() ? NamedValues{{name, array}} : NamedValues{{name, array}, {"id", ids.keys}};
-  file.write(extension == ".csv"   ? (ids.keys.empty() ? csv_table(array) : csv_with_ids(ids, name, array))
-             : extension == ".png" ? grey_png(array)
-             : extension == ".npy" ? npy_bytes(array)
-             : extension == ".mat" ? mat_bytes(values)
-                                   : npz_bytes(values));
+  file.write(extension == ".csv"     ? (ids.keys.empty() ? csv_table(array) : csv_with_ids(ids, name, array))
+             : is_picture(extension) ? picture_bytes(extension, array)
+             : extension == ".npy"   ? npy_bytes(array)
+             : extension == ".mat"   ? mat_bytes(values)
+                                     : npz_bytes(values));
 }
 
 OutputFile table_file(const std::filesystem::path& file) { return {file, {".csv", ".npz", ".mat"}}; }

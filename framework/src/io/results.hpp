@@ -38,7 +38,7 @@ class ResultFile {
  public:
   explicit ResultFile(const std::string& name);
   const std::filesystem::path& path() const { return file_.path(); }
-  bool is_picture() const { return file_.extension() == ".png"; }
+  bool is_picture() const;
   /// Throws now if a result of these shapes could not be written later.
   void require_fit(const Shape& of_u, const Shape& of_v, const Shape& of_sum) const;
   void write(const SavedResult& result) const;

@@ -41,12 +41,29 @@ inline Ids names_of_entries(const Labelled& vector) {
   return std::ssize(vector.columns) == vector.values.size() && vector.values.size() > 1 ? Ids{vector.columns} : Ids();
 }
 
+/// Where the samples of a spectrum lie.
+struct SampleAxis {
+  Array values{};
+  std::string name{};  ///< or its unit
+};
+
 struct Contents {
   std::vector<Variable> variables;
   /// The file as one array, if it can be that and is no table.
   std::function<Value()> whole = nullptr;
   /// A table, or the one column of it that a user names. Its named columns are its variables too.
   std::function<Labelled(const std::optional<std::string>& column)> table = nullptr;
+  SampleAxis axis{};
+  Names remarks{};  ///< on `whole`
+
+  /// Makes the first variable the whole, as suits a file of images.
+  void prefer_first() {
+    whole = variables.front().read;
+    if (variables.size() == 1) return;
+    Names names;
+    for (const Variable& variable : variables) names.push_back(variable.name);
+    remarks.push_back("it holds the images " + listed(names) + ", and the first is read; FILE:NAME picks another");
+  }
 };
 
 using NamedValues = std::vector<std::pair<std::string, Value>>;

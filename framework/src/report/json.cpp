@@ -5,6 +5,7 @@
 #include "core/arrays.hpp"
 #include "core/groups.hpp"
 #include "host/arguments.hpp"
+#include "io/peak_files.hpp"
 #include "report/sweep_table.hpp"
 
 namespace unmix::internal {
@@ -51,6 +52,14 @@ Json to_json(const Evaluation& point) {
           {"beta", or_null(point.beta)},
           {"seconds", point.seconds},
           {"certificate", to_json(point.certificate)}};
+}
+
+Json to_json(const PeakSummary& summary) {
+  return {{"noise", summary.noise},
+          {"width", summary.width},
+          {"floor_width", summary.floor_width},
+          {"certificate", to_json(summary.certificate)},
+          {"warnings", summary.warnings}};
 }
 
 Json to_json(const PluginInfo& plugin) {
@@ -137,6 +146,25 @@ std::string json_report(const Sweep& sweep, const Labels& labels) {
                  {"seconds", sweep.seconds},
                  {"left_out", labels.left_out},
                  {"rows", rows}});
+}
+
+std::string json_report(const Peaks& peaks, const Names& spectra) {
+  Json rows = Json::array();
+  for (const auto& [name, cells] : peak_table(peaks, spectra)) {
+    for (std::size_t k = 0; k < cells.size(); ++k) {
+      const auto* number = std::get_if<double>(&cells[k]);
+      rows[k][name] = number == nullptr    ? Json(std::get<std::string>(cells[k]))
+                      : name == "spectrum" ? Json(std::lround(*number))
+                                           : Json(*number);
+    }
+  }
+  Json report = to_json(peaks);
+  report["peaks"] = std::move(rows);
+  for (std::size_t k = 0; k < peaks.columns.size(); ++k) {
+    report["columns"][k] = to_json(peaks.columns[k]);
+    report["columns"][k]["name"] = spectra.empty() ? Json() : Json(spectra[k]);
+  }
+  return finish(report);
 }
 
 std::string json_report(const Study& study) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <unmix/harness.hpp>
+#include <unmix/peaks.hpp>
 
 #include "report/text.hpp"
 
@@ -9,6 +10,7 @@ namespace unmix::internal {
 
 std::string json_report(const Solution& solution, const Labels& labels);
 std::string json_report(const Sweep& sweep, const Labels& labels);
+std::string json_report(const Peaks& peaks, const std::vector<std::string>& spectra);
 std::string json_report(const Study& study);
 std::string json_report(const Verification& verification, const Labels& labels);
 std::string json_report(const FbiSurvey& survey);

@@ -14,26 +14,6 @@
 namespace unmix::internal {
 namespace {
 
-std::string row(std::string_view label, const std::string& text) { return fmt::format("  {:<13}{}\n", label, text); }
-
-std::string in_words(std::string_view name) {
-  std::string words(name);
-  std::ranges::replace(words, '_', ' ');
-  return words;
-}
-
-/// Breaks a paragraph into indented lines.
-std::string paragraph(const std::string& text) {
-  std::string lines = " ";
-  std::size_t length = 0;
-  for (const std::string& word : split(text, ' ')) {
-    if (length + word.size() > 96) lines += "\n ";
-    length = (length + word.size() > 96 ? 0 : length) + word.size() + 1;
-    lines += " " + word;
-  }
-  return lines + "\n";
-}
-
 std::string list_columns(const std::vector<Index>& columns) {
   const std::size_t shown = std::min<std::size_t>(columns.size(), 12);
   const std::string rest = shown < columns.size() ? fmt::format(" and {} more", columns.size() - shown) : "";
@@ -126,6 +106,25 @@ std::string certificate_text(const Certificate& certificate) {
 }
 
 }  // namespace
+
+std::string row(std::string_view label, const std::string& text) { return fmt::format("  {:<13}{}\n", label, text); }
+
+std::string in_words(std::string_view name) {
+  std::string words(name);
+  std::ranges::replace(words, '_', ' ');
+  return words;
+}
+
+std::string paragraph(const std::string& text) {
+  std::string lines = " ";
+  std::size_t length = 0;
+  for (const std::string& word : split(text, ' ')) {
+    if (length + word.size() > 96) lines += "\n ";
+    length = (length + word.size() > 96 ? 0 : length) + word.size() + 1;
+    lines += " " + word;
+  }
+  return lines + "\n";
+}
 
 std::string text_report(const Solution& solution, const Labels& labels) {
   const std::string effort = fmt::format("{} iteration{}, {:.2g} s", solution.iterations,

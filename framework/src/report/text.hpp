@@ -25,4 +25,10 @@ std::string text_report(const Verification& verification, const Array& u, const 
 std::string text_report(const FbiSurvey& survey);
 std::string text_report(const std::vector<PluginInfo>& plugins);
 
+/// For the reports' own use.
+std::string row(std::string_view label, const std::string& text);
+std::string in_words(std::string_view name);
+/// Breaks it into indented lines.
+std::string paragraph(const std::string& text);
+
 }  // namespace unmix::internal

@@ -1,0 +1,81 @@
+#include "commands.hpp"
+#include "console.hpp"
+#include "options.hpp"
+#include "report/json.hpp"
+#include "report/peaks_report.hpp"
+
+namespace unmix::cli {
+namespace {
+
+using namespace internal;
+
+struct FindPeaks {
+  std::string data;
+  std::string kernel;
+  std::string penalty;
+  std::vector<std::string> outputs;
+  PeakOptions options;
+  ReportOptions report;
+  PluginOptions plugins;
+  ReadOptions tables;
+
+  int run() {
+    const std::vector<PeakFile> files(outputs.begin(), outputs.end());
+    report.prepare();
+    for (const PeakFile& file : files) tables.outputs.push_back(file.path());
+    const Sources sources{plugins.registry(), tables};
+    const Signal signal = read_signal(data, tables);
+    options.x = signal.axis.values;
+    if (!kernel.empty()) options.kernel = read_kernel();
+    if (!penalty.empty()) options.u_penalty = sources.registry.make_penalty(penalty);
+    sources.require_named_columns();
+    warn_of(signal.remarks);
+    options.interrupt = catch_interrupts();
+    Peaks found;
+    try {
+      found = peaks(signal.values, options);
+    } catch (const std::runtime_error&) {
+      if (!*options.interrupt) throw;
+      complain("interrupted");
+      return exit_interrupted;
+    }
+    for (const PeakFile& file : files) report.save(file.path(), [&] { file.write(found, signal.names); });
+    report.write_page([&] { return html_report(found, data, signal); });
+    report.print([&] { return text_report(found, data, signal); }, [&] { return json_report(found, signal.names); });
+    if (report.quiet && !report.json) warn_of(found.warnings);
+    return found.certificate.verdict <= Verdict::stationary ? exit_done : exit_fell_short;
+  }
+
+  /// A table of two columns has the kernel beside its own x.
+  Array read_kernel() const {
+    const Array read = read_array(kernel, tables);
+    return read.shape().size() == 2 && read.shape()[1] == 2 ? read_signal(kernel, tables).values : read;
+  }
+};
+
+}  // namespace
+
+Action peaks_command(Command& command) {
+  const auto state = std::make_shared<FindPeaks>();
+  command.argument("DATA", state->data, "A spectrum, a table of x and spectra, or an image");
+  command.group("What is otherwise estimated; in the units of x, or else in samples");
+  command.option("--width", "W", "A typical peak's full width at half maximum", state->options.width);
+  command.option("--kernel", "FILE", "A typical peak, sampled like the data", state->kernel);
+  command.option("--floor-width", "L", "The narrowest feature that counts as floor", state->options.floor_width);
+  command.group("Options");
+  command.flag("--negative", state->options.negative, "Find dips under the floor");
+  command.option("--u-penalty", "SPEC", "Decides which peaks stay (reweighted l1)", state->penalty);
+  command.option("--threads", "N", "The most threads (every core)", state->options.threads);
+  state->report.declare(command, true);
+  command.option(
+      "--out", "FILE",
+      "Write the peaks to .csv, all arrays to .npz or .mat, or the floor to .fits or .tif; FILE:floor, :fit or "
+      ":residual "
+      "picks one array; repeatable",
+      [state](const std::string& name) { state->outputs.push_back(name); }, true);
+  state->plugins.declare(command);
+  declare_tables(command, state->tables);
+  return [state] { return state->run(); };
+}
+
+}  // namespace unmix::cli

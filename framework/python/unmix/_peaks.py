@@ -1,0 +1,117 @@
+"""Peaks over a smooth floor."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _core
+from ._arrays import dense
+from ._plugins import Penalty, penalty_handle
+from ._results import Certificate, make_certificate
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(repr=False, eq=False)
+class PeakSummary:
+    noise: float
+    width: float
+    floor_width: float
+    certificate: Certificate
+    warnings: list[str]
+
+    def __repr__(self) -> str:
+        figures = f"noise {self.noise:.3g}, width {self.width:.3g}, floor width {self.floor_width:.3g}"
+        return "\n".join([f"{figures}, {self.certificate.verdict}", *self.warnings])
+
+
+@dataclass(repr=False, eq=False)
+class Peaks(PeakSummary):
+    """floor + fit + residual is the data. Positions are in samples, and each error is one standard error."""
+
+    floor: NDArray[np.float64]
+    fit: NDArray[np.float64]
+    residual: NDArray[np.float64]
+    positions: NDArray[np.float64]
+    position_errors: NDArray[np.float64]
+    heights: NDArray[np.float64]
+    height_errors: NDArray[np.float64]
+    areas: NDArray[np.float64]
+    area_errors: NDArray[np.float64]
+    widths: NDArray[np.float64]
+    x: NDArray[np.float64] | None = None
+    x_positions: NDArray[np.float64] | None = None
+    x_errors: NDArray[np.float64] | None = None
+    columns: list[PeakSummary] = field(default_factory=list)  # where there are many spectra
+
+    def __repr__(self) -> str:
+        return f"unmix peaks: {len(self.heights)} found; {super().__repr__()}"
+
+    def plot(self) -> "Figure":
+        """Draws the data, the floor, the peaks and the residual with matplotlib."""
+        from ._plot import plot_peaks
+
+        return plot_peaks(self)
+
+
+def _split_axis(data: Any) -> tuple[Any, Any]:
+    """A pandas index that holds numbers and does more than count is the axis, and otherwise a frame's first column."""
+    index = getattr(data, "index", None)
+    if index is not None and hasattr(index, "dtype") and index.dtype.kind in "iuf":
+        if index.name is not None or not np.array_equal(index, np.arange(len(index))) and index.dtype.kind == "f":
+            return data.squeeze("columns") if data.ndim == 2 else data, index
+    if not hasattr(data, "columns"):
+        return data, None
+    table = dense(data, "the data")
+    return (
+        (table[:, 0], None)
+        if table.shape[1] == 1
+        else (table[:, 1] if table.shape[1] == 2 else table[:, 1:], table[:, 0])
+    )
+
+
+def _summary(fields: tuple[Any, ...]) -> list[Any]:
+    return [*fields[:3], make_certificate(fields[3]), fields[4]]
+
+
+def peaks(
+    data: ArrayLike,
+    *,
+    x: ArrayLike | None = None,
+    width: float | None = None,
+    kernel: ArrayLike | None = None,
+    floor_width: float | None = None,
+    negative: bool = False,
+    u_penalty: Any = None,
+    threads: int | None = None,
+) -> Peaks:
+    """Splits a spectrum or an image into peaks, a smooth floor and a residual. NaN and masked values are left out.
+
+    With an axis `x`, a matrix is a spectrum in each column. A data frame's first column is its axis.
+    The rest is estimated unless given, in the units of x or else in samples: `width` is a typical peak's full width at
+    half maximum, `kernel` such a peak itself, and `floor_width` that of the narrowest feature that counts as floor.
+    `negative` finds dips. `u_penalty` decides which peaks stay, in place of reweighted l1.
+    """
+    if isinstance(data, np.ma.MaskedArray):
+        data = np.where(np.ma.getmaskarray(data), np.nan, dense(data.data, "the data"))
+    if x is None:
+        data, x = _split_axis(data)
+    if u_penalty is not None and not isinstance(u_penalty, str | Penalty):
+        threads = 1  # more would only queue for the GIL
+    summary, arrays, on_axis, columns = _core.peaks(
+        dense(data, "the data"),
+        None if x is None else dense(x, "x"),
+        None if width is None else float(width),
+        None if kernel is None else dense(kernel, "the kernel"),
+        None if floor_width is None else float(floor_width),
+        bool(negative),
+        None if u_penalty is None else penalty_handle(u_penalty),
+        threads or 0,
+    )
+    values = [*_summary(summary), *arrays, *(on_axis if on_axis[0].size else [])]
+    result = Peaks(*values)
+    result.columns = [PeakSummary(*_summary(column)) for column in columns]
+    return result

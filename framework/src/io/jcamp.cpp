@@ -1,0 +1,171 @@
+#include "io/jcamp.hpp"
+
+#include <fmt/format.h>
+#include <unmix/error.hpp>
+
+#include <map>
+
+#include "core/arrays.hpp"
+#include "core/system_limits.hpp"
+#include "core/text.hpp"
+#include "io/encoding.hpp"
+#include "io/jcamp_values.hpp"
+
+namespace unmix::internal {
+namespace {
+
+/// "##LABEL=value", and the lines up to the next.
+struct JcampRecord {
+  std::string label;
+  std::string value;
+  std::vector<JcampLine> lines{};
+};
+
+/// Labels are the same whatever their case, blanks, dashes, slashes and underscores.
+std::string bare_label(std::string_view text) {
+  std::string label = lower_case(std::string(text));
+  std::erase_if(label, [](char letter) { return std::string_view(" \t-/_").find(letter) != std::string_view::npos; });
+  return label;
+}
+
+std::vector<JcampRecord> jcamp_records(std::string_view text) {
+  std::vector<JcampRecord> records;
+  for (Index number = 1; !text.empty(); ++number) {
+    const std::string_view whole = text.substr(0, text.find('\n'));
+    text.remove_prefix(std::min(whole.size() + 1, text.size()));
+    const std::string_view line = trim(whole.substr(0, whole.find("$$")));
+    if (line.starts_with("##")) {
+      const std::size_t equals = std::min(line.find('='), line.size());
+      records.push_back(
+          {bare_label(line.substr(2, equals - 2)), std::string(trim(line.substr(std::min(equals + 1, line.size()))))});
+    } else if (!line.empty() && !records.empty()) {
+      records.back().lines.push_back({number, line});
+    }
+  }
+  return records;
+}
+
+struct JcampSpectrum {
+  std::vector<double> x;
+  std::vector<double> y;
+  std::string unit;
+};
+
+/// The records of one block so far.
+class JcampBlock {
+ public:
+  void note(const JcampRecord& record) {
+    std::string& value = header_[record.label] = record.value;
+    for (const JcampLine& line : record.lines) value += line.text;
+  }
+
+  /// A page of NTUPLES finds its numbers in lists, at the places of its symbols.
+  JcampSpectrum page(const JcampRecord& table, std::string_view x_symbol, std::string_view y_symbol) const {
+    const std::vector<std::string> symbols = split(bare_label(text("symbol")), ',');
+    const auto entry = [&](const char* label, std::string_view symbol) {
+      const std::vector<std::string> entries = split(text(label), ',');
+      const auto place = static_cast<std::size_t>(std::ranges::find(symbols, symbol) - symbols.begin());
+      return place < entries.size() ? std::string(trim(entries[place])) : "";
+    };
+    JcampBlock own = *this;
+    own.header_.insert({{"firstx", entry("first", x_symbol)},
+                        {"lastx", entry("last", x_symbol)},
+                        {"npoints", entry("vardim", y_symbol)},
+                        {"xunits", entry("units", x_symbol)},
+                        {"xfactor", entry("factor", x_symbol)},
+                        {"yfactor", entry("factor", y_symbol)}});
+    return own.spectrum(table);
+  }
+
+  JcampSpectrum spectrum(const JcampRecord& table) const {
+    JcampSpectrum found{{}, {}, as_utf8(text("xunits"))};
+    if (table.value.find("++") != std::string::npos) {
+      const double count = number("NPOINTS");
+      if (!(count >= 2 && count == std::floor(count)))
+        throw InputError("its ##NPOINTS must be a whole number, at least 2");
+      require_memory(8 * sizeof(double) * count);
+      found.y = jcamp_ordinates(table.lines, static_cast<Index>(count));
+      const double first = number("FIRSTX");
+      const double last = number("LASTX");
+      for (std::size_t k = 0; k < found.y.size(); ++k)
+        found.x.push_back(std::lerp(first, last, static_cast<double>(k) / (count - 1)));
+    } else {
+      const std::vector<double> numbers = jcamp_numbers(table.lines);
+      const double count = number("NPOINTS", std::ceil(static_cast<double>(numbers.size()) / 2));
+      if (numbers.empty() || static_cast<double>(numbers.size()) != 2 * count)
+        throw InputError(
+            fmt::format("it has {} numbers, which do not make {} pairs of x and y", numbers.size(), count));
+      for (std::size_t k = 0; k < numbers.size(); ++k) (k % 2 == 0 ? found.x : found.y).push_back(numbers[k]);
+      for (const double factor = number("XFACTOR", 1); double& x : found.x) x *= factor;
+    }
+    for (const double factor = number("YFACTOR", 1); double& y : found.y) y *= factor;
+    return found;
+  }
+
+ private:
+  std::string text(const std::string& label) const { return header_.contains(label) ? header_.at(label) : ""; }
+
+  double number(const std::string& label, std::optional<double> otherwise = std::nullopt) const {
+    const std::string given = text(lower_case(label));
+    if (given.empty() && otherwise) return *otherwise;
+    if (given.empty()) throw InputError(fmt::format("it lacks ##{}", label));
+    const std::optional<double> value = to_real(replace_all(given, ",", "."));
+    if (!value || !std::isfinite(*value))
+      throw InputError(fmt::format("its ##{} is '{}', which is not a number", label, excerpt(given)));
+    return *value;
+  }
+
+  std::map<std::string, std::string> header_;
+};
+
+}  // namespace
+
+bool is_jcamp(std::string_view text) {
+  const std::string start = bare_label(text.substr(0, 4096));
+  return start.find("##jcampdx=") != std::string::npos || start.starts_with("##title=");
+}
+
+Contents parse_jcamp(std::string_view text) {
+  const std::vector<JcampRecord> records = jcamp_records(text);
+  if (records.empty() || !records.back().label.starts_with("end")) throw InputError("it ends before its ##END=");
+  std::vector<JcampSpectrum> spectra;
+  JcampBlock block;
+  Contents contents;
+  bool has_peak_table = false;
+  for (const JcampRecord& record : records) {
+    // A page's form is "(X++(R..R)), XYDATA" or "(XY..XY), PEAKS".
+    const std::string form = record.label == "datatable" ? bare_label(record.value) : "";
+    const std::size_t dots = form.find("..");
+    if (record.label == "title") block = {};
+    if (record.label == "peaktable" || form.ends_with("peaks")) {
+      has_peak_table = true;
+    } else if (record.label == "xydata" || record.label == "xypoints") {
+      spectra.push_back(block.spectrum(record));
+    } else if (dots == std::string::npos || dots < 3) {
+      block.note(record);
+    } else if (const std::size_t plus = form.find("++("); plus > dots) {
+      spectra.push_back(block.page(record, form.substr(1, 1), form.substr(dots - 1, 1)));
+    } else if (const std::string symbol = form.substr(plus + 3, dots - plus - 3); symbol == "i") {
+      contents.remarks = {"only the real part of the spectrum is read"};
+    } else {
+      spectra.push_back(block.page(record, form.substr(1, plus - 1), symbol));
+    }
+  }
+  if (spectra.empty())
+    throw InputError(has_peak_table ? "it holds a table of peaks, and no sampled spectrum"
+                                    : "it holds no ##XYDATA or other spectrum");
+
+  std::vector<Array> columns;
+  for (JcampSpectrum& spectrum : spectra) {
+    if (spectrum.x == spectra[0].x) columns.emplace_back(std::move(spectrum.y), Shape{std::ssize(spectrum.x)});
+  }
+  if (columns.size() < spectra.size())
+    contents.remarks.push_back(
+        fmt::format("{} of its {} spectra are left out, since their x axis is not the first one's",
+                    spectra.size() - columns.size(), spectra.size()));
+  contents.whole = [values = columns.size() > 1 ? stacked(columns) : columns[0]] { return values; };
+  contents.axis = {Array(spectra[0].x, {std::ssize(spectra[0].x)}), spectra[0].unit};
+  return contents;
+}
+
+}  // namespace unmix::internal

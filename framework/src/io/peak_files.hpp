@@ -1,0 +1,36 @@
+/// What `unmix peaks` reads and writes.
+#pragma once
+
+#include <unmix/peaks.hpp>
+
+#include "io/results.hpp"
+
+namespace unmix::internal {
+
+/// An image, or spectra and their axis.
+struct Signal {
+  Array values;
+  SampleAxis axis{};
+  Names names{};  ///< of the spectra, if they have any
+  Names remarks{};
+};
+
+/// The first of a table's columns is the x axis, unless it is the only one.
+Signal read_signal(const std::string& source, ReadOptions options);
+
+/// A row for each peak.
+Columns peak_table(const Peaks& peaks, const Names& spectra);
+
+/// The name may end in ":floor", ":fit" or ":residual", for that array alone. An image holds the floor unless it does.
+class PeakFile {
+ public:
+  explicit PeakFile(const std::string& name);
+  const std::filesystem::path& path() const { return file_.path(); }
+  void write(const Peaks& peaks, const Names& spectra) const;
+
+ private:
+  std::string part_;
+  OutputFile file_;
+};
+
+}  // namespace unmix::internal

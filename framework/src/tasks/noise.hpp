@@ -1,0 +1,50 @@
+/// The noise: how large it is from sample to sample, and how large at the scale of a peak.
+#pragma once
+
+#include "tasks/filters.hpp"
+
+namespace unmix::tasks {
+
+/// The median of |z| for a standard normal z.
+constexpr double normal_median = 0.6745;
+
+/// The variance of each sample, from the second differences of `residual`. It is constant unless they show that it
+/// grows with `level`, or changes from place to place. `seen` is 1 where a sample was measured, and otherwise 0.
+Field white_variance(const Grid& grid, const Field& residual, const Field& level, const Field& seen, double least);
+
+/// The standard deviation of most samples, from their second differences.
+double typical_noise(const Field& values, const Field& seen);
+
+/// The least noise that is believed, from the range of the values and the step to which they were rounded.
+double least_noise(const Field& values, const Field& seen);
+
+/// The greatest value, if it is far above the noise and several neighbours share it. Otherwise infinity.
+double saturation_level(const Field& values, const Field& seen);
+
+/// A residual under the matched filter for one width.
+struct Response {
+  Response(const Bells& bells, const Field& residual, const Field& weights);
+
+  /// How many times wider than 1 the scores scatter, or 1 if chance explains it. Peaks cannot lower the low scores, and
+  /// a few dips cannot raise the median size, so it is the less of the estimates from those.
+  double excess() const;
+
+  Field precision;  ///< of the height of a peak at each centre
+  Field scores;     ///< that height, in standard errors
+};
+
+/// What to add to the variance where a tall peak is fitted imperfectly, so that neither the floor nor further
+/// components are bent to that, and where a sample is far under the fit.
+class Misfit {
+ public:
+  Misfit(const Blur& around, const Field& residual, const Field& fit, const Field& variance);
+  /// Where the shapes may be wrong by this share of the height.
+  Field variance(double shape_error) const { return excess_.min((shape_error * height_).square()).max(under_); }
+
+ private:
+  Field excess_;
+  Field height_;
+  Field under_;
+};
+
+}  // namespace unmix::tasks
