@@ -18,6 +18,7 @@ PARTS = {
         "columns",
     ],
     "images": ["pictures", "total_variation"],
+    "peaks": ["floors", "false_peaks", "peak_speed", "peak_growth"],
     "limits": ["passes", "transforms", "certificates", "plugins", "files", "memory", "ranks"],
     "choosing": ["support", "spikes", "prediction"],
     "verdicts": ["verdicts"],

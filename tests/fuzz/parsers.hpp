@@ -7,6 +7,7 @@
 
 #include "core/text.hpp"
 #include "io/encoding.hpp"
+#include "io/jcamp.hpp"
 #include "io/matrix_market.hpp"
 #include "io/npy.hpp"
 #include "io/scipy_sparse.hpp"
@@ -30,6 +31,7 @@ inline Value npy_value(std::string_view bytes) {
 
 inline Array npy(const std::string& bytes) { return array_in(npy_value(bytes)); }
 inline Array matrix_market(const std::string& bytes) { return parse_matrix_market(plain_text(bytes)); }
+inline Array jcamp(const std::string& bytes) { return array_in(parse_jcamp(plain_text(bytes)).whole()); }
 
 inline Array table(const std::string& bytes) {
   const Contents contents = parse_table(plain_text(bytes), {});

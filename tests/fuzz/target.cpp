@@ -28,6 +28,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
       {"npy", parsers::npy},
       {"table", parsers::table},
       {"matrix_market", parsers::matrix_market},
+      {"jcamp", parsers::jcamp},
       {"scipy_sparse", parsers::scipy_sparse},
       {"mat4_sparse", mat4_sparse},
       {"mat_lengths",

@@ -58,11 +58,11 @@ class Peaks(PeakSummary):
 
 
 def _split_axis(data: Any) -> tuple[Any, Any]:
-    """A pandas index that holds numbers and does more than count is the axis, and otherwise a frame's first column."""
+    """A pandas index of floats, or of named integers, is the axis. Otherwise a frame's first column is."""
     index = getattr(data, "index", None)
-    if index is not None and hasattr(index, "dtype") and index.dtype.kind in "iuf":
-        if index.name is not None or not np.array_equal(index, np.arange(len(index))) and index.dtype.kind == "f":
-            return data.squeeze("columns") if data.ndim == 2 else data, index
+    kind = getattr(getattr(index, "dtype", None), "kind", "O")
+    if kind == "f" or (kind in "iu" and getattr(index, "name", None) is not None):
+        return data.squeeze("columns") if data.ndim == 2 else data, index
     if not hasattr(data, "columns"):
         return data, None
     table = dense(data, "the data")

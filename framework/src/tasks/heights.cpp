@@ -129,7 +129,8 @@ Certificate solve_heights(Found& found, const std::optional<Penalty>& penalty, c
                     .v_operator = Operator::from(FloorOperator::Handle{&B})};
   const Solution solution =
       solve(matrix_operator(view(A)), to_array(flat(Field(roots * (data.values - B.at_zero())))), model,
-            {.threads = 1,
+            {.tol = tuning::gap_tolerance,
+             .threads = 1,
              .start_u = to_array(u),
              .start_v = to_array(B.v_for(estimate.coefficients)),
              .interrupt = interrupt});

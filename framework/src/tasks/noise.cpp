@@ -154,8 +154,9 @@ double Response::excess() const {
   std::vector<double> sizes = where_positive(scores.abs(), precision);
   const double independent =
       std::max(static_cast<double>(sizes.size()) * std::pow(tuning::filter_stride, scores.rows() > 1 ? 2 : 1), 2.0);
-  const double scatter = std::min(median(std::move(sizes)) / normal_median,
-                                  -quantile(where_positive(scores, precision), low_share) / low_deviations);
+  const double scatter =
+      std::min({median(std::move(sizes)) / normal_median, -scores.minCoeff() / std::sqrt(2 * std::log(independent)),
+                -quantile(where_positive(scores, precision), low_share) / low_deviations});
   return scatter > 1 + tuning::excess_deviations / std::sqrt(independent) ? scatter : 1;
 }
 

@@ -25,8 +25,8 @@ double saturation_level(const Field& values, const Field& seen);
 struct Response {
   Response(const Bells& bells, const Field& residual, const Field& weights);
 
-  /// How many times wider than 1 the scores scatter, or 1 if chance explains it. Peaks cannot lower the low scores, and
-  /// a few dips cannot raise the median size, so it is the less of the estimates from those.
+  /// How many times wider than 1 the scores scatter, or 1 if chance explains it. It is the least of the estimates from
+  /// their median size, the lowest, and a low quantile, since peaks inflate the first and dips the second.
   double excess() const;
 
   Field precision;  ///< of the height of a peak at each centre

@@ -303,8 +303,12 @@ Found search(const Grid& grid, const Field& values, const Field& seen, const Ass
   // Where the data has features of every width and little noise, a wide start takes the narrow ones for noise.
   const auto harm = [&](const Found& each) { return typical_positive(seen * each.variance); };
   Assumptions narrower = assumptions;
-  while (!assumptions.is_width_fixed && found.excess > tuning::implausible_excess &&
-         (narrower.width /= tuning::restart_ratio) > tuning::default_width) {
+  narrower.width = found.population.width();
+  narrower.is_width_fixed = true;
+  for (int restart = 0;
+       restart < tuning::most_restarts && !assumptions.is_width_fixed && found.excess > tuning::implausible_excess &&
+       (narrower.width /= tuning::restart_ratio) > tuning::default_width;
+       ++restart) {
     Found again = Search(grid, values, seen, narrower).run(poll);
     if (harm(again) < harm(found) / tuning::restart_ratio) found = std::move(again);
   }

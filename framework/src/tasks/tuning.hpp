@@ -54,7 +54,7 @@ constexpr Index median_samples = 500;
 constexpr double least_hat = 1.5;
 constexpr double default_width = 5;
 /// What is wider than this share of the data is floor. But a few dozen samples may be a crop around one peak.
-constexpr double fewest_widths = 8;
+constexpr double fewest_widths = 6;
 constexpr double fewest_widths_in_crop = 3;
 constexpr double widest_in_crop = 40;
 /// A hat must have nearly all its samples, and a response of about five of its standard errors.
@@ -69,6 +69,7 @@ constexpr double narrow_preference = 0.1;
 /// No filter leaves noise so correlated. The search then starts again so many times narrower, and must gain as much.
 constexpr double implausible_excess = 100;
 constexpr double restart_ratio = 4;
+constexpr int most_restarts = 2;
 
 // ---- Noise ----
 
@@ -122,7 +123,7 @@ constexpr double spline_work = 8;
 /// Bins, and the closest knots, are so many peak widths apart, so that a peak falls in about one. Yet there are enough
 /// of them to see the floor's shape, and each has enough samples to keep the knots few.
 constexpr double bin_widths = 1.6;
-constexpr ByRank fewest_bins{0, 80, 20};
+constexpr ByRank fewest_bins{0, 120, 20};
 constexpr double least_bin_width = 6;
 /// In bins. In a spectrum, what is under five peak widths is a band. In an image it may be nebula, up to what the knots
 /// allow.
@@ -214,6 +215,8 @@ constexpr double twin_worth = 4;
 /// A component whose width costs this much is tried as two, so many times.
 constexpr double split_cost = 5;
 constexpr int split_trials = 2;
+/// Of the engine. It is a fraction of one unit of cost.
+constexpr double gap_tolerance = 1e-5;
 /// The range and the precision of the search for the weight of a user's penalty.
 constexpr double widest_weight = 1e12;
 constexpr double weight_tolerance = 0.01;
@@ -238,8 +241,9 @@ constexpr double curvature_step = 0.1;
 
 // ---- Warnings ----
 
-/// Noise never has twice its root mean square over so many samples.
-constexpr double bad_misfit = 2;
+/// Over so many samples, noise stays under twice its root mean square, and a close pair that is fitted as one near
+/// that.
+constexpr double bad_misfit = 2.5;
 constexpr double misfit_samples = 25;
 /// Under this, the errors change too little to mention.
 constexpr double notable_excess = 1.5;
