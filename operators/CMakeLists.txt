@@ -2,6 +2,7 @@ pkg_check_modules(FFTW REQUIRED IMPORTED_TARGET fftw3)
 find_library(UNMIX_FFTW_THREADS fftw3_threads HINTS ${FFTW_LIBRARY_DIRS} REQUIRED)
 find_path(UNMIX_RANDOM123 Random123/philox.h REQUIRED)
 
+unmix_bundle_plugin(bed)
 unmix_bundle_plugin(identity)
 unmix_bundle_plugin(matrix)
 unmix_bundle_plugin(sparse)

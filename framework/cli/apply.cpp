@@ -5,7 +5,9 @@
 #include "core/arrays.hpp"
 #include "host/lookup.hpp"
 #include "inputs.hpp"
+#include "io/covariates.hpp"
 #include "io/csv.hpp"
+#include "io/pictures.hpp"
 #include "model/setup.hpp"
 
 namespace unmix::cli {
@@ -22,7 +24,7 @@ struct Apply {
   bool quiet = false;
   int threads = 0;
 
-  /// A saved result gives its prediction: Au + Bv and the intercept.
+  /// A saved result gives its prediction: Au + Bv, the intercept and the covariates.
   Labelled forward(const Context& context) {
     inputs.tables.table.only = saved_names(inputs.data, inputs.replaceable());
     Sources sources = inputs.sources();
@@ -30,6 +32,8 @@ struct Apply {
     SavedResult saved =
         read_result(inputs.data, without_choice().expecting(read.columns.size), ModelOptions::setting_names());
     model.complete(saved.settings, Source(inputs.data).file);
+    require_same_alleles(read, saved);
+    if (saved.mean_u.size() > 0) take_means(context, sources, read, saved);
     const bool has_v = saved.v.size() > 0 && model.v_penalty != "none";
     if ((!model.basis_of_u().empty() && saved.u_signal.size() == 0) ||
         (has_v && !model.basis_of_v().empty() && saved.v_signal.size() == 0) ||
@@ -42,7 +46,7 @@ struct Apply {
     sources.tables.table.only = saved.v_names;
     sources.data_shape = saved.v_names.empty() ? read.T.layout().range_shape : saved.v.shape();
     if (has_v && !model.v_operator.empty()) of_v = sources.open_predictors(model.v_operator, {}, false);
-    sources.require_named_columns();
+    if (saved.covariates.size() == 0) sources.require_named_columns();
     if (of_v && saved.u_signal.size() == 0 && saved.u.size() != read.columns.size &&
         saved.v.size() == read.columns.size && read.columns.ids.keys == saved.v_names)
       throw InputError(
@@ -60,8 +64,68 @@ struct Apply {
           fmt::format("u and v in {} differ in length, so v needs its own operator: give --v-operator", inputs.data));
     Array image = internal::apply(context, read.T, of_v ? u : sum_of(u, v), false);
     if (of_v) image = sum_of(image, image_of_v(context, read, *of_v, v));
+    if (saved.covariates.size() > 0) image = sum_of(image, image_of_covariates(context, read, saved));
     return {.values = sum_of(image, saved.intercept),
             .ids = of_v && read.rows.ids.keys.empty() ? of_v->rows.ids : read.rows.ids};
+  }
+
+  /// The posterior means predict better than the minimiser.
+  void take_means(const Context& context, const Sources& sources, const Predictors& T, SavedResult& saved) const {
+    std::tie(saved.u, saved.v, saved.intercept, saved.covariates) =
+        std::tie(saved.mean_u, saved.mean_v, saved.mean_intercept, saved.mean_covariates);
+    if (saved.u_signal.size() + saved.v_signal.size() == 0) return;
+    if (!model.v_operator.empty() || model.basis_of_u().empty() || model.basis_of_u() != model.basis_of_v())
+      throw InputError(
+          inputs.data +
+          " has posterior means in a basis, which apply takes only where one basis and one operator serve both parts");
+    const Operator basis = sources.open_basis(model.basis_of_u(), T);
+    saved.u_signal = internal::apply(context, basis, saved.u, false);
+    saved.v_signal = internal::apply(context, basis, saved.v, false);
+    saved.signal_names = {};
+  }
+
+  void require_same_alleles(const Predictors& T, const SavedResult& saved) const {
+    if (!T.genotypes || saved.variants.alleles.size() < saved.names.size()) return;
+    const Variants& own = T.genotypes->variants;
+    const std::vector<Index> places = find_names(saved.names, own.names);
+    for (std::size_t k = 0; k < places.size(); ++k) {
+      if (places[k] < 0 || own.alleles[places[k]] == saved.variants.alleles[k]) continue;
+      throw InputError(fmt::format("{} counts the allele {} of {}, but {} counts {}; recode it with plink --a1-allele",
+                                   inputs.map, excerpt(own.alleles[places[k]]), excerpt(saved.names[k]), inputs.data,
+                                   excerpt(saved.variants.alleles[k])));
+    }
+  }
+
+  /// A level that the fit did not have counts as its first one.
+  Array image_of_covariates(const Context& context, const Predictors& T, const SavedResult& saved) const {
+    if (model.covariates.empty())
+      throw InputError(inputs.data + " has covariates; give those of these rows with --covariates");
+    Labelled table = read_covariates(model.covariates, without_choice(), T.people(), false);
+    const Index count = std::ssize(saved.covariate_names);
+    const Index width = saved.covariates.size() / std::max<Index>(count, 1);
+    const std::vector<double> given = saved.covariates.flattened();
+    std::vector<double> coefficients(table.columns.size() * width);
+    const std::vector<Index> places = find_names(saved.covariate_names, table.columns);
+    for (Index k = 0; k < count; ++k) {
+      const std::string& name = saved.covariate_names[k];
+      const auto is_its_level = [stem = name.substr(0, name.find('=')) + '='](const std::string& other) {
+        return other.starts_with(stem);
+      };
+      if (places[k] >= 0) std::copy_n(&given[k * width], width, &coefficients[places[k] * width]);
+      if (places[k] < 0 && std::ranges::none_of(table.columns, is_its_level))
+        throw InputError(fmt::format("{} lacks the covariate '{}'", model.covariates, excerpt(name)));
+    }
+    std::array rows{complete_rows(model.covariates, table)};
+    Names remarks;
+    match_rows(T.rows, rows, remarks);
+    warn_of(remarks);
+    if (rows[0].values.size() != T.rows.size)
+      throw InputError(fmt::format("{} has {} rows, but {} has {}; give --covariates for these rows", inputs.map,
+                                   T.rows.size, model.covariates, rows[0].values.size()));
+    const Shape shape = width > 1 ? Shape{std::ssize(table.columns), width} : Shape{std::ssize(table.columns)};
+    const Array image = internal::apply(context, matrix_operator(with_rows(table.values, rows[0].values)),
+                                        Array(std::move(coefficients), shape), false);
+    return with_entries(image, Groups(T.rows.size, width).places(missing_entries(rows[0].values)), std::nan(""));
   }
 
   Array in_order(const Axis& columns, const Array& signal, const Names& names) const {
@@ -114,7 +178,7 @@ struct Apply {
     const std::optional<OutputFile> file = out.empty() ? std::nullopt : std::optional(array_file(out));
     const Context context(threads);
     if (file) inputs.tables.outputs = {file->path()};
-    if (with_ids && file && (file->extension() == ".npy" || file->extension() == ".png"))
+    if (with_ids && file && (file->extension() == ".npy" || is_picture(file->extension())))
       throw InputError(fmt::format("--with-ids needs a .csv, .npz or .mat file, since {} has no room for ids", out));
     Labelled result = adjoint ? backward(context) : forward(context);
     if (with_ids && result.ids.keys.empty()) {
@@ -140,9 +204,12 @@ Action apply_command(Command& command) {
   command.flag("--adjoint", state->adjoint, "Apply the adjoint of T");
   command.option("--v-operator", "OPERATOR", "The operator of a saved result's v (the one that it names)",
                  state->model.v_operator);
+  command.option("--covariates", "FILE", "Those of these rows, for a result that has any (the file that it names)",
+                 state->model.covariates);
   command.flag("--with-ids", state->with_ids, "Put the ids of T's rows beside the values");
   command.option("--threads", "N", "The most threads (every core)", state->threads);
-  command.option("--out", "FILE", "A .npy, .npz, .mat, .csv or .png file (standard output, as CSV)", state->out);
+  command.option("--out", "FILE", "A .npy, .npz, .mat, .csv, .png, .fits or .tif file (standard output, as CSV)",
+                 state->out);
   command.flag("--quiet", state->quiet, "Print nothing");
   state->inputs.declare(command, "X", "An array, or a saved result to predict from");
   return [state] { return state->run(); };

@@ -66,4 +66,35 @@ void ProgressLine::show(const std::string& text) {
   next_ = std::chrono::steady_clock::now() + std::chrono::milliseconds(terminal_ ? 100 : 5000);
 }
 
+Heartbeat::Heartbeat(bool quiet) {
+  const auto beat = [this] {
+    ProgressLine line(false);
+    const auto start = std::chrono::steady_clock::now();
+    std::unique_lock lock(mutex_);
+    while (!ended_.wait_for(lock, std::chrono::milliseconds(100), [this] { return has_ended_; })) {
+      if (line.due())
+        line.show(fmt::format("{}, {:.0f} s", news_,
+                              std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count()));
+    }
+  };
+  try {
+    if (!quiet && !silent) thread_ = std::thread(beat);
+  } catch (const std::system_error&) {
+    return;  // the work matters more than news of it
+  }
+}
+
+Heartbeat::~Heartbeat() {
+  std::unique_lock lock(mutex_);
+  has_ended_ = true;
+  lock.unlock();
+  ended_.notify_one();
+  if (thread_.joinable()) thread_.join();
+}
+
+void Heartbeat::set(std::string news) {
+  const std::lock_guard lock(mutex_);
+  news_ = std::move(news);
+}
+
 }  // namespace unmix::cli

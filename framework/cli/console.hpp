@@ -3,7 +3,10 @@
 
 #include <atomic>
 #include <chrono>
+#include <condition_variable>
+#include <mutex>
 #include <string>
+#include <thread>
 
 namespace unmix::cli {
 
@@ -35,6 +38,24 @@ class ProgressLine {
   bool terminal_;
   bool shown_ = false;
   std::chrono::steady_clock::time_point next_;
+};
+
+/// Shows the latest news on a ProgressLine, from a thread of its own, so that no long step is silent.
+class Heartbeat {
+ public:
+  explicit Heartbeat(bool quiet);
+  ~Heartbeat();
+  Heartbeat(const Heartbeat&) = delete;
+  Heartbeat& operator=(const Heartbeat&) = delete;
+
+  void set(std::string news);
+
+ private:
+  std::mutex mutex_;
+  std::condition_variable ended_;
+  bool has_ended_ = false;
+  std::string news_ = "preparing";
+  std::thread thread_;
 };
 
 }  // namespace unmix::cli

@@ -5,6 +5,7 @@
 
 #include "core/arrays.hpp"
 #include "core/text.hpp"
+#include "io/covariates.hpp"
 #include "model/grouping.hpp"
 #include "model/setup.hpp"
 
@@ -17,11 +18,13 @@ namespace {
 /// Reads T and the inputs that have a value for each of its rows, y first.
 class RowReader {
  public:
-  RowReader(const Sources& sources, std::string map, Names files, std::optional<Predictors> of_v)
+  RowReader(const Sources& sources, std::string map, Names files, std::optional<Predictors> of_v,
+            const ModelOptions& model)
       : sources_(sources),
+        model_(model),
         map_(std::move(map)),
         files_(std::move(files)),
-        T_(sources.open_predictors(map_, files_)),
+        T_(sources.open_predictors(map_, beside_T())),
         of_v_(std::move(of_v)) {
     if (of_v_) remarks_ = of_v_->remarks;
   }
@@ -46,7 +49,28 @@ class RowReader {
 
   bool is_beside_T(const std::string& file) const { return Source(file).is_in_the_table_of(Source(map_)); }
 
+  /// The sources whose columns are no predictors.
+  Names beside_T() const {
+    Names all = files_;
+    all.push_back(model_.covariates);
+    return all;
+  }
+
   Labelled read_beside(const std::string& file, Use use) const {
+    const Source parts(file);
+    if (const auto table =
+            T_.genotypes && use == Use::values ? read_person_table(parts.file, *T_.people()) : std::nullopt) {
+      for (const std::filesystem::path& output : sources_.tables.outputs) {
+        if (std::error_code error; std::filesystem::equivalent(output, parts.file, error))
+          throw InputError(
+              fmt::format("cannot read {}: --out would overwrite it; write the result to another file", file));
+      }
+      return numbers_in(*table, parts.name, parts.file);
+    }
+    return read_labelled(file, options_beside(file, use));
+  }
+
+  ReadOptions options_beside(const std::string& file, Use use) const {
     ReadOptions options = sources_.tables.expecting(T_.rows.size);
     options.table.use = use;
     options.table.only.clear();
@@ -58,18 +82,19 @@ class RowReader {
     options.table.id_column = T_.rows.ids.heading;
     if (!T_.rows.ids.are_positions()) options.table.known_ids = {T_.rows.ids.keys.begin(), T_.rows.ids.keys.end()};
     if (!is_beside_T(file)) options.table.known_ids.insert(T_.commented.begin(), T_.commented.end());
-    return read_labelled(file, options);
+    return options;
   }
 
   /// y may show that a comment in T is a row, or that a column of T holds the ids.
   void reread_predictors(const Ids& ids) {
     Sources informed = sources_;
+    if (T_.genotypes) return;
     TableOptions& table = informed.tables.table;
     if (!T_.commented.empty()) table.known_ids = {ids.keys.begin(), ids.keys.end()};
     if (!ids.heading.empty() && find_names({ids.heading}, T_.columns.ids.keys)[0] >= 0) table.id_column = ids.heading;
     if (table.known_ids.empty() && table.id_column.empty()) return;
     const Index columns = T_.columns.size;
-    T_ = informed.open_predictors(map_, files_);
+    T_ = informed.open_predictors(map_, beside_T());
     if (T_.columns.size < columns)
       remarks_.push_back(fmt::format("{}: the column '{}' is taken for the rows' ids, as it is in {}", map_,
                                      excerpt(ids.heading), files_[0]));
@@ -107,12 +132,19 @@ class RowReader {
       if (of_v_->matrix.size() == 0) of_v_->rows.name = "the operator of v";
       inputs.push_back(numbered_rows(of_v_->rows));
     }
+    Labelled covariates;
+    if (!model_.covariates.empty()) {
+      covariates = read_covariates(model_.covariates, options_beside(model_.covariates, Use::folds), T_.people(),
+                                   model_.intercept);
+      inputs.insert(inputs.begin() + std::ssize(files_), complete_rows(model_.covariates, covariates));
+    }
     Names left_out = match_rows(T_.rows, inputs, remarks_);
+    if (!model_.covariates.empty()) covariates.values = with_rows(covariates.values, inputs[files_.size()].values);
     if (of_v_ && of_v_->matrix.size() > 0) of_v_->T = matrix_operator(with_rows(of_v_->matrix, inputs.back().values));
     require_size(inputs[0].values);
     Names all = remarks();
-    return {std::move(T_),       inputs[0].values, inputs[1].values, inputs[2].values,
-            std::move(left_out), std::move(all),   std::move(of_v_), std::move(y_columns)};
+    return {std::move(T_),  inputs[0].values, inputs[1].values,     inputs[2].values,     std::move(left_out),
+            std::move(all), std::move(of_v_), std::move(y_columns), std::move(covariates)};
   }
 
   void require_size(const Array& y) const {
@@ -132,6 +164,7 @@ class RowReader {
   }
 
   const Sources& sources_;
+  const ModelOptions& model_;
   std::string map_;
   Names files_;
   Predictors T_;
@@ -187,8 +220,9 @@ void InputOptions::declare(Command& command, const std::string& second, const st
 }
 
 MatchedRows read_rows(const Sources& sources, const std::string& map, const std::string& data,
-                      const std::string& weights, const std::string& folds, std::optional<Predictors> of_v) {
-  return RowReader(sources, map, {data, weights, folds}, std::move(of_v)).read();
+                      const std::string& weights, const std::string& folds, std::optional<Predictors> of_v,
+                      const ModelOptions& model) {
+  return RowReader(sources, map, {data, weights, folds}, std::move(of_v), model).read();
 }
 
 Predictors InputOptions::predictors() const {
@@ -208,7 +242,7 @@ Inputs InputOptions::read(const std::string& command, const ModelOptions& option
     of_its_own.tables.table.only = v_names;
     of_v = of_its_own.open_predictors(options.v_operator, {data, options.data_weights, labels}, false);
   }
-  MatchedRows rows = read_rows(from, map, data, options.data_weights, labels, std::move(of_v));
+  MatchedRows rows = read_rows(from, map, data, options.data_weights, labels, std::move(of_v), options);
   from.tables.table.only.clear();
   const Operator& T = rows.predictors.T;
   Axis& columns = rows.predictors.columns;
@@ -222,6 +256,11 @@ Inputs InputOptions::read(const std::string& command, const ModelOptions& option
   if (!options.basis_of_u().empty()) columns.ids = {};
   if (!options.basis_of_v().empty() && v_columns) v_columns->ids = {};
   model.data_weights = rows.weights;
+  model.covariates = rows.covariates.values;
+  const Genotypes* genotypes = rows.predictors.genotypes.get();
+  if (genotypes != nullptr && !model.intercept)
+    rows.remarks.emplace_back(
+        "the model has no intercept, so the variants must explain the trait's mean too; --intercept adds one");
   read_groups_and_weights(from, options, columns, model, rows.remarks);
   from.require_named_columns();
   warn_of(rows.remarks);
@@ -234,7 +273,8 @@ Inputs InputOptions::read(const std::string& command, const ModelOptions& option
           v_columns,
           signal_names,
           {fmt::format("unmix {} {} {}", command, map, data), options.description(), columns.ids.keys, rows.left_out,
-           rows.y_columns, groups}};
+           rows.y_columns, groups, rows.covariates.columns},
+          genotypes != nullptr && options.basis_of_u().empty() ? genotypes->variants : Variants()};
 }
 
 }  // namespace unmix::cli

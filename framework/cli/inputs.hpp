@@ -37,6 +37,7 @@ struct ModelOptions {
   std::string u_basis;
   std::string v_basis;
   std::string groups;
+  std::string covariates;
   bool joint = false;
   bool nonnegative = false;
   bool intercept = false;
@@ -53,12 +54,13 @@ struct MatchedRows {
   Names remarks;
   std::optional<Predictors> of_v{};  ///< its operator is in the order of T's rows
   Names y_columns{};
+  internal::Labelled covariates{};
 };
 
 /// The last two files may be empty, and `of_v` is a second operator.
 MatchedRows read_rows(const Sources& sources, const std::string& map, const std::string& data,
                       const std::string& weights = "", const std::string& folds = "",
-                      std::optional<Predictors> of_v = std::nullopt);
+                      std::optional<Predictors> of_v = std::nullopt, const ModelOptions& model = {});
 
 struct Inputs {
   Operator T;
@@ -69,6 +71,7 @@ struct Inputs {
   std::optional<internal::Axis> v_columns;  ///< empty where v shares those of u
   std::array<Names, 2> signal_names;        ///< of the columns that each part's basis leads to, if it has one
   internal::Labels labels;
+  internal::Variants variants;
 };
 
 struct InputOptions {

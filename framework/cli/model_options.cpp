@@ -15,7 +15,7 @@ constexpr std::array text_settings{
     std::pair{"u_weights", &ModelOptions::u_weights}, std::pair{"data_weights", &ModelOptions::data_weights},
     std::pair{"basis", &ModelOptions::basis},         std::pair{"v_operator", &ModelOptions::v_operator},
     std::pair{"u_basis", &ModelOptions::u_basis},     std::pair{"v_basis", &ModelOptions::v_basis},
-    std::pair{"groups", &ModelOptions::groups}};
+    std::pair{"groups", &ModelOptions::groups},       std::pair{"covariate_file", &ModelOptions::covariates}};
 constexpr std::array flag_settings{
     std::pair{"nonnegative", &ModelOptions::nonnegative}, std::pair{"fit_intercept", &ModelOptions::intercept},
     std::pair{"standardize", &ModelOptions::standardize}, std::pair{"joint", &ModelOptions::joint}};
@@ -73,6 +73,7 @@ void ModelOptions::declare(Command& command, bool with_weights) {
   command.option("--data-weights", "FILE", "A factor on each squared residual", data_weights);
   command.flag("--nonnegative", nonnegative, "Hold u at 0 or above");
   command.flag("--intercept", intercept, "Fit an unpenalised constant too");
+  command.option("--covariates", "FILE", "Unpenalised columns; text becomes indicators", covariates);
   command.flag("--standardize", standardize, "Penalise as if each column had standard deviation 1");
   command.option("--v-operator", "OPERATOR", "An operator for v alone; the first is then for u alone", v_operator);
   command.option("--basis", "SPEC|FILE", "Make u and v coefficients in a basis, such as wavelet or dct", basis);
@@ -134,7 +135,7 @@ Settings ModelOptions::settings(const Evaluation& result) const {
     return value;
   };
   for (const std::string& text :
-       {u_penalty, v_penalty, u_weights, data_weights, basis, v_operator, u_basis, v_basis, groups})
+       {u_penalty, v_penalty, u_weights, data_weights, basis, v_operator, u_basis, v_basis, groups, covariates})
     with_values_changed(text, note_folder);
   return saved;
 }

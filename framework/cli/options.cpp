@@ -30,7 +30,7 @@ void SolverOptions::declare(Command& command, bool picks_one) {
     command.option("--support-size", "K", "The number of spikes", selection.support_size);
   }
   command.option("--folds", "K|FILE", "For cv: how many, or a label for each measurement (5)", folds);
-  command.option("--seed", "N", "Picks the folds (1)",
+  command.option("--seed", "N", "Picks the folds, and seeds the probabilities (1)",
                  [&selection](const std::string& text) { selection.seed = parse_integer(text, "--seed"); });
   command.group("Solver");
   declare_method(command, options.method);

@@ -64,12 +64,12 @@ struct Solve {
     options.selection.may_choose_p = !model.p;
     options.start_u = saved.u_penalized.size() > 0 ? saved.u_penalized : saved.u;
     options.start_v = saved.u_penalized.size() > 0 ? saved.v_penalized : saved.v;
-    ProgressLine line(report.quiet || solver.verbose);
+    Heartbeat heartbeat(report.quiet || solver.verbose);
+    if (!solver.verbose)
+      options.log = [&](const std::string& line) { heartbeat.set(line.substr(line.find(": ") + 2)); };
     options.callback = [&](const Progress& now) {
-      if (line.due()) {
-        line.show(fmt::format("iteration {}: J = {:.8g}, error {:.1e}, support {}, {:.0f} s", now.iteration,
-                              now.objective, now.error, now.support_size, now.seconds));
-      }
+      heartbeat.set(fmt::format("iteration {}: J = {:.8g}, error {:.1e}, support {}", now.iteration, now.objective,
+                                now.error, now.support_size));
       return true;
     };
     return solve(read.T, read.y, read.model, options);
@@ -94,6 +94,14 @@ struct Solve {
     saved.columns = column_count(read.y, read.T.layout().rows);
     saved.intercept = solution.intercepts;
     keep_weights_by_column(solution, saved);
+    saved.covariates = solution.covariates;
+    saved.covariate_names = read.labels.covariates;
+    saved.variants = read.variants;
+    if (const std::optional<Posterior>& posterior = solution.posterior) {
+      std::tie(saved.probability, saved.mean_u, saved.mean_v, saved.mean_covariates) =
+          std::tie(posterior->probability, posterior->mean_u, posterior->mean_v, posterior->mean_covariates);
+      if (posterior->mean_intercept) saved.mean_intercept = Array({*posterior->mean_intercept}, {});
+    }
     if (const auto& constant = solution.intercept) {
       saved.intercept =
           constant->imag() != 0 ? Array({constant->real(), constant->imag()}, {}, true) : Array({constant->real()}, {});
@@ -140,6 +148,8 @@ Action solve_command(Command& command) {
   const auto state = std::make_shared<Solve>();
   state->model.declare(command);
   command.flag("--refit", state->refit, "Solve again on the support of u, with no penalty there");
+  command.flag("--probabilities", state->solver.options.probabilities,
+               "Also give each entry's probability of being non-zero, and credible sets");
   state->solver.declare(command, true);
   command.group("Solver");
   command.option("--start", "FILE", "Start from the u and v in this file", state->start);

@@ -27,6 +27,27 @@ Spec with_files_read(const Sources& sources, const std::string& text) {
   return spec;
 }
 
+Predictors open_genotypes(const Registry& registry, const std::string& file) {
+  std::optional<Operator> packed;
+  if (is_bed(file)) packed = registry.make_operator("bed", {{"file", file}});
+  const auto read = std::make_shared<const Genotypes>(packed ? read_bed_labels(file) : read_raw(file));
+  const Operator T = packed ? *packed : matrix_operator(read->dosages);
+  Names remarks;
+  if (read->missing > 0) {
+    remarks.push_back(fmt::format(
+        "{}: {} missing genotypes ({:.2g}%) are imputed by their variants' means", file, read->missing,
+        100.0 * static_cast<double>(read->missing) / static_cast<double>(T.layout().rows * T.layout().cols)));
+  }
+  return {T,
+          {file, read->people.ids(), T.layout().rows},
+          {file, {read->variants.names}, T.layout().cols},
+          {},
+          remarks,
+          false,
+          read->dosages,
+          read};
+}
+
 Shape shape_of_data(const std::string& file, ReadOptions options) {
   options.table.use = Use::values;
   options.table.only.clear();
@@ -123,6 +144,7 @@ Predictors Sources::open_predictors(const std::string& text, const Names& others
     const Operator T = operator_for_data(registry, with_files_read(*this, text), is_T, shape);
     return {T, {"T", {}, T.layout().rows}, {"T", {}, T.layout().cols}};
   }
+  if (!source.name && (is_bed(source.file) || is_raw(source.file))) return open_genotypes(registry, text);
   ReadOptions options = tables;
   options.table.use = Use::predictors;
   for (const std::string& each : others) {

@@ -29,7 +29,10 @@ struct Predictors {
   Names commented{};  ///< as in Labelled
   Names remarks{};
   bool is_headless_table = false;
-  Array matrix{};  ///< if it came from a file
+  Array matrix{};                                          ///< if it came from a file
+  std::shared_ptr<const internal::Genotypes> genotypes{};  ///< if the file is PLINK's
+
+  const internal::People* people() const { return genotypes ? &genotypes->people : nullptr; }
 
   /// The identity has an entry for each row, so both go by the ids of the rows that it is set beside.
   void adopt_ids(const internal::Ids& ids) {

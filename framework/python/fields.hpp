@@ -34,7 +34,21 @@ inline nb::object fields(const std::optional<Choice>& choice) {
   return nb::make_tuple(to_string(choice->rule), choice->explanation, choice->warnings, tried, choice->p);
 }
 
+inline nb::object fields(const std::optional<Posterior>& p) {
+  if (!p) return nb::none();
+  nb::list sets;
+  for (const CredibleSet& set : p->sets) sets.append(nb::make_tuple(set.members, set.probability, set.purity));
+  const auto share = [](const Share& of) { return nb::make_tuple(of.mean, of.low, of.high); };
+  return nb::make_tuple(to_numpy(p->probability), to_numpy(p->mean_u), to_numpy(p->mean_v), p->mean_intercept,
+                        to_numpy(p->mean_covariates), sets,
+                        nb::make_tuple(share(p->u_share), share(p->v_share), share(p->noise_share)), p->draws,
+                        p->warnings);
+}
+
 inline nb::tuple fields(const Solution& s) {
+  nb::list alternatives;
+  for (const auto& [entry, other, correlation, change] : s.alternatives)
+    alternatives.append(nb::make_tuple(entry, other, correlation, change));
   const nb::object intercept = s.intercepts.size() > 0                   ? to_numpy(s.intercepts)
                                : s.intercept && s.intercept->imag() == 0 ? nb::cast(s.intercept->real())
                                                                          : nb::cast(s.intercept);
@@ -47,7 +61,7 @@ inline nb::tuple fields(const Solution& s) {
                         to_string(s.status), s.message, s.iterations, s.support_settled, s.products, s.history,
                         intercept, to_numpy(s.u_signal), to_numpy(s.v_signal), to_numpy(s.u_penalized),
                         to_numpy(s.v_penalized), route, to_numpy(s.u_fit), to_numpy(s.v_fit), to_numpy(s.residual),
-                        columns);
+                        columns, to_numpy(s.covariates), alternatives, fields(s.posterior));
 }
 
 inline nb::tuple fields(const Verification& v) {

@@ -62,6 +62,8 @@ struct Settings {
     take("v_basis", model.v_basis);
     take("groups", model.groups);
     take("joint", model.joint);
+    take("covariates", model.covariates);
+    take("probabilities", options.probabilities);
     take("tol", options.tol);
     take("max_iter", options.max_iter);
     take("time_limit", options.time_limit);

@@ -35,7 +35,7 @@ inline void define_tables(nb::module_& module) {
   module.def("match_rows", [](nb::handle ids, Index rows, const nb::list& given) {
     std::vector<RowInput> inputs;
     for (const nb::handle triple : given) inputs.push_back(input_in(triple));
-    inputs.back().is_measured = inputs.back().name == "v_operator";
+    inputs.back().is_measured = inputs.back().name == "v_operator" || inputs.back().name == "covariates";
     Names warnings;
     const Names left_out = match_rows({"T", ids_in(ids), rows}, inputs, warnings);
     nb::list arrays;

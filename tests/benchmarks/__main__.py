@@ -19,6 +19,7 @@ PARTS = {
     ],
     "images": ["pictures", "total_variation"],
     "peaks": ["floors", "false_peaks", "peak_speed", "peak_growth"],
+    "genetics": ["fine_mapping", "posterior_prediction", "packed_genotypes"],
     "limits": ["passes", "transforms", "certificates", "plugins", "files", "memory", "ranks"],
     "choosing": ["support", "spikes", "prediction"],
     "verdicts": ["verdicts"],

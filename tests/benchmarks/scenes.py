@@ -27,7 +27,7 @@ def spectrum(kind: str, seed: int, size: int = 2000) -> Scene:
     heights = np.exp(rng.uniform(np.log(4), np.log(100), count))
     widths = sigma * (rng.uniform(0.75, 1.35, count) if kind == "mixed_widths" else np.ones(count))
     signal = np.zeros(size)
-    for centre, height, width in zip(centres, heights, widths):
+    for centre, height, width in zip(centres, heights, widths, strict=True):
         z = (x - centre) / width
         if kind == "tailed":  # a fifth of the height is Lorentzian
             signal += height * (0.8 * np.exp(-z * z / 2) + 0.2 / (1 + z * z / (2 * np.log(2))))

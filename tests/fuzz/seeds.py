@@ -33,7 +33,8 @@ SEEDS = {
     "jcamp": [
         b"##TITLE=a\n##FIRSTX=1\n##LASTX=6\n##NPOINTS=6\n##XYDATA=(X++(Y..Y))\n1A2JU\n4A5j%\n6A4\n##END=\n",
         b"##TITLE=a\n##YFACTOR=2\n##XYPOINTS=(XY..XY)\n1,2E-1; 2,? $$ a\n##END=\n",
-        b"##TITLE=a\n##NTUPLES=\n##SYMBOL=X,R\n##VAR_DIM=2,2\n##FIRST=0,1\n##LAST=1,2\n##DATA TABLE=(X++(R..R)),XYDATA\n0+1-2\n##END=\n",
+        b"##TITLE=a\n##NTUPLES=\n##SYMBOL=X,R\n##VAR_DIM=2,2\n##FIRST=0,1\n##LAST=1,2\n"
+        b"##DATA TABLE=(X++(R..R)),XYDATA\n0+1-2\n##END=\n",
     ],
     "scipy_sparse": [members(scipy.sparse.coo_array(T).asformat(form)) for form in ("csr", "csc", "coo", "bsr", "dia")],
     "mat4_sparse": [saved(scipy.io.savemat, {"y": T, "T": scipy.sparse.csr_array(T * z)}, format="4") for z in (1, 1j)],

@@ -62,6 +62,8 @@ struct unmix_array {
 };
 
 enum { UNMIX_REAL = 0, UNMIX_INTEGER = 1, UNMIX_BOOLEAN = 2, UNMIX_CHOICE = 3, UNMIX_SHAPE = 4, UNMIX_ARRAY = 5 };
+/* The name of a file that the plugin reads itself. Early hosts refuse a plugin that has one. */
+enum { UNMIX_PATH = 6 };
 enum { UNMIX_REQUIRED = 1, UNMIX_ABOVE_MINIMUM = 2, UNMIX_BELOW_MAXIMUM = 4 };
 /* A flag too: the plugin reads an array by ranges of columns, so the host may leave it in its file until then. */
 enum { UNMIX_BY_COLUMNS = 8 };
@@ -86,6 +88,7 @@ typedef struct unmix_argument {
   int64_t integer; /* also a boolean, or the position of a choice */
   const int64_t* shape;
   const unmix_array* array; /* null if none was given */
+  const char* path;         /* the same */
 } unmix_argument;
 
 /* ---- Penalties: immutable, and called from many threads at once ---- */

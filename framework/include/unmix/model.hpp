@@ -33,6 +33,8 @@ struct Model {
 
   Array groups{};      ///< a label for each entry of u; the penalty on u then acts on the norms of the groups
   bool joint = false;  ///< where y has several columns: they make one problem, whose groups are the rows of u
+
+  Array covariates{};  ///< real, unpenalised columns beside the operators; a row with a NaN is left out
 };
 
 }  // namespace unmix

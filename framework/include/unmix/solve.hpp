@@ -2,6 +2,7 @@
 #pragma once
 
 #include <unmix/certificate.hpp>
+#include <unmix/posterior.hpp>
 #include <unmix/selection.hpp>
 
 #include <atomic>
@@ -42,6 +43,7 @@ struct Options {
   Selection selection{};
   /// Gets a line whenever a method takes over, from one thread at a time.
   std::function<void(const std::string&)> log{};
+  bool probabilities = false;  ///< samples the posterior too, with the seed of `selection`
 };
 
 /// What one method did. The names of the methods may change between releases.
@@ -66,6 +68,8 @@ struct Summary : Evaluation {
   /// total J, the worst status and verdict, and NaN for a weight that differs between them.
   std::vector<Summary> columns{};
   Array intercepts{};  ///< in place of `intercept`, where y has several columns
+  Array covariates{};  ///< their coefficients
+  std::vector<Alternative> alternatives{};
 };
 
 /// u and v have the shapes of their operators' domains. They are complex if that domain is, or if a real operator meets
@@ -79,7 +83,8 @@ struct Solution : Summary {
   Array v_penalized{};
   Array u_fit{};  ///< Au and Bv
   Array v_fit{};
-  Array residual{};  ///< y less those and the intercept, unweighted; NaN where y is
+  Array residual{};  ///< y less those, the intercept and the covariates, unweighted; NaN where y is
+  std::optional<Posterior> posterior{};
 };
 
 /// Throws InputError on bad input. Short of convergence it returns the iterate of least J.

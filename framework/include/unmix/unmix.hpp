@@ -100,6 +100,7 @@ struct Result : Summary {
   Eigen::VectorX<Scalar> u_fit{};  ///< these three are empty if y is real but the operator's values are not
   Eigen::VectorX<Scalar> v_fit{};
   Eigen::VectorX<Scalar> residual{};
+  std::optional<Posterior> posterior{};
 };
 
 namespace detail {
@@ -135,7 +136,8 @@ auto solve(const Map& T, const Eigen::DenseBase<Data>& y, const Model& model, co
                         flat(solution.v_penalized),
                         flat(solution.u_fit),
                         flat(solution.v_fit),
-                        flat(solution.residual)};
+                        flat(solution.residual),
+                        solution.posterior};
 }
 
 template <class Map, class Data>

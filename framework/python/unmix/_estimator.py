@@ -34,7 +34,8 @@ class UnmixRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
     The parameters are those of `unmix.solve`, with defaults for prediction: p = 1, an intercept, and cross-validation
     for any weight that is None. After fitting, `coef_` is their sum, and `result_` is the whole fit. `folds` is a
-    count, or a label for each row. A numeric column of ids gets the coefficient 0.
+    count, or a label for each row. A numeric column of ids gets the coefficient 0. With `probabilities`,
+    the coefficients are posterior means, and `probability_` gives each one's chance of being a large effect.
     """
 
     def __init__(
@@ -56,6 +57,7 @@ class UnmixRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         seed: int = 1,
         tol: float = 1e-6,
         threads: int | None = None,
+        probabilities: bool = False,
     ) -> None:
         self.alpha, self.beta, self.p, self.q, self.epsilon = alpha, beta, p, q, epsilon
         self.u_penalty, self.v_penalty = u_penalty, v_penalty
@@ -66,6 +68,7 @@ class UnmixRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             refit,
         )
         self.select, self.folds, self.seed, self.tol, self.threads = select, folds, seed, tol, threads
+        self.probabilities = probabilities
 
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> "UnmixRegressor":
         if y is None:
@@ -86,17 +89,27 @@ class UnmixRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         if not weights.any():
             raise ValueError("every sample weight is zero, so nothing is measured")
         weights = np.where(np.isnan(measured), 0, weights)
-        if not has_labels and None in (self.alpha, self.beta) and (weights >= 0).all():
+        if not has_labels and not self.probabilities and None in (self.alpha, self.beta) and (weights >= 0).all():
             table, measured, weights = _merge_copies(table, measured, weights)
         keywords = self.get_params(deep=False)
         keywords.update(intercept=keywords.pop("fit_intercept"), data_weights=weights)
         keywords["folds"] = rows.folds if has_labels else min(keywords["folds"], np.count_nonzero(weights))
+        if self.probabilities and not has_labels:
+            keywords["select"] = None  # the minimiser is then only a start, and needs no folds
         self.result_ = result = solve(table, np.where(weights == 0, 0, measured), **keywords)
         result.left_out = rows.left_out
         self.u_, self.v_ = np.zeros((2, X.shape[1]))
-        self.u_[is_predictor], self.v_[is_predictor] = result.u, result.v
+        fitted = (
+            (result.mean_u, result.mean_v, result.mean_intercept)
+            if self.probabilities
+            else (result.u, result.v, result.intercept)
+        )
+        self.u_[is_predictor], self.v_[is_predictor] = fitted[:2]
         self.coef_ = self.u_ + self.v_
-        self.alpha_, self.beta_, self.intercept_ = result.alpha, result.beta, result.intercept or 0.0
+        self.alpha_, self.beta_, self.intercept_ = result.alpha, result.beta, fitted[2] or 0.0
+        if self.probabilities:
+            self.probability_ = np.zeros(X.shape[1])
+            self.probability_[is_predictor] = result.probability
         return self
 
     def predict(self, X: Any) -> NDArray[Any]:

@@ -122,6 +122,33 @@ def match_rows(
     return Rows(matched[0], matched[1], matched[2], tuple(left_out), matched[3] if v_labels else None)
 
 
+def match_covariates(
+    covariates: Any, labels: list[Any], rows: Rows, drops_first_level: bool
+) -> tuple[NDArray[Any], list[str] | None, Rows]:
+    """A matrix in the order of T's rows, in which a data frame's text has become indicators, and its columns' names."""
+    table, own = take_ids(covariates.to_frame() if hasattr(covariates, "to_frame") else covariates, "covariates")
+    columns: dict[str, Any] = {}
+    for name in getattr(table, "columns", ()):
+        column = table[name]
+        if getattr(column.dtype, "kind", "O") in "biuf":
+            columns[str(name)] = _numbers(column, "covariates")
+            continue
+        numbers = _label_numbers(column, "covariates")
+        levels = np.unique(numbers[~np.isnan(numbers)])
+        for level in levels[int(drops_first_level and len(levels) > 1) :]:
+            text = np.asarray(column)[numbers == level][0]
+            columns[f"{name}={text}"] = np.where(np.isnan(numbers), np.nan, numbers == level)
+    matrix = np.column_stack(list(columns.values())) if columns else _numbers(table, "covariates")
+    matrix = matrix.reshape(len(np.atleast_1d(matrix)), -1)
+    order = np.where(np.isnan(matrix).any(axis=1), np.nan, np.arange(len(matrix)))
+    given = [("y", np.zeros(len(rows.y)), []), ("covariates", order, _ids(own))]
+    matched, left_out, remarks = _core.match_rows(_ids(labels), len(rows.y), given)
+    warn_of(remarks)
+    ordered = with_rows(matrix, matched[1])
+    ordered[np.isnan(matched[1])] = np.nan
+    return ordered, list(columns) or None, rows._replace(left_out=tuple(dict.fromkeys([*rows.left_out, *left_out])))
+
+
 def with_rows(matrix: Any, order: NDArray[Any]) -> NDArray[Any]:
     """A NaN gives a row of zeros."""
     rows: NDArray[Any] = dense(matrix, "v_operator")[np.nan_to_num(order).astype(int)]

@@ -82,6 +82,8 @@ def penalty(spec: str, /, **parameters: Any) -> Penalty:
 
 def operator_handle(T: Any, name: str = "T", data_shape: Callable[[], tuple[int, ...]] | None = None) -> _core.Operator:
     """A SPEC may take its shape from the data."""
+    if isinstance(T, str | os.PathLike) and str(T).endswith(".bed") and not str(T).startswith("bed:"):
+        return Operator("bed", file=T)._handle
     if isinstance(T, os.PathLike) or (isinstance(T, str) and "." in T.partition(":")[0]):
         raise ValueError(f"{name} is a file's name; load the array first, as with numpy.load")
     if isinstance(T, str) and data_shape is not None:

@@ -68,6 +68,34 @@ class Selection:
         return " ".join([f"{self.rule}: {self.explanation}", *self.warnings])
 
 
+class Alternative(NamedTuple):
+    """The column `other` could take the place of `entry` in the support."""
+
+    entry: int
+    other: int
+    correlation: float
+    score_change: float | None
+
+
+class CredibleSet(NamedTuple):
+    members: list[int]
+    probability: float
+    purity: float
+
+
+class Share(NamedTuple):
+    """A posterior mean, and the central 95% interval."""
+
+    mean: float
+    low: float
+    high: float
+
+
+class Sampling(NamedTuple):
+    draws: int
+    warnings: list[str]
+
+
 @dataclass(repr=False, eq=False)
 class Evaluation:
     objective: float
@@ -123,9 +151,25 @@ class Fit(Evaluation):
     residual: NDArray[Any] | None = field(default=None, kw_only=True)
     # Where y has several columns that are not joint:
     columns: list["Fit"] = field(default_factory=list, kw_only=True)
+    covariates: NDArray[Any] | None = field(default=None, kw_only=True)
+    covariate_names: list[str] | None = field(default=None, kw_only=True)
+    alternatives: list[Alternative] = field(default_factory=list, kw_only=True)
+    # With probabilities:
+    probability: NDArray[Any] | None = field(default=None, kw_only=True)
+    mean_u: NDArray[Any] | None = field(default=None, kw_only=True)
+    mean_v: NDArray[Any] | None = field(default=None, kw_only=True)
+    mean_intercept: float | None = field(default=None, kw_only=True)
+    mean_covariates: NDArray[Any] | None = field(default=None, kw_only=True)
+    sets: list[CredibleSet] | None = field(default=None, kw_only=True)
+    variance_shares: dict[str, Share] | None = field(default=None, kw_only=True)
+    sampling: Sampling | None = field(default=None, kw_only=True)
 
     def __repr__(self) -> str:
         chosen = f"\nweights chosen by {self.selection}" if self.selection else ""
+        if unsure := sorted({each.entry for each in self.alternatives}):
+            chosen += f"\nother columns could take the place of the entries {unsure}; see alternatives"
+        for each in self.sets or []:
+            chosen += f"\none of {each.members}, with probability {each.probability:.3f}"
         return f"unmix fit: {self.status} after {self.iterations} iterations\n{super().__repr__()}{chosen}"
 
     def plot(self) -> "Figure":
@@ -186,9 +230,15 @@ def make_fit(fields: tuple[Any, ...]) -> Fit:
     chosen = fields[1] and Selection(
         fields[1][0], fields[1][1], fields[1][2], [Candidate(*at) for at in fields[1][3]], fields[1][4]
     )
-    values: list[Any] = [*evaluation_fields(fields[0]), chosen, *fields[2:-5]]
-    route, u_fit, v_fit, residual, columns = fields[-5:]
+    values: list[Any] = [*evaluation_fields(fields[0]), chosen, *fields[2:-8]]
+    route, u_fit, v_fit, residual, columns, covariates, alternatives, posterior = fields[-8:]
     fit = Fit(*values, route=[RouteStep(*step) for step in route], u_fit=u_fit, v_fit=v_fit, residual=residual)
+    fit.covariates, fit.alternatives = covariates, [Alternative(*each) for each in alternatives]
+    if posterior is not None:
+        fit.probability, fit.mean_u, fit.mean_v, fit.mean_intercept, fit.mean_covariates = posterior[:5]
+        fit.sets = [CredibleSet(*each) for each in posterior[5]]
+        fit.variance_shares = {name: Share(*of) for name, of in zip(("u", "v", "noise"), posterior[6], strict=True)}
+        fit.sampling = Sampling(*posterior[7:])
     fit.columns = [make_fit(column) for column in columns]
     for name in ("u", "v", "u_signal", "v_signal", "u_penalized", "v_penalized", "u_fit", "v_fit", "residual"):
         for k, column in enumerate(fit.columns if getattr(fit, name) is not None else []):

@@ -12,7 +12,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core
-from ._frames import in_order_of_columns, match_columns, match_rows, shape_of, take_ids, weighted_names, with_rows
+from ._frames import (
+    in_order_of_columns,
+    match_columns,
+    match_covariates,
+    match_rows,
+    shape_of,
+    take_ids,
+    weighted_names,
+    with_rows,
+)
 from ._plugins import Penalty, loaded, operator_handle, penalty_handle
 from ._results import (
     Check,
@@ -47,6 +56,7 @@ class ModelKeywords(TypedDict, total=False):
     v_basis: Any
     groups: ArrayLike | None
     joint: bool
+    covariates: Any
     tol: float
     threads: int | None
 
@@ -67,6 +77,7 @@ class SolveKeywords(SweepKeywords, total=False):
     noise: float | None
     support_size: int | None
     refit: bool
+    probabilities: bool
     start: Fit | tuple[ArrayLike, ArrayLike] | ArrayLike | None
 
 
@@ -77,6 +88,7 @@ class _Inputs(NamedTuple):
     columns: Any  # the names of the entries of u, or None
     v_columns: Any
     left_out: tuple[str, ...]
+    covariate_names: list[str] | None
 
 
 def _inputs(T: Any, y: Any, given: Any, allowed: frozenset[str], **settings: Any) -> _Inputs:
@@ -98,6 +110,10 @@ def _inputs(T: Any, y: Any, given: Any, allowed: frozenset[str], **settings: Any
     settings = _settings(columns, v_columns, given, settings)
     folds = settings.pop("folds") if np.ndim(settings.get("folds", 0)) > 0 else None
     rows = match_rows(labels, handle.shape[0], y, settings.get("data_weights"), folds, v_labels)
+    covariate_names = None
+    if (covariates := settings.get("covariates")) is not None:
+        has_intercept = bool(settings.get("intercept"))
+        settings["covariates"], covariate_names, rows = match_covariates(covariates, row_labels, rows, has_intercept)
     settings.update(data_weights=rows.weights, fold_labels=rows.folds, u_basis=_basis(u_basis, handle, names))
     settings["v_operator"] = B_handle if rows.v_order is None else operator_handle(with_rows(B, rows.v_order))
     # One basis for both keeps one operator for both.
@@ -106,7 +122,7 @@ def _inputs(T: Any, y: Any, given: Any, allowed: frozenset[str], **settings: Any
     for part, own in (("u", handle), ("v", B_handle or handle)):
         if isinstance(spec := settings.get(f"{part}_penalty"), str):  # it may take its shape from its part
             settings[f"{part}_penalty"] = _core.make_penalty_for(spec, settings[f"{part}_basis"] or own)
-    return _Inputs(handle, rows.y, settings, columns, v_columns, rows.left_out)
+    return _Inputs(handle, rows.y, settings, columns, v_columns, rows.left_out, covariate_names)
 
 
 def _names(T: Any, handle: _core.Operator, row_labels: list[Any]) -> Any:
@@ -171,9 +187,10 @@ def solve(
     chosen from the data. `callback` is called after each iteration, and may return False to stop.
     Data frames and series are matched by their ids, and a row with no partner or a missing y is left out.
     A y of k columns gives k fits, in `columns`, unless they are `joint`.
+    With `probabilities`, the fit also has each entry's probability of being non-zero, credible sets and posterior means.
 
     Problem: p=0.5, q=2, epsilon=0, u_penalty, v_penalty (or "none"), u_weights, data_weights, nonnegative, intercept,
-        standardize, refit, v_operator, basis, u_basis, v_basis, groups, joint.
+        standardize, refit, v_operator, basis, u_basis, v_basis, groups, joint, covariates.
     Choosing weights: select="evidence", noise, support_size, folds=5, seed=1.
     Solver: method="auto", tol=1e-6, max_iter=10000, time_limit, start, threads, verbose, inner=(20, 20), step.
     """
@@ -181,12 +198,14 @@ def solve(
     given.settings["may_choose_p"] = "p" not in given.settings
     report = None if callback is None else lambda *now: callback(Progress(*now))
     fit = make_fit(_core.solve(given.T, given.y, given.settings, report))
-    fit.left_out = given.left_out
+    fit.left_out, fit.covariate_names = given.left_out, given.covariate_names
     for each in [fit, *fit.columns] if given.columns is not None else []:
         rows = np.reshape(each.u, (len(given.columns), -1))
         each.support_names = [str(given.columns[j]) for j in np.flatnonzero(rows.any(axis=1))]
     if fit.status != "converged":
         warnings.warn(fit.message, ConvergenceWarning, stacklevel=2)
+    for warning in fit.sampling.warnings if fit.sampling else []:
+        warnings.warn(warning, ConvergenceWarning, stacklevel=2)
     return fit
 
 

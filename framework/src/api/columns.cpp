@@ -93,6 +93,10 @@ Solution summed_up(const std::vector<Solution>& columns) {
     }
   }
   whole.route = totals.take_route();
+  std::vector<Array> covariates;
+  covariates.reserve(columns.size());
+  for (const Solution& column : columns) covariates.push_back(column.covariates);
+  whole.covariates = stacked(covariates);
   if (!intercepts.empty()) whole.intercepts = stacked(intercepts);
   for (const auto member :
        {&Solution::u, &Solution::v, &Solution::u_signal, &Solution::v_signal, &Solution::u_penalized,

@@ -1,7 +1,9 @@
 #include "api/columns.hpp"
 #include "api/engine.hpp"
 #include "core/arrays.hpp"
+#include "select/alternatives.hpp"
 #include "select/held_out.hpp"
+#include "select/support_posterior.hpp"
 #include "solvers/minimise.hpp"
 
 namespace unmix {
@@ -36,12 +38,43 @@ Solution solve_posed(const Context& context, const Formulation& formulation, con
 
   Solution solution{minimise(context, problem, *make_method(context, problem, options), point, options)};
   if (chosen) solution.choice = std::move(chosen->choice);
+  if (solution.status == Status::converged) {
+    const double work = static_cast<double>(context.work().products) * problem.A().work() + context.work().gram;
+    solution.alternatives = find_alternatives(context.unlimited().fork(), problem, point, formulation.degrees(), work);
+  }
   if (model.refit) refit(context, formulation, problem, point, options, solution);
   solution.products = context.work().products;
   solution.route = context.take_route();
   formulation.deliver(context.unlimited(), point, solution);
   solution.left_out = formulation.missing();
   formulation.name_columns(solution.certificate.fbi);
+  solution.seconds = context.seconds();
+  return solution;
+}
+
+/// The prior treats all the entries alike, so it needs them in the user's units, which those of p = 1 always are.
+Solution solve_with_posterior(const Context& context, const Operator& T, const Array& y, const Model& model,
+                              const Options& options) {
+  if (column_count(y, T.layout().rows) > 1)
+    throw InputError("probabilities cannot go with several columns of y; pick one, as FILE:NAME");
+  const Formulation formulation(context.unlimited(), T, y, model);
+  require_posterior(formulation);
+  Solution solution = solve_posed(context, formulation, options);
+  if (solution.status == Status::diverged) return solution;
+  std::optional<Formulation> unscaled;
+  if (!formulation.problem().nearly_free.empty()) {
+    Model convex = model;
+    convex.p = 1;
+    convex.u_penalty.reset();
+    unscaled.emplace(context.unlimited(), T, y, convex);
+  }
+  std::optional<Stopped> stop;
+  solution.posterior =
+      sample_posterior(context.fork(), unscaled ? *unscaled : formulation, solution.u, options.selection.seed, stop);
+  if (stop && solution.status == Status::converged) {
+    solution.status = stop->interrupted ? Status::interrupted : Status::time_limit;
+    solution.message = "stopped before the probabilities were done";
+  }
   solution.seconds = context.seconds();
   return solution;
 }
@@ -98,7 +131,8 @@ Solution solve_in(const Context& context, const Operator& T, const Array& y, con
   const bool is_l1 = takes_l1(context.unlimited().fork(), T, y, model, options.selection);
   Model posed = model;
   if (is_l1) posed.p = 1;
-  Solution solution = separate_columns(T, y, model) > 1
+  Solution solution = options.probabilities ? solve_with_posterior(context, T, y, posed, options)
+                      : separate_columns(T, y, model) > 1
                           ? solve_columns(context, T, y, posed, options)
                           : solve_posed(context, Formulation(context.unlimited(), T, y, posed), options);
   if (is_l1) note_l1(solution);

@@ -367,5 +367,68 @@ constexpr double form_beta_ratio = 3;   ///< between the nodes for log det K, wh
 constexpr int most_form_betas = 60;     ///< each way; a million entries and second differences span 50
 constexpr double least_freedom_change = 0.02;  ///< between two nodes, for the null space not to be all that is left
 
+// ---- Refining β between the points of its grid ----
+
+constexpr int beta_refinements = 3;         ///< parabolas, each through the best β and its two neighbours
+constexpr double least_beta_gain = 0.5;     ///< in −2 log evidence; a step that promises less is not taken
+constexpr double least_beta_ratio = 1.1;    ///< to a β that was tried
+constexpr double stored_row_share = 0.95;   ///< with fewer rows left, a copy of them repays itself in a solve
+constexpr double stored_fold_share = 0.75;  ///< the same in a fold, where five copies would be held at once
+
+// ---- Alternatives to the support ----
+
+constexpr Index sketch_rows = 16;                ///< they estimate a cosine of 0.9 to within 0.05
+constexpr double least_sketch_cosine = 0.75;     ///< unrelated columns pass it once in 2000
+constexpr double duplicate_correlation = 0.98;   ///< the effects of two such columns have five times the error of one
+constexpr double close_score = 4;                ///< in −2 log evidence: odds of seven to one
+constexpr Index most_alternatives = 24;          ///< that are examined for one spike
+constexpr Index most_examined_spikes = 200;      ///< the largest; nobody reads more
+constexpr Index most_scored_support = 50;        ///< each score takes a factor of this size
+constexpr double alternatives_share = 0.1;       ///< of the solve's work, that the search may add
+constexpr double quick_alternatives_work = 5e7;  ///< that it may take in any case: a few milliseconds
+
+// ---- Probabilities: the prior ----
+
+constexpr double expected_spikes = 4;           ///< their number is about geometric, so the data easily overrule it
+constexpr double least_strength = 8;            ///< a typical spike's squared score; a weaker one cannot be told from v
+constexpr Index usual_strengths = 10;           ///< that double from there, and are equally likely
+constexpr Index rare_strengths = 11;            ///< that go on by fours, for data with next to no noise
+constexpr double rare_strength_prior = 0.1;     ///< beside a usual one
+constexpr double no_dense_part_prior = 0.5;     ///< or v would take up a spike whose column has many near copies
+constexpr double most_posterior_ridge = 100;    ///< times the mean eigenvalue of BBᵀ: v then explains 1%
+constexpr double posterior_ridge_depth = 1e-3;  ///< times the median one: the noise then explains nothing
+constexpr double posterior_ridge_ratio = 1.4;   ///< under the width of β's posterior for up to thousands of rows
+constexpr double least_posterior_ridge = 1e-13;   ///< of the trace, so that rounding leaves K positive
+constexpr double least_posterior_misfit = 1e-11;  ///< of yᵀK⁻¹y; less is rounding in the updates
+constexpr Index least_posterior_degrees = 4;      ///< with fewer, the noise has no posterior mean
+constexpr Index most_sampled_spikes = 500;        ///< a move costs N times their number
+
+// ---- Probabilities: the chains ----
+
+constexpr Index chains = 4;
+constexpr Index dropped_sweeps = 50;         ///< the starts are already near the posterior
+constexpr Index least_chain_sweeps = 250;    ///< of each chain; they put a probability within about 0.03
+constexpr Index most_chain_sweeps = 2000;    ///< chains that still disagree then are stuck
+constexpr double most_disagreement = 0.3;    ///< between two chains, in a probability or a share
+constexpr Index announced_sweeps = 50;       ///< between two lines of the log
+constexpr Index swaps_in_sweep = 8;          ///< more would make a sweep dear where spikes are many
+constexpr int size_moves_in_sweep = 4;       ///< about as much work as the swaps
+constexpr Index level_reach = 3;             ///< of a near step in β, in points of the grid
+constexpr Index most_start_spikes = 200;     ///< a Lasso's support is much larger than the posterior's
+constexpr double clear_odds = 20;            ///< at which a chain from nothing takes one more spike at once
+constexpr float least_log_odds = -60;        ///< under the best column; less would make subnormal floats
+constexpr double kept_gram_columns = 20000;  ///< more than the chains visit
+constexpr double kept_gram_doubles = 5e7;    ///< and at most 400 MB of them
+constexpr double rotation_matrices = 3;      ///< the Gram matrix, its reflections, and the basis
+constexpr Index reflection_panel = 32;       ///< wide enough for the product kernels
+
+// ---- Probabilities: the credible sets ----
+
+constexpr double set_coverage = 0.95;              ///< the convention, also for intervals
+constexpr double least_purity = 0.5;               ///< the convention: a looser set names no one place
+constexpr double least_set_probability = 5e-4;     ///< a column with less is hardly ever drawn
+constexpr double least_leader_probability = 4e-3;  ///< a set under it would have hundreds of members
+constexpr Index most_set_candidates = 5000;        ///< the likeliest; their columns are copied
+
 }  // namespace tuning
 }  // namespace unmix::internal

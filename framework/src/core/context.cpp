@@ -84,11 +84,15 @@ void Context::record(const RouteStep& step) const {
   known->gram_work += step.gram_work;
 }
 
-void Context::announce(std::string_view method, double alpha, std::optional<double> beta) const {
+void Context::say(std::string_view line) const {
   if (!log_) return;
   const std::lock_guard lock(log_->mutex);
-  log_->write(fmt::format("{:.3f} s: {} at alpha = {:.4g}{}", seconds(), method, alpha,
-                          beta ? fmt::format(", beta = {:.4g}", *beta) : ""));
+  log_->write(fmt::format("{:.3f} s: {}", seconds(), line));
+}
+
+void Context::announce(std::string_view method, double alpha, std::optional<double> beta) const {
+  if (log_)
+    say(fmt::format("{} at alpha = {:.4g}{}", method, alpha, beta ? fmt::format(", beta = {:.4g}", *beta) : ""));
 }
 
 }  // namespace unmix::internal

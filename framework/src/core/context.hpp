@@ -48,6 +48,8 @@ class Context {
   /// What was recorded since the last call.
   std::vector<RouteStep> take_route() const { return std::exchange(totals_->route, {}); }
 
+  /// Tells the user what is being done.
+  void say(std::string_view line) const;
   /// Tells the user which method takes over.
   void announce(std::string_view method, double alpha, std::optional<double> beta) const;
 

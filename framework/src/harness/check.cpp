@@ -185,6 +185,11 @@ std::vector<const unmix_plugin*> plugins_in(const std::string& target, const Che
   const std::vector<fs::path> files = fs::is_directory(path) ? libraries_in(path) : std::vector{path};
   if (files.empty()) throw InputError(fmt::format("{} holds no .so file", path.string()));
   std::ranges::for_each(files, add);
+  // No file can be made up, so a bundled plugin that reads one is checked only when a SPEC names it.
+  std::erase_if(found, [&](const unmix_plugin* plugin) {
+    return target.empty() && std::ranges::count(std::span(plugin->parameters, plugin->parameter_count), UNMIX_PATH,
+                                                &unmix_parameter::type) > 0;
+  });
   return found;
 }
 

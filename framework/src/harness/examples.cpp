@@ -194,6 +194,7 @@ Arguments draw_example(const unmix_plugin& plugin, int attempt, Random& random) 
     if (parameter->type == UNMIX_INTEGER) argument = draw_integer(*parameter, random);
     if (parameter->type == UNMIX_BOOLEAN) argument = random.below(2) == 0;
     if (parameter->type == UNMIX_SHAPE) argument = shape;
+    if (parameter->type == UNMIX_PATH) arguments.erase(parameter->name);  // no file can be made up
     if (parameter->type == UNMIX_CHOICE) {
       const std::vector<std::string> choices = split(parameter->choices, '|');
       argument = choices[random.below(std::ssize(choices))];

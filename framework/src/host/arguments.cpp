@@ -53,6 +53,7 @@ struct Store {
   std::deque<Shape> shapes;
   std::deque<Loan> loans;
   std::deque<FileLoan> file_loans;
+  std::deque<std::string> paths;
 };
 
 bool in_range(const unmix_parameter& parameter, double value) {
@@ -119,6 +120,9 @@ bool convert(const unmix_parameter& parameter, const Argument& argument, const s
       out.shape = shape.data();
       return !shape.empty();
     }
+    case UNMIX_PATH:
+      out.path = store.paths.emplace_back(text).c_str();
+      return std::holds_alternative<std::string>(argument);
     default:
       out.array = lend(argument, name, (parameter.flags & UNMIX_BY_COLUMNS) != 0, store);
       return out.array != nullptr;
@@ -167,6 +171,7 @@ std::string allowed_values(const unmix_parameter& parameter) {
   if (parameter.type == UNMIX_BOOLEAN) return "true or false";
   if (parameter.type == UNMIX_CHOICE) return fmt::format("{}", fmt::join(split(parameter.choices, '|'), " or "));
   if (parameter.type == UNMIX_SHAPE) return "a shape such as 100 or 64x64";
+  if (parameter.type == UNMIX_PATH) return "a file's name";
   if (parameter.type == UNMIX_ARRAY) return "an array file";
   std::vector<std::string> limits;
   if (parameter.minimum > -infinity) {
@@ -206,7 +211,7 @@ std::shared_ptr<detail::Instance> create(const unmix_plugin& plugin, const Argum
     const double initial = parameter->default_value;
     const Index whole = std::abs(initial) < 0x1p63 ? static_cast<Index>(initial) : 0;
     unmix_argument& value =
-        values.emplace_back(unmix_argument{sizeof(unmix_argument), 0, initial, whole, nullptr, nullptr});
+        values.emplace_back(unmix_argument{sizeof(unmix_argument), 0, initial, whole, nullptr, nullptr, nullptr});
     pointers.push_back(&value);
     const auto given = arguments.find(parameter->name);
     if (given == arguments.end()) {

@@ -46,7 +46,7 @@ void check_parameter(const unmix_parameter* parameter, std::string_view plugin) 
       parameter != nullptr && parameter->struct_size > offsetof(unmix_parameter, choices) && is_name(parameter->name),
       plugin, "has a parameter without a valid struct_size or name");
   const std::string which = fmt::format("has a parameter '{}' ", parameter->name);
-  require(parameter->type >= UNMIX_REAL && parameter->type <= UNMIX_ARRAY, plugin, which + "of an unknown type");
+  require(parameter->type >= UNMIX_REAL && parameter->type <= UNMIX_PATH, plugin, which + "of an unknown type");
   if (parameter->type != UNMIX_CHOICE) return;
   require(parameter->choices != nullptr, plugin, which + "with no choices");
   const auto count = static_cast<double>(split(parameter->choices, '|').size());

@@ -117,6 +117,10 @@ class RowMatcher {
                 "whose label says that it sums up the others");
     }
     leave_out(empty_rows(y, columns), fmt::format("with no value in {}", y.name));
+    for (const RowInput& input : inputs) {
+      if (input.is_measured && input.values.size() == size_)
+        leave_out(missing_entries(input.values), fmt::format("with a missing value in {}", input.name));
+    }
     if (std::ssize(dropped_) == size_) {
       throw InputError(
           fmt::format("{} holds NaN or nothing for each of the {} rows, so there is nothing to solve", y.name, size_));
@@ -236,6 +240,15 @@ RowInput numbered_rows(const Axis& rows) {
   std::vector<double> numbers(rows.size);
   std::iota(numbers.begin(), numbers.end(), 0.0);
   return {rows.name, Array(std::move(numbers), {rows.size}), rows.ids, true};
+}
+
+RowInput complete_rows(const std::string& name, const Labelled& table) {
+  const Index rows = table.values.shape()[0];
+  RowInput input = numbered_rows({name, table.ids, rows});
+  Places incomplete = missing_entries(table.values);
+  for (Index& entry : incomplete) entry /= table.values.size() / rows;
+  input.values = with_entries(input.values, incomplete, std::nan(""));
+  return input;
 }
 
 Array with_rows(const Array& matrix, const Array& numbers) {

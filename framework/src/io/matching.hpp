@@ -21,6 +21,8 @@ struct RowInput {
 
 /// The rows of a second operator, as an input whose values are their numbers.
 RowInput numbered_rows(const Axis& rows);
+/// The same for a table, where a row that lacks a value has NaN for its number.
+RowInput complete_rows(const std::string& name, const Labelled& table);
 /// The matrix with its rows in the order that matching gave those numbers. A NaN gives a row of zeros.
 Array with_rows(const Array& matrix, const Array& numbers);
 

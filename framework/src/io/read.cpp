@@ -53,17 +53,6 @@ std::string inflated(const fs::path& file) {
   return bytes;
 }
 
-TableOptions table_options(const fs::path& file, const ReadOptions& options) {
-  TableOptions result = options.table;
-  std::error_code error;
-  for (const bool own : {false, true}) {
-    for (const auto& [path, set] : options.overrides) {
-      if (own ? fs::equivalent(path, file, error) : path.empty()) set(result);
-    }
-  }
-  return result;
-}
-
 Contents open_sheet(const Source& source, TableOptions options) {
   options.separator = '\t';
   return parse_table(sheet_text(source.file, source.sheet, options.decimal.value_or('.')), options);
@@ -130,6 +119,17 @@ Contents open_file(const Source& parts, const ReadOptions& options) {
 
 }  // namespace
 
+TableOptions table_options(const fs::path& file, const ReadOptions& options) {
+  TableOptions result = options.table;
+  std::error_code error;
+  for (const bool own : {false, true}) {
+    for (const auto& [path, set] : options.overrides) {
+      if (own ? fs::equivalent(path, file, error) : path.empty()) set(result);
+    }
+  }
+  return result;
+}
+
 Source::Source(const std::string& text) : file(text) {
   std::error_code error;
   // A file's own name may hold a colon, and so may a column's.
@@ -156,10 +156,14 @@ bool InputFile::has(std::string_view name) const {
   return std::ranges::count(contents_.variables, name, &Variable::name) > 0;
 }
 
-std::string InputFile::names() const {
+Names InputFile::variable_names() const {
   Names all;
   for (const Variable& variable : contents_.variables) all.push_back(variable.name);
-  return all.empty() ? "nothing by name" : listed(all);
+  return all;
+}
+
+std::string InputFile::names() const {
+  return contents_.variables.empty() ? "nothing by name" : listed(variable_names());
 }
 
 Value InputFile::value(std::string_view name) const {
@@ -181,8 +185,7 @@ std::vector<std::string> InputFile::text_list(std::string_view name) const {
 
 Value InputFile::untabled(const std::optional<std::string>& name) const {
   if (name && !contents_.variables.empty()) {
-    Names all;
-    for (const Variable& variable : contents_.variables) all.push_back(variable.name);
+    const Names all = variable_names();
     const Index place = find_names({*name}, all)[0];
     return value(place >= 0 ? all[place] : *name);
   }

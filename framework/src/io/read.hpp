@@ -34,6 +34,9 @@ struct ReadOptions {
   }
 };
 
+/// With the overrides that apply to this file.
+TableOptions table_options(const std::filesystem::path& file, const ReadOptions& options);
+
 class InputFile {
  public:
   /// The format is told from the first bytes, and from the extension where those leave it open.
@@ -42,6 +45,7 @@ class InputFile {
   bool is_table() const { return contents_.table != nullptr; }
   /// Empty unless the format gives one.
   const SampleAxis& axis() const { return contents_.axis; }
+  Names variable_names() const;
   bool has(std::string_view name) const;
   Value value(std::string_view name) const;
   /// The list of names in a variable; empty if it is missing or is not one.

@@ -19,7 +19,13 @@ constexpr std::array saved_arrays{std::pair{"u", &SavedResult::u},
                                   std::pair{"v_signal", &SavedResult::v_signal},
                                   std::pair{"u_penalized", &SavedResult::u_penalized},
                                   std::pair{"v_penalized", &SavedResult::v_penalized},
-                                  std::pair{"intercept", &SavedResult::intercept}};
+                                  std::pair{"intercept", &SavedResult::intercept},
+                                  std::pair{"covariates", &SavedResult::covariates},
+                                  std::pair{"probability", &SavedResult::probability},
+                                  std::pair{"mean_u", &SavedResult::mean_u},
+                                  std::pair{"mean_v", &SavedResult::mean_v},
+                                  std::pair{"mean_intercept", &SavedResult::mean_intercept},
+                                  std::pair{"mean_covariates", &SavedResult::mean_covariates}};
 
 constexpr std::array signal_name_keys{"u_signal_name", "v_signal_name"};
 constexpr std::array weight_keys{"alpha", "beta"};
@@ -109,6 +115,11 @@ void ResultFile::write(const SavedResult& result) const {
   const bool is_table = file_.extension() == ".csv";
   NamedValues values;
   if (!result.names.empty()) values.emplace_back("name", result.names);
+  const Variants& variants = result.variants;
+  if (!variants.chromosomes.empty())
+    values.insert(values.end(), {{"chromosome", variants.chromosomes},
+                                 {"position", Array(variants.positions, {std::ssize(variants.positions)})}});
+  if (!variants.alleles.empty()) values.emplace_back("allele", variants.alleles);
   for (const auto& [name, member] : saved_arrays) {
     const Array& array = result.*member;
     if (array.size() == 0) continue;
@@ -119,6 +130,7 @@ void ResultFile::write(const SavedResult& result) const {
     for (Index k = 0; k < std::ssize(columns); ++k)
       values.emplace_back(columns.size() > 1 ? column_name(name, k) : name, columns[k]);
   }
+  if (!result.covariate_names.empty()) values.emplace_back("covariate_name", result.covariate_names);
   if (!is_table && !result.v_names.empty()) values.emplace_back("v_name", result.v_names);
   for (const int k : {0, 1}) {
     if (!is_table && !result.signal_names[k].empty()) values.emplace_back(signal_name_keys[k], result.signal_names[k]);
@@ -157,6 +169,9 @@ SavedResult read_result(const std::string& source, const ReadOptions& options,
     result.names.resize(result.u.size() / width);
   for (const int k : {0, 1}) result.signal_names[k] = file.text_list(signal_name_keys[k]);
   result.v_names = file.text_list("v_name");
+  result.variants.alleles = file.text_list("allele");
+  result.covariate_names = file.text_list("covariate_name");
+  std::erase(result.covariate_names, "");
   if (result.intercept.size() > 1 && (file.is_table() || !is_versioned)) {
     const bool is_complex = result.intercept.is_complex();
     const std::vector<double> column = result.intercept.flattened();

@@ -4,6 +4,7 @@
 #include <map>
 
 #include "io/output_file.hpp"
+#include "io/plink.hpp"
 #include "io/read.hpp"
 
 namespace unmix::internal {
@@ -31,6 +32,14 @@ struct SavedResult {
   std::array<Names, 2> signal_names{};  ///< of the entries of u_signal and v_signal; not in a CSV file
   Index columns = 1;                    ///< of the data
   std::array<Array, 2> weights{};       ///< α and β for each of those, where they differ; not in a CSV file
+  Array covariates{};
+  Names covariate_names{};
+  Array probability{};
+  Array mean_u{};
+  Array mean_v{};
+  Array mean_intercept{};
+  Array mean_covariates{};
+  Variants variants{};  ///< without their names; only the alleles are read back
 };
 
 /// For an image, the name may end in ":u", ":v" or ":sum".

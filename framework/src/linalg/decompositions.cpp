@@ -36,6 +36,67 @@ Indices carriers(const Vector& combination) {
   return nonzeros((combination.array().abs() > tuning::negligible * combination.cwiseAbs().maxCoeff()).cast<double>());
 }
 
+/// Householder's reflections, in panels (Dongarra, Hammarling and Sorensen, 1989). Within a panel the matrix stands as
+/// A − VWᵀ − WVᵀ, so that half the work is in products of matrices.
+Tridiagonal tridiagonal(const Context& context, Matrix symmetric) {
+  const Index n = symmetric.rows();
+  Matrix& A = symmetric;
+  A.triangularView<Eigen::StrictlyUpper>() = A.transpose();
+  Tridiagonal reduced{{}, Vector(n), Vector(n - 1)};
+  // The axis of reflection k has the length √2 or 0, and takes the place of column k below the diagonal.
+  for (Index first = 0; first < n; first += tuning::reflection_panel) {
+    const Index count = std::min(tuning::reflection_panel, n - first);
+    const Index rows = n - first;
+    Matrix V = Matrix::Zero(rows, count);
+    Matrix W = V;
+    for (Index k = 0; k < count; ++k) {
+      context.poll();
+      const Index below = rows - k - 1;
+      auto column = A.col(first + k).tail(below + 1);
+      column -= V.bottomLeftCorner(below + 1, k) * W.row(k).head(k).transpose() +
+                W.bottomLeftCorner(below + 1, k) * V.row(k).head(k).transpose();
+      reduced.diagonal[first + k] = column[0];
+      if (below == 0) break;
+      auto axis = column.tail(below);
+      const double length = -std::copysign(axis.stableNorm(), axis[0]);
+      reduced.beside[first + k] = length;
+      axis[0] -= length;
+      axis = std::sqrt(2.0) * axis.stableNormalized();
+      const auto earlier = [&](const Matrix& panel) { return panel.bottomLeftCorner(below, k); };
+      const Vector image = inner_product(context, A.bottomRightCorner(below, below), axis) -
+                           earlier(V) * (earlier(W).transpose() * axis) - earlier(W) * (earlier(V).transpose() * axis);
+      V.col(k).tail(below) = axis;
+      W.col(k).tail(below) = image - axis.dot(image) / 2 * axis;
+    }
+    const Index rest = rows - count;
+    Matrix both(rest, 2 * count);
+    Matrix swapped(2 * count, rest);
+    both << V.bottomRows(rest), W.bottomRows(rest);
+    swapped << W.bottomRows(rest).transpose(), V.bottomRows(rest).transpose();
+    if (rest > 0) add_product(context, both, swapped, -1, A.bottomRightCorner(rest, rest));
+  }
+  // A panel's reflections are I − V·U⁻¹·Vᵀ, where U is VᵀV above the diagonal and 1 on it.
+  reduced.Q.setIdentity(n, n);
+  for (Index first = (n - 1) / tuning::reflection_panel * tuning::reflection_panel; first >= 0;
+       first -= tuning::reflection_panel) {
+    context.poll();
+    const Index rows = n - first;
+    const Matrix V =
+        A.block(first, first, rows, std::min(tuning::reflection_panel, rows)).triangularView<Eigen::StrictlyLower>();
+    const Matrix solved = gram(context, V)
+                              .triangularView<Eigen::UnitUpper>()
+                              .solve(inner_product(context, V, reduced.Q.bottomRightCorner(rows, rows)));
+    add_product(context, V, solved, -1, reduced.Q.bottomRightCorner(rows, rows));
+  }
+  return reduced;
+}
+
+Vector tridiagonal_eigenvalues(const Vector& diagonal, const Vector& beside) {
+  const double scale = std::max(diagonal.cwiseAbs().maxCoeff(), tiny);
+  Eigen::SelfAdjointEigenSolver<Matrix> solver;
+  return scale * solver.computeFromTridiagonal(diagonal / scale, beside / scale, Eigen::EigenvaluesOnly).eigenvalues();
+}
+
 Extremes extreme_eigenvalues(const Context& context, const Matrix& symmetric) {
   const Index size = symmetric.rows();
   // For a large matrix, a factor proves that it is positive definite at a tenth of the cost.

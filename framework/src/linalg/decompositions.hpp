@@ -20,6 +20,16 @@ struct Eigensystem {
 };
 Eigensystem eigensystem(const Matrix& symmetric);
 
+/// A symmetric matrix as Q·T·Qᵀ, where T is tridiagonal. It reads the lower triangle.
+struct Tridiagonal {
+  Matrix Q;
+  Vector diagonal;
+  Vector beside;
+};
+Tridiagonal tridiagonal(const Context& context, Matrix symmetric);
+/// They rise.
+Vector tridiagonal_eigenvalues(const Vector& diagonal, const Vector& beside);
+
 /// An orthogonal Q as Householder's reflections I − aaᵀ, where each a has the length √2 or 0.
 struct Reflections {
   bool empty() const { return axes.cols() == 0; }

@@ -75,6 +75,15 @@ void Formulation::name_columns(Fbi& fbi) const {
   columns.erase(std::unique(columns.begin(), columns.end()), columns.end());
 }
 
+Matrix Formulation::regress(Matrix& residual) const {
+  Matrix coefficients(covariates_.cols(), residual.cols());
+  for (Index k = 0; k < residual.cols() && covariates_.size() > 0; ++k) {
+    coefficients.col(k) = rows_.coefficients(&residual(0, k));
+    residual.col(k) -= covariates_ * coefficients.col(k);
+  }
+  return coefficients;
+}
+
 Matrix Formulation::centre(Matrix& residual) const {
   const Groups& groups = rows_.groups;
   Matrix means = Matrix::NullaryExpr(groups.size(), residual.cols(),
@@ -91,6 +100,10 @@ void Formulation::deliver(const Context& context, const Point& point, Solution& 
   const bool is_as_given = &problem().B() == &of_v.map() && !point.v.isZero(0);
   Matrix v_fit = is_as_given ? Matrix(y_ - point.theta - u_fit) : of_v.image(context, point.v);
   Matrix residual = y_ - u_fit - v_fit;
+  if (const Matrix coefficients = regress(residual); coefficients.size() > 0)
+    solution.covariates = array_by_columns(coefficients, [](const Vector& own) {
+      return Array({own.begin(), own.end()}, {own.size()});
+    });
   if (model_.intercept) {
     const Matrix constants = centre(residual) - of_u.offset(point.u) - of_v.offset(point.v);
     const bool is_complex = constants.rows() > 1;
@@ -123,6 +136,7 @@ bool Formulation::u_acts_row_by_row(const Context& context) const {
 Vector Formulation::squared_errors(const Context& context, const Point& point) const {
   Matrix left = y_ - sides_.front().image(context, sides_.size() == 1 ? Vector(point.u + point.v) : point.u);
   if (sides_.size() > 1) left -= sides_.back().image(context, point.v);
+  regress(left);
   if (model_.intercept) centre(left);
   return left.cwiseAbs2().rowwise().sum().eval().reshaped(rows_.groups.size(), rows_.groups.count()).colwise().sum();
 }

@@ -1,6 +1,7 @@
 #include "model/formulation.hpp"
 
 #include <fmt/format.h>
+#include <unmix/registry.hpp>
 
 #include "core/arrays.hpp"
 #include "io/buffer.hpp"
@@ -31,9 +32,26 @@ Vector measured_weights(const Array& array, Index count, const Indices& missing)
   return weights;
 }
 
-Indices missing_rows(const Array& y, Index rows) {
+Matrix checked_covariates(const Array& given, const LinearMap& A) {
+  if (given.size() == 0) return {};
+  if (given.is_complex() || !A.range().are_scalar())
+    throw InputError("covariates must be real, and need real measurements");
+  const Index count = given.shape().size() == 2 ? given.shape()[1] : 1;
+  if (given.size() != A.rows() * count)
+    throw InputError(fmt::format("the covariates have the shape {}, but must have a row for each of {} measurements",
+                                 describe(given.shape()), A.rows()));
+  const Array known = with_entries(given, missing_entries(given), 0);
+  require_sound(known, "the covariates", Context(1));
+  const std::vector<double> values = known.flattened();
+  require_in_scale(Eigen::Map<const Vector>(values.data(), given.size()), "the covariates", 0);
+  return Eigen::Map<const Matrix>(values.data(), count, A.rows()).transpose();
+}
+
+Indices missing_rows(const Array& y, const Array& covariates, Index rows) {
   Indices missing = missing_entries(y);
   for (Index& entry : missing) entry /= column_count(y, rows);
+  for (const Index entry : missing_entries(covariates)) missing.push_back(entry / (covariates.size() / rows));
+  std::ranges::sort(missing);
   missing.erase(std::unique(missing.begin(), missing.end()), missing.end());
   return missing;
 }
@@ -63,6 +81,23 @@ Part part_on_entries(const SharedMap& map, const Penalty& penalty, bool is_form,
             weight, epsilon);
   part.penalty_is_form = is_form && part.groups().are_scalar();
   return part;
+}
+
+bool is_worth_copying(const LinearMap& T) {
+  return T.domain().are_scalar() && T.range().are_scalar() && T.work() >= tuning::costly_product && T.offers().fused &&
+         is_worth_storing(T);
+}
+
+/// As a plain matrix, with all that it offers.
+SharedMap copied(const Context& context, const LinearMap& T) {
+  const auto entries = std::make_shared<Matrix>(T.rows(), T.cols());
+  const Index batch = column_batch(T.rows());
+  for (Index first = 0; first < T.cols(); first += batch) {
+    const Index count = std::min(batch, T.cols() - first);
+    entries->middleCols(first, count) = T.columns(context, consecutive(count, first));
+  }
+  return plugin_map(matrix_operator(Array({entries->data(), nullptr, nullptr, 0}, {T.rows(), T.cols()}, false,
+                                          Array::Storage::column_major, entries)));
 }
 
 bool are_the_same(const Operator* a, const Operator* b) {
@@ -96,9 +131,10 @@ Formulation::Formulation(const Context& context, const Operator& T, const Array&
     : model_(model),
       sides_(sides_of(context, T, y.is_complex(), model)),
       grouping_(model.groups, sides_[0].map().layout().cols),
-      missing_(missing_rows(y, T.layout().rows)),
+      covariates_(checked_covariates(model.covariates, sides_[0].map())),
+      missing_(missing_rows(y, model.covariates, T.layout().rows)),
       data_weights_(measured_weights(model.data_weights, T.layout().rows, missing_)),
-      rows_(data_weights_, sides_[0].map().range(), model.intercept) {
+      rows_(data_weights_, sides_[0].map().range(), model.intercept, covariates_) {
   take_data(y);
   check_size();
   put_groups_together();
@@ -106,6 +142,8 @@ Formulation::Formulation(const Context& context, const Operator& T, const Array&
   if (model.nonnegative && !sides_[0].map().domain().are_scalar())
     throw InputError("nonnegative needs real unknowns, and these are complex");
   if (rows_.kept.empty()) throw InputError("every data weight is 0, so nothing is measured");
+  if (covariates_.size() > 0 && degrees() <= 0)
+    throw InputError("the covariates explain any y exactly, since they are as many as the measurements");
   for (Side& side : sides_) {
     if (model.intercept) side.shifted = without_offsets(context, side.shifted.T, rows_);
   }
@@ -206,12 +244,16 @@ void Formulation::equilibrate_v(const Context& context) {
   compose(context);
 }
 
-void Formulation::compose(const Context& context) {
+void Formulation::compose(const Context& context, double stored_share) {
   std::vector<SharedMap> maps;
   for (Side& side : sides_) {
     if (model_.standardize) side.scales = standardising_scales(context, side.map(), rows_);
-    const bool plain = side.scales.size() == 0 && !model_.intercept && (data_weights_.array() == 1).all();
+    const bool plain =
+        side.scales.size() == 0 && !model_.intercept && covariates_.size() == 0 && (data_weights_.array() == 1).all();
     maps.push_back(plain ? side.shifted.T : reweighted(side.shifted.T, rows_, side.scales));
+    if (static_cast<double>(rows_.size()) < stored_share * static_cast<double>(side.map().rows()) &&
+        is_worth_copying(side.map()))
+      maps.back() = copied(context, *maps.back());
   }
   // Rotating the rows would spoil the structure of a second operator, or of joint columns.
   std::optional<Rotated> better =
@@ -270,9 +312,9 @@ void Formulation::pose(const SharedMap& A, const SharedMap& B) {
 
 Formulation Formulation::with_data_weights(const Context& context, Vector weights) const {
   Formulation other = *this;
-  other.rows_ = RowWeights(weights, rows_.groups, model_.intercept);
+  other.rows_ = RowWeights(weights, rows_.groups, model_.intercept, covariates_);
   other.data_weights_ = std::move(weights);
-  other.compose(context);
+  other.compose(context, tuning::stored_fold_share);
   return other;
 }
 

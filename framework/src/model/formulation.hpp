@@ -20,11 +20,14 @@ class Formulation {
   const Model& model() const { return model_; }
   const Problem& problem() const { return *problem_; }
   /// The doubles in y that are left for u and v to explain.
-  Index degrees() const { return (rows_.size() - (model_.intercept ? rows_.groups.size() : 0)) * y_.cols(); }
+  Index degrees() const {
+    return (rows_.size() - (model_.intercept ? rows_.groups.size() : 0) - rows_.projected.cols()) * y_.cols();
+  }
+  bool has_complex_data() const { return !rows_.groups.are_scalar(); }
   /// The sizes of the first rows of the problem's T, where those hold its dominant columns, and those columns.
   const Vector& pivots() const { return pivots_; }
   const Indices& dominant_columns() const { return dominant_; }
-  /// The measurements that are NaN in y, in any column. They have weight zero.
+  /// The measurements that are NaN in any column of y or of the covariates. They have weight zero.
   const Indices& missing() const { return missing_; }
   /// Of every measurement.
   const Vector& data_weights() const { return data_weights_; }
@@ -88,11 +91,14 @@ class Formulation {
   void put_groups_together();
   void shrink_dominant_columns(const Context& context);
   void equilibrate_v(const Context& context);
-  void compose(const Context& context);
+  /// Where less than `stored_share` of the rows count, a dense operator is copied without the others.
+  void compose(const Context& context, double stored_share = tuning::stored_row_share);
   /// y, in the rows of the problem.
   Vector data() const;
   Part part_u(const SharedMap& A, const Penalty& plugin) const;
   void pose(const SharedMap& A, const SharedMap& B);
+  /// Takes the covariates off a residual, and returns their coefficients.
+  Matrix regress(Matrix& residual) const;
   /// Takes the intercepts off a residual, and returns them.
   Matrix centre(Matrix& residual) const;
 
@@ -100,6 +106,7 @@ class Formulation {
   std::vector<Side> sides_;  // the first is u's, and the last is v's
   Grouping grouping_;
   std::array<bool, 2> forms_{};  // whether each penalty is a quadratic form
+  Matrix covariates_;            // zero where one is missing
   Indices missing_;
   Matrix y_;  // zero where it is missing
   Vector data_weights_;

@@ -27,6 +27,7 @@ Vector standardising_scales(const Context& context, const LinearMap& T, const Ro
       T.offers().squares ? variances_from_squares(context, T, rows, variances) : consecutive(variances.size());
   RowWeights centring = rows;
   centring.centred = true;
+  centring.projected = {};
   Vector centred(rows.size());
   const Indices counted = rows.groups.places(rows.kept);
   const Index batch = column_batch(T.rows());

@@ -47,12 +47,35 @@ class Reweighted : public LinearMap {
 
 }  // namespace
 
-RowWeights::RowWeights(const Vector& weights, Groups measurements, bool is_centred)
+RowWeights::RowWeights(const Vector& weights, Groups measurements, bool is_centred, const Matrix& covariates)
     : groups(std::move(measurements)),
       centred(is_centred),
       kept(nonzeros(weights)),
       roots(weights(kept).cwiseSqrt()),
-      total(weights.sum()) {}
+      total(weights.sum()),
+      combinations_(covariates.cols(), 0) {
+  // Gram and Schmidt's method, with each step done twice.
+  Vector column(size());
+  for (Index k = 0; k < covariates.cols() && !kept.empty(); ++k) {
+    Vector combination = Vector::Unit(covariates.cols(), k);
+    if (projected.cols() > 0) combination -= coefficients(&covariates(0, k));
+    apply(&covariates(0, k), column.data());
+    if (projected.cols() > 0) column -= projected * (projected.transpose() * column);
+    const double length = column.norm();
+    if (!(length > tuning::dependence_level * roots.cwiseProduct(covariates.col(k)(kept)).norm())) continue;
+    projected.conservativeResize(size(), projected.cols() + 1);
+    combinations_.conservativeResize(Eigen::NoChange, projected.cols());
+    projected.rightCols(1) = column / length;
+    combinations_.rightCols(1) = combination / length;
+  }
+}
+
+Vector RowWeights::coefficients(const double* all) const {
+  if (projected.cols() == 0) return Vector::Zero(combinations_.rows());
+  Vector weighted(size());
+  weigh(all, weighted.data());
+  return combinations_ * (projected.transpose() * weighted);
+}
 
 /// Differences from the first value are exact for a constant, and keep their digits under a large offset.
 double RowWeights::mean_above_first(const double* all, Index part) const {
@@ -75,6 +98,12 @@ Vector RowWeights::column_means(const Context& context, const LinearMap& T, Inde
 }
 
 void RowWeights::apply(const double* all, double* out) const {
+  weigh(all, out);
+  Eigen::Map<Vector> weighted(out, size());
+  if (projected.cols() > 0) weighted -= projected * (projected.transpose() * weighted);
+}
+
+void RowWeights::weigh(const double* all, double* out) const {
   for (Index part = 0; part < groups.size(); ++part) {
     const double first = centred ? all[groups.first(kept[0]) + part] : 0;
     const double centre = centred ? mean_above_first(all, part) : 0;
@@ -84,6 +113,11 @@ void RowWeights::apply(const double* all, double* out) const {
 }
 
 void RowWeights::adjoint(const double* in, Vector& all) const {
+  Vector unexplained;
+  if (projected.cols() > 0) {
+    const Eigen::Map<const Vector> given(in, size());
+    in = (unexplained = given - projected * (projected.transpose() * given)).data();
+  }
   all.setZero(groups.doubles());
   for (Index part = 0; part < groups.size(); ++part) {
     double centre = 0;

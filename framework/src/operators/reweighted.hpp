@@ -5,10 +5,11 @@
 
 namespace unmix::internal {
 
-/// The map C·√W from all the measurements to those that count. C takes off what a constant would explain.
+/// The map C·√W from all the measurements to those that count. C takes off what a constant and the covariates would
+/// explain.
 struct RowWeights {
   /// Measurements of weight zero are dropped.
-  RowWeights(const Vector& weights, Groups measurements, bool is_centred);
+  RowWeights(const Vector& weights, Groups measurements, bool is_centred, const Matrix& covariates = {});
 
   Index size() const { return std::ssize(kept) * groups.size(); }
   void apply(const double* all, double* out) const;
@@ -18,14 +19,22 @@ struct RowWeights {
   /// The same of each column of T.
   Vector column_means(const Context& context, const LinearMap& T, Index part) const;
 
+  /// The covariates' coefficients that best explain real measurements. One that depends on those before it gets 0.
+  Vector coefficients(const double* all) const;
+
   Groups groups;
   bool centred;
   Indices kept;
   Vector roots;
   double total = 0;  ///< of the weights
+  Matrix projected;  ///< an orthonormal basis of the covariates, once they are weighted and centred
 
  private:
+  /// apply() without the covariates.
+  void weigh(const double* all, double* out) const;
   double mean_above_first(const double* all, Index part) const;
+
+  Matrix combinations_;  // of the covariates, that make that basis
 };
 
 /// C·√W·T·diag(scales). An empty `scales` is all ones.

@@ -5,6 +5,7 @@
 #include "core/arrays.hpp"
 #include "core/text.hpp"
 #include "report/chart.hpp"
+#include "report/posterior_report.hpp"
 
 namespace unmix::internal {
 namespace {
@@ -73,7 +74,7 @@ std::string answer(const Solution& solution, const Labels& labels, const std::st
   const Certificate& certificate = solution.certificate;
   return section("Verdict: " + replace_all(std::string(to_string(certificate.verdict)), "_", " "),
                  certificate.explanation, figures) +
-         section("In full", "", preformatted(text_report(solution, labels)));
+         posterior_section(solution, labels) + section("In full", "", preformatted(text_report(solution, labels)));
 }
 
 }  // namespace

@@ -66,7 +66,7 @@ Json to_json(const PluginInfo& plugin) {
   const unmix_plugin& table = *plugin.table;
   Json parameters = Json::array();
   for (const unmix_parameter* parameter : std::span(table.parameters, table.parameter_count)) {
-    constexpr std::array types{"real", "integer", "boolean", "choice", "shape", "array"};
+    constexpr std::array types{"real", "integer", "boolean", "choice", "shape", "array", "path"};
     parameters.push_back({{"name", parameter->name},
                           {"type", types.at(parameter->type)},
                           {"required", (parameter->flags & UNMIX_REQUIRED) != 0},
@@ -83,6 +83,19 @@ Json to_json(const PluginInfo& plugin) {
 
 Json to_json(std::complex<double> value) {
   return value.imag() == 0 ? Json(value.real()) : Json::array({value.real(), value.imag()});
+}
+
+Json to_json(const Posterior& posterior, const Labels& labels) {
+  Json sets = Json::array();
+  for (const auto& [members, probability, purity] : posterior.sets) {
+    sets.push_back({{"members", members}, {"probability", probability}, {"purity", purity}});
+    for (const Index j : labels.names.empty() ? Indices() : members) sets.back()["names"].push_back(labels.names.at(j));
+  }
+  const auto share = [](const Share& of) { return Json{{"mean", of.mean}, {"low", of.low}, {"high", of.high}}; };
+  return {{"sets", sets},
+          {"variance_shares",
+           {{"u", share(posterior.u_share)}, {"v", share(posterior.v_share)}, {"noise", share(posterior.noise_share)}}},
+          {"sampling", {{"draws", posterior.draws}, {"warnings", posterior.warnings}}}};
 }
 
 Json to_json(const Summary& summary, const Array& u, const Labels& labels) {
@@ -107,6 +120,16 @@ Json to_json(const Summary& summary, const Array& u, const Labels& labels) {
                                        {"explanation", choice->explanation},
                                        {"warnings", choice->warnings},
                                        {"p", or_null(choice->p)}};
+  if (const std::vector<double> values = summary.covariates.flattened(); values.size() == labels.covariates.size()) {
+    for (std::size_t k = 0; k < values.size(); ++k) report["covariates"][labels.covariates[k]] = values[k];
+  }
+  Json& alternatives = report["alternatives"] = Json::array();
+  for (const auto& [entry, other, correlation, change] : summary.alternatives) {
+    alternatives.push_back(
+        {{"entry", entry}, {"other", other}, {"correlation", correlation}, {"score_change", or_null(change)}});
+    if (!labels.names.empty())
+      alternatives.back()["names"] = Json::array({labels.names.at(entry), labels.names.at(other)});
+  }
   report["left_out"] = labels.left_out;
   Json& names = report["support_names"] = labels.names.empty() ? Json() : Json::array();
   if (labels.names.empty()) return report;
@@ -121,6 +144,7 @@ Json to_json(const Summary& summary, const Array& u, const Labels& labels) {
 
 std::string json_report(const Solution& solution, const Labels& labels) {
   Json report = to_json(solution, solution.u, labels);
+  if (solution.posterior) report.update(to_json(*solution.posterior, labels));
   const std::vector<Array> u = columns_of(solution.u, std::ssize(solution.columns));
   for (std::size_t k = 0; k < solution.columns.size(); ++k) {
     Json column{{"name", k < labels.columns.size() ? Json(labels.columns[k]) : Json()}};

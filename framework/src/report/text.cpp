@@ -9,6 +9,7 @@
 #include "core/text.hpp"
 #include "host/arguments.hpp"
 #include "io/ids.hpp"
+#include "report/posterior_report.hpp"
 #include "report/sweep_table.hpp"
 
 namespace unmix::internal {
@@ -140,6 +141,10 @@ std::string text_report(const Solution& solution, const Labels& labels) {
                                          constant->imag() != 0 ? fmt::format("{:+.6g}i", constant->imag()) : ""));
   }
   if (solution.intercepts.size() > 0) text += row("intercept", "one for each column, which --json and --out give");
+  if (const std::vector<double> values = solution.covariates.flattened(); values.size() == labels.covariates.size()) {
+    for (std::size_t k = 0; k < values.size(); ++k)
+      text += row(k == 0 ? "covariates" : "", fmt::format("{} = {:.6g}", excerpt(labels.covariates[k]), values[k]));
+  }
   if (!solution.columns.empty()) text += column_table(solution.columns, labels);
   if (solution.u_penalized.size() > 0)
     text += row("refit", "these are the refitted values; the verdict is on the point before the refit");
@@ -148,7 +153,8 @@ std::string text_report(const Solution& solution, const Labels& labels) {
             paragraph(solution.choice->explanation);
     for (const std::string& warning : solution.choice->warnings) text += paragraph("Warning: " + warning);
   }
-  return text + certificate_text(solution.certificate);
+  return text + certificate_text(solution.certificate) + alternatives_text(solution, labels) +
+         posterior_text(solution, labels);
 }
 
 std::string sweep_headline(const Sweep& sweep) {

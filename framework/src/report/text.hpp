@@ -15,6 +15,7 @@ struct Labels {
   std::vector<std::string> left_out{};  ///< the rows that were, by id or by number
   std::vector<std::string> columns{};   ///< the names of y's, if it has several
   Index groups = 0;                     ///< of u, if it has any
+  std::vector<std::string> covariates{};
 };
 
 std::string text_report(const Solution& solution, const Labels& labels);

@@ -1,5 +1,7 @@
 #include "select/search.hpp"
 
+#include <map>
+
 namespace unmix::internal {
 namespace {
 
@@ -26,6 +28,29 @@ class Cut {
   const Part& part_;
   double length_;
 };
+
+/// The vertex of the parabola, in log β, through the best score and those of the nearest β on either side. Empty at an
+/// edge, or if it promises little.
+std::optional<double> beta_between(const std::vector<Candidate>& tried) {
+  std::map<double, double> scores;
+  for (const Candidate& at : tried) {
+    double& least = scores.try_emplace(std::log(at.beta.value_or(1)), infinity).first->second;
+    least = std::min(least, at.score);
+  }
+  const auto best = std::ranges::min_element(scores, {}, [](const auto& entry) { return entry.second; });
+  if (best == scores.begin() || std::next(best) == scores.end()) return std::nullopt;
+  const auto [left, right] = std::pair(std::prev(best)->first - best->first, std::next(best)->first - best->first);
+  const auto [falls, rises] =
+      std::pair((std::prev(best)->second - best->second) / left, (std::next(best)->second - best->second) / right);
+  const double bend = (rises - falls) / (right - left);
+  double step = (right - rises / bend) / 2;
+  // The score is no parabola over decades, so a vertex close to the best β says little. The wider side is split
+  // instead.
+  if (bend * square(step) < tuning::least_beta_gain) step = (right > -left ? right : left) / 4;
+  const bool is_worthwhile =
+      bend * square(step) >= tuning::least_beta_gain && std::abs(step) > std::log(tuning::least_beta_ratio);
+  return is_worthwhile ? std::optional(std::exp(best->first + step)) : std::nullopt;
+}
 
 /// Runs a walk, which keeps what it has found if a limit stops it.
 template <class Walk>
@@ -180,6 +205,11 @@ Found Search::explore(const Problem& problem, const std::vector<double>& betas, 
   for (int k = 1; problem.variance() && k <= tuning::further_decades && !stopped_ && pays(); ++k) {
     score_before = best.at.score;
     try_each(std::array{betas[0] / std::pow(10, k)});
+  }
+  for (int k = 0; !folds_ && !wanted_size_ && problem.variance() && k < tuning::beta_refinements && !stopped_; ++k) {
+    const std::optional<double> between = beta_between(tried);
+    if (!between) break;
+    try_each(std::array{*between});
   }
   best.tried = std::move(tried);
   if (!stopped_) refine(best, variance);

@@ -3,6 +3,7 @@
 
 #include <unmix/sdk/lent_array.hpp>
 
+#include <filesystem>
 #include <string>
 #include <tuple>
 #include <type_traits>
@@ -10,7 +11,8 @@
 namespace unmix {
 inline namespace sdk1 {
 
-/// One parameter. Its type and default are its member's: double, an integer, bool, std::string, Shape or LentArray.
+/// One parameter. Its type and default are its member's: double, an integer, bool, std::string, Shape, LentArray or
+/// std::filesystem::path.
 template <class Struct, class Value>
 class Parameter {
  public:
@@ -55,6 +57,8 @@ class Parameter {
       if (argument.rank > 0) value.assign(argument.shape, argument.shape + argument.rank);
     } else if constexpr (type() == UNMIX_ARRAY) {
       value = LentArray(argument.array);
+    } else if constexpr (type() == UNMIX_PATH) {
+      if (argument.path != nullptr) value = argument.path;
     } else {
       value = static_cast<Value>(argument.integer);
     }
@@ -66,6 +70,7 @@ class Parameter {
     if (std::is_integral_v<Value>) return UNMIX_INTEGER;
     if (std::is_same_v<Value, std::string>) return UNMIX_CHOICE;
     if (std::is_same_v<Value, Shape>) return UNMIX_SHAPE;
+    if (std::is_same_v<Value, std::filesystem::path>) return UNMIX_PATH;
     return std::is_same_v<Value, LentArray> ? UNMIX_ARRAY : UNMIX_REAL;
   }
 

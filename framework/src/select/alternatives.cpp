@@ -1,0 +1,81 @@
+#include "select/alternatives.hpp"
+
+#include "core/random.hpp"
+#include "select/evidence.hpp"
+
+namespace unmix::internal {
+namespace {
+
+/// For each member, the columns whose random projections point nearly its way, the nearest first.
+std::vector<Indices> like_in_sketch(const Context& context, const LinearMap& A, const Indices& support) {
+  Matrix sketch =
+      A.backward_many(context, Random(1).normal(A.rows() * tuning::sketch_rows).reshaped(A.rows(), tuning::sketch_rows))
+          .transpose();
+  for (auto column : sketch.colwise()) column.normalize();
+  std::vector<Indices> alike;
+  for (const Index j : support) {
+    const Vector cosines = inner_product(context, sketch, sketch.col(j)).cwiseAbs();
+    Indices& near = alike.emplace_back(nonzeros((cosines.array() > tuning::least_sketch_cosine).cast<double>()));
+    std::ranges::stable_sort(near, std::greater(), [&](Index i) { return cosines[i]; });
+  }
+  return alike;
+}
+
+/// Equal columns have equal forces.
+std::vector<Indices> like_in_force(const View& z, const Indices& support) {
+  std::vector<Indices> alike;
+  const double blur = chain_rounding * z.cwiseAbs().maxCoeff();
+  for (const Index j : support)
+    alike.push_back(nonzeros(((z.array().abs() - std::abs(z[j])).abs() <= blur).cast<double>()));
+  return alike;
+}
+
+}  // namespace
+
+std::vector<Alternative> find_alternatives(const Context& context, const Problem& problem, const Point& point,
+                                           Index degrees, double work) {
+  const LinearMap& A = problem.A();
+  Indices support = nonzeros(point.u);
+  if (support.empty() || !A.offers().columns || !problem.u.groups().are_scalar() || !A.domain().are_scalar() ||
+      !problem.u.separable() || !problem.u.makes_zeros(context))
+    return {};
+  const double budget = std::max(tuning::alternatives_share * work, tuning::quick_alternatives_work);
+  const bool is_thorough = tuning::sketch_rows * A.work() <= budget;
+  const bool can_score = is_thorough && problem.variance() && problem.covariance_work() <= budget &&
+                         std::ssize(support) <= tuning::most_scored_support;
+  std::ranges::stable_sort(support, std::greater(), [&](Index j) { return std::abs(point.u[j]); });
+  support.resize(std::min(std::ssize(support), tuning::most_examined_spikes));
+  std::vector<Indices> alike =
+      is_thorough ? like_in_sketch(context, A, support) : like_in_force(problem.u.of(point.z), support);
+
+  std::optional<Evidence> evidence;
+  double score = 0;
+  std::vector<Alternative> found;
+  for (std::size_t k = 0; k < support.size(); ++k) {
+    const Index j = support[k];
+    std::erase(alike[k], j);
+    alike[k].resize(std::min(std::ssize(alike[k]), tuning::most_alternatives));
+    if (alike[k].empty()) continue;
+    const Vector own = A.columns(context, Indices{j}).col(0).normalized();
+    const Matrix others = A.columns(context, alike[k]);
+    for (Index n = 0; n < others.cols(); ++n) {
+      Alternative other{j, alike[k][n], std::clamp(own.dot(others.col(n).normalized()), -1.0, 1.0)};
+      const bool is_member = point.u[other.other] != 0;
+      if (std::abs(other.correlation) < tuning::least_sketch_cosine || (is_member && other.other < j)) continue;
+      if (can_score && !is_member) {
+        if (!evidence) score = evidence.emplace(context, problem, problem.variance(), 0, degrees).score(point);
+        Point swapped{point.u, point.v, {}, {}};
+        swapped.u[other.other] = other.correlation * std::exchange(swapped.u[j], 0);
+        if (const double change = evidence->score(swapped) - score; std::isfinite(change)) other.score_change = change;
+      }
+      if (std::abs(other.correlation) >= tuning::duplicate_correlation ||
+          other.score_change.value_or(infinity) <= tuning::close_score)
+        found.push_back(other);
+    }
+  }
+  std::ranges::stable_sort(found, {},
+                           [](const Alternative& each) { return std::pair(each.entry, -std::abs(each.correlation)); });
+  return found;
+}
+
+}  // namespace unmix::internal
