@@ -3,6 +3,7 @@
 #include "commands.hpp"
 #include "console.hpp"
 #include "core/arrays.hpp"
+#include "core/text.hpp"
 #include "host/lookup.hpp"
 #include "inputs.hpp"
 #include "io/covariates.hpp"

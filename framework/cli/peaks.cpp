@@ -25,6 +25,7 @@ struct FindPeaks {
     for (const PeakFile& file : files) tables.outputs.push_back(file.path());
     const Sources sources{plugins.registry(), tables};
     const Signal signal = read_signal(data, tables);
+    for (const PeakFile& file : files) file.require_fit(signal.values.shape());
     options.x = signal.axis.values;
     if (!kernel.empty()) options.kernel = read_kernel();
     if (!penalty.empty()) options.u_penalty = sources.registry.make_penalty(penalty);

@@ -23,7 +23,7 @@ def trait(genotypes: np.ndarray, seed: int, effects: int, background: float) -> 
     causal = rng.choice(np.flatnonzero(spread > 0.3), effects, replace=False)
     parts = scaled[:, causal] @ rng.randn(effects), scaled @ rng.randn(columns), rng.randn(rows)
     shares = 0.25, background, 0.75 - background
-    y = sum(np.sqrt(share) * part / part.std() for share, part in zip(shares, parts))
+    y = sum(np.sqrt(share) * part / part.std() for share, part in zip(shares, parts, strict=True))
     return Trait(y, causal, rng.permutation(rows) < 0.8 * rows)
 
 

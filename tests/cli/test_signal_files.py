@@ -80,6 +80,8 @@ def test_a_wrong_difference_is_caught_by_the_next_line(unmix, rng):
     head, body = jcamp(spectrum(rng), "DIFDUP").split("..Y))")
     Path("a.jdx").write_text(head + "..Y))" + body.replace("J", "K", 1))
     assert "damaged" in unmix.refuses("peaks", "a.jdx")
+    Path("a.jdx").write_text(head.replace("500.5", "50.5") + "..Y))" + body)
+    assert "disagree" in unmix("peaks", "a.jdx").stderr
 
 
 def test_jcamp_pages_and_pairs(unmix):
@@ -133,7 +135,7 @@ def test_every_source_of_an_axis_gives_the_same_peaks(unmix, rng):
     table.to_csv("indexed.csv")
     table.assign(note="text").to_csv("wide.csv", index=False)
     np.savetxt("plain.txt", table)
-    fits.writeto("a.fits", y / 2, fits.Header({"CRVAL1": 899, "CRPIX1": 3, "CDELT1": -0.5}))
+    fits.writeto("a.fits", y / 2, fits.Header({"CRVAL1": 899, "CRPIX1": 3, "CDELT1": 1, "PC1_1": -0.5}))
     for source in ("a.jdx", "indexed.csv", "wide.csv:counts", "plain.txt", "a.fits", table.to_numpy()):
         report = unmix.json("peaks", source)
         np.testing.assert_allclose([peak["x"] for peak in report["peaks"]], [820, 750.4, 600.2], atol=0.1)

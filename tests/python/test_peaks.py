@@ -62,6 +62,7 @@ UNTIDY = {
     "a broad band": lambda rng: bells(widths=np.where(np.arange(12) == 7, 60, 6)),
     "correlated noise": lambda rng: bells() + 2 * scipy.ndimage.gaussian_filter(rng.normal(size=2000), 2),
     "missing values": lambda rng: np.where((rng.random(2000) < 0.1) | (abs(T - 1000) < 40), np.nan, bells()),
+    "very tall peaks": lambda rng: bells(heights=1e5, widths=5),
     "dead samples": lambda rng: bells() - 60 * (T % 400 == 10),
 }
 
@@ -86,6 +87,14 @@ def test_a_saturated_peak_gets_its_height_from_its_slopes(rng):
     assert_each_is_one_row(found, CENTRES, 1)
     assert found.heights.max() == pytest.approx(2000, rel=0.05)
     assert "saturated" in found.warnings[0]
+
+
+def test_padding_rounding_and_low_counts_make_no_peaks(rng):
+    padded = np.where(abs(T - 1000) > 960, 0, FLOOR + bells() + rng.normal(size=2000))
+    found = unmix.peaks(padded, x=np.round(T / 7.5, 1))
+    assert_each_is_one_row(found, CENTRES, 1)
+    assert "padding" in found.warnings[0]
+    assert sum(len(unmix.peaks(rng.poisson(0.5, 2000)).heights) for _ in range(10)) < 10
 
 
 def test_a_pair_with_no_dip_between_is_two_rows(rng):

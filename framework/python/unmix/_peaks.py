@@ -66,11 +66,11 @@ def _split_axis(data: Any) -> tuple[Any, Any]:
     if not hasattr(data, "columns"):
         return data, None
     table = dense(data, "the data")
-    return (
-        (table[:, 0], None)
-        if table.shape[1] == 1
-        else (table[:, 1] if table.shape[1] == 2 else table[:, 1:], table[:, 0])
-    )
+    if table.shape[1] == 1:
+        return table[:, 0], None
+    if not ((np.diff(table[:, 0]) >= 0).all() or (np.diff(table[:, 0]) <= 0).all()):
+        raise ValueError("the first column does not only rise or only fall, so it is no x axis; give x=")
+    return table[:, 1] if table.shape[1] == 2 else table[:, 1:], table[:, 0]
 
 
 def _summary(fields: tuple[Any, ...]) -> list[Any]:

@@ -187,7 +187,7 @@ def solve(
     chosen from the data. `callback` is called after each iteration, and may return False to stop.
     Data frames and series are matched by their ids, and a row with no partner or a missing y is left out.
     A y of k columns gives k fits, in `columns`, unless they are `joint`.
-    With `probabilities`, the fit also has each entry's probability of being non-zero, credible sets and posterior means.
+    With `probabilities`, it also gives each entry's chance of being non-zero, credible sets and posterior means.
 
     Problem: p=0.5, q=2, epsilon=0, u_penalty, v_penalty (or "none"), u_weights, data_weights, nonnegative, intercept,
         standardize, refit, v_operator, basis, u_basis, v_basis, groups, joint, covariates.

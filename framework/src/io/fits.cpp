@@ -92,20 +92,31 @@ class FitsFile {
     return {std::move(values), extent};
   }
 
-  /// Of a spectrum whose header gives a linear one.
-  SampleAxis axis() const {
+  /// Of a spectrum whose header gives a linear or a logarithmic one.
+  SampleAxis axis(Names& remarks) const {
     const auto number = [&](const char* key) { return to_real(replace_all(text(key), "D", "E")); };
-    const std::optional<double> step = number("CD1_1") ? number("CD1_1") : number("CDELT1");
     const std::optional<double> origin = number("CRVAL1");
     const Shape extent = shape();
-    if (!step || !origin || *step == 0 || extent.empty() || entry_count(extent) != extent.back() ||
-        text("CTYPE1").size() > 6)
+    if (!origin || extent.empty() || entry_count(extent) != extent.back()) return {};
+    const double step = number("CD1_1").value_or(number("CDELT1").value_or(1) * number("PC1_1").value_or(1));
+    const std::string kind = text("CTYPE1");
+    const bool is_logarithmic = kind.ends_with("-LOG");
+    if (step == 0 || number("DC-FLAG") > 1 || kind == "MULTISPE" ||
+        (kind.size() == 8 && kind[4] == '-' && !is_logarithmic)) {
+      remarks.emplace_back("its axis is neither linear nor logarithmic, so positions are in samples");
       return {};
+    }
     const double first = 1 - number("CRPIX1").value_or(1);
+    const bool is_in_decades = number("DC-FLAG") == 1;  // IRAF's convention
     require_memory(2.0 * sizeof(double) * static_cast<double>(extent.back()));
     require_whole(extent.back());
     std::vector<double> x(extent.back());
-    for (std::size_t k = 0; k < x.size(); ++k) x[k] = *origin + *step * (first + static_cast<double>(k));
+    for (std::size_t k = 0; k < x.size(); ++k) {
+      const double offset = step * (first + static_cast<double>(k));
+      x[k] = is_logarithmic  ? *origin * std::exp(offset / *origin)
+             : is_in_decades ? std::pow(10, *origin + offset)
+                             : *origin + offset;
+    }
     return {Array(std::move(x), {extent.back()}), text("CUNIT1")};
   }
 
@@ -144,7 +155,7 @@ Contents open_fits(std::string bytes) {
     if (file->shape() == Shape{0}) continue;
     std::string name = file->text("EXTNAME");
     if (name.empty() || std::ranges::count(contents.variables, name, &Variable::name) > 0) name = std::to_string(unit);
-    if (contents.variables.empty()) contents.axis = file->axis();
+    if (contents.variables.empty()) contents.axis = file->axis(contents.remarks);
     contents.variables.push_back({name, [file, unit] { return file->move_to(unit), Value(file->image()); }});
   }
   if (contents.variables.empty()) throw InputError("it holds no whole image; FITS tables are not read");

@@ -49,6 +49,7 @@ struct JcampSpectrum {
   std::vector<double> x;
   std::vector<double> y;
   std::string unit;
+  bool has_stray_x = false;
 };
 
 /// The records of one block so far.
@@ -84,11 +85,17 @@ class JcampBlock {
       if (!(count >= 2 && count == std::floor(count)))
         throw InputError("its ##NPOINTS must be a whole number, at least 2");
       require_memory(8 * sizeof(double) * count);
-      found.y = jcamp_ordinates(table.lines, static_cast<Index>(count));
+      JcampOrdinates ordinates = jcamp_ordinates(table.lines, static_cast<Index>(count));
+      found.y = std::move(ordinates.values);
       const double first = number("FIRSTX");
       const double last = number("LASTX");
       for (std::size_t k = 0; k < found.y.size(); ++k)
         found.x.push_back(std::lerp(first, last, static_cast<double>(k) / (count - 1)));
+      // Writers round a line's x, and some are a point out.
+      const double factor = number("XFACTOR", 1);
+      const double allowed = 2 * std::abs(last - first) / (count - 1) + std::abs(factor);
+      for (const auto& [point, x] : ordinates.marks)
+        found.has_stray_x = found.has_stray_x || std::abs(factor * x - found.x[point]) > allowed;
     } else {
       const std::vector<double> numbers = jcamp_numbers(table.lines);
       const double count = number("NPOINTS", std::ceil(static_cast<double>(numbers.size()) / 2));
@@ -128,6 +135,9 @@ bool is_jcamp(std::string_view text) {
 Contents parse_jcamp(std::string_view text) {
   const std::vector<JcampRecord> records = jcamp_records(text);
   if (records.empty() || !records.back().label.starts_with("end")) throw InputError("it ends before its ##END=");
+  if (std::ranges::count(records, "end", &JcampRecord::label) <
+      std::ranges::count(records, "title", &JcampRecord::label))
+    throw InputError("it ends before the ##END= of its outer block");
   std::vector<JcampSpectrum> spectra;
   JcampBlock block;
   Contents contents;
@@ -155,6 +165,10 @@ Contents parse_jcamp(std::string_view text) {
     throw InputError(has_peak_table ? "it holds a table of peaks, and no sampled spectrum"
                                     : "it holds no ##XYDATA or other spectrum");
 
+  if (spectra[0].has_stray_x)
+    contents.remarks.emplace_back(
+        "the x values on its lines disagree with the first and last x of its header, which are used; one of them is "
+        "wrong");
   std::vector<Array> columns;
   for (JcampSpectrum& spectrum : spectra) {
     if (spectrum.x == spectra[0].x) columns.emplace_back(std::move(spectrum.y), Shape{std::ssize(spectrum.x)});

@@ -59,7 +59,7 @@ std::vector<JcampToken> jcamp_tokens(const JcampLine& line, bool has_letters) {
   return tokens;
 }
 
-class Ordinates {
+class Ordinates : JcampOrdinates {
  public:
   Ordinates(const std::vector<JcampLine>& lines, Index count, bool has_letters) : count_(count) {
     for (const JcampLine& line : lines) take(line, jcamp_tokens(line, has_letters), &line == &lines.back());
@@ -67,7 +67,7 @@ class Ordinates {
       throw InputError(fmt::format("it has {} points, but its header says {}", values.size(), count));
   }
 
-  std::vector<double> values;
+  JcampOrdinates read() { return {std::move(values), std::move(marks)}; }
 
  private:
   /// A line that ends in a difference is checked by the next, which begins with the same value again.
@@ -86,6 +86,7 @@ class Ordinates {
                                     tokens[1].number, values.back()));
     }
     difference_.reset();
+    marks.emplace_back(std::ssize(values) - 1, x_);
     for (const JcampToken& token : std::span(tokens).subspan(2)) {
       if (token.kind == Kind::repeat) {
         const auto times = static_cast<Index>(std::min(token.number, static_cast<double>(count_ + 2)));
@@ -111,18 +112,18 @@ class Ordinates {
 
 }  // namespace
 
-std::vector<double> jcamp_ordinates(const std::vector<JcampLine>& lines, Index count) {
+JcampOrdinates jcamp_ordinates(const std::vector<JcampLine>& lines, Index count) {
   const bool has_letters = std::any_of(lines.begin(), lines.end(), [](const JcampLine& line) {
     return line.text.find_first_not_of("0123456789+-.Ee? \t\r,;") != std::string_view::npos;
   });
-  if (has_letters) return Ordinates(lines, count, true).values;
+  if (has_letters) return Ordinates(lines, count, true).read();
   // An E is an exponent, or else a compressed 5. The count tells.
   try {
-    return Ordinates(lines, count, false).values;
+    return Ordinates(lines, count, false).read();
   } catch (const InputError&) {
     const std::exception_ptr as_plain = std::current_exception();
     try {
-      return Ordinates(lines, count, true).values;
+      return Ordinates(lines, count, true).read();
     } catch (const InputError&) {
       std::rethrow_exception(as_plain);
     }

@@ -13,7 +13,11 @@ struct JcampLine {
 };
 
 /// The `count` ordinates of an (X++(Y..Y)) table, in which each line begins with an x. One that is "?" is NaN.
-std::vector<double> jcamp_ordinates(const std::vector<JcampLine>& lines, Index count);
+struct JcampOrdinates {
+  std::vector<double> values{};
+  std::vector<std::pair<Index, double>> marks{};  ///< the first point of each line, and the x that it gives
+};
+JcampOrdinates jcamp_ordinates(const std::vector<JcampLine>& lines, Index count);
 /// The numbers of an (XY..XY) table.
 std::vector<double> jcamp_numbers(const std::vector<JcampLine>& lines);
 

@@ -60,11 +60,14 @@ Signal read_signal(const std::string& source, ReadOptions options) {
   std::vector<Array> columns = columns_of(read.values, shape[1]);
   const int first = shape[1] > 2 && !read.columns.empty() && counts_rows(columns[0], read.columns[0]) ? 1 : 0;
   signal.axis = {columns[first], read.columns.empty() ? "" : read.columns[first]};
-  if (shape[1] > first + 2 && !is_monotone(columns[first])) {
-    throw InputError(
-        fmt::format("the first column of {} does not only rise or only fall, so it is no x axis. Put each "
-                    "spectrum in a column after x, or save an image as .npy, FITS or TIFF",
-                    source));
+  if (const std::vector<Index> missing = missing_entries(columns[first]); !missing.empty())
+    throw InputError(fmt::format("the first column of {} is the x axis, but has no value in row {} of its numbers",
+                                 source, missing[0] + 1));
+  if (!is_monotone(columns[first])) {
+    throw InputError(fmt::format(
+        "the first column of {} does not only rise or only fall, so it is no x axis. Sort the rows, put each "
+        "spectrum in a column after x, or save an image as .npy, FITS or TIFF",
+        source));
   }
   columns.erase(columns.begin(), columns.begin() + first + 1);
   signal.values = columns.size() > 1 ? stacked(columns) : columns[0];
@@ -102,6 +105,10 @@ PeakFile::PeakFile(const std::string& name)
     : part_(separated_part(name)),
       file_(name.substr(0, name.size() - (part_.empty() ? 0 : part_.size() + 1)),
             with_pictures(part_.empty() ? Names{".csv", ".npz", ".mat"} : Names{".csv", ".npy", ".npz", ".mat"})) {}
+
+void PeakFile::require_fit(const Shape& shape) const {
+  if (is_picture(file_.extension())) require_picture_shape(file_.extension(), shape);
+}
 
 void PeakFile::write(const Peaks& peaks, const Names& spectra) const {
   const bool is_table = file_.extension() == ".csv";

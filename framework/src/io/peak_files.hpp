@@ -26,6 +26,8 @@ class PeakFile {
  public:
   explicit PeakFile(const std::string& name);
   const std::filesystem::path& path() const { return file_.path(); }
+  /// Throws now if data of this shape could not be written later.
+  void require_fit(const Shape& shape) const;
   void write(const Peaks& peaks, const Names& spectra) const;
 
  private:

@@ -211,13 +211,13 @@ Labelled numbers_in(const PersonTable& table, const std::optional<std::string>& 
   std::vector<std::size_t> picked;
   Names headings{"FID", "IID"};
   headings.insert(headings.end(), table.headings.begin(), table.headings.end());
-  const std::optional<std::size_t> found = name ? find_column(*name, headings, headings.size()) : std::nullopt;
-  if (name && found.value_or(0) < 2)
+  const std::size_t found = name ? find_column(*name, headings, headings.size()).value_or(0) : 0;
+  if (name && found < 2)
     throw InputError(
         fmt::format("{} has no '{}' after FID and IID; it holds {}", source, excerpt(*name), listed(table.headings)));
   Labelled read{.values = {}, .ids = table.ids};
   for (std::size_t k = 0; k < table.columns.size(); ++k) {
-    if (!found || *found == k + 2) picked.push_back(k), read.columns.push_back(table.headings[k]);
+    if (!name || found == k + 2) picked.push_back(k), read.columns.push_back(table.headings[k]);
   }
   std::vector<double> values;
   for (std::size_t row = 0; row < table.ids.keys.size(); ++row) {

@@ -8,6 +8,26 @@
 #include "tasks/filters.hpp"
 
 namespace unmix::tasks {
+namespace {
+
+Field steps_of(const Eigen::ArrayXd& x) { return (x.tail(x.size() - 1) - x.head(x.size() - 1)).transpose(); }
+
+/// A smooth axis that was written with few decimals would jitter the samples, and so split the peaks. If a smooth curve
+/// is within rounding of every value, it takes their place.
+Eigen::ArrayXd unrounded(const Eigen::ArrayXd& x, const Field& smooth_steps, double spacing) {
+  double decimal = std::pow(10, std::ceil(std::log10(spacing)));
+  const auto is_whole = [&] { return ((x / decimal - (x / decimal).round()).abs() < tuning::least_rounding).all(); };
+  while (decimal >= tuning::least_rounding * spacing && !is_whole()) decimal /= 10;
+  if (decimal < tuning::least_rounding * spacing) return x;
+  Eigen::ArrayXd smooth = Eigen::ArrayXd::Zero(x.size());
+  std::partial_sum(smooth_steps.data(), smooth_steps.data() + smooth_steps.size(), smooth.begin() + 1);
+  const Grid samples{
+      {Eigen::ArrayXd::Zero(1), Eigen::ArrayXd::LinSpaced(x.size(), 0, static_cast<double>(x.size() - 1))}};
+  smooth += Blur(samples, Field::Ones(1, x.size()), tuning::spacing_samples)((x - smooth).transpose()).transpose();
+  return (x - smooth).abs().maxCoeff() < decimal && steps_of(smooth).minCoeff() > 0 ? smooth : x;
+}
+
+}  // namespace
 
 Axis::Axis(const Array& x, Index size, bool keeps_widths)
     : order_(size), x_(Eigen::ArrayXd::LinSpaced(size, 0, static_cast<double>(size - 1))), coordinates_(x_) {
@@ -20,7 +40,7 @@ Axis::Axis(const Array& x, Index size, bool keeps_widths)
   }
   std::stable_sort(order_.begin(), order_.end(), [&](Index a, Index b) { return given[a] < given[b]; });
   x_ = Eigen::Map<const Eigen::ArrayXd>(given.data(), size)(order_);
-  const Field steps = (x_.tail(size - 1) - x_.head(size - 1)).transpose();
+  Field steps = steps_of(x_);
   if (2 * (steps > 0).count() < size / 2 || !steps.allFinite())
     throw InputError("most values on the x axis repeat, or overflow; average the samples that share an x");
 
@@ -31,6 +51,7 @@ Axis::Axis(const Array& x, Index size, bool keeps_widths)
   Field unit = steps.mean() * everywhere;
   for (int pass = 0; pass < tuning::spacing_passes; ++pass) unit = blur(steps.min(tuning::gap_steps * unit));
   spacing_ = median(where_positive(unit, unit));
+  steps = steps_of(x_ = unrounded(x_, unit, spacing_));
   if (keeps_widths) unit.setConstant(spacing_);
   for (Index k = 1; k < size; ++k)
     coordinates_[k] =

@@ -95,6 +95,12 @@ std::pair<Field, Field> squared_differences(const Field& values, const Field& se
   return {std::move(squares), std::move(usable)};
 }
 
+/// Whether three neighbours in a row are all 1.
+bool has_run(const Field& marks) {
+  const Index inner = marks.cols() - 2;
+  return (marks.leftCols(inner) * marks.middleCols(1, inner) * marks.rightCols(inner)).sum() > 0;
+}
+
 }  // namespace
 
 double typical_noise(const Field& values, const Field& seen) {
@@ -102,14 +108,21 @@ double typical_noise(const Field& values, const Field& seen) {
   return std::max(std::sqrt(median(where_positive(squares, usable))) / normal_median, least_noise(values, seen));
 }
 
-Field white_variance(const Grid& grid, const Field& residual, const Field& level, const Field& seen, double least) {
+Field white_variance(const Grid& grid, const Field& residual, const Field& floor, const Field& fit, const Field& seen,
+                     double least) {
+  const Field level = floor + fit;
   const auto [squares, usable] = squared_differences(residual, seen);
   std::vector<std::pair<double, double>> pairs;
   const Index stride = 1 + static_cast<Index>(usable.sum()) / tuning::noise_samples;
   for (Index k = 0, count = 0; k < squares.size(); ++k) {
     if (usable(k) > 0 && count++ % stride == 0) pairs.emplace_back(level(k), squares(k));
   }
-  const Field variance = level.unaryExpr(likeliest_law(bins_by_level(std::move(pairs), least * least)));
+  const Law law = likeliest_law(bins_by_level(std::move(pairs), least * least));
+  // A poor fit of tall peaks looks like noise that grows with them, and more of that than any detector has would hide
+  // them.
+  const Field of_floor = floor.unaryExpr(law);
+  const Field variance = level.unaryExpr(law).min(of_floor + tuning::most_gain * of_floor.sqrt() * fit.abs() +
+                                                  (tuning::most_relative_noise * fit).square());
 
   const Field ratio = Blur(grid, usable, std::pow(tuning::local_noise_samples, 1.0 / grid.rank()))(
       (squares / variance).min(clipped_square) / clipped_mean);
@@ -138,12 +151,27 @@ double least_noise(const Field& values, const Field& seen) {
 
 double saturation_level(const Field& values, const Field& seen) {
   const double top = (seen > 0).select(values, -infinity).maxCoeff();
-  const Field at_top = (values == top).select(seen, 0);
-  const Index inner = values.cols() - 2;
-  const bool is_flat = (at_top.leftCols(inner) * at_top.middleCols(1, inner) * at_top.rightCols(inner)).sum() > 0;
-  return is_flat && top - median(where_positive(values, seen)) > tuning::least_saturation * typical_noise(values, seen)
+  return has_run((values == top).select(seen, 0)) &&
+                 top - median(where_positive(values, seen)) > tuning::least_saturation * typical_noise(values, seen)
              ? top
              : infinity;
+}
+
+Field padding(const Field& values, const Field& seen) {
+  const double low = (seen > 0).select(values, infinity).minCoeff();
+  const Field at_low = (values == low).select(seen, 0);
+  const Field rest = seen - at_low;
+  const bool is_padding =
+      has_run(at_low) && at_low.sum() < tuning::most_padding * seen.sum() && rest.sum() >= tuning::fewest_samples &&
+      (rest > 0).select(values, infinity).minCoeff() - low > tuning::padding_deviations * typical_noise(values, rest);
+  return at_low * (is_padding ? 1 : 0);
+}
+
+double skewness(const Field& values, const Field& seen, const Field& floor, const Field& variance) {
+  const double low = (seen > 0).select(values, infinity).minCoeff();
+  if ((values == low).select(seen, 0).sum() < tuning::piled_share * seen.sum()) return 0;
+  const double noise = std::sqrt(typical_positive(seen * variance));
+  return noise / std::max(typical_positive(seen * (floor - low)), noise / tuning::most_skewness);
 }
 
 Response::Response(const Bells& bells, const Field& residual, const Field& weights)

@@ -9,8 +9,9 @@ namespace unmix::tasks {
 constexpr double normal_median = 0.6745;
 
 /// The variance of each sample, from the second differences of `residual`. It is constant unless they show that it
-/// grows with `level`, or changes from place to place. `seen` is 1 where a sample was measured, and otherwise 0.
-Field white_variance(const Grid& grid, const Field& residual, const Field& level, const Field& seen, double least);
+/// grows with floor + fit, or changes from place to place. `seen` is 1 where a sample was measured, and otherwise 0.
+Field white_variance(const Grid& grid, const Field& residual, const Field& floor, const Field& fit, const Field& seen,
+                     double least);
 
 /// The standard deviation of most samples, from their second differences.
 double typical_noise(const Field& values, const Field& seen);
@@ -20,6 +21,13 @@ double least_noise(const Field& values, const Field& seen);
 
 /// The greatest value, if it is far above the noise and several neighbours share it. Otherwise infinity.
 double saturation_level(const Field& values, const Field& seen);
+
+/// 1 where the data has a value that stands for none, such as a border of zeros, and otherwise 0.
+Field padding(const Field& values, const Field& seen);
+
+/// Of noise that is piled up at a least value, as low counts and clipped data are: its deviation over its mean above
+/// that.
+double skewness(const Field& values, const Field& seen, const Field& floor, const Field& variance);
 
 /// A residual under the matched filter for one width.
 struct Response {

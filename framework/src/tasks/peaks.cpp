@@ -53,6 +53,10 @@ class Job {
     offset_ = median(measured);
     scale_ = (options.negative ? -1 : 1) * (*high - *low);
     values_ = (seen_ > 0).select(data(Eigen::indexing::all, axis.order()) - offset_, 0) / (scale_ != 0 ? scale_ : 1);
+    const Field padded = padding(values_, seen_);
+    padded_count_ = (padded > 0).count();
+    seen_ -= padded;
+    values_ *= seen_;
     ceiling_ = saturation_level(values_, seen_);
     found_ = separate(grid_, values_, seen_, assumptions(), options);
   }
@@ -153,6 +157,11 @@ class Job {
                          ? "The data has more peaks than dips. If the peaks are wanted, leave out --negative."
                          : "The data has more dips than peaks. If the dips are wanted, give --negative.");
     }
+    if (padded_count_ > 0)
+      said.push_back(
+          fmt::format("{} equal samples lie far beyond the floor, and are left out as padding.", padded_count_));
+    if (found_.rows.empty() && found_.floor_width < grid_.extent() / tuning::fewest_widths && !options_.width)
+      said.emplace_back("All the structure was taken for floor. If a broad hump is a peak, give its --width.");
     if (ceiling_ < infinity) {
       said.push_back(
           fmt::format("{} samples at {:g} are taken for saturated. The heights of their peaks come from the slopes.",
@@ -190,6 +199,7 @@ class Job {
   double offset_;
   double scale_;
   double ceiling_;
+  Index padded_count_;
   Separation found_;
 };
 

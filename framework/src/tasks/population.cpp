@@ -77,11 +77,18 @@ void Population::learn(const Components& components, const std::vector<Covarianc
     const bool may_grow = k == log_width && parameters_ == down;
     Eigen::Vector2d line(mean_[k], may_grow ? growth_ : 0);
     double spread = tuning::first_spread;
+    const bool is_level_free = is_free && k == log_width;
+    if (is_level_free && !measured.empty()) {
+      std::vector<double> levels;
+      for (const Measurement& each : measured) levels.push_back(each.value - line[1] * each.place);
+      line[0] = median(std::move(levels));
+    }
     for (int pass = 0; pass < tuning::population_passes; ++pass) {
       // One more measurement, of the guess that was started from, holds the line where there are few.
       const Eigen::Vector2d guess(k == log_width ? mean_[k] : 0, 0);
-      Eigen::Matrix2d normal =
-          Eigen::Vector2d(1 / square(tuning::first_spread), 1 / square(tuning::likely_growth)).asDiagonal();
+      Eigen::Matrix2d normal = Eigen::Vector2d(1 / square(is_level_free ? tuning::likely_growth : tuning::first_spread),
+                                               1 / square(tuning::likely_growth))
+                                   .asDiagonal();
       Eigen::Vector2d right = normal * guess;
       double scatter = tuning::spread_weight * square(tuning::first_spread);
       double count = tuning::spread_weight;

@@ -19,6 +19,7 @@ using Parameters = Eigen::Vector<double, parameter_count>;
 struct Component {
   Parameters at = Parameters::Zero();
   int split_trials = 0;
+  int join_trials = 0;
 
   Place centre() const { return {at[down], at[across]}; }
   void move_to(const Place& place) { at[down] = place[0], at[across] = place[1]; }

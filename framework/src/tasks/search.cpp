@@ -69,7 +69,11 @@ class Search : Found {
   Eigen::Array4d figures() const {
     return {std::log(floor_width), std::log(excess), 2 * std::log(population.width()), estimate.profile.tail};
   }
-  double price(const Component& component) const { return price_ + population.cost(component); }
+  /// Skewed noise passes a threshold more often, by Cornish and Fisher's expansion, unless many samples are averaged.
+  double price(const Component& component) const {
+    const double skewness = skewness_ / std::pow(component.width(), data.grid.rank() / 2.0);
+    return square(std::sqrt(price_) + skewness * (price_ - 1) / 6) + population.cost(component);
+  }
 
   /// The filters are kept while the typical width stays nearly the same.
   const Bells& bells(int octave) {
@@ -85,12 +89,13 @@ class Search : Found {
   Field weigh() {
     const Field counted = (data.values >= assumptions_.ceiling && residual_ < 0).select(0, seen_);
     residual_ *= counted;
-    variance = white_variance(data.grid, residual_, floor_ + fit_,
-                              (data.values < assumptions_.ceiling).select(seen_, 0), assumptions_.least_noise);
+    variance = white_variance(data.grid, residual_, floor_, fit_, (data.values < assumptions_.ceiling).select(seen_, 0),
+                              assumptions_.least_noise);
     // Components may take up bumps of a correlated noise, and so hide it, but not under a narrower filter.
     const Field white = seen_ / variance;
     const double at_least = excess > 1 ? Response(bells(-tuning::narrower_octaves), residual_, white).excess() : 1;
     excess = std::max(Response(bells(0), residual_, white).excess(), at_least);
+    skewness_ = skewness(data.values, seen_, floor_, variance);
     variance *= square(excess);
     if (!around_) around_.emplace(data.grid, seen_, tuning::misfit_widths * filter_width_);
     const Misfit misfit(*around_, residual_, fit_, variance);
@@ -252,22 +257,21 @@ class Search : Found {
       Component& component = components_[k];
       if (component.at[height] == 0 && fates[k] != Fate::gone) fates[k] = Fate::gone;
       if (fates[k] != Fate::open) continue;
-      if (surplus[k] < 0) {
+      Index twin = -1;
+      for (Index j = 0; j < count; ++j) {
+        if (j != k && fates[j] == Fate::open &&
+            closeness(k, j) < (twin < 0 ? tuning::twin_distance : closeness(k, twin)) &&
+            std::abs(component.at[log_width] - components_[j].at[log_width]) < std::log(tuning::twin_width_ratio))
+          twin = j;
+      }
+      if (twin < 0 && surplus[k] < 0) {
+        replace({k}, {});
+      } else if (twin >= 0 && (surplus[k] < 0 || (population.cost(component) > tuning::split_cost &&
+                                                  component.join_trials++ < tuning::join_trials))) {
         // In a close pair the heights are uncertain even if both are needed, so only a trial can tell.
-        Index twin = -1;
-        for (Index j = 0; j < count; ++j) {
-          if (j != k && fates[j] == Fate::open &&
-              closeness(k, j) < (twin < 0 ? tuning::twin_distance : closeness(k, twin)) &&
-              std::abs(component.at[log_width] - components_[j].at[log_width]) < std::log(tuning::twin_width_ratio))
-            twin = j;
-        }
-        if (twin < 0) {
-          replace({k}, {});
-        } else if (const auto one = trial({component, components_[twin]}, {joined(component, components_[twin])})) {
-          replace({k, twin}, *one);
-        } else if (surplus[k] + price(component) < tuning::twin_worth) {
-          replace({k, twin}, {joined(component, components_[twin])});
-        }
+        const Components both{joined(component, components_[twin])};
+        const std::optional<Components> one = trial({component, components_[twin]}, both);
+        if (one || surplus[k] + price(component) < tuning::twin_worth) replace({k, twin}, one.value_or(both));
       } else if (may_split && component.split_trials < tuning::split_trials &&
                  population.offset(component)[log_width] > 0 && population.cost(component) > tuning::split_cost) {
         ++component.split_trials;
@@ -287,6 +291,7 @@ class Search : Found {
   const Field& seen_;
   const Assumptions& assumptions_;
   double price_;  // of a component of typical shape
+  double skewness_ = 0;
   double filter_width_ = infinity;
   std::map<int, Bells> bells_;
   std::optional<Blur> around_;

@@ -154,12 +154,12 @@ Estimate Sliding::moved(Estimate estimate, const Eigen::VectorXd& step) const {
   return estimate;
 }
 
-double Sliding::descend(Estimate& estimate, int most_steps) {
+double Sliding::descend(Estimate& estimate, int steps) {
   Field residual;
   Field trial_residual;
   double least = cost(estimate, residual);
   double damping = tuning::least_damping;
-  for (int step = 0; step < most_steps; ++step) {
+  for (int step = 0, allowed = steps; step < allowed; ++step) {
     linearise(estimate, residual);
     factor_.analyzePattern(normal_);
     const Eigen::VectorXd diagonal = normal_.diagonal();
@@ -180,6 +180,7 @@ double Sliding::descend(Estimate& estimate, int most_steps) {
       if (move.dot(force_) < tuning::settled_cost) break;
     }
     if (!(before - least > tuning::settled_cost)) break;
+    if (least < tuning::steep_descent * before) allowed = std::min(std::max(allowed, step + 2), tuning::most_steps);
     damping = std::max(damping / tuning::damping_factor, tuning::least_damping);
   }
   return least;

@@ -43,8 +43,9 @@ class Sliding {
       : data_(data), population_(population), spline_(spline), widest_(widest), parameters_(parameters_in(data.grid)) {}
 
   double cost(const Estimate& estimate, Field& residual) const;
-  /// Returns the cost. A component that is not wanted ends with a height of zero.
-  double descend(Estimate& estimate, int most_steps);
+  /// Takes so many steps, or more while the cost falls steeply. Returns the cost. A component that is not wanted ends
+  /// with a height of zero.
+  double descend(Estimate& estimate, int steps);
   /// As of the last step.
   Uncertainty uncertainty() const { return {SelectedInverse(factor_), first_of(0), parameters_}; }
 

@@ -28,6 +28,9 @@ constexpr double gap_steps = 4;
 constexpr int spacing_passes = 12;
 constexpr double longest_gap = 64;
 
+/// In samples. An axis that is rounded more finely moves no peak.
+constexpr double least_rounding = 0.005;
+
 // ---- Tiles ----
 
 /// A tile's side in peak widths: enough peaks to learn their shape from, in a matrix that is quick to factor.
@@ -84,6 +87,17 @@ constexpr double variance_tolerance = 0.003;
 /// Noise grows with the level if that gains four standard deviations, by at most the range of a 16-bit counter.
 constexpr double law_evidence = 16;
 constexpr double most_variance_rise = 1e5;
+/// One count is at most so many times the floor's noise, and noise in proportion to the signal at most this share of
+/// it.
+constexpr double most_gain = 4;
+constexpr double most_relative_noise = 0.05;
+/// Noise is skewed if this share of the samples is at the least value. The expansion for that holds up to this
+/// skewness.
+constexpr double piled_share = 0.02;
+constexpr double most_skewness = 3;
+/// A least value is padding if the next is so many times the noise above it, and most of the data is something else.
+constexpr double padding_deviations = 5;
+constexpr double most_padding = 0.6;
 /// Noise differs in a place if so many samples show it by so many standard errors. A flat stretch is trusted only so
 /// far.
 constexpr double local_noise_samples = 200;
@@ -195,6 +209,10 @@ constexpr int steps_in_round = 2;
 constexpr int trial_steps = 8;
 constexpr int last_steps = 4;
 constexpr int last_rounds = 4;
+/// After a step that leaves less than this share of the cost there is another, or its misfit would draw false
+/// components.
+constexpr double steep_descent = 0.8;
+constexpr int most_steps = 15;
 /// A step that gains less has moved nothing by a standard error.
 constexpr double settled_cost = 0.3;
 /// In widths, or in their logarithm. The linear model of a peak holds no further.
@@ -215,6 +233,8 @@ constexpr double twin_worth = 4;
 /// A component whose width costs this much is tried as two, so many times.
 constexpr double split_cost = 5;
 constexpr int split_trials = 2;
+/// If it has a twin it is first tried joined with that, so many times.
+constexpr int join_trials = 2;
 /// Of the engine. It is a fraction of one unit of cost.
 constexpr double gap_tolerance = 1e-5;
 /// The range and the precision of the search for the weight of a user's penalty.
