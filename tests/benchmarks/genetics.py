@@ -20,7 +20,8 @@ from traits import score_sets, trait
 TRAITS = int(os.environ.get("UNMIX_TRAITS", "50"))
 SUSIE = """
 library(susieR)
-X <- as.matrix(read.table("X.txt")) + 0; Y <- as.matrix(read.table("Y.txt")); train <- as.matrix(read.table("train.txt")) > 0
+X <- as.matrix(read.table("X.txt")) + 0; Y <- as.matrix(read.table("Y.txt"))
+train <- as.matrix(read.table("train.txt")) > 0
 for (k in seq_len(nrow(Y))) {
   seconds <- system.time(fit <- suppressWarnings(susie(X[train[k, ], ], Y[k, train[k, ]], L = 10)))[["elapsed"]]
   error <- mean((predict(fit, X[!train[k, ], ]) - Y[k, !train[k, ]])^2)
@@ -127,5 +128,5 @@ def packed_genotypes(people=5000, variants=100_000):
         _, seconds, (peak,) = run(folder, "solve", "g.bed", "y.npy", "--intercept", "--standardize", "--quiet")
         allowed = 1.5 * people * variants / 4 + 4 * 8 * people**2
         print(
-            f"{people} by {variants}: {seconds:.0f} s and {peak / 1e6:.0f} MB; 1.5 files and four Gram matrices are {allowed / 1e6:.0f} MB"
+            f"{people} by {variants}: {seconds:.0f} s and {peak / 1e6:.0f} MB, of {allowed / 1e6:.0f} MB"
         )

@@ -24,7 +24,7 @@ def arpls(data, lam):
 def spectrum_peer(scene):
     floor = min((arpls(scene.data, lam) for lam in np.logspace(3, 10, 15)), key=lambda f: floor_error(scene, f))
     left = scipy.ndimage.gaussian_filter1d(scene.data - floor, scene.fwhm / 2.355)
-    levels = np.geomspace(0.1, 10, 15)
+    levels = np.geomspace(0.03, 10, 25)
     found = (
         scipy.signal.find_peaks(left, height=h, prominence=p)[0] for h, p in itertools.product(levels, [0, *levels])
     )
@@ -38,10 +38,12 @@ def field_peer(scene):
     sep.set_extract_pixstack(scene.data.size * 10)
     sep.set_sub_object_limit(scene.data.size)
     scores = []
-    for threshold in np.geomspace(0.7, 12, 10):
-        objects = sep.extract(scene.data - floor, threshold)
-        scores.append(f1(scene, np.c_[objects["y"], objects["x"]]))
-        if stars := photutils.detection.DAOStarFinder(threshold, scene.fwhm)(scene.data - floor):
+    for threshold in np.geomspace(0.4, 12, 14):
+        for blending in ({}, {"deblend_cont": 1e-5, "clean": False, "minarea": 3}):
+            objects = sep.extract(scene.data - floor, max(threshold, 0.7), **blending)
+            scores.append(f1(scene, np.c_[objects["y"], objects["x"]]))
+        finder = photutils.detection.DAOStarFinder(threshold, scene.fwhm, min_separation=scene.fwhm / 2)
+        if stars := finder(scene.data - floor):
             scores.append(f1(scene, np.c_[stars["y_centroid"], stars["x_centroid"]]))
     return floor_error(scene, floor), max(scores)
 

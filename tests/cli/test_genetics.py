@@ -71,7 +71,7 @@ def test_a_trait_from_its_own_files(unmix, counts, rng):
     for result in ("r.npz", "r.csv"):
         np.testing.assert_allclose(unmix.apply("g.bed", result, "--covariates", "c.txt"), expected)
     Path("g.bim").write_text(Path("g.bim").read_text().replace("A\tG", "G\tA", 1))
-    assert "allele G of rs0" in unmix.refuses("apply", "g.bed", "r.npz")
+    assert "allele G of rs0" in unmix("apply", "g.bed", "r.npz", status=2).stderr
 
 
 def test_covariates_from_a_plain_table(unmix, case, rng):
