@@ -127,6 +127,4 @@ def packed_genotypes(people=5000, variants=100_000):
         )
         _, seconds, (peak,) = run(folder, "solve", "g.bed", "y.npy", "--intercept", "--standardize", "--quiet")
         allowed = 1.5 * people * variants / 4 + 4 * 8 * people**2
-        print(
-            f"{people} by {variants}: {seconds:.0f} s and {peak / 1e6:.0f} MB, of {allowed / 1e6:.0f} MB"
-        )
+        print(f"{people} by {variants}: {seconds:.0f} s and {peak / 1e6:.0f} MB, of {allowed / 1e6:.0f} MB")

@@ -98,7 +98,8 @@ Labelled read_covariates(const std::string& source, ReadOptions options, const P
   Ids& ids = columns.table.ids = file.labelled(names.back()).ids;
   if (repeated_name(ids.keys) && !is_id_heading(ids.heading)) ids = {};
   for (const std::string& name : names) {
-    const bool is_id = name == ids.heading || std::ranges::count(ids.others, name, &Ids::heading) > 0;
+    const bool is_id = name == ids.heading || (!ids.keys.empty() && lower_case(name) == "fid") ||
+                       std::ranges::count(ids.others, name, &Ids::heading) > 0;
     if (is_id || is_left_out(name, parts, options)) continue;
     const Labelled read = file.labelled(name);
     Names cells;

@@ -17,21 +17,27 @@ namespace {
 using Words = std::vector<std::string_view>;
 constexpr std::size_t pedigree_columns = 6;
 
-Words words_of(std::string_view line) {
-  constexpr std::string_view blanks = " \t\r";
+/// That of a file's first line. A blank stands for any run of blanks and tabs, which is PLINK's own form.
+char separator_in(std::string_view line) {
+  const std::size_t first = line.find_first_of(",;");
+  if (first != std::string_view::npos && first < trim(line).find_first_of(" \t")) return line[first];
+  return line.find(' ') == std::string_view::npos ? '\t' : ' ';
+}
+
+/// None if every cell is empty.
+Words words_of(std::string_view line, char separator) {
   if (line.starts_with("\xEF\xBB\xBF")) line.remove_prefix(3);
+  const std::string ends = separator == ' ' ? " \t\r" : std::string{separator, '\r'};
+  if (line.ends_with('\r')) line.remove_suffix(1);
   Words words;
-  // Only commas can leave a cell empty.
-  const bool has_commas =
-      trim(line).find_first_of(blanks) == std::string_view::npos && line.find(',') != std::string_view::npos;
-  for (std::size_t at = line.find_first_not_of(blanks); at <= line.size();) {
-    const std::size_t end = std::min(line.find_first_of(has_commas ? "," : blanks, at), line.size());
+  for (std::size_t at = 0, end = 0; at <= line.size(); at = end + 1) {
+    end = std::min(line.find_first_of(ends, at), line.size());
     const std::string_view word = trim(line.substr(at, end - at));
+    if (word.empty() && separator == ' ') continue;
     words.push_back(word.size() >= 2 && word.starts_with('"') && word.ends_with('"') ? word.substr(1, word.size() - 2)
                                                                                      : word);
-    at = has_commas ? end + 1 : line.find_first_not_of(blanks, end);
   }
-  return words;
+  return std::ranges::all_of(words, &std::string_view::empty) ? Words() : words;
 }
 
 /// Calls take(words) on each line that has any. All must have as many as the first, and at least `least`.
@@ -40,11 +46,14 @@ void for_each_plink_line(const std::filesystem::path& file, std::size_t least, c
   std::ifstream stream(file);
   std::size_t count = 0;
   Index number = 0;
+  char separator = ' ';
   try {
     for (std::string line; std::getline(stream, line);) {
       ++number;
-      const Words words = words_of(line);
+      if (count == 0) separator = separator_in(line);
+      Words words = words_of(line, separator);
       if (words.empty()) continue;
+      while (words.size() > count && words.back().empty()) words.pop_back();
       if (count == 0) count = std::max(words.size(), least);
       if (words.size() != count) throw InputError(fmt::format("has {} columns, but must have {}", words.size(), count));
       take(words);
@@ -59,7 +68,9 @@ Names first_words(const std::filesystem::path& file) {
   std::string start(4096, '\0');
   if (!std::filesystem::is_regular_file(file, error)) return {};
   start.resize(std::ifstream(file, std::ios::binary).read(start.data(), std::ssize(start)).gcount());
-  const Words words = words_of(std::string_view(start).substr(0, start.find('\n')));
+  const std::string_view line = std::string_view(start).substr(0, start.find('\n'));
+  if (trim(line).find('\r') != std::string_view::npos) return {};  // the reader of tables takes other line ends
+  const Words words = words_of(line, separator_in(line));
   return {words.begin(), words.end()};
 }
 

@@ -52,6 +52,20 @@ std::optional<double> beta_between(const std::vector<Candidate>& tried) {
   return is_worthwhile ? std::optional(std::exp(best->first + step)) : std::nullopt;
 }
 
+/// Whether K's factors would outweigh an operator that is packed. The paths then take turns, and keep none.
+bool has_large_factor(const Problem& problem) {
+  const LinearMap& B = problem.B();
+  const auto rows = static_cast<double>(B.rows());
+  return problem.v && square(rows) > tuning::always_storable && !B.may_store(B.rows(), B.cols()) &&
+         !B.offers().shifted && problem.covariance_work() < infinity;
+}
+
+void pose_at_best(const Problem& problem, Found& found) {
+  Problem& own = found.problem.emplace(problem);
+  own.u.set_weight(found.at.alpha);
+  if (own.v && found.at.beta) own.v->set_weight(*found.at.beta);
+}
+
 /// Runs a walk, which keeps what it has found if a limit stops it.
 template <class Walk>
 void walk_until_stopped(const Path& path, Found& found, const Walk& walk) {
@@ -60,9 +74,7 @@ void walk_until_stopped(const Path& path, Found& found, const Walk& walk) {
   } catch (const Stopped&) {
     if (found.tried.empty()) throw;
   }
-  Problem& problem = found.problem.emplace(path.problem());
-  problem.u.set_weight(found.at.alpha);
-  if (problem.v && found.at.beta) problem.v->set_weight(*found.at.beta);
+  pose_at_best(path.problem(), found);
 }
 
 }  // namespace
@@ -180,10 +192,14 @@ Found Search::explore(const Problem& problem, const std::vector<double>& betas, 
   prepare();
   Found best;
   std::vector<Candidate> tried;
+  const bool holds_one_factor = has_large_factor(problem);
+  Layout sharing = problem.T().layout();
+  sharing.thread_safe = sharing.thread_safe && !holds_one_factor;
   const auto try_each = [&](std::span<const double> some) {
     std::vector<Found> paths(some.size());
-    stopped_ = for_each_path(context_, problem.T().layout(), std::ssize(some), [&](const Context& own, Index k) {
+    stopped_ = for_each_path(context_, sharing, std::ssize(some), [&](const Context& own, Index k) {
                  paths[k] = walk(own, problem, some[k], alpha, variance);
+                 if (holds_one_factor) pose_at_best(problem, paths[k]);
                  own.poll();
                }).has_value();
     std::ranges::reverse(paths);  // of equal scores, the lowest β wins
