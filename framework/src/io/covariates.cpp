@@ -37,7 +37,7 @@ class CovariateColumns {
     for (const std::string& level : levels) {
       std::vector<double> values;
       for (const std::string& cell : cells) values.push_back(cell.empty() ? std::nan("") : cell == level ? 1 : 0);
-      add_numbers(name + '=' + level, Array(std::move(values), {std::ssize(cells)}));
+      add_numbers(fmt::format("{}={}", name, level), Array(std::move(values), {std::ssize(cells)}));
     }
   }
 

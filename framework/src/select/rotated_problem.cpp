@@ -79,8 +79,7 @@ RotatedProblem::RotatedProblem(const Context& context, const Problem& problem) :
 void RotatedProblem::set_levels(std::optional<double> variance) {
   const auto add = [&](double at, double prior) {
     const double bounded = std::min(at, 1 / (tuning::least_posterior_ridge * diagonal_.sum() + tiny));
-    TridiagonalFactor K(1 + bounded * diagonal_.array(), bounded * beside_);
-    levels_.emplace_back(bounded, std::log(prior), K, K.log_determinant(), K.solve(y_));
+    levels_.emplace_back(bounded, prior, TridiagonalFactor(1 + bounded * diagonal_.array(), bounded * beside_), y_);
   };
   if (variance || !(diagonal_.sum() > 0)) return add(variance.value_or(0), 1);
   const Vector all = tridiagonal_eigenvalues(diagonal_, beside_);

@@ -42,6 +42,13 @@ class RotatedProblem {
 
   /// What follows from one value of 1/b. The last three are filled in by prepared().
   struct Level {
+    Level(double at, double prior, TridiagonalFactor factor, const Vector& y)
+        : variance(at),
+          log_prior(std::log(prior)),
+          K(std::move(factor)),
+          log_determinant(K.log_determinant()),
+          solved(K.solve(y)) {}
+
     double variance;
     double log_prior;
     TridiagonalFactor K;

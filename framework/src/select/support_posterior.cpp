@@ -24,9 +24,9 @@ std::pair<Index, double> disagreement(const Chains& chains) {
   Matrix means(chains[0]->draws().probability.size() + 3, std::ssize(chains));
   for (Index k = 0; k < means.cols(); ++k) {
     const Draws& draws = chains[k]->draws();
-    means.col(k) << draws.probability,
-        std::accumulate(draws.shares.begin(), draws.shares.end(), Eigen::Array3d(0, 0, 0), std::plus<Eigen::Array3d>())
-            .matrix();
+    Eigen::Array3d shares = Eigen::Array3d::Zero();
+    for (const Eigen::Array3d& each : draws.shares) shares += each;
+    means.col(k) << draws.probability, shares.matrix();
     means.col(k) /= static_cast<double>(draws.supports.size());
   }
   Index worst = 0;

@@ -153,9 +153,9 @@ class Job {
   std::vector<std::string> warnings() const {
     std::vector<std::string> said;
     if (has_more_dips(grid_, values_, seen_, found_.width)) {
-      said.push_back(options_.negative
-                         ? "The data has more peaks than dips. If the peaks are wanted, leave out --negative."
-                         : "The data has more dips than peaks. If the dips are wanted, give --negative.");
+      said.emplace_back(options_.negative
+                            ? "The data has more peaks than dips. If the peaks are wanted, leave out --negative."
+                            : "The data has more dips than peaks. If the dips are wanted, give --negative.");
     }
     if (padded_count_ > 0)
       said.push_back(
@@ -207,6 +207,7 @@ PeakSummary summed_up(const std::vector<PeakSummary>& columns) {
   PeakSummary whole;
   for (const auto figure : {&PeakSummary::noise, &PeakSummary::width, &PeakSummary::floor_width}) {
     std::vector<double> figures;
+    figures.reserve(columns.size());
     for (const PeakSummary& column : columns) figures.push_back(column.*figure);
     whole.*figure = median(std::move(figures));
   }

@@ -80,6 +80,7 @@ void Population::learn(const Components& components, const std::vector<Covarianc
     const bool is_level_free = is_free && k == log_width;
     if (is_level_free && !measured.empty()) {
       std::vector<double> levels;
+      levels.reserve(measured.size());
       for (const Measurement& each : measured) levels.push_back(each.value - line[1] * each.place);
       line[0] = median(std::move(levels));
     }
