@@ -28,7 +28,8 @@ inline std::shared_ptr<const nb::object> kept(nb::handle object) {
 
 using AnyArray = nb::ndarray<nb::ro>;
 
-/// `object` is what _arrays.array() gives: contiguous float64 or complex128, or the parts of a compressed matrix.
+/// `object` is what _arrays.array() gives: contiguous float64, complex128 or float32, or the parts of a compressed
+/// matrix.
 inline Array to_unmix(nb::handle object) {
   if (object.is_none()) return {};
   const bool is_sparse = nb::isinstance<nb::tuple>(object);
@@ -38,11 +39,9 @@ inline Array to_unmix(nb::handle object) {
   if (!is_sparse) {
     const auto storage = nb::cast<bool>(object.attr("flags").attr("c_contiguous")) ? Array::Storage::row_major
                                                                                    : Array::Storage::column_major;
-    return {{data, nullptr, nullptr, 0},
-            {values.shape_ptr(), values.shape_ptr() + values.ndim()},
-            is_complex,
-            storage,
-            kept(object)};
+    const Shape shape(values.shape_ptr(), values.shape_ptr() + values.ndim());
+    if (values.itemsize() == 4) return {static_cast<const float*>(values.data()), shape, storage, kept(object)};
+    return {{data, nullptr, nullptr, 0}, shape, is_complex, storage, kept(object)};
   }
   const auto starts = nb::cast<AnyArray>(object[1], false);
   return {{data, starts.data(), nb::cast<AnyArray>(object[2], false).data(), static_cast<Index>(starts.itemsize())},

@@ -59,6 +59,9 @@ struct unmix_array {
   unmix_status (*borrow)(const unmix_array* array, unmix_array_data* data, unmix_call* call);
   /* Copies columns first ... first + count - 1 of a matrix, dense and one after the other. */
   unmix_status (*read_columns)(const unmix_array* array, int64_t first, int64_t count, double* out, unmix_call* call);
+  /* Not null if the host holds a dense real array in single precision, of which borrow makes a copy in double. Test
+   * struct_size first: early hosts lack it. */
+  const float* singles;
 };
 
 enum { UNMIX_REAL = 0, UNMIX_INTEGER = 1, UNMIX_BOOLEAN = 2, UNMIX_CHOICE = 3, UNMIX_SHAPE = 4, UNMIX_ARRAY = 5 };

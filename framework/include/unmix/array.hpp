@@ -17,8 +17,13 @@ class Array {
   Array(std::vector<double> values, Shape shape, bool is_complex = false);
   Array(const unmix_array_data& data, Shape shape, bool is_complex, Storage storage,
         std::shared_ptr<const void> owner = nullptr);
+  /// A dense real array that stays in single precision. The operator `matrix` takes it as it is.
+  Array(const float* singles, Shape shape, Storage storage, std::shared_ptr<const void> owner = nullptr);
 
-  const unmix_array_data& data() const { return data_; }
+  /// Single precision is widened at the first call.
+  const unmix_array_data& data() const { return singles_ == nullptr ? data_ : widened(); }
+  /// Null unless the array is held in single precision.
+  const float* singles() const { return singles_; }
   const Shape& shape() const { return shape_; }
   Index size() const { return entry_count(shape_); }
   bool is_complex() const { return is_complex_; }
@@ -29,7 +34,12 @@ class Array {
   std::vector<double> flattened() const;
 
  private:
+  struct Widened;
+  const unmix_array_data& widened() const;
+
   unmix_array_data data_{};
+  const float* singles_ = nullptr;
+  std::shared_ptr<Widened> widened_;
   Shape shape_{0};
   bool is_complex_ = false;
   Storage storage_ = Storage::row_major;

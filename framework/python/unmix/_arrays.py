@@ -25,7 +25,10 @@ def dense(value: Any, name: str) -> NDArray[Any]:
 
 
 def array(value: Any, name: str) -> object:
-    """The same, but a SciPy sparse matrix stays sparse."""
+    """The same, but a SciPy sparse matrix stays sparse, and a matrix of float32 stays so."""
+    is_plain = isinstance(value, np.ndarray) and not np.ma.is_masked(value)
+    if is_plain and value.dtype == np.float32 and value.ndim == 2:
+        return np.asarray(value if value.flags.forc and value.flags.aligned else value.copy())
     if not hasattr(value, "tocsc") or value.ndim != 2:
         return dense(value, name)
     matrix = value if value.format in ("csr", "csc") else value.tocsc()

@@ -3,10 +3,14 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 #include <unmix/error.hpp>
+#include <unmix/sdk/guard.hpp>
 #include <unmix/sdk/lent_array.hpp>
 #include <unmix/sdk/wide.hpp>
 
+#include <mutex>
+
 #include "core/parallel.hpp"
+#include "core/system_limits.hpp"
 
 namespace unmix {
 namespace {
@@ -47,9 +51,9 @@ Index check_sparse_structure(const Array& array, const std::string& name) {
 
 /// The indices of the entry that is stored k-th.
 Shape place_of(const Array& array, Index k) {
-  const unmix_array_data& data = array.data();
   Shape place(array.shape().size());
   if (array.is_sparse()) {
+    const unmix_array_data& data = array.data();
     Index line = 0;
     while (position(data.starts, data.index_bytes, line + 1) <= k) ++line;
     const Index index = position(data.indices, data.index_bytes, k);
@@ -115,6 +119,31 @@ Array::Array(const unmix_array_data& data, Shape shape, bool is_complex, Storage
   if (!is_sparse() && size() > 0 && data.values == nullptr) throw InputError("a dense array needs its values");
 }
 
+struct Array::Widened {
+  std::mutex mutex;
+  std::vector<double> values;
+  unmix_array_data data{};
+};
+
+Array::Array(const float* singles, Shape shape, Storage storage, std::shared_ptr<const void> owner)
+    : singles_(singles),
+      widened_(std::make_shared<Widened>()),
+      shape_(std::move(shape)),
+      storage_(storage),
+      owner_(std::move(owner)) {
+  check_shape(shape_);
+  if (is_sparse()) throw InputError("an array in single precision must be dense");
+  if (size() > 0 && singles == nullptr) throw InputError("a dense array needs its values");
+}
+
+const unmix_array_data& Array::widened() const {
+  const std::lock_guard lock(widened_->mutex);
+  if (widened_->data.values != nullptr) return widened_->data;
+  internal::require_memory(sizeof(double) * static_cast<double>(size()));
+  widened_->values.assign(singles_, singles_ + size());
+  return widened_->data = {widened_->values.data(), nullptr, nullptr, 0};
+}
+
 std::vector<double> Array::flattened() const {
   const internal::Loan loan(*this);
   return LentArray(&loan).flattened();
@@ -162,20 +191,22 @@ Array stacked(const std::vector<Array>& columns) {
 void require_sound(const Array& array, const std::string& name, const Context& context) {
   const Index width = array.is_complex() ? 2 : 1;
   const Index size = (array.is_sparse() ? check_sparse_structure(array, name) : array.size()) * width;
-  const double* values = array.data().values;
-  const double zero_if_finite = sum_chunks(context, size, [&](Index first, Index count) {
-    return with_wide_vectors([=] {
-      double sum = 0;
+  const auto check = [&]<class Real>(const Real* values) {
+    const Real zero_if_finite = sum_chunks(context, size, [&](Index first, Index count) {
+      return with_wide_vectors([=] {
+        Real sum = 0;
 #pragma omp simd reduction(+ : sum)
-      for (Index k = first; k < first + count; ++k) sum += values[k] * 0;
-      return sum;
+        for (Index k = first; k < first + count; ++k) sum += values[k] * 0;
+        return sum;
+      });
     });
-  });
-  if (zero_if_finite == 0) return;
-  const double* bad = std::find_if_not(values, values + size, [](double value) { return std::isfinite(value); });
-  throw InputError(fmt::format("{} holds {} at index [{}], but every value must be finite", name,
-                               std::isnan(*bad) ? "NaN" : "infinity",
-                               fmt::join(place_of(array, (bad - values) / width), ", ")));
+    if (zero_if_finite == 0) return;
+    const Real* bad = std::find_if_not(values, values + size, [](Real value) { return std::isfinite(value); });
+    throw InputError(fmt::format("{} holds {} at index [{}], but every value must be finite", name,
+                                 std::isnan(*bad) ? "NaN" : "infinity",
+                                 fmt::join(place_of(array, (bad - values) / width), ", ")));
+  };
+  array.singles() != nullptr ? check(array.singles()) : check(array.data().values);
 }
 
 std::vector<Index> missing_entries(const Array& array) {
@@ -227,17 +258,16 @@ Loan::Loan(Array lent) : unmix_array{}, array(std::move(lent)) {
   is_complex = array.is_complex() ? 1 : 0;
   rank = static_cast<std::int32_t>(array.shape().size());
   shape = array.shape().data();
-  borrow = [](const unmix_array* self, unmix_array_data* data, unmix_call*) -> unmix_status {
-    *data = static_cast<const Loan*>(self)->array.data();
-    return UNMIX_OK;
+  singles = array.singles();
+  borrow = [](const unmix_array* self, unmix_array_data* data, unmix_call* call) {
+    return adapters::guard(call, [&] { *data = static_cast<const Loan*>(self)->array.data(); });
   };
   read_columns = [](const unmix_array* self, Index first, Index count, double* out, unmix_call* call) -> unmix_status {
     if (self->rank != 2 || first < 0 || count < 0 || count > self->shape[1] - first) {
       call->report(call, "the array has no such columns");
       return UNMIX_BAD_INPUT;
     }
-    copy_columns(static_cast<const Loan*>(self)->array, first, count, out);
-    return UNMIX_OK;
+    return adapters::guard(call, [&] { copy_columns(static_cast<const Loan*>(self)->array, first, count, out); });
   };
 }
 

@@ -115,6 +115,12 @@ Array read_numbers(const ByteSource& source, const Header& header) {
   const Index width = header.kind == 'c' ? 2 : 1;
   const Index size = header.item_bytes / width;
   const Index count = entry_count(header.shape) * width;
+  const auto storage = header.fortran_order ? Array::Storage::column_major : Array::Storage::row_major;
+  if (header.kind == 'f' && size == 4 && !header.big_endian && header.shape.size() == 2) {
+    const std::shared_ptr<double> room = allocate_doubles((count + 1) / 2);
+    read_exactly(source, reinterpret_cast<char*>(room.get()), 4 * count);
+    return {reinterpret_cast<const float*>(room.get()), header.shape, storage, room};
+  }
   const std::shared_ptr<double> values = allocate_doubles(count);
   if ((header.kind == 'f' || header.kind == 'c') && size == 8 && !header.big_endian) {
     read_exactly(source, reinterpret_cast<char*>(values.get()), 8 * count);
@@ -128,11 +134,7 @@ Array read_numbers(const ByteSource& source, const Header& header) {
       widen(header.kind, size, bytes.data(), taken, values.get() + first);
     }
   }
-  return {{values.get(), nullptr, nullptr, 0},
-          header.shape,
-          width == 2,
-          header.fortran_order ? Array::Storage::column_major : Array::Storage::row_major,
-          values};
+  return {{values.get(), nullptr, nullptr, 0}, header.shape, width == 2, storage, values};
 }
 
 Value read_text(const ByteSource& source, const Header& header) {

@@ -3,6 +3,8 @@
 
 #include <unmix/sdk/types.hpp>
 
+#include <cstddef>
+
 namespace unmix {
 inline namespace sdk1 {
 
@@ -24,6 +26,11 @@ class LentArray {
     PlainCall call;
     call.require(array_->borrow(array_, &data, &call));
     return data;
+  }
+
+  /// Null unless the host holds it in single precision, so that borrow() would make a copy.
+  const float* singles() const {
+    return array_->struct_size > offsetof(unmix_array, singles) ? array_->singles : nullptr;
   }
 
   /// Copies a range of a matrix's columns, one after the other.
