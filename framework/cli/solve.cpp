@@ -1,10 +1,13 @@
 #include <fmt/format.h>
 
+#include "api/columns.hpp"
+#include "api/engine.hpp"
 #include "commands.hpp"
 #include "console.hpp"
 #include "core/arrays.hpp"
 #include "core/text.hpp"
 #include "options.hpp"
+#include "ranks.hpp"
 #include "report/json.hpp"
 
 namespace unmix::cli {
@@ -72,7 +75,7 @@ struct Solve {
                                 now.error, now.support_size));
       return true;
     };
-    return solve(read.T, read.y, read.model, options);
+    return solve_in(Context(options), read.T, read.y, read.model, options, cluster());
   }
 
   SavedResult to_save(const Solution& solution, const Inputs& read) const {
@@ -109,15 +112,38 @@ struct Solve {
     return saved;
   }
 
+  Inputs read_inputs() {
+    if (!start.empty()) resume();
+    Inputs read = inputs.read("solve", model, solver.folds);
+    read.model.refit = refit;
+    if (separate_columns(read.T, read.y, read.model) > 1) share_columns();
+    return read;
+  }
+
+  /// A look at the data alone spares the memory for T.
+  bool has_one_column() const {
+    try {
+      const Shape shape = shape_of_data(inputs.data, inputs.tables);
+      return shape.size() < 2 || shape.back() == 1;
+    } catch (const InputError&) {
+      return false;  // T may tell how to read it
+    }
+  }
+
+  int help_with_columns() {
+    if (has_one_column()) return exit_done;
+    if (const Inputs read = read_inputs(); cluster().size > 1) compute(read);
+    return exit_done;
+  }
+
   int run() {
+    if (only_helps()) return help_with_columns();
     std::vector<ResultFile> files(outputs.begin(), outputs.end());
     // The numbers are saved before any picture is made.
     std::stable_partition(files.begin(), files.end(), std::not_fn(&ResultFile::is_picture));
     report.prepare();
     for (const ResultFile& file : files) inputs.tables.outputs.push_back(file.path());
-    if (!start.empty()) resume();
-    Inputs read = inputs.read("solve", model, solver.folds);
-    read.model.refit = refit;
+    Inputs read = read_inputs();
     if (solver.options.selection.rule && read.model.alpha && (read.model.beta || read.model.one_penalty))
       complain("--select has no effect, since every weight is given");
     const Shape of_u = signal_shape(read.T, read.model.u_basis);
@@ -149,13 +175,13 @@ Action solve_command(Command& command) {
   state->model.declare(command);
   command.flag("--refit", state->refit, "Solve again on the support of u, with no penalty there");
   command.flag("--probabilities", state->solver.options.probabilities,
-               "Also give each entry's probability of being non-zero, and credible sets");
+               "Also say how likely each entry of u is to be non-zero");
   state->solver.declare(command, true);
   command.group("Solver");
   command.option("--start", "FILE", "Start from the u and v in this file", state->start);
   state->report.declare(command, true);
   command.option(
-      "--out", "FILE", "Write u and v to a .npz, .mat or .csv file, or an image to .png, .fits or .tif; repeatable",
+      "--out", "FILE", "Write to .npz, .mat or .csv, or to .png, .fits or .tif",
       [state](const std::string& name) { state->outputs.push_back(name); }, true);
   state->inputs.declare(command);
   return [state] { return state->run(); };

@@ -7,6 +7,7 @@
 #include "core/arrays.hpp"
 #include "core/text.hpp"
 #include "host/lookup.hpp"
+#include "ranks.hpp"
 
 namespace unmix::cli {
 
@@ -24,12 +25,17 @@ Spec with_files_read(const Sources& sources, const std::string& text) {
     if (given != spec.arguments.end() && parameter.type == UNMIX_ARRAY && (parameter.flags & UNMIX_BY_COLUMNS) == 0)
       given->second = read_array(std::get<std::string>(given->second), sources.tables);
   }
+  announce_operator(text);
   return spec;
 }
 
-Predictors open_genotypes(const Registry& registry, const std::string& file) {
+/// `reader` is the plugin for a .bed file.
+Predictors open_genotypes(const Registry& registry, const std::string& file, const std::string& reader = "bed") {
   std::optional<Operator> packed;
-  if (is_bed(file)) packed = registry.make_operator("bed", {{"file", file}});
+  if (is_bed(file)) {
+    announce_operator(reader + ":file=" + file);
+    packed = registry.make_operator(reader, {{"file", file}});
+  }
   const auto read = std::make_shared<const Genotypes>(packed ? read_bed_labels(file) : read_raw(file));
   const Operator T = packed ? *packed : matrix_operator(read->dosages);
   Names remarks;
@@ -48,12 +54,6 @@ Predictors open_genotypes(const Registry& registry, const std::string& file) {
           read};
 }
 
-Shape shape_of_data(const std::string& file, ReadOptions options) {
-  options.table.use = Use::values;
-  options.table.only.clear();
-  return read_array(file, options).shape();
-}
-
 std::string usual_word(const std::string& word) {
   if (word == "\t" || word == "\\t") return "tab";
   return word == " " ? "space" : word == "true" ? "yes" : word == "false" ? "no" : word;
@@ -65,6 +65,12 @@ bool applies(const std::string& column, bool is_for_all, const TableOptions& opt
 }
 
 }  // namespace
+
+Shape shape_of_data(const std::string& file, ReadOptions options) {
+  options.table.use = Use::values;
+  options.table.only.clear();
+  return read_array(file, options).shape();
+}
 
 void declare_tables(Command& command, ReadOptions& tables) {
   using Setter = std::function<void(TableOptions&)>;
@@ -133,6 +139,10 @@ Registry PluginOptions::registry() const {
 }
 
 Predictors Sources::open_predictors(const std::string& text, const Names& others, bool is_T) const {
+  for (const std::string_view start : {"sharded:file=", "sharded_bed:file="}) {
+    if (text.starts_with(start) && is_bed(text))
+      return open_genotypes(registry, text.substr(start.size()), "sharded_bed");
+  }
   const Source source(text);
   std::error_code error;
   const bool is_file = std::filesystem::is_regular_file(

@@ -21,6 +21,8 @@ struct PluginOptions {
 
 void declare_tables(Command& command, internal::ReadOptions& tables);
 
+Shape shape_of_data(const std::string& file, internal::ReadOptions options);
+
 /// T, with what a table says about it.
 struct Predictors {
   Operator T;

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from test_genetics import write_trio
 
 ALLOWED = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
@@ -38,6 +39,42 @@ def test_a_sharded_solve_matches_one_process(unmix, case, ranks, form, options):
     assert shared["objective"] == pytest.approx(alone["objective"], rel=1e-6)
     assert shared["certificate"]["verdict"] == alone["certificate"]["verdict"]
     np.testing.assert_allclose(np.load("shared.npz")["u"], alone["u"], atol=1e-4)
+
+
+@pytest.mark.parametrize("sharded", ["u", "v", "uv"])
+def test_either_operator_may_be_sharded(unmix, case, rng, sharded):
+    A, B = unmix.file(case[0]), unmix.file(rng.normal(size=(40, 7)))
+    options = case[1], "-p", 1, "--alpha", 0.02, "--beta", 1
+    alone = unmix.solve(A, *options, "--v-operator", B)
+    A, B = (f"sharded:file={file}" if part in sharded else file for part, file in (("u", A), ("v", B)))
+    on_ranks(unmix, 3, "solve", A, *options, f"--v-operator={B}", "--out", "shared.npz")
+    for part in "uv":
+        np.testing.assert_allclose(np.load("shared.npz")[part], alone[part], atol=1e-6)
+
+
+@pytest.mark.parametrize("by_variant", [True, False])
+def test_genotypes_stay_packed_on_each_rank(unmix, rng, by_variant):
+    counts = rng.integers(0, 3, (61, 23)).astype(float)
+    counts[rng.integers(0, 61, 20), rng.integers(0, 23, 20)] = np.nan
+    write_trio("g", counts, by_variant)
+    y = 2 * np.nan_to_num(counts[:, 17]) + rng.normal(size=61)
+    alone = unmix.solve("g.bed", y, "--intercept", "--standardize")
+    done = on_ranks(unmix, 3, "solve", "sharded:file=g.bed", y, "--intercept", "--standardize", "--json")
+    assert json.loads(done.stdout)["objective"] == pytest.approx(alone["objective"], rel=1e-6)
+    assert json.loads(done.stdout)["support_names"] == ["rs17"]
+
+
+@pytest.mark.parametrize("count", [2, 5])
+def test_ranks_share_the_columns_of_the_data(unmix, case, rng, count):
+    Y = case[1][:, None] + 0.01 * rng.normal(size=(40, count))
+    Y[3, 1] = np.nan
+    alone = unmix.solve(case[0], Y, "--intercept")
+    done = on_ranks(unmix, 3, "solve", case[0], Y, "--intercept", "--json", "--verbose", "--out", "shared.npz")
+    for ours, theirs in zip(json.loads(done.stdout)["columns"], alone["columns"], strict=True):
+        assert ours | {"seconds": 0} == theirs | {"seconds": 0}
+    np.testing.assert_array_equal(np.load("shared.npz")["u"], alone["u"])
+    logged_alone = unmix("solve", case[0], Y, "--intercept", "--verbose").stderr
+    assert done.stderr.count("\n") < logged_alone.count("\n")  # rank 0 took only some
 
 
 def test_more_ranks_than_columns(unmix):

@@ -29,6 +29,7 @@ BOOST_AUTO_TEST_CASE(dense_problems) {
   expect_at_most({.p = 1, .alpha = 0.03, .one_penalty = true}, 15, 0.03);
   expect_at_most({.p = 0.5, .alpha = 1e-3, .beta = 0.01}, 30, 1.5);  // which forms it once
   expect_at_most({.p = 1, .q = 4, .alpha = 1e-3, .beta = 5}, 600, 10);
+  expect_at_most({}, 120, 3.5);  // TTᵀ has a narrow spectrum, so one path serves every β
 }
 
 BOOST_AUTO_TEST_CASE(a_covariance_that_cannot_be_learnt_is_factored) {

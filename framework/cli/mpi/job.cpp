@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <deque>
 
 namespace {
 
@@ -41,12 +42,38 @@ bool all_agree(const std::string& own) {
   return agrees != 0;
 }
 
+constexpr int told_tag = 1;
+std::deque<std::string> told;  // a text must last until it is delivered
+std::vector<MPI_Request> deliveries;
+
+void tell(const std::string& text) {
+  const std::string& kept = told.emplace_back(text);
+  for (int rank = 1; rank < job.ranks; ++rank)
+    MPI_Isend(kept.data(), static_cast<int>(kept.size()), MPI_BYTE, rank, told_tag, MPI_COMM_WORLD,
+              &deliveries.emplace_back());
+}
+
+std::string hear() {
+  MPI_Status status;
+  MPI_Probe(0, told_tag, MPI_COMM_WORLD, &status);
+  int size = 0;
+  MPI_Get_count(&status, MPI_BYTE, &size);
+  std::string text(size, 0);
+  MPI_Recv(text.data(), size, MPI_BYTE, 0, told_tag, MPI_COMM_WORLD, MPI_STATUS_IGNORE);
+  return text;
+}
+
+void finish() {
+  MPI_Waitall(static_cast<int>(deliveries.size()), deliveries.data(), MPI_STATUSES_IGNORE);
+  MPI_Finalize();
+}
+
 }  // namespace
 
 const unmix::cli::MpiJob* unmix_start_mpi() {
   int provided = 0;
   MPI_Init_thread(nullptr, nullptr, MPI_THREAD_FUNNELED, &provided);
-  job = {0, 1, 1, gather, all_agree, [] { MPI_Finalize(); }, [](int status) { MPI_Abort(MPI_COMM_WORLD, status); }};
+  job = {0, 1, 1, gather, all_agree, tell, hear, finish, [](int status) { MPI_Abort(MPI_COMM_WORLD, status); }};
   MPI_Comm_rank(MPI_COMM_WORLD, &job.rank);
   MPI_Comm_size(MPI_COMM_WORLD, &job.ranks);
   MPI_Comm here = MPI_COMM_NULL;

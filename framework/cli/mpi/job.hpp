@@ -14,6 +14,9 @@ struct MpiJob {
   std::vector<std::string> (*gather)(const std::string& own);
   /// Whether every rank gives the same text.
   bool (*all_agree)(const std::string& own);
+  /// Rank 0 sends a text to all the others without waiting, and each of them waits for the next.
+  void (*tell)(const std::string& text);
+  std::string (*hear)();
   void (*finish)();
   void (*abort)(int status);
 };

@@ -15,7 +15,7 @@ Index separate_columns(const Operator& T, const Array& y, const Model& model) {
 }
 
 void for_each_column(const Context& context, const Operator& T, const Array& y, const Model& model,
-                     const Selection& selection,
+                     const Selection& selection, const Cluster& cluster,
                      const std::function<void(const Context&, const Formulation&, Index)>& task) {
   const std::vector<Array> columns = columns_of(y, separate_columns(T, y, model));
   std::map<Indices, Indices> by_missing;
@@ -25,12 +25,14 @@ void for_each_column(const Context& context, const Operator& T, const Array& y, 
     by_missing[missing_entries(columns[k])].push_back(k);
   }
   for (const auto& [missing, members] : by_missing) {
-    const Indices& own = members;
+    Indices own;
+    std::ranges::copy_if(members, std::back_inserter(own), [&](Index k) { return cluster.owner(k) == cluster.rank; });
+    if (own.empty()) continue;
     Formulation shared(context.unlimited(), T, columns[own[0]], model);
     // Folds have operators of their own, which take much memory and gain nothing from waiting.
     const bool may_fold =
         lacks_weights(model) && (selection.rule == Rule::cv || !shared.problem().u.makes_zeros(context));
-    const SharedMap dense = may_fold ? nullptr : shared.prepare_for_columns(context.unlimited(), std::ssize(own));
+    const SharedMap dense = may_fold ? nullptr : shared.prepare_for_columns(context.unlimited(), std::ssize(members));
     const auto run = [&](const Context& fork, Index k, const SharedMap& stand_in) {
       task(fork, shared.with_data(columns[own[k]], stand_in), own[k]);
     };

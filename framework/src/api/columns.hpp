@@ -1,6 +1,7 @@
 /// Data of several columns, each of which is a problem of its own.
 #pragma once
 
+#include "core/cluster.hpp"
 #include "model/formulation.hpp"
 
 namespace unmix::internal {
@@ -8,10 +9,10 @@ namespace unmix::internal {
 /// 1 if they are joint.
 Index separate_columns(const Operator& T, const Array& y, const Model& model);
 
-/// Calls task(a fork of the context, the formulation of column k, k) for every column. Those that lack the same
-/// measurements share one set-up, and take their products with a dense T together.
+/// Calls task(a fork of the context, the formulation of column k, k) for every column of this rank. Those that lack the
+/// same measurements share one set-up, and take their products with a dense T together.
 void for_each_column(const Context& context, const Operator& T, const Array& y, const Model& model,
-                     const Selection& selection,
+                     const Selection& selection, const Cluster& cluster,
                      const std::function<void(const Context&, const Formulation&, Index)>& task);
 
 /// The total J, and the worst verdict.

@@ -8,9 +8,10 @@
 
 namespace unmix::internal {
 
-/// The context stands in for the limits in the options, and counts the work.
-Solution solve_in(const Context& context, const Operator& T, const Array& y, const Model& model,
-                  const Options& options);
+/// The context stands in for the limits in the options, and counts the work. The ranks of a cluster share the columns
+/// of y, and only rank 0 gets the solution.
+Solution solve_in(const Context& context, const Operator& T, const Array& y, const Model& model, const Options& options,
+                  const Cluster& cluster = {});
 /// Throws Stopped if the context ends.
 Verification verify_in(const Context& context, const Operator& T, const Array& y, const Array& u, const Array& v,
                        const Model& model, double tol);

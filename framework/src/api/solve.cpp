@@ -1,5 +1,6 @@
 #include "api/columns.hpp"
 #include "api/engine.hpp"
+#include "api/transfers.hpp"
 #include "core/arrays.hpp"
 #include "select/alternatives.hpp"
 #include "select/held_out.hpp"
@@ -18,7 +19,7 @@ void refit(const Context& context, const Formulation& formulation, const Problem
   const Problem restricted = formulation.restricted(problem, point);
   const Options plain{.tol = options.tol, .max_iter = options.max_iter, .time_limit = options.time_limit};
   const Summary summary = minimise(context, restricted, *make_method(context, restricted, plain), point, plain);
-  point.objective = point.theta.squaredNorm() + problem.penalties(context, point);
+  problem.add_up(context, point);
   describe(problem, point, solution);
   if (solution.status != Status::converged || summary.status == Status::converged) return;
   solution.status = summary.status;
@@ -98,7 +99,7 @@ void note_l1(Summary& summary) {
 }
 
 Solution solve_columns(const Context& context, const Operator& T, const Array& y, const Model& model,
-                       const Options& options) {
+                       const Options& options, const Cluster& cluster) {
   const Index count = separate_columns(T, y, model);
   for (const Array* start : {&options.start_u, &options.start_v}) require_columns(*start, count, "the start");
   const std::vector<Array> start_u = columns_of(options.start_u, count);
@@ -106,18 +107,22 @@ Solution solve_columns(const Context& context, const Operator& T, const Array& y
   std::vector<Solution> columns(count);
   std::mutex reporting;
   bool goes_on = true;
-  for_each_column(context, T, y, model, options.selection, [&](const Context& own, const Formulation& posed, Index k) {
-    Options for_column = options;
-    for_column.start_u = start_u[k];
-    for_column.start_v = start_v[k];
-    if (options.callback) {
-      for_column.callback = [&](const Progress& now) {
-        const std::lock_guard lock(reporting);
-        return goes_on = goes_on && options.callback(now);
-      };
-    }
-    columns[k] = solve_posed(own, posed, for_column);
-  });
+  for_each_column(context, T, y, model, options.selection, cluster,
+                  [&](const Context& own, const Formulation& posed, Index k) {
+                    Options for_column = options;
+                    for_column.start_u = start_u[k];
+                    for_column.start_v = start_v[k];
+                    if (options.callback) {
+                      for_column.callback = [&](const Progress& now) {
+                        const std::lock_guard lock(reporting);
+                        return goes_on = goes_on && options.callback(now);
+                      };
+                    }
+                    columns[k] = solve_posed(own, posed, for_column);
+                  });
+  int no_flags = 0;
+  collect(cluster, columns, no_flags);
+  if (cluster.rank > 0) return {};
   Solution whole = summed_up(columns);
   whole.seconds = context.seconds();
   return whole;
@@ -125,15 +130,15 @@ Solution solve_columns(const Context& context, const Operator& T, const Array& y
 
 }  // namespace
 
-Solution solve_in(const Context& context, const Operator& T, const Array& y, const Model& model,
-                  const Options& options) {
+Solution solve_in(const Context& context, const Operator& T, const Array& y, const Model& model, const Options& options,
+                  const Cluster& cluster) {
   check_options(options);
   const bool is_l1 = takes_l1(context.unlimited().fork(), T, y, model, options.selection);
   Model posed = model;
   if (is_l1) posed.p = 1;
   Solution solution = options.probabilities ? solve_with_posterior(context, T, y, posed, options)
                       : separate_columns(T, y, model) > 1
-                          ? solve_columns(context, T, y, posed, options)
+                          ? solve_columns(context, T, y, posed, options, cluster)
                           : solve_posed(context, Formulation(context.unlimited(), T, y, posed), options);
   if (is_l1) note_l1(solution);
   return solution;

@@ -2,25 +2,11 @@
 
 #include "api/columns.hpp"
 #include "api/engine.hpp"
+#include "api/transfers.hpp"
 #include "select/choose.hpp"
 #include "select/search.hpp"
 
 namespace unmix {
-
-/// These are beside their types, so that an Archive finds them.
-static void transfer(internal::Archive& archive, RouteStep& step) {
-  archive(step.method, step.iterations, step.products, step.gram_work);
-}
-
-static void transfer(internal::Archive& archive, SweepRow& row) {
-  Certificate& c = row.certificate;
-  archive(row.objective, row.residual_norm, row.support_size, row.alpha, row.beta, row.seconds, row.status, row.message,
-          row.iterations, row.support_settled, row.products, row.history, row.intercept, row.u, row.v, row.u_signal,
-          row.v_signal, row.score, row.ae, row.sd, row.left_out, row.route, row.u_fit, row.v_fit, row.residual,
-          row.intercepts);
-  archive(c.verdict, c.explanation, c.duality_gap, c.fixed_point_residual, c.stationarity, c.step, c.curvature,
-          c.fbi.holds, c.fbi.sigma_min, c.fbi.condition, c.fbi.p_star, c.fbi.dependent_columns);
-}
 
 namespace internal {
 namespace {
@@ -93,7 +79,7 @@ class Sweeper {
   }
 
   void walk(const Context& context, double beta, std::vector<SweepRow>& rows) {
-    Path path(context, problem_, beta, options_.tol);
+    Path path(context, problem_, beta, options_.tol, true);
     std::vector<double> alphas(alphas_.rbegin(), alphas_.rend());
     if (alphas.empty()) {
       const double top = search_.climb(path).value_or(1);

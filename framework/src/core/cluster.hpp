@@ -46,6 +46,10 @@ class Archive {
       pass(size);
       value.resize(size);
       for (auto& item : value) pass(item);
+    } else if constexpr (requires { value.has_value(); }) {
+      bool is_there = value.has_value();
+      pass(is_there);
+      if (is_there) pass(value ? *value : value.emplace());
     } else {
       transfer(*this, value);
     }

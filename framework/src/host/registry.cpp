@@ -39,7 +39,7 @@ std::shared_ptr<detail::Instance> make(const Registry& registry, const std::stri
 
 /// A user's plugin may have borne a name before it was bundled, and must keep working.
 bool gives_way(const PluginInfo& plugin) {
-  constexpr std::array<std::string_view, 4> bundled_after_release_1{"identity", "tv", "smooth", "bed"};
+  constexpr std::array<std::string_view, 5> bundled_after_release_1{"identity", "tv", "smooth", "bed", "sharded_bed"};
   std::error_code error;
   return std::ranges::count(bundled_after_release_1, plugin.table->name) > 0 &&
          fs::equivalent(plugin.library.parent_path(), internal::bundled_folder(), error);

@@ -40,9 +40,9 @@ double* aligned_in(Vector& room, Index size) {
 
 Index strips_in(Index rows) { return (rows + strip_height - 1) / strip_height; }
 
-/// c += a·aᵀ in the lower triangle, where `a` may be any expression with direct access.
+/// c += scale·a·aᵀ in the lower triangle, where `a` may be any expression with direct access.
 template <class Expression>
-void add_lower_gram(const Context& context, const Expression& a, Block c) {
+void add_lower_gram(const Context& context, const Expression& a, double scale, Block c) {
   constexpr Index group = tuning::strips_per_task;
   context.work().gram += static_cast<double>(a.rows() * a.size()) / 2;
   const Index strips = strips_in(a.rows());
@@ -64,7 +64,7 @@ void add_lower_gram(const Context& context, const Expression& a, Block c) {
     share((strips + group - 1) / group, [&](Index k) {
       for (Index i = k * group; i < strips; ++i) {
         for (Index j = k * group; j < (k + 1) * group && j <= i; ++j) {
-          kernels().add_strip_product(strip_at(i), strip_at(j), depth,
+          kernels().add_strip_product(strip_at(i), strip_at(j), depth, scale,
                                       panel(c.block(i * strip_height, j * strip_height, height(i), height(j))));
         }
       }
@@ -82,17 +82,23 @@ void add_product(const Context& context, const ConstBlock& a, const ConstBlock& 
 
 Matrix inner_product(const Context& context, const ConstBlock& a, const ConstBlock& b) {
   Matrix c = Matrix::Zero(a.cols(), b.cols());
+  if (a.cols() > b.cols()) {
+    for_column_ranges(context, a.cols(), b.size(), [&](Index first, Index count) {
+      kernels().add_inner_product(panel(a.middleCols(first, count)), panel(b), 1, panel(c.middleRows(first, count)));
+    });
+    return c;
+  }
   for_column_ranges(context, b.cols(), a.size(), [&](Index first, Index count) {
     kernels().add_inner_product(panel(a), panel(b.middleCols(first, count)), 1, panel(c.middleCols(first, count)));
   });
   return c;
 }
 
-void add_outer_gram(const Context& context, const ConstBlock& a, Block c) { add_lower_gram(context, a, c); }
+void add_outer_gram(const Context& context, const ConstBlock& a, Block c) { add_lower_gram(context, a, 1, c); }
 
 Matrix gram(const Context& context, const ConstBlock& a) {
   Matrix c = Matrix::Zero(a.cols(), a.cols());
-  add_lower_gram(context, a.transpose(), c);
+  add_lower_gram(context, a.transpose(), 1, c);
   c.triangularView<Eigen::StrictlyUpper>() = c.transpose();
   return c;
 }
@@ -121,7 +127,7 @@ Matrix Packed::times(const Context& context, const ConstBlock& x) const {
         for (Index left = 0; left < x.cols(); left += strip_height) {
           kernels().add_strip_product(strips_ + top * cols_ + first * strip_height,
                                       right.strips_ + left * cols_ + first * strip_height,
-                                      std::min(tuning::gram_batch, cols_ - first),
+                                      std::min(tuning::gram_batch, cols_ - first), 1,
                                       panel(out.block(top, left, std::min(strip_height, rows_ - top),
                                                       std::min(strip_height, x.cols() - left))));
         }
@@ -136,10 +142,25 @@ void Packed::read_row(Index i, double* out) const {
   for (Index j = 0; j < cols_; ++j) out[j] = row[j * strip_height];
 }
 
+/// Panel by panel, so that nearly all the work is in Gram matrices.
 bool Cholesky::factor(const Context& context, Matrix matrix) {
   lower_ = std::move(matrix);
-  context.work().gram += static_cast<double>(lower_.rows() * lower_.size()) / 6;
-  return lower_.size() == 0 || (kernels().cholesky(panel(lower_)) && lower_.diagonal().allFinite());
+  for (Index first = 0, left = lower_.rows(); left > 0;) {
+    const Index width = left <= tuning::small_matrix ? left : tuning::cholesky_panel;
+    auto corner = lower_.block(first, first, width, width);
+    context.work().gram += static_cast<double>(width * corner.size()) / 6;
+    if (!kernels().cholesky(panel(corner))) return false;
+    if ((left -= width) == 0) break;
+    auto below = lower_.block(first + width, first, left, width);
+    Matrix turned = below.transpose();
+    for_column_ranges(context, left, corner.size() / 2, [&](Index begin, Index count) {
+      kernels().triangular_solve(panel(corner), false, panel(turned.middleCols(begin, count)));
+    });
+    below = turned.transpose();
+    add_lower_gram(context, ConstBlock(below), -1, lower_.bottomRightCorner(left, left));
+    first += width;
+  }
+  return lower_.diagonal().allFinite();
 }
 
 void Cholesky::solve(const Context& context, Block b) const {

@@ -42,7 +42,7 @@ using Lanes [[gnu::vector_size(8 * lanes), gnu::may_alias]] = double;
 
 /// A tile of sums fills the registers. Eigen's own product is a third slower on a Gram matrix, which it packs anew
 /// for each band.
-void add_strip_product(const double* a, const double* b, std::int64_t depth, Panel c) {
+void add_strip_product(const double* a, const double* b, std::int64_t depth, double scale, Panel c) {
   for (int left = 0; left < c.cols; left += tile_width) {
     for (int top = 0; top < c.rows; top += 3 * lanes) {
       Lanes sums[tile_width][3] = {};
@@ -61,7 +61,7 @@ void add_strip_product(const double* a, const double* b, std::int64_t depth, Pan
       }
       for (int j = 0; j < tile_width && left + j < c.cols; ++j) {
         double* column = c.data + (left + j) * c.stride + top;
-        for (int i = 0; i < 3 * lanes && top + i < c.rows; ++i) column[i] += tile[j][i];
+        for (int i = 0; i < 3 * lanes && top + i < c.rows; ++i) column[i] += scale * tile[j][i];
       }
     }
   }

@@ -20,8 +20,8 @@ constexpr std::int64_t strip_height = 24;
 struct Kernels {
   void (*add_product)(Panel a, Panel b, double scale, Panel c);        ///< c += scale·a·b
   void (*add_inner_product)(Panel a, Panel b, double scale, Panel c);  ///< c += scale·aᵀ·b
-  /// c += a·bᵀ for two strips, as far as c reaches.
-  void (*add_strip_product)(const double* a, const double* b, std::int64_t depth, Panel c);
+  /// c += scale·a·bᵀ for two strips, as far as c reaches.
+  void (*add_strip_product)(const double* a, const double* b, std::int64_t depth, double scale, Panel c);
   bool (*cholesky)(Panel a);  ///< in the lower triangle
   void (*triangular_solve)(Panel lower, bool transposed, Panel b);
 };

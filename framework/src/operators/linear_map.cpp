@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "core/pages.hpp"
+#include "core/system_limits.hpp"
 #include "linalg/krylov.hpp"
 
 namespace unmix::internal {
@@ -23,17 +24,25 @@ LinearMap::LinearMap(std::string name, Layout layout, Capabilities offers)
   const auto m = static_cast<double>(rows());
   const auto n = static_cast<double>(cols());
   if (!(work_ > 0)) work_ = std::min(m * n, tuning::unknown_product_work * (m + n));
+  // A product with a stored matrix touches each entry once; one that costs more makes its entries afresh.
+  if (!offers_.columns || work_ > m * n) return;
+  storable_ = std::max(storable_, work_);
+  const bool may_factor = square(m) > storable_ && square(m) <= tuning::storable_beside_sparse;
+  if (may_factor && work_ < tuning::very_sparse_share * m * n && !offers_.shifted &&
+      sizeof(double) * square(m) <= tuning::factor_memory_share * memory_left())
+    storable_ = square(m);
 }
 
 double LinearMap::column_work() const {
   return offers_.columns ? static_cast<double>(rows()) + work_ / static_cast<double>(cols()) : work_;
 }
 
-bool LinearMap::may_store(Index block_rows, Index block_cols) const {
-  // A product with a stored matrix touches each entry once; one that costs more makes its entries afresh.
-  const bool is_stored = offers_.columns && work_ <= static_cast<double>(rows()) * static_cast<double>(cols());
-  return static_cast<double>(block_rows) * static_cast<double>(block_cols) <=
-         std::max(tuning::always_storable, is_stored ? work_ : 0);
+double LinearMap::gram_work_by_columns() const {
+  return static_cast<double>(cols()) * (column_work() + tuning::blocked_cost * square(static_cast<double>(rows())) / 2);
+}
+
+double LinearMap::gram_work_by_products() const {
+  return 2 * static_cast<double>(rows()) * tuning::sparse_entry_work * work_;
 }
 
 void LinearMap::apply(const Context& context, const View& x, Vector& y) const {
@@ -52,6 +61,15 @@ Matrix LinearMap::forward_many(const Context& context, const ConstBlock& x) cons
 
 Matrix LinearMap::backward_many(const Context& context, const ConstBlock& y) const {
   Matrix x(cols(), y.cols());
+  if (offers_.columns && work_ >= static_cast<double>(rows()) * static_cast<double>(cols()) &&
+      y.cols() >= tuning::shared_columns) {
+    // A dense matrix is read once.
+    for (Index first = 0, batch = column_batch(rows()); first < cols(); first += batch) {
+      const Index count = std::min(batch, cols() - first);
+      x.middleRows(first, count) = inner_product(context, columns(context, consecutive(count, first)), y);
+    }
+    return x;
+  }
   for (Index k = 0; k < y.cols(); ++k) backward(context, y.col(k).data(), x.col(k).data());
   return x;
 }
@@ -92,8 +110,15 @@ const Matrix& LinearMap::outer_gram(const Context& context) const {
   const std::lock_guard lock(mutex_);
   if (has_gram_) return gram_;
   gram_.setZero(rows(), rows());
-  for (Index first = 0; first < cols(); first += tuning::gram_batch)
-    add_outer_gram(context, columns(context, consecutive(std::min(tuning::gram_batch, cols() - first), first)), gram_);
+  if (gram_work_by_products() < gram_work_by_columns()) {
+    Vector row;
+    Vector image;
+    for (Index i = 0; i < rows(); ++i) fused(context, Vector::Unit(rows(), i), row, image), gram_.col(i) = image;
+  } else {
+    for (Index first = 0; first < cols(); first += tuning::gram_batch)
+      add_outer_gram(context, columns(context, consecutive(std::min(tuning::gram_batch, cols() - first), first)),
+                     gram_);
+  }
   gram_.triangularView<Eigen::StrictlyUpper>() = gram_.transpose();
   has_gram_ = true;
   return gram_;

@@ -36,8 +36,11 @@ class LinearMap {
   bool has_cheap_columns() const { return tuning::cheap_column_ratio * column_work() <= work(); }
   /// Whether columns pay even at a product each: they are short, and the operator has no solve of its own.
   bool is_worth_writing_out() const { return rows() <= tuning::short_column && !offers_.shifted; }
-  /// Whether a dense matrix of this size is in proportion to the memory that T itself takes.
-  bool may_store(Index rows, Index cols) const;
+  /// Whether a dense matrix of this size is in proportion to the memory that T itself takes, or to the time
+  /// that it saves beside a sparse T.
+  bool may_store(Index rows, Index cols) const {
+    return static_cast<double>(rows) * static_cast<double>(cols) <= storable_;
+  }
 
   /// These poll the context, and count their products in it.
   void apply(const Context& context, const View& x, Vector& y) const;
@@ -51,6 +54,7 @@ class LinearMap {
 
   /// TTᵀ.
   virtual const Matrix& outer_gram(const Context& context) const;
+  double outer_gram_work() const { return std::min(gram_work_by_columns(), gram_work_by_products()); }
   virtual bool has_outer_gram() const { return has_gram_; }
   /// Its diagonal, if that is known to be all of it.
   virtual const Vector* diagonal_gram() const { return nullptr; }
@@ -93,12 +97,15 @@ class LinearMap {
 
  private:
   static double step_for(double norm) { return norm > 0 ? tuning::step_margin / square(norm) : 1; }
+  double gram_work_by_columns() const;
+  double gram_work_by_products() const;
   double estimate_norm(const Context& context) const;
 
   std::string name_;
   Layout layout_;
   Capabilities offers_;
   double work_;
+  double storable_ = tuning::always_storable;
   mutable std::recursive_mutex mutex_;
   mutable std::atomic<double> norm_ = -1;
   mutable std::atomic<bool> has_gram_ = false;

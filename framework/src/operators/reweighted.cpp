@@ -6,7 +6,8 @@ namespace {
 class Reweighted : public LinearMap {
  public:
   Reweighted(SharedMap T, const RowWeights& rows, const Vector& scales)
-      : LinearMap(T->name(), shortened(T->layout(), rows), {.columns = T->offers().columns}),
+      : LinearMap(T->name(), shortened(T->layout(), rows),
+                  {.columns = T->offers().columns, .fused = T->offers().fused && scales.size() == 0}),
         T_(std::move(T)),
         rows_(rows),
         scales_(domain().spread(scales)) {}
@@ -23,6 +24,14 @@ class Reweighted : public LinearMap {
     rows_.adjoint(y, all);
     T_->backward(context, all.data(), x);
     Eigen::Map<Vector>(x, scales_.size()).array() *= scales_.array();
+  }
+
+  void fuse(const Context& context, const double* y, double* x, double* out) const override {
+    Vector all;
+    rows_.adjoint(y, all);
+    Vector image(all.size());
+    T_->fuse(context, all.data(), x, image.data());
+    rows_.apply(image.data(), out);
   }
 
   void read_columns(const Context& context, std::span<const Index> places, double* out) const override {

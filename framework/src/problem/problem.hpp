@@ -77,6 +77,8 @@ class Problem {
   /// K = I + variance·BBᵀ, which is kept for the next caller.
   const SharedCovariance& covariance(const Context& context, double variance) const {
     if (variance != kept_variance_) {
+      kept_.reset();  // or two factors would be held at once
+      kept_variance_ = -1;
       kept_ = make_covariance(context, {{&B(), BlockDiagonal(B().domain(), variance)}}, true,
                               {.in_range_of_B = shares_operator()});
     }
@@ -130,12 +132,17 @@ class Problem {
     });
   }
 
+  /// Works out J from u, v and θ.
+  void add_up(const Context& context, Point& point) const {
+    point.objective = point.theta.squaredNorm() + penalties(context, point);
+  }
+
   /// Works out θ and J from u and v. It leaves z undefined.
   void evaluate_objective(const Context& context, Point& point) const {
     combine(context, point.u, point.v, point.z);
     T().apply(context, point.z, point.theta);
     assign(context, point.theta, y - point.theta);
-    point.objective = point.theta.squaredNorm() + penalties(context, point);
+    add_up(context, point);
   }
 
   /// Works out θ, z and J from u and v.

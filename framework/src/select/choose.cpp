@@ -83,7 +83,7 @@ class Chooser {
 
   void note_edges(const Found& found, const std::vector<double>& betas) {
     if (betas.size() < 3 || found.tried.empty() || problem_.y.isZero(0)) return;
-    if (found.at.beta == std::ranges::min(found.tried, {}, &Candidate::beta).beta)
+    if (found.is_least_beta)
       warn("Beta is at the lower edge of its grid: the data show next to no noise in the measurements.");
     if (found.at.beta == betas.back())
       warn("Beta is at the upper edge of its grid: the data show next to no dense part.");

@@ -29,10 +29,8 @@ Evidence::Evidence(const Context& context, const Problem& problem, std::optional
       columns_(context, map_, K_),
       slots_(map_.cols(), -1),
       log_determinant_(K_->log_determinant().value_or(log_determinant)) {
-  Vector solved = problem.y;
-  K_->solve(context, solved);
-  total_ = problem.y.dot(solved);
-  map_.adjoint(context, solved, force_);
+  K_->solve(context, solved_ = problem.y);
+  total_ = problem.y.dot(solved_);
 }
 
 double Evidence::unexplained_by_factoring() {
@@ -49,9 +47,10 @@ double Evidence::unexplained_by_factoring() {
   gram.diagonal() *= 1 + tuning::least_damping;
   Cholesky cholesky;
   if (!cholesky.factor(context_, std::move(gram))) return total_;
-  Vector fit = force_(places_);
+  const Vector force = columns_.overlaps(solved_)(chosen);
+  Vector fit = force;
   cholesky.solve(context_, fit);
-  return total_ - fit.dot(force_(places_));
+  return total_ - fit.dot(force);
 }
 
 /// Conjugate gradients from the point. Where K has no direct solve, v is among the unknowns instead.

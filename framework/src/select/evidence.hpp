@@ -41,7 +41,7 @@ class Evidence {
   Index degrees_;
   WhitenedColumns columns_;
   Indices slots_;  // of each place among the columns, or −1
-  Vector force_;   // mapᵀK⁻¹y
+  Vector solved_;  // K⁻¹y
   double total_ = 0;
   double log_determinant_ = 0;
   Indices places_{-1};

@@ -5,17 +5,22 @@
 
 namespace unmix::internal {
 
-GramSpectrum::GramSpectrum(const Context& context, const LinearMap& B, Index degrees, const Vector& pivots) {
+GramSpectrum::GramSpectrum(const Context& context, const LinearMap& B, Index degrees, const Vector& pivots)
+    : degrees_(degrees) {
   const Index size = std::min(B.rows(), B.cols());
   const bool by_rows = B.rows() <= B.cols();
   Vector between;
   const auto gram = [&](Vector in, Vector& out) {
     if (const Vector* squares = B.diagonal_gram()) return void(out = squares->cwiseProduct(in));
-    if (by_rows) in.head(pivots.size()).setZero();
-    by_rows ? B.adjoint(context, in, between) : B.apply(context, in, between);
-    if (!by_rows) between.head(pivots.size()).setZero();
-    by_rows ? B.apply(context, between, out) : B.adjoint(context, between, out);
-    if (by_rows) out.head(pivots.size()).setZero();
+    if (!by_rows) {
+      B.apply(context, in, between);
+      between.head(pivots.size()).setZero();
+      return B.adjoint(context, between, out);
+    }
+    in.head(pivots.size()).setZero();
+    B.has_outer_gram() ? void(out = inner_product(context, B.outer_gram(context), in))
+                       : B.fused(context, in, between, out);
+    out.head(pivots.size()).setZero();
   };
   Lanczos lanczos(gram, size);
   while (!lanczos.exhausted() && lanczos.steps() < std::min<Index>(2 * size, tuning::quadrature_nodes)) lanczos.step();
@@ -39,6 +44,12 @@ GramSpectrum::GramSpectrum(const Context& context, const LinearMap& B, Index deg
   for (Index k = 0; k < usual && below < counts_.head(usual).sum() / 2; below += counts_[k++]) median_ = values_[k];
   const bool has_full_rank = degrees < B.rows() || values_[0] > tuning::noise_level * greatest;
   is_flat_ = pivots.size() == 0 && degrees <= B.cols() && has_full_rank && mean_ >= (1 - tuning::negligible) * greatest;
+}
+
+double GramSpectrum::log_ratio_spread(double variance, double other) const {
+  const Vector logs = (variance * values_).array().log1p() - (other * values_).array().log1p();
+  const double count = std::max(static_cast<double>(degrees_), counts_.sum());  // the rest are 1 in both
+  return std::sqrt(std::max(counts_.dot(logs.cwiseAbs2()) / count - square(counts_.dot(logs) / count), 0.0));
 }
 
 }  // namespace unmix::internal

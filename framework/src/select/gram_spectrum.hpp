@@ -22,10 +22,14 @@ class GramSpectrum {
   bool is_flat() const { return is_flat_; }
   /// An estimate of log det(I + variance·BBᵀ).
   double log_determinant(double variance) const { return counts_.dot((variance * values_).array().log1p().matrix()); }
+  /// How far two such K are from being in proportion: the standard deviation of the logarithms of the ratios of their
+  /// eigenvalues.
+  double log_ratio_spread(double variance, double other) const;
 
  private:
   Vector values_;
   Vector counts_;
+  Index degrees_;
   double least_ = 1;
   double median_ = 1;
   double mean_ = 1;

@@ -3,14 +3,11 @@
 #include "solvers/alternating.hpp"
 
 namespace unmix::internal {
-namespace {
 
 Problem with_beta(Problem problem, double beta) {
   if (problem.v) problem.v->set_weight(beta);
   return problem;
 }
-
-}  // namespace
 
 std::optional<double> silencing_weight(const Context& context, Part part, const Vector& x, double step) {
   Vector least;
@@ -32,11 +29,11 @@ std::optional<double> silencing_weight(const Context& context, Part part, const 
   return high / step;
 }
 
-Path::Path(const Context& context, Problem problem, double beta, double tol)
+Path::Path(const Context& context, Problem problem, double beta, double tol, bool is_certified)
     : context_(context),
       problem_(with_beta(std::move(problem), beta)),
       tol_(tol),
-      method_({context, problem_, tol}),
+      method_({context, problem_, tol, true, is_certified}),
       point_(problem_.origin()) {
   problem_.evaluate(context_, point_);
 }
@@ -48,7 +45,7 @@ void Path::start_from(const Point& point) {
 
 void Path::set_alpha(double alpha) {
   problem_.u.set_weight(alpha);
-  point_.objective = point_.theta.squaredNorm() + problem_.penalties(context_, point_);
+  problem_.add_up(context_, point_);
 }
 
 void Path::solve(double alpha, std::optional<double> beta, Index iterations) {

@@ -10,8 +10,8 @@ namespace unmix::internal {
 
 class Path {
  public:
-  /// `beta` is ignored with one penalty.
-  Path(const Context& context, Problem problem, double beta, double tol);
+  /// `beta` is ignored with one penalty. certify() needs `is_certified`.
+  Path(const Context& context, Problem problem, double beta, double tol, bool is_certified = false);
 
   const Problem& problem() const { return problem_; }
   const Point& point() const { return point_; }
@@ -41,6 +41,9 @@ class Path {
   Point point_;
   bool certified_ = false;  // at the last α
 };
+
+/// It changes nothing with one penalty.
+Problem with_beta(Problem problem, double beta);
 
 /// The least weight at which the rule, at this step, leaves no more of x than an enormous weight does, or for a rule
 /// that makes no zeros, a little more. Empty if the weight does not matter.

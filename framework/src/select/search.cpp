@@ -1,6 +1,6 @@
 #include "select/search.hpp"
 
-#include <map>
+#include "select/beta_search.hpp"
 
 namespace unmix::internal {
 namespace {
@@ -29,29 +29,6 @@ class Cut {
   double length_;
 };
 
-/// The vertex of the parabola, in log β, through the best score and those of the nearest β on either side. Empty at an
-/// edge, or if it promises little.
-std::optional<double> beta_between(const std::vector<Candidate>& tried) {
-  std::map<double, double> scores;
-  for (const Candidate& at : tried) {
-    double& least = scores.try_emplace(std::log(at.beta.value_or(1)), infinity).first->second;
-    least = std::min(least, at.score);
-  }
-  const auto best = std::ranges::min_element(scores, {}, [](const auto& entry) { return entry.second; });
-  if (best == scores.begin() || std::next(best) == scores.end()) return std::nullopt;
-  const auto [left, right] = std::pair(std::prev(best)->first - best->first, std::next(best)->first - best->first);
-  const auto [falls, rises] =
-      std::pair((std::prev(best)->second - best->second) / left, (std::next(best)->second - best->second) / right);
-  const double bend = (rises - falls) / (right - left);
-  double step = (right - rises / bend) / 2;
-  // The score is no parabola over decades, so a vertex close to the best β says little. The wider side is split
-  // instead.
-  if (bend * square(step) < tuning::least_beta_gain) step = (right > -left ? right : left) / 4;
-  const bool is_worthwhile =
-      bend * square(step) >= tuning::least_beta_gain && std::abs(step) > std::log(tuning::least_beta_ratio);
-  return is_worthwhile ? std::optional(std::exp(best->first + step)) : std::nullopt;
-}
-
 /// Whether K's factors would outweigh an operator that is packed. The paths then take turns, and keep none.
 bool has_large_factor(const Problem& problem) {
   const LinearMap& B = problem.B();
@@ -60,10 +37,18 @@ bool has_large_factor(const Problem& problem) {
          !B.offers().shifted && problem.covariance_work() < infinity;
 }
 
+double variance_at(const Problem& problem, double beta) { return with_beta(problem, beta).variance().value_or(0); }
+
 void pose_at_best(const Problem& problem, Found& found) {
   Problem& own = found.problem.emplace(problem);
   own.u.set_weight(found.at.alpha);
   if (own.v && found.at.beta) own.v->set_weight(*found.at.beta);
+}
+
+/// BBᵀ comes first, since a product with it is cheaper than two with B.
+GramSpectrum spectrum_of_B(const Context& context, const Formulation& formulation) {
+  prepare_for_paths(context, formulation.problem());
+  return {context, formulation.problem().B(), formulation.degrees(), formulation.pivots()};
 }
 
 /// Runs a walk, which keeps what it has found if a limit stops it.
@@ -83,7 +68,7 @@ Search::Search(const Context& context, const Formulation& formulation, const Sel
     : context_(context),
       formulation_(formulation),
       wanted_size_(selection.support_size),
-      spectrum_(context, formulation.problem().B(), formulation.degrees(), formulation.pivots()) {
+      spectrum_(spectrum_of_B(context, formulation)) {
   if (const std::optional<Part>& v = formulation.problem().v; v && v->is_form())
     form_.emplace(context, *v, formulation.degrees());
   const bool can_fold = (formulation.data_weights().array() > 0).count() >= selection.folds;
@@ -145,7 +130,6 @@ std::vector<double> Search::sparse_betas() const {
 }
 
 void Search::prepare() const {
-  prepare_for_paths(context_, formulation_.problem());
   if (folds_) folds_->prepare(context_);
 }
 
@@ -187,47 +171,79 @@ void Search::refine(Found& found, std::optional<double> variance) const {
   });
 }
 
+void Search::walk_each(const Problem& problem, std::span<const double> betas, std::optional<double> alpha,
+                       std::optional<double> variance, Trials& trials, Found& best) {
+  std::vector<Found> paths(betas.size());
+  Layout sharing = problem.T().layout();
+  sharing.thread_safe = sharing.thread_safe && !has_large_factor(problem);
+  stopped_ = for_each_path(context_, sharing, std::ssize(betas), [&](const Context& own, Index k) {
+               paths[k] = walk(own, problem, betas[k], alpha, variance);
+               if (has_large_factor(problem)) pose_at_best(problem, paths[k]);
+               own.poll();
+             }).has_value();
+  std::ranges::reverse(paths);  // of equal scores, the lowest β wins
+  for (Found& path : paths) {
+    trials.all.insert(trials.all.begin(), path.tried.begin(), path.tried.end());
+    if (path.problem && (!best.problem || is_better(path.at, best.at, wanted_size_))) best = std::move(path);
+  }
+  trials.best = best.at;
+}
+
+Trials Search::rescore(const Problem& problem, const std::vector<double>& betas, const Found& found) {
+  Trials trials{found.at, {found.at}};
+  try {
+    descend_in_beta(betas, trials, [&](double beta) {
+      const Problem posed = with_beta(problem, beta);
+      return evidence_for(context_, posed, std::nullopt).score(found.point);
+    });
+  } catch (const Stopped&) {
+    stopped_ = true;
+  }
+  return trials;
+}
+
 Found Search::explore(const Problem& problem, const std::vector<double>& betas, std::optional<double> alpha,
                       std::optional<double> variance) {
   prepare();
   Found best;
-  std::vector<Candidate> tried;
-  const bool holds_one_factor = has_large_factor(problem);
-  Layout sharing = problem.T().layout();
-  sharing.thread_safe = sharing.thread_safe && !holds_one_factor;
-  const auto try_each = [&](std::span<const double> some) {
-    std::vector<Found> paths(some.size());
-    stopped_ = for_each_path(context_, sharing, std::ssize(some), [&](const Context& own, Index k) {
-                 paths[k] = walk(own, problem, some[k], alpha, variance);
-                 if (holds_one_factor) pose_at_best(problem, paths[k]);
-                 own.poll();
-               }).has_value();
-    std::ranges::reverse(paths);  // of equal scores, the lowest β wins
-    for (Found& path : paths) {
-      tried.insert(tried.begin(), path.tried.begin(), path.tried.end());
-      if (path.problem && (!best.problem || is_better(path.at, best.at, wanted_size_))) best = std::move(path);
+  Trials walked;
+  Trials rescored;
+  const auto walk_at = [&](std::span<const double> some) {
+    walk_each(problem, some, alpha, variance, walked, best);
+    return !stopped_;
+  };
+  const bool is_quadratic = problem.variance().has_value();
+  const bool by_evidence = !folds_ && !wanted_size_ && is_quadratic;
+  if (by_evidence && !alpha && betas.size() > 1) {
+    // Paths through nearly the same problem meet the same supports, and scoring those costs much less than a walk.
+    const auto spread = [&](double beta, double other) {
+      return spectrum_.log_ratio_spread(variance_at(problem, beta), variance_at(problem, other));
+    };
+    const double width = spread(betas.front(), betas.back());
+    std::vector<double> distinct;
+    const auto walk_at_distinct = [&](std::span<const double> some) {
+      const std::size_t known = distinct.size();
+      for (const double beta : some) {
+        const auto is_alike = [&](double other) { return width * spread(beta, other) < square(tuning::alike_spread); };
+        if (std::ranges::none_of(distinct, is_alike)) distinct.push_back(beta);
+      }
+      return walk_at(std::span(distinct).subspan(known));
+    };
+    search_betas(betas, {.by_folds = false, .goes_below = true, .refines = true}, walked, walk_at_distinct);
+    const auto beats = [](const Trials& a, const Trials& b) {
+      return a.best.score + tuning::least_beta_gain < b.best.score;
+    };
+    for (int turn = 0; turn < tuning::beta_refinements && !stopped_ && beats(walked, rescored); ++turn) {
+      rescored = rescore(problem, betas, best);
+      if (stopped_ || !beats(rescored, walked)) break;
+      walk_at(std::array{rescored.best.beta.value_or(1)});
     }
-  };
-  // A small β is the dearest to solve at, so the lowest decade is tried only if the one above it scores best.
-  auto rest = std::ranges::lower_bound(betas, tuning::held_back_span * betas[0]);
-  if (rest - betas.begin() > betas.end() - rest) rest = betas.begin();
-  try_each({rest, betas.end()});
-  double score_before = best.at.score;
-  if (!stopped_ && best.at.beta < tuning::held_back_span * *rest) try_each({betas.begin(), rest});
-  const auto pays = [&] {
-    return folds_ ? tuning::fold_rise * best.at.score < score_before
-                  : best.at.score + tuning::further_gain < score_before;
-  };
-  for (int k = 1; problem.variance() && k <= tuning::further_decades && !stopped_ && pays(); ++k) {
-    score_before = best.at.score;
-    try_each(std::array{betas[0] / std::pow(10, k)});
+  } else {
+    search_betas(betas, {folds_.has_value(), is_quadratic, by_evidence}, walked, walk_at);
   }
-  for (int k = 0; !folds_ && !wanted_size_ && problem.variance() && k < tuning::beta_refinements && !stopped_; ++k) {
-    const std::optional<double> between = beta_between(tried);
-    if (!between) break;
-    try_each(std::array{*between});
-  }
-  best.tried = std::move(tried);
+  const auto is_lower = [&](const Candidate& at) { return at.beta < best.at.beta; };
+  best.is_least_beta = std::ranges::none_of(walked.all, is_lower) && std::ranges::none_of(rescored.all, is_lower);
+  best.tried = std::move(walked.all);
   if (!stopped_) refine(best, variance);
   if (folds_ && !stopped_) best.point = {};
   return best;

@@ -1,6 +1,7 @@
 /// Which weights to try, and the best of the paths through them.
 #pragma once
 
+#include "select/beta_search.hpp"
 #include "select/form_spectrum.hpp"
 #include "select/gram_spectrum.hpp"
 #include "select/walk.hpp"
@@ -40,8 +41,8 @@ class Search {
   /// With K from `variance`, or else from the problem's own β.
   Evidence evidence_for(const Context& context, const Problem& problem, std::optional<double> variance) const;
 
-  /// One path for each β, or one solve if α is given. The β rise. With a quadratic penalty, the search goes on
-  /// below them for as long as that pays.
+  /// The best of some paths, or of single solves if α is given. The β rise. With a quadratic penalty, the search goes
+  /// on below them for as long as that pays.
   Found explore(const Problem& problem, const std::vector<double>& betas, std::optional<double> alpha,
                 std::optional<double> variance = {});
   /// Where both parts are sparse: one path on which the weights that are left out cut both at the same force.
@@ -50,6 +51,11 @@ class Search {
  private:
   Found walk(const Context& context, const Problem& problem, double beta, std::optional<double> alpha,
              std::optional<double> variance) const;
+  /// Adds a walk at each β to the trials, and keeps the best.
+  void walk_each(const Problem& problem, std::span<const double> betas, std::optional<double> alpha,
+                 std::optional<double> variance, Trials& trials, Found& best);
+  /// The evidence, as β changes, of the best support.
+  Trials rescore(const Problem& problem, const std::vector<double>& betas, const Found& found);
   void refine(Found& found, std::optional<double> variance) const;
 
   Context context_;

@@ -51,8 +51,8 @@ void run_chains(const Context& context, Chains& chains, const std::function<Chai
   }
 }
 
-Posterior summed_up(const Context& context, const Formulation& formulation, const RotatedProblem& rotated,
-                    const Chains& chains) {
+Posterior posterior_from(const Context& context, const Formulation& formulation, const RotatedProblem& rotated,
+                         const Chains& chains) {
   Draws all = chains[0]->draws();
   for (const std::optional<Chain>& chain : std::span(chains).subspan(1)) {
     const Draws& draws = chain->draws();
@@ -141,7 +141,7 @@ std::optional<Posterior> sample_posterior(const Context& context, const Formulat
     std::erase_if(chains, [](const std::optional<Chain>& chain) { return !chain || chain->draws().supports.empty(); });
     if (chains.empty()) return std::nullopt;
   }
-  Posterior posterior = summed_up(context.unlimited(), formulation, *rotated, chains);
+  Posterior posterior = posterior_from(context.unlimited(), formulation, *rotated, chains);
   if (stop)
     posterior.warnings.push_back(
         fmt::format("The chains were stopped after {} draws, so the probabilities are rough.", posterior.draws));

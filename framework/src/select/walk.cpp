@@ -68,9 +68,8 @@ void EvidenceWalk::walk_down_from(double top) {
       found.near_best.push_back(std::move(interval));
     follows_best = score <= best_before;
     // Many spikes of one size score badly until most are in, so a path goes some way before it is given up.
-    const bool is_hopeless =
-        unknowns > std::max(tuning::hopeless_growth * best_unknowns + tuning::spare_unknowns, patience) &&
-        score > found.at.score + tuning::hopeless_score;
+    const bool is_far = unknowns > tuning::hopeless_growth * best_unknowns + tuning::spare_unknowns;
+    const bool is_hopeless = is_far && unknowns > patience && score > found.at.score + tuning::hopeless_score;
     if (unknowns > most || is_hopeless) break;
   }
 }

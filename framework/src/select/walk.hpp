@@ -20,6 +20,7 @@ struct Found {
   std::vector<Candidate> tried{};
   std::vector<Interval> near_best{};  ///< those on either side of it in which several unknowns came in
   bool is_last_alpha = false;         ///< whether its path ended with the score still falling
+  bool is_least_beta = false;         ///< whether no lower β was scored
   bool alpha_is_idle = false;         ///< whether α makes no difference
 };
 

@@ -27,7 +27,7 @@ void Driver::keep(const Point& point) {
 void Driver::advance(NamedSolver& method, Point& point) {
   const Work before = context_.unrecorded();
   method.step(point);
-  problem_.evaluate(context_, point);
+  method.gave_forces() ? problem_.add_up(context_, point) : problem_.evaluate(context_, point);
   const Work work = context_.unrecorded() - before;
   context_.record({method.name(), 1, work.products, work.gram});
   if (!(point.objective < infinity)) {

@@ -19,6 +19,7 @@ class Policy : public NamedSolver {
   explicit Policy(const Task& task, std::span<const Algorithm* const> table = algorithms());
 
   void step(Point& point) override;
+  bool gave_forces() const override { return solver_->gave_forces(); }
   void restart() override;
   void release_memory() override;
   bool is_exploring() const override { return !solver_ || weight_ != problem_.u.weight() || solver_->is_exploring(); }

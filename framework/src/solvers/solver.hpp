@@ -11,6 +11,7 @@ struct Task {
   const Problem& problem;
   double tol;                ///< that the driver will ask for
   bool continuation = true;  ///< whether a cold start may walk down from a larger weight
+  bool is_certified = true;  ///< whether a certificate may follow
 };
 
 class Solver {
@@ -23,6 +24,8 @@ class Solver {
   /// Moves u and v. It is given an evaluated point, the one it left unless restart() was called, and may leave θ, z and
   /// J undefined. The weights may have changed in between.
   virtual void step(Point& point) = 0;
+  /// Whether the last step left θ and z as exact as the tolerance needs, so that the driver can spare two products.
+  virtual bool gave_forces() const { return false; }
   /// Says that the next point will come from elsewhere.
   virtual void restart() {}
   /// Frees what it can build again, to make room for the certificate.

@@ -27,7 +27,7 @@ SupportSearch::SupportSearch(const Task& task)
     : NamedSolver(task),
       applies_(!problem_.u.convex() && !problem_.eliminates_v() && problem_.v && problem_.v->analysis() == nullptr &&
                problem_.v->convex() && !problem_.has_two_sparse_parts(context_)),
-      policy_({context_, problem_, tol_, !applies_}) {}
+      policy_({context_, problem_, tol_, !applies_, task.is_certified}) {}
 
 void SupportSearch::settle(Point& point) {
   policy_.restart();

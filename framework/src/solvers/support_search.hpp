@@ -14,6 +14,7 @@ class SupportSearch : public NamedSolver {
   explicit SupportSearch(const Task& task);
 
   void step(Point& point) override;
+  bool gave_forces() const override { return !searched_last_ && policy_.gave_forces(); }
   void restart() override { policy_.restart(); }
   void release_memory() override { policy_.release_memory(); }
   bool is_exploring() const override { return is_searching() || policy_.is_exploring(); }

@@ -13,6 +13,7 @@ class WorkingSet : public Solver {
  public:
   explicit WorkingSet(const Task& task)
       : Solver(task),
+        is_certified_(task.is_certified),
         variance_(problem_.variance().value_or(0)),
         K_(problem_.covariance(context_)),
         coordinates_(context_, problem_, K_) {}
@@ -34,6 +35,14 @@ class WorkingSet : public Solver {
     stage_ = Stage::solving;
     for (int k = 0; k < tuning::working_set_rounds && is_exploring(); ++k) solve_round(point.u);
     point.v = problem_.shares_operator() ? Vector(variance_ * z_) : problem_.best_v(context_, point.u);
+    if (gave_forces()) std::tie(point.theta, point.z) = std::tie(theta_, z_);
+  }
+
+  /// Solving with K loses digits in proportion to its condition. A solve that will be certified trusts none of them.
+  bool gave_forces() const override {
+    const LinearMap& T = problem_.T();
+    return !is_certified_ && stage_ == Stage::settled && refinements_ == 0 && problem_.shares_operator() &&
+           T.has_norm() && chain_rounding * (1 + variance_ * square(T.norm(context_))) <= square(tol_);
   }
 
   void restart() override { stage_ = Stage::unstarted; }
@@ -110,6 +119,7 @@ class WorkingSet : public Solver {
     ++rounds_;
   }
 
+  bool is_certified_;
   double variance_;
   SharedCovariance K_;
   Coordinates coordinates_;
