@@ -22,9 +22,22 @@ target_include_directories(unmix_internal INTERFACE src)
 target_link_libraries(unmix_internal INTERFACE unmix::sdk Eigen3::Eigen fmt::fmt)
 
 file(GLOB_RECURSE library_sources CONFIGURE_DEPENDS src/*.cpp)
+if(SKBUILD)
+  list(FILTER library_sources EXCLUDE REGEX "/src/(report|study)/[^/]*$")  # only the program uses them
+endif()
 add_library(unmix SHARED ${library_sources})
 add_library(unmix::unmix ALIAS unmix)
 unmix_compile_by_folder(unmix)
+if(SKBUILD)
+  # A wheel is built once and from cold, so many folders share Eigen's templates.
+  foreach(source ${library_sources})
+    set(group engine)
+    if(source MATCHES "/src/(io|host|harness|tasks)/[^/]*$")
+      set(group around)
+    endif()
+    set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${group})
+  endforeach()
+endif()
 # A minor release may add fields to the public structs, so a program is linked to one.
 set_target_properties(unmix PROPERTIES VERSION ${PROJECT_VERSION}
                                        SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR}
@@ -35,7 +48,7 @@ target_link_libraries(unmix PUBLIC unmix::sdk $<TARGET_NAME_IF_EXISTS:Eigen3::Ei
                                     PkgConfig::FORMATS Threads::Threads ${CMAKE_DL_LIBS})
 # It is never unloaded, since its threads outlive their work.
 target_link_options(unmix PRIVATE LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/cmake/exports.map LINKER:-z,nodelete)
-set_source_files_properties(src/host/registry.cpp PROPERTIES COMPILE_DEFINITIONS UNMIX_PLUGIN_FOLDER="${UNMIX_PLUGIN_FOLDER}")
+target_compile_definitions(unmix PRIVATE UNMIX_PLUGIN_FOLDER="${UNMIX_PLUGIN_FOLDER}")
 set_source_files_properties(src/linalg/kernels.cpp PROPERTIES COMPILE_DEFINITIONS
                             UNMIX_KERNELS=kernels_$<IF:$<BOOL:$<TARGET_PROPERTY:UNMIX_LEVEL>>,$<TARGET_PROPERTY:UNMIX_LEVEL>,baseline>)
 
@@ -51,7 +64,7 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT UNMIX_SANITIZE)
     target_link_libraries(unmix_kernels_${level} PRIVATE unmix_internal)
     target_link_libraries(unmix PRIVATE $<BUILD_INTERFACE:unmix_kernels_${level}>)
   endforeach()
-  set_source_files_properties(src/linalg/dense.cpp PROPERTIES COMPILE_DEFINITIONS UNMIX_WIDE_KERNELS)
+  target_compile_definitions(unmix PRIVATE UNMIX_WIDE_KERNELS)
 endif()
 
 file(GLOB program_sources CONFIGURE_DEPENDS cli/*.cpp)

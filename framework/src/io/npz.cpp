@@ -12,10 +12,10 @@
 namespace unmix::internal {
 namespace {
 
-using Archive = std::shared_ptr<zip_t>;
+using Zip = std::shared_ptr<zip_t>;
 
 /// Valid for as long as the archive is.
-ByteSource open_member(const Archive& archive, zip_uint64_t index) {
+ByteSource open_member(const Zip& archive, zip_uint64_t index) {
   zip_file_t* opened = zip_fopen_index(archive.get(), index, 0);
   if (opened == nullptr) throw InputError(fmt::format("its archive cannot be read: {}", zip_strerror(archive.get())));
   return [member = std::shared_ptr<zip_file_t>(opened, zip_fclose)](char* buffer, std::size_t size) {
@@ -30,7 +30,7 @@ ByteSource open_member(const Archive& archive, zip_uint64_t index) {
   };
 }
 
-Value read_member(const Archive& archive, zip_uint64_t index, zip_uint64_t length) {
+Value read_member(const Zip& archive, zip_uint64_t index, zip_uint64_t length) {
   const ByteSource source = open_member(archive, index);
   Value value = read_npy(source, length);
   char beyond = 0;
@@ -43,7 +43,7 @@ Value read_member(const Archive& archive, zip_uint64_t index, zip_uint64_t lengt
 Contents open_npz(const std::filesystem::path& file) {
   zip_t* opened = zip_open(file.c_str(), ZIP_RDONLY, nullptr);
   if (opened == nullptr) throw InputError("it is not a whole .npz archive");
-  const Archive archive(opened, zip_discard);
+  const Zip archive(opened, zip_discard);
   Contents contents;
   for (zip_int64_t index = 0; index < zip_get_num_entries(opened, 0); ++index) {
     zip_stat_t about;

@@ -10,13 +10,13 @@ namespace unmix::internal {
 namespace {
 
 /// One problem under one pair of penalties.
-struct Outcome {
+struct ProblemScores {
   std::vector<Trial> trials;
   std::vector<Trial> feasible;
   std::vector<Point> feasible_points;
 };
 
-void transfer(Archive& archive, Outcome& outcome) {
+void transfer(Archive& archive, ProblemScores& outcome) {
   auto count = outcome.feasible_points.size();
   archive(outcome.trials, outcome.feasible, count);
   outcome.feasible_points.resize(count);
@@ -28,13 +28,13 @@ std::vector<double> weights_from(double least, Index count) {
   return log_spaced(least * std::pow(1.25, 30), least, count);
 }
 
-Outcome solve_grid(const Context& context, const Synthetic& truth, const Comparison& pair, const StudyPlan& plan,
-                   bool keep_feasible) {
+ProblemScores solve_grid(const Context& context, const Synthetic& truth, const Comparison& pair, const StudyPlan& plan,
+                         bool keep_feasible) {
   const Formulation formulation(context, truth.T, truth.y,
                                 {.p = pair.p, .q = pair.q.value_or(2), .one_penalty = !pair.q});
   prepare_for_paths(context, formulation.problem());
   const Index spikes = std::ssize(nonzeros(truth.u));
-  Outcome outcome;
+  ProblemScores outcome;
   for (const double beta : weights_from(0.0005, pair.q ? plan.grid : 1)) {
     Path path(context, formulation.problem(), beta, tuning::ranking_tol);
     for (const double alpha : weights_from(0.0009, plan.grid)) {
@@ -76,7 +76,7 @@ Trial keep_best(std::vector<Trial> trials, Key key, std::vector<Trial>& kept) {
 }
 
 /// `alone` holds the same problems under one penalty.
-void summarise(const Context& context, std::span<const Outcome> outcomes, std::span<const Outcome> alone,
+void summarise(const Context& context, std::span<const ProblemScores> outcomes, std::span<const ProblemScores> alone,
                const Synthetic& first, Comparison& pair) {
   const auto count = static_cast<double>(outcomes.size());
   for (std::size_t k = 0; k < outcomes.size(); ++k) {
@@ -107,16 +107,17 @@ Study run_study(const Context& context, const std::vector<Synthetic>& problems, 
     for (const double q : plan.qs) study.comparisons.push_back({p, q});
   }
   const Index total = std::ssize(study.comparisons) * study.problems;
-  std::vector<Outcome> outcomes(total);
+  std::vector<ProblemScores> outcomes(total);
   std::mutex mutex;
   Index done = 0;
-  const std::optional<Stopped> stop = share_paths(
-      context, plan.cluster, problems.at(0).T.layout(), outcomes, [&](const Context& own, Index k, Outcome& outcome) {
-        outcome = solve_grid(own, problems[k % study.problems], study.comparisons[k / study.problems], plan,
-                             k % study.problems == 0);
-        const std::lock_guard lock(mutex);
-        if (plan.progress) plan.progress(done = std::min(done + plan.cluster.size, total), total);
-      });
+  const std::optional<Stopped> stop =
+      share_paths(context, plan.cluster, problems.at(0).T.layout(), outcomes,
+                  [&](const Context& own, Index k, ProblemScores& outcome) {
+                    outcome = solve_grid(own, problems[k % study.problems], study.comparisons[k / study.problems], plan,
+                                         k % study.problems == 0);
+                    const std::lock_guard lock(mutex);
+                    if (plan.progress) plan.progress(done = std::min(done + plan.cluster.size, total), total);
+                  });
   if (stop) throw Stopped(*stop);
   if (plan.cluster.rank > 0) return study;
   const auto of = [&](Index pair) { return std::span(outcomes).subspan(pair * study.problems, study.problems); };
