@@ -23,20 +23,24 @@ target_link_libraries(unmix_internal INTERFACE unmix::sdk Eigen3::Eigen fmt::fmt
 
 file(GLOB_RECURSE library_sources CONFIGURE_DEPENDS src/*.cpp)
 if(SKBUILD)
-  list(FILTER library_sources EXCLUDE REGEX "/src/(report|study)/[^/]*$")  # only the program uses them
+  set(cold_sources ${library_sources})
+  list(FILTER cold_sources INCLUDE REGEX "/src/(io|host|harness)/[^/]*$")
+  list(FILTER library_sources EXCLUDE REGEX "/src/(io|host|harness|report|study)/[^/]*$")
 endif()
 add_library(unmix SHARED ${library_sources})
 add_library(unmix::unmix ALIAS unmix)
 unmix_compile_by_folder(unmix)
+# A wheel is built once and from cold. So the engine's folders share Eigen's templates in one unit, what takes none of a
+# solve's time is hardly optimised, and what only the program uses is left out.
 if(SKBUILD)
-  # A wheel is built once and from cold, so many folders share Eigen's templates.
-  foreach(source ${library_sources})
-    set(group engine)
-    if(source MATCHES "/src/(io|host|harness|tasks)/[^/]*$")
-      set(group around)
-    endif()
-    set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${group})
-  endforeach()
+  list(FILTER library_sources EXCLUDE REGEX "/src/tasks/[^/]*$")
+  set_source_files_properties(${library_sources} PROPERTIES UNITY_GROUP engine)
+  add_library(unmix_cold OBJECT ${cold_sources})
+  set_target_properties(unmix_cold PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0 VISIBILITY_INLINES_HIDDEN ON)
+  target_compile_options(unmix_cold PRIVATE -O1)
+  target_compile_definitions(unmix_cold PRIVATE $<TARGET_PROPERTY:unmix,COMPILE_DEFINITIONS>)
+  target_include_directories(unmix_cold SYSTEM PRIVATE $<TARGET_PROPERTY:unmix,INCLUDE_DIRECTORIES>)
+  target_sources(unmix PRIVATE $<TARGET_OBJECTS:unmix_cold>)
 endif()
 # A minor release may add fields to the public structs, so a program is linked to one.
 set_target_properties(unmix PROPERTIES VERSION ${PROJECT_VERSION}

@@ -209,8 +209,7 @@ Action apply_command(Command& command) {
                  state->model.covariates);
   command.flag("--with-ids", state->with_ids, "Put the ids of T's rows beside the values");
   command.option("--threads", "N", "The most threads (every core)", state->threads);
-  command.option("--out", "FILE", "A .npy, .npz, .mat, .csv, .png, .fits or .tif file (standard output, as CSV)",
-                 state->out);
+  command.option("--out", "FILE", "A .npy, .npz, .mat, .csv, .png, .fits or .tif file (printed as CSV)", state->out);
   command.flag("--quiet", state->quiet, "Print nothing");
   state->inputs.declare(command, "X", "An array, or a saved result to predict from");
   return [state] { return state->run(); };

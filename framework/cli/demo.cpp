@@ -34,7 +34,8 @@ struct Demo {
     const Recipe recipe;
     const Synthetic problem = make_synthetic(Context(), recipe, seed);
     const Solution solution = solve(problem.T, problem.y, {});
-    const Labels labels{"unmix demo", "p = 0.5, q = 2"};
+    const Labels labels{
+        .title = "unmix demo", .penalties = "p = 0.5, q = 2", .command = command_line(), .data = problem.y};
     report.write_page([&] { return html_report(solution, labels, domain_array(*plugin_map(problem.T), problem.u)); });
     const auto as_text = [&] {
       return fmt::format("y = T(u + v) for a random {}x{} T, {} spikes in u, and a dense v of norm {}.\n\n{}\n{}",

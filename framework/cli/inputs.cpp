@@ -213,7 +213,7 @@ Index group_count(const Operator& T, const Array& y, const Model& model) {
 }  // namespace
 
 void InputOptions::declare(Command& command, const std::string& second, const std::string& help, bool required) {
-  command.argument("OPERATOR", map, "T: a matrix file, or a SPEC such as gaussian:rows=40,cols=100");
+  command.argument("OPERATOR", map, "T: a matrix file, or a plugin as NAME:KEY=VALUE,... (a SPEC)");
   command.argument(second, data, help, required);
   declare_tables(command, tables);
   plugins.declare(command);
@@ -273,7 +273,7 @@ Inputs InputOptions::read(const std::string& command, const ModelOptions& option
           v_columns,
           signal_names,
           {fmt::format("unmix {} {} {}", command, map, data), options.description(), columns.ids.keys, rows.left_out,
-           rows.y_columns, groups, rows.covariates.columns},
+           rows.y_columns, groups, rows.covariates.columns, command_line(), rows.y},
           genotypes != nullptr && options.basis_of_u().empty() ? genotypes->variants : Variants()};
 }
 

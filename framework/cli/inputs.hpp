@@ -76,7 +76,8 @@ struct Inputs {
 
 struct InputOptions {
   /// `second` names the argument after OPERATOR.
-  void declare(Command& command, const std::string& second = "DATA", const std::string& help = "y: FILE or FILE:NAME",
+  void declare(Command& command, const std::string& second = "DATA",
+               const std::string& help = "y: a FILE, or FILE:NAME for one column or variable of it",
                bool required = true);
   Sources sources() const { return {plugins.registry(), tables}; }
   /// T alone.

@@ -58,7 +58,7 @@ std::string relocated(const std::string& text, const std::vector<std::filesystem
 
 void ModelOptions::declare(Command& command, bool with_weights) {
   command.group("Problem");
-  command.option("-p", "P", "The power on u, at least 0 and below 2 (0.5)", p);
+  command.option("-p", "P", "The power on u, from 0 to under 2; less is sparser (0.5)", p);
   command.option("-q", "Q", "The power on v, at least 2, or inf (2)", q);
   if (with_weights) {
     command.option("--alpha", "A", "The weight on u (solve chooses it from the data)", alpha);

@@ -22,7 +22,7 @@ void SolverOptions::declare(Command& command, bool picks_one) {
   for (const Rule rule : {Rule::evidence, Rule::cv, Rule::discrepancy}) rules.emplace_back(to_string(rule));
   if (!picks_one) rules.pop_back();
   command.choice("--select", rules,
-                 picks_one ? "Aim at the support, at prediction, or at --noise (evidence)"
+                 picks_one ? "Choose weights for the support (default), prediction or --noise"
                            : "Score the support, or prediction (evidence)",
                  [&selection](int k) { selection.rule = static_cast<Rule>(k); });
   if (picks_one) {

@@ -14,6 +14,22 @@ using internal::parse_integer;
 using internal::parse_real;
 using std::string;
 
+namespace {
+
+string words_given;
+
+/// The first screen has the examples, the arguments and the common options.
+void put_common_case_first(CLI::App& command, const CommandEntry& entry) {
+  command.description(fmt::format("{}. For example:\n{}", entry.help, entry.examples));
+  for (const string& name : internal::split(entry.common, ' ')) {
+    if (!name.empty()) command.get_option(name)->group(command.get_help_ptr()->get_group());
+  }
+}
+
+}  // namespace
+
+const string& command_line() { return words_given; }
+
 void Command::argument(const string& name, string& value, const string& help, bool required) {
   app_->add_option(name, value, help)->required(required)->type_name("");
 }
@@ -74,15 +90,21 @@ void Command::option(const string& name, const string& form, const string& help,
 }
 
 int parse_and_run(int argc, char** argv, std::span<const CommandEntry> commands) {
-  CLI::App app("Splits measurements y = T(u + v) into a sparse u and a small, dense v.", "unmix");
+  words_given = fmt::format("unmix {}", fmt::join(argv + std::min(argc, 1), argv + argc, " "));
+  CLI::App app(
+      "Splits measurements y = T(u + v) into a sparse u and a small, dense v. For example:\n"
+      "  unmix solve T.npy y.npy --out result.npz --report result.html\n  unmix solve --help\n",
+      "unmix");
   app.set_version_flag("--version", "unmix " UNMIX_VERSION);
   app.require_subcommand(1);
-  app.get_formatter()->column_width(32);
+  app.get_formatter()->column_width(28);
   std::map<string, Action> actions;
   std::vector<string> names;
   for (const CommandEntry& entry : commands) {
-    Command command(app.add_subcommand(entry.name, entry.help));
+    CLI::App* subcommand = app.add_subcommand(entry.name, entry.help);
+    Command command(subcommand);
     actions[entry.name] = entry.declare(command);
+    if (argc > 1 && argv[1] == std::string_view(entry.name)) put_common_case_first(*subcommand, entry);
     names.emplace_back(entry.name);
   }
   if (argc < 2 || (argv[1][0] != '-' && !actions.contains(argv[1]))) {

@@ -39,7 +39,7 @@ class Command {
 
  private:
   CLI::App* app_;
-  std::string group_ = "Options";
+  std::string group_ = "More options";
 };
 
 /// Runs a parsed command, and returns the exit status.
@@ -49,7 +49,12 @@ struct CommandEntry {
   const char* name;
   const char* help;
   Action (*declare)(Command& command);
+  const char* examples;  ///< whole lines, which open its help
+  const char* common;    ///< the options that follow them, with spaces between
 };
+
+/// The words that the program was started with.
+const std::string& command_line();
 
 /// Throws an InputError on bad usage.
 int parse_and_run(int argc, char** argv, std::span<const CommandEntry> commands);

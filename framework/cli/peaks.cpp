@@ -70,7 +70,7 @@ Action peaks_command(Command& command) {
   state->report.declare(command, true);
   command.option(
       "--out", "FILE",
-      "Write the peaks to .csv, all arrays to .npz or .mat, or the floor to .fits or .tif; FILE:floor, :fit or "
+      "Peaks to .csv, all to .npz or .mat, the floor to .fits or .tif.\nFILE:floor, :fit or "
       ":residual "
       "picks one array; repeatable",
       [state](const std::string& name) { state->outputs.push_back(name); }, true);

@@ -25,9 +25,6 @@ if(UNMIX_CCACHE AND NOT CMAKE_CXX_COMPILER_LAUNCHER)
 endif()
 
 add_compile_options(-Wall -Wextra -Wno-unknown-pragmas -fno-math-errno -fno-trapping-math -fopenmp-simd)
-# Of -O3, only vectorising pays for the time that it takes to compile.
-add_compile_options("$<$<CONFIG:Release>:-O2;-ftree-vectorize>"
-                    "$<$<AND:$<CONFIG:Release>,$<CXX_COMPILER_ID:GNU>>:-fvect-cost-model=dynamic;-fpeel-loops;-funswitch-loops>")
 add_compile_definitions(EIGEN_DONT_PARALLELIZE)
 if(UNMIX_SANITIZE)
   add_compile_options(-O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer)

@@ -5,6 +5,7 @@ import sys
 import warnings
 
 PARTS = {
+    "calls": ["default_call", "layouts", "dropped_rows", "packed_product", "small_tables", "growth"],
     "speed": [
         "dense",
         "other_q",

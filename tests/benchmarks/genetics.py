@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import unmix
 from limits import run
-from problems import is_at_hand, public_data
+from problems import is_at_hand, public_data, random_genotypes
 from sklearn.linear_model import LassoCV, LassoLarsCV, RidgeCV
 from sklearn.model_selection import KFold
 from sklearn.preprocessing import StandardScaler
@@ -111,15 +111,9 @@ def posterior_prediction():
 
 
 def packed_genotypes(people=5000, variants=100_000):
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(1)
     with tempfile.TemporaryDirectory() as folder:
-        with open(f"{folder}/g.bed", "wb") as file:
-            file.write(b"\x6c\x1b\x01")
-            for _ in range(variants // 1000):
-                codes = np.array([0, 2, 2, 3], "u1")[rng.integers(0, 4, (1000, people // 4, 4), "u1")]
-                (codes << np.array([0, 2, 4, 6], "u1")).sum(axis=2, dtype="u1").tofile(file)
-        Path(folder, "g.bim").write_text("".join(f"1 v{j} 0 {j} A G\n" for j in range(variants)))
-        Path(folder, "g.fam").write_text("".join(f"f{i} i{i} 0 0 0 -9\n" for i in range(people)))
+        random_genotypes(folder, people, variants)
         effects = rng.normal(size=variants) * np.sqrt(0.6 / variants)
         effects[:: variants // 5] = 0.3
         np.save(

@@ -44,3 +44,25 @@ def gaussian(m=1000, n=10000):
 
 def silencing(T, y, beta):
     return 2 * beta * abs(unmix.solve(T, y, p=1, alpha=1e12, beta=beta).v).max()
+
+
+def cost(residual, u, v, alpha, beta, p=1, q=2):
+    on_v = abs(v).max() if q == np.inf else np.sum(abs(v) ** q)
+    return np.sum(abs(residual) ** 2) + alpha * np.sum(abs(u) ** p) + beta * on_v
+
+
+def objective(T, y, fit, p=1, q=2):
+    """J from the answer alone."""
+    return cost(T @ (fit.u + fit.v).ravel() - y, fit.u, fit.v, fit.alpha, fit.beta or 0, p, q)
+
+
+def random_genotypes(folder, people, variants):
+    rng = np.random.default_rng(0)
+    with open(f"{folder}/g.bed", "wb") as file:
+        file.write(b"\x6c\x1b\x01")
+        for _ in range(variants // 1000):
+            codes = np.array([0, 2, 2, 3], "u1")[rng.integers(0, 4, (1000, people // 4, 4), "u1")]
+            (codes << np.array([0, 2, 4, 6], "u1")).sum(axis=2, dtype="u1").tofile(file)
+    Path(folder, "g.bim").write_text("".join(f"1 v{j} 0 {j} A G\n" for j in range(variants)))
+    Path(folder, "g.fam").write_text("".join(f"f{i} i{i} 0 0 0 -9\n" for i in range(people)))
+    return f"{folder}/g.bed"

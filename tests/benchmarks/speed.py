@@ -12,7 +12,7 @@ import scipy.fft
 import scipy.sparse
 import scipy.sparse.linalg
 import unmix
-from problems import gaussian, is_at_hand, public_data, silencing, spikes_and_floor, timed
+from problems import cost, gaussian, is_at_hand, objective, public_data, silencing, spikes_and_floor, timed
 
 
 def show(name, ours, theirs, note=""):
@@ -26,11 +26,6 @@ def to_accuracy(solver, is_accurate):
         if is_accurate(solver(tol)):
             return timed(lambda tol=tol: solver(tol), 2)[0]
     return np.inf
-
-
-def cost(residual, u, v, alpha, beta, p=1, q=2):
-    on_v = abs(v).max() if q == np.inf else np.sum(abs(v) ** q)
-    return np.sum(abs(residual) ** 2) + alpha * np.sum(abs(u) ** p) + beta * on_v
 
 
 def lasso_times(A, z, alpha, least):
@@ -48,24 +43,24 @@ def dense():
     alpha = 0.1 * silencing(T, y, 0.01)
     whitening, (A, z) = timed(lambda: peers.whitened(T, y, 0.01))
     ours, fit = timed(lambda: unmix.solve(T, y, p=1, alpha=alpha, beta=0.01))
-    theirs = {name: whitening + seconds for name, seconds in lasso_times(A, z, alpha, fit.objective).items()}
+    theirs = {name: whitening + seconds for name, seconds in lasso_times(A, z, alpha, objective(T, y, fit)).items()}
     show("Gaussian 1000×10000, p = 1, q = 2", ours, theirs, f"{fit.products} passes")
     slow = unmix.solve(T, y, p=1, alpha=alpha, beta=0.01, method="alternating", time_limit=250 * ours)
     show(
         "The same",
         ours,
         {"alternating": slow.seconds},
-        f"stopped {slow.objective / fit.objective - 1:.1%} above the minimum",
+        f"stopped {objective(T, y, slow) / objective(T, y, fit) - 1:.1%} above the minimum",
     )
 
     ours, fit = timed(lambda: unmix.solve(T, y, alpha=alpha, beta=0.01))
     seconds, u = timed(lambda: peers.half_by_skglm(A, z, alpha, 1e-4))
-    note = f"J {fit.objective:.6f} against {cost(A @ u - z, u, 0, alpha, 0, 0.5):.6f}"
+    note = f"J {objective(T, y, fit, 0.5):.6f} against {cost(A @ u - z, u, 0, alpha, 0, 0.5):.6f}"
     show("The same, p = ½", ours, {"skglm": whitening + seconds}, note)
 
     alpha = 0.2 * abs(T.T @ y).max()
     ours, fit = timed(lambda: unmix.solve(T, y, p=1, alpha=alpha, v_penalty="none"))
-    show("The same, one penalty, p = 1", ours, lasso_times(T, y, alpha, fit.objective), f"{fit.products} passes")
+    show("The same, one penalty, p = 1", ours, lasso_times(T, y, alpha, objective(T, y, fit)), f"{fit.products} passes")
 
 
 def other_q():
@@ -76,7 +71,8 @@ def other_q():
         beta = 0.02 * v @ v / (abs(v).max() if q == np.inf else q * np.sum(v**q))  # the same push on v
         model = {"p": 1, "q": q, "alpha": alpha, "beta": beta}
         ours, fit = timed(lambda model=model: unmix.solve(T, y, **model))
-        stop = lambda now, fit=fit: now.objective > fit.objective * (1 + 1e-6)  # noqa: E731
+        least = objective(T, y, fit, 1, q)
+        stop = lambda now, least=least: now.objective > least * (1 + 1e-6)  # noqa: E731
         slow = unmix.solve(T, y, **model, method="alternating", time_limit=60 * ours, callback=stop)
         show(
             f"Gaussian 500×2000, q = {q}",
@@ -85,7 +81,7 @@ def other_q():
             f"{slow.status}; ours {fit.products} passes",
         )
         seconds, J = by_cvxpy(T, y, alpha, beta, q, abs(fit.v).max())
-        show("The same", ours, {"CVXPY": seconds}, f"its J is off by {J / fit.objective - 1:.0e}")
+        show("The same", ours, {"CVXPY": seconds}, f"its J is off by {J / least - 1:.0e}")
 
 
 def by_cvxpy(T, y, alpha, beta, q, scale):
@@ -105,7 +101,7 @@ def grids():
             alphas = 2 * abs(A.T @ z).max() * np.logspace(0, -2, 50)
             seconds, found = timed(lambda A=A, z=z, a=alphas, b=betas: unmix.sweep(A, z, p=1, alpha=a, beta=b), 2)
             ours += seconds
-            least = np.reshape([row.objective for row in found.rows], (10, 50))[:, ::-1]
+            least = np.reshape([objective(A, z, row) for row in found.rows], (10, 50))[:, ::-1]
             limit = np.inf
             for peer in theirs:
                 seconds, tols[peer] = grid_time(peers.LASSO[peer], A, z, alphas, betas, least, tols[peer], limit)
@@ -142,12 +138,12 @@ def grid_time(solver, T, y, alphas, betas, least, tol, limit):
     return (min(first, sum(spent)) if first < 5 and is_accurate() else first), tol
 
 
-def to_objective(run, objective, least, most):
+def to_objective(run, measure, least, most):
     """Counts the iterations that run(iterations, callback) needs, and then times so many with no callback."""
     found = []
 
     def watch(x):
-        found.append(objective(x))
+        found.append(measure(x))
         if found[-1] <= least * (1 + 1e-6):
             raise StopIteration
 
@@ -166,7 +162,7 @@ def by_joint_fista(name, T, operator, y, norm, most):
     seconds, note = to_objective(
         lambda count, watch: peers.joint_fista(operator, y, alpha, 0.01, norm, count, watch),
         lambda w: cost(operator @ w - y, *split(w), alpha, 0.01),
-        fit.objective,
+        objective(operator, y, fit),
         most,
     )
     show(name, ours, {"PyProximal": seconds}, f"{note}; ours {fit.products} passes")
@@ -183,7 +179,7 @@ def sparse():
     y = T @ spikes_and_floor(rng, 200000, 2000)
     ours, limit, fit = by_joint_fista("Sparse 20000×200000, q = 2", T, pylops.MatrixMult(T), y, 1.001, 3000)
     for seconds, u, v in peers.stacked_by_skglm(T, y, fit.alpha, 0.01):
-        excess = cost(T @ (u + v) - y, u, v, fit.alpha, 0.01) / fit.objective - 1
+        excess = cost(T @ (u + v) - y, u, v, fit.alpha, 0.01) / objective(T, y, fit) - 1
         if excess <= 1e-6 or seconds > limit:
             return show("The same", ours, {"skglm on [T T]": seconds}, f"its J is off by {excess:.0e}")
 
@@ -221,7 +217,7 @@ def fourier():
         seconds, note = to_objective(
             lambda count, watch, p=p: peers.pylops_fista(operator, y, p, alpha, count, watch),
             lambda u, p=p: cost(operator @ u - y, u, 0, alpha, 0, p),
-            fit.objective,
+            objective(operator, y, fit, p),
             60,
         )
         show(f"Fourier {n}×{n}, p = {p}", ours, {"PyLops": seconds}, f"{note}; ours {fit.products} passes")
@@ -238,8 +234,8 @@ def papers_grid():
         part = slice(number % 5, None, 5)
         slow = unmix.sweep(T, y, alpha=alphas[part], beta=betas[part], method="alternating")
         ours, theirs = ours + fast.seconds, theirs + slow.seconds * 961 / len(slow.rows)
-        found = np.reshape([row.objective for row in fast.rows], (31, 31))[part, part].ravel()
-        no_higher += list(found <= np.array([row.objective for row in slow.rows]) * (1 + 1e-6))
+        found = np.reshape([objective(T, y, row, 0.5) for row in fast.rows], (31, 31))[part, part].ravel()
+        no_higher += list(found <= np.array([objective(T, y, row, 0.5) for row in slow.rows]) * (1 + 1e-6))
     show(
         "The paper's grid, p = ½", ours, {"alternating": theirs}, f"J no higher at {np.mean(no_higher):.1%}; {statuses}"
     )
@@ -264,7 +260,7 @@ def hard():
             ours, fit = timed(lambda T=T, y=y, model=model: unmix.solve(T, y, **model, time_limit=20), 1)
             slow = unmix.solve(T, y, **model, method="alternating", time_limit=ours)
             theirs, J = best_peer(T, y, fit, **model)
-            off = np.array([J, slow.objective]) / fit.objective - 1
+            off = np.array([J, objective(T, y, slow, p, q)]) / objective(T, y, fit, p, q) - 1
             note = f"{fit.status}; the peer's J is off by {off[0]:.0e}, and alternating's by then {off[1]:.0e}"
             show(f"{name}, p = {p}, q = {q}", ours, theirs, note)
 
@@ -276,9 +272,8 @@ def best_peer(T, y, fit, p, q, alpha, beta):
         return {"CVXPY" if p == 1 else "none": seconds}, J
     whitening, (A, z) = timed(lambda: peers.whitened(T, y, beta), 1)
     if p == 1:
-        return {
-            name: whitening + seconds for name, seconds in lasso_times(A, z, alpha, fit.objective).items()
-        }, fit.objective
+        least = objective(T, y, fit)
+        return {name: whitening + seconds for name, seconds in lasso_times(A, z, alpha, least).items()}, least
     seconds, u = timed(lambda: peers.half_by_skglm(A, z, alpha, 1e-4 * alpha / len(z)), 1)
     return {"skglm": whitening + seconds}, cost(A @ u - z, u, 0, alpha, 0, p)
 

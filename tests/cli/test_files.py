@@ -299,3 +299,9 @@ def test_columns_go_by_their_names(unmix, rng, result):
     np.testing.assert_allclose(unmix.apply("new.csv", result), X @ np.linalg.lstsq(X, table["y"])[0], atol=1e-6)
     table.drop(columns="SEPT2").to_csv("new.csv", index=False)
     assert "'SEPT2'" in unmix.refuses("apply", "new.csv", result)
+
+
+def test_a_float32_matrix_is_held_as_it_is(unmix, rng):
+    T = rng.standard_normal((1000, 25000), "f4")
+    assert unmix.peak_bytes("apply", T, np.ones(25000), "--out", "y.npy") < 1.4 * T.nbytes
+    np.testing.assert_allclose(np.load("y.npy"), T.sum(1, float), atol=1e-10)

@@ -163,7 +163,7 @@ def test_a_very_wide_result_is_saved_and_drawn(unmix):
     outputs = "--out", "r.png", "--out", "r.npz", "--report", "r.html", "--max-iter", 0
     unmix("solve", "wavelet:shape=2x1000002,family=haar", y, *WEIGHTS, *outputs, status=1)
     assert np.load("r.npz")["u"].shape == Image.open("r.png").size[::-1] == y.shape
-    assert Path("r.html").read_text().count("<image") == 5  # u, v, their fits and the residual
+    assert Path("r.html").read_text().count("<image") == 7  # the data, the fit, the residual, u, v and their fits
 
 
 def with_files_up_to(size):

@@ -71,7 +71,8 @@ def test_ranks_share_the_columns_of_the_data(unmix, case, rng, count):
     alone = unmix.solve(case[0], Y, "--intercept")
     done = on_ranks(unmix, 3, "solve", case[0], Y, "--intercept", "--json", "--verbose", "--out", "shared.npz")
     for ours, theirs in zip(json.loads(done.stdout)["columns"], alone["columns"], strict=True):
-        assert ours | {"seconds": 0} == theirs | {"seconds": 0}
+        effort = {"seconds": 0, "products": 0}  # each rank checks the operator for itself
+        assert ours | effort == theirs | effort
     np.testing.assert_array_equal(np.load("shared.npz")["u"], alone["u"])
     logged_alone = unmix("solve", case[0], Y, "--intercept", "--verbose").stderr
     assert done.stderr.count("\n") < logged_alone.count("\n")  # rank 0 took only some

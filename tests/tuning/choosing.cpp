@@ -61,6 +61,19 @@ BOOST_AUTO_TEST_CASE(scaling_only_scales_the_answer) {
   }
 }
 
+BOOST_AUTO_TEST_CASE(a_tall_problem_without_noise_keeps_its_spikes) {
+  for (int seed = 0; seed < 8; ++seed) {
+    Random random(seed);
+    const MatrixXd T = random_matrix(random, 120, 60);
+    VectorXd u = VectorXd::Zero(60);
+    for (const Index j : random.subset(60, 12)) u[j] = random.uniform(1, 3);
+    const auto fit = solve(T, T * (u + 0.05 * random.normal(60)), {});
+    BOOST_TEST(fit.status == Status::converged);
+    BOOST_TEST(support_difference(fit.u, u) == fit.support_size - 12);
+    BOOST_TEST(fit.support_size <= 14);
+  }
+}
+
 struct Root {
   double value(double t) const { return std::sqrt(t); }
 };

@@ -1,4 +1,4 @@
-"""Splits measurements y = T(u + v) into a sparse u and a small, dense v.
+"""Splits measurements y = T(u + v) into a sparse u and a small, dense v. For example::
 
 fit = unmix.solve(T, y)
 fit.u, fit.v, fit.status, fit.certificate.verdict

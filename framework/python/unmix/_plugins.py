@@ -60,7 +60,7 @@ class Penalty:
         return self._handle.value(np.ravel(x).tolist())
 
     def threshold(self, x: ArrayLike, weight: float) -> NDArray[np.float64]:
-        """argmin |t - x|^2 + weight R(t)."""
+        """The t that minimises ‖t − x‖² + weight R(t)."""
         return np.reshape(self._handle.threshold(np.ravel(x).tolist(), weight), np.shape(x))
 
     def __reduce__(self) -> tuple[Callable[[], "Penalty"], tuple[()]]:

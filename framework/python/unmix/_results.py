@@ -14,6 +14,8 @@ class ConvergenceWarning(UserWarning):
 
 
 class Progress(NamedTuple):
+    """What a callback gets after each iteration. `error` is what the stopping test compares with tol."""
+
     iteration: int
     objective: float
     error: float
@@ -22,6 +24,8 @@ class Progress(NamedTuple):
 
 
 class RouteStep(NamedTuple):
+    """What one method did. `gram_work` counts the multiply-adds in Gram matrices and their factors."""
+
     method: str
     iterations: int
     products: int
@@ -30,6 +34,8 @@ class RouteStep(NamedTuple):
 
 @dataclass
 class Fbi:
+    """Whether the columns in the support are independent, so that the data fix their values."""
+
     holds: bool | None
     sigma_min: float | None
     condition: float | None
@@ -39,6 +45,8 @@ class Fbi:
 
 @dataclass
 class Certificate:
+    """What is proved about an answer. `verdict` is one word for it, and `explanation` a sentence or two."""
+
     verdict: str
     explanation: str
     duality_gap: float | None
@@ -50,6 +58,8 @@ class Certificate:
 
 
 class Candidate(NamedTuple):
+    """A pair of weights that was tried. A lower score is better."""
+
     alpha: float
     beta: float | None
     support_size: int
@@ -58,6 +68,8 @@ class Candidate(NamedTuple):
 
 @dataclass(repr=False)
 class Selection:
+    """How the weights were chosen."""
+
     rule: str
     explanation: str
     warnings: list[str]
@@ -78,6 +90,8 @@ class Alternative(NamedTuple):
 
 
 class CredibleSet(NamedTuple):
+    """Columns of which one at least is in the support. `purity` is the least correlation between two of them."""
+
     members: list[int]
     probability: float
     purity: float
@@ -92,6 +106,8 @@ class Share(NamedTuple):
 
 
 class Sampling(NamedTuple):
+    """How many supports were drawn for the probabilities, and any doubts about them."""
+
     draws: int
     warnings: list[str]
 
@@ -126,6 +142,16 @@ class Verification(Evaluation):
 
 @dataclass(repr=False, eq=False)
 class Fit(Evaluation):
+    """What `solve` returns.
+
+    `u` and `v` are the two parts, and `objective` is J. `status` says whether the solver finished, and `certificate`
+    what is proved. `u_fit` and `v_fit` are what each part adds to the data, and `residual` is what is left.
+
+    The other fields are filled in where they apply: `u_signal` and `v_signal` with a basis, `u_penalized` and
+    `v_penalized` with refit, `score`, `ae` and `sd` in a sweep, `columns` for a y of several columns, and those from
+    `probability` on with probabilities.
+    """
+
     selection: Selection | None
     u: NDArray[Any]
     v: NDArray[Any]
@@ -181,6 +207,8 @@ class Fit(Evaluation):
 
 @dataclass(repr=False, eq=False)
 class Sweep:
+    """What `sweep` returns: a Fit for each pair of weights, and the best of them by `rule`."""
+
     rows: list[Fit]
     status: str
     rule: str
@@ -192,6 +220,8 @@ class Sweep:
 
 
 class Check(NamedTuple):
+    """One test of one plugin."""
+
     plugin: str
     name: str
     passed: bool

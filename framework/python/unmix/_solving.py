@@ -181,7 +181,7 @@ def solve(
     callback: Callable[[Progress], bool | None] | None = None,
     **keywords: Unpack[SolveKeywords],
 ) -> Fit:
-    """Minimises |T u + B v - y|^2 + alpha |u|_p^p + beta |v|_q^q + epsilon |v|^2, where B is v_operator or else T.
+    """Minimises ‖Tu + Bv − y‖² + alpha Σ abs(u)^p + beta Σ abs(v)^q + epsilon ‖v‖², where B is v_operator or T.
 
     T is an array, a data frame, a sparse matrix, a LinearOperator or a unmix.operator. A weight that is left out is
     chosen from the data. `callback` is called after each iteration, and may return False to stop.
@@ -189,10 +189,10 @@ def solve(
     A y of k columns gives k fits, in `columns`, unless they are `joint`.
     With `probabilities`, it also gives each entry's chance of being non-zero, credible sets and posterior means.
 
-    Problem: p=0.5, q=2, epsilon=0, u_penalty, v_penalty (or "none"), u_weights, data_weights, nonnegative, intercept,
-        standardize, refit, v_operator, basis, u_basis, v_basis, groups, joint, covariates.
-    Choosing weights: select="evidence", noise, support_size, folds=5, seed=1.
-    Solver: method="auto", tol=1e-6, max_iter=10000, time_limit, start, threads, verbose, inner=(20, 20), step.
+    The keywords on the problem are p=0.5, q=2, epsilon=0, u_penalty, v_penalty (or "none"), u_weights, data_weights,
+    nonnegative, intercept, standardize, refit, v_operator, basis, u_basis, v_basis, groups, joint and covariates.
+    Those on choosing weights are select="evidence", noise, support_size, folds=5 and seed=1. Those on the solver are
+    method="auto", tol=1e-6, max_iter=10000, time_limit, start, threads, verbose, inner=(20, 20) and step.
     """
     given = _inputs(T, y, keywords, SolveKeywords.__optional_keys__, alpha=alpha, beta=beta)
     given.settings["may_choose_p"] = "p" not in given.settings

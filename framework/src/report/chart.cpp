@@ -34,7 +34,7 @@ std::array<std::uint8_t, 3> shade_of(double share) {
 
 std::string shade_text(double share) { return fmt::format("#{:02x}", fmt::join(shade_of(share), "")); }
 
-struct Axis {
+struct Scale {
   bool log;
   double from;  // in pixels
   double to;
@@ -75,7 +75,7 @@ std::string label_at(double x, double y, const char* anchor, std::string_view te
   return fmt::format(R"(<text x="{:.1f}" y="{:.1f}" text-anchor="{}"{}>{}</text>)", x, y, anchor, more, escaped(text));
 }
 
-std::string frame(const Chart& chart, const Axis& x, const Axis& y) {
+std::string frame(const Chart& chart, const Scale& x, const Scale& y) {
   std::string grid;
   std::string text;
   for (const double value : chart.categories.empty() ? x.ticks() : std::vector<double>()) {
@@ -94,16 +94,16 @@ std::string frame(const Chart& chart, const Axis& x, const Axis& y) {
          label_at(-(plot_top + plot_bottom) / 2, 12, "middle", chart.y_label, " transform=\"rotate(-90)\"");
 }
 
-std::string scale_bar(double low, double high, const std::string& label) {
+std::string scale_bar(double low, double high, const std::string& label, bool is_clipped = false) {
   std::string bar;
   for (int k = 0; k < 30; ++k)
     bar += fmt::format(R"(<rect x="{}" y="8" width="4.5" height="10" fill="{}"/>)", 260 + 4 * k, shade_text(k / 29.0));
   return bar + label_at(255, 17, "end", fmt::format("{}  {:.3g}", label, low)) +
-         label_at(385, 17, "start", fmt::format("{:.3g}", high));
+         label_at(385, 17, "start", fmt::format("{}{:.3g}", is_clipped ? "≥ " : "", high));
 }
 
 /// A long series becomes the range of its values in each half pixel.
-std::string envelope(const Series& series, const Axis& x, const Axis& y) {
+std::string envelope(const Series& series, const Scale& x, const Scale& y) {
   std::map<long, std::pair<double, double>> ranges;
   for (std::size_t k = 0; k < series.x.size(); ++k) {
     const double height = y.pixel(series.y[k]);
@@ -122,7 +122,7 @@ std::string envelope(const Series& series, const Axis& x, const Axis& y) {
 }
 
 /// `slot` is a bar's place among its neighbours, from −0.5 to 0.5.
-std::string outline(const Series& series, const Axis& x, const Axis& y, double slot) {
+std::string outline(const Series& series, const Scale& x, const Scale& y, double slot) {
   if (series.x.size() > 800 && (series.mark == Mark::line || series.mark == Mark::stems)) return envelope(series, x, y);
   std::string path;
   std::set<std::pair<long, long>> drawn;
@@ -142,13 +142,18 @@ std::string outline(const Series& series, const Axis& x, const Axis& y, double s
   return path;
 }
 
-std::string shaded_dots(const Series& series, const Axis& x, const Axis& y, const std::string& label) {
+/// Adds to the note where the colours do not tell all.
+std::string shaded_dots(const Series& series, const Scale& x, const Scale& y, const std::string& label,
+                        std::string& note) {
   // A few very bad points would take the whole scale.
   std::vector<double> sorted = series.shade;
   std::erase_if(sorted, [](double value) { return !std::isfinite(value); });
   std::ranges::sort(sorted);
   if (sorted.empty()) sorted.push_back(0);
   const double high = sorted[(sorted.size() - 1) * 9 / 10];
+  const bool is_clipped = sorted.back() > high;
+  if (is_clipped) note += fmt::format(" The colours stop at {:.3g}; yellow points reach {:.3g}.", high, sorted.back());
+  if (sorted.size() < series.shade.size()) note += " Grey points have no value.";
   std::string dots;
   for (std::size_t k = 0; k < series.x.size(); k += 1 + series.x.size() / 20000) {
     if (!std::isfinite(x.pixel(series.x[k]) + y.pixel(series.y[k]))) continue;
@@ -156,15 +161,15 @@ std::string shaded_dots(const Series& series, const Axis& x, const Axis& y, cons
         R"(<circle cx="{:.1f}" cy="{:.1f}" r="3.5" fill="{}"/>)", x.pixel(series.x[k]), y.pixel(series.y[k]),
         std::isfinite(series.shade[k]) ? shade_text((series.shade[k] - sorted[0]) / (high - sorted[0])) : "#ccc");
   }
-  return dots + scale_bar(sorted[0], high, label);
+  return dots + scale_bar(sorted[0], high, label, is_clipped);
 }
 
-std::string wrapped(const std::string& title, const std::string& body) {
+std::string wrapped(const std::string& title, const std::string& body, const std::string& note) {
   return fmt::format(
       R"(<figure><figcaption>{0}</figcaption><svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 460 312" role="img" aria-label="{0}" )"
-      R"(font-family="sans-serif" font-size="12">{1}</svg></figure>)"
+      R"(font-family="sans-serif" font-size="12">{1}</svg><p>{2}</p></figure>)"
       "\n",
-      escaped(title), body);
+      escaped(title), body, escaped(note));
 }
 
 std::string base64(std::string_view bytes) {
@@ -182,8 +187,8 @@ std::string base64(std::string_view bytes) {
 }  // namespace
 
 std::string figure(const Chart& chart) {
-  Axis x{chart.log_x, plot_left, plot_right};
-  Axis y{chart.log_y, plot_bottom, plot_top};
+  Scale x{chart.log_x, plot_left, plot_right};
+  Scale y{chart.log_y, plot_bottom, plot_top};
   for (const Series& series : chart.series) {
     for (const double value : series.x) x.include(value);
     for (const double value : series.y) y.include(value);
@@ -195,6 +200,7 @@ std::string figure(const Chart& chart) {
   std::string body = frame(chart, x, y);
   const auto count = static_cast<double>(chart.series.size());
   double legend = plot_left;
+  std::string note = chart.note;
   for (std::size_t k = 0; k < chart.series.size(); ++k) {
     const Series& series = chart.series[k];
     const char* colour = palette.at(k % palette.size());
@@ -203,7 +209,7 @@ std::string figure(const Chart& chart) {
                          : series.mark == Mark::ring ? 2.5
                                                      : 1.4;
     body += !series.shade.empty()
-                ? shaded_dots(series, x, y, chart.shade_label)
+                ? shaded_dots(series, x, y, chart.shade_label, note)
                 : fmt::format(R"(<path d="{}" fill="none" stroke="{}" stroke-width="{:.1f}" stroke-linecap="{}"/>)",
                               outline(series, x, y, (static_cast<double>(k) + 0.5) / count - 0.5), colour, width,
                               series.mark == Mark::bars ? "butt" : "round");
@@ -212,10 +218,10 @@ std::string figure(const Chart& chart) {
             label_at(legend + 12, 18, "start", series.label);
     legend += 22 + 6 * static_cast<double>(series.label.size());
   }
-  return wrapped(chart.title, body);
+  return wrapped(chart.title, body, note);
 }
 
-std::string image_figure(const std::string& title, Input values, Index rows, Index cols) {
+std::string image_figure(const std::string& title, Input values, Index rows, Index cols, const std::string& note) {
   const Index tall = (rows + 255) / 256;
   const Index wide = (cols + 383) / 384;
   const Index height = (rows + tall - 1) / tall;
@@ -230,14 +236,16 @@ std::string image_figure(const std::string& title, Input values, Index rows, Ind
   for (const double block : blocks)
     std::ranges::copy(shade_of((block - low) / (high - low)), std::back_inserter(pixels));
   const double aspect = std::clamp(static_cast<double>(cols) / static_cast<double>(rows), 0.5, 1.58);
-  const Axis x{false, plot_left, plot_left + aspect * (plot_bottom - plot_top), -0.5, static_cast<double>(cols) - 0.5};
-  const Axis y{false, plot_top, plot_bottom, -0.5, static_cast<double>(rows) - 0.5};
+  const Scale x{false, plot_left, plot_left + aspect * (plot_bottom - plot_top), -0.5, static_cast<double>(cols) - 0.5};
+  const Scale y{false, plot_top, plot_bottom, -0.5, static_cast<double>(rows) - 0.5};
   return wrapped(
       title,
       frame({title, "column", "row"}, x, y) + scale_bar(low, high, "value") +
           fmt::format(
               R"(<image x="{}" y="{}" width="{:.1f}" height="{}" preserveAspectRatio="none" style="image-rendering:pixelated" href="data:image/png;base64,{}"/>)",
-              x.from, y.from, x.to - x.from, y.to - y.from, base64(colour_png(pixels, height, width))));
+              x.from, y.from, x.to - x.from, y.to - y.from, base64(colour_png(pixels, height, width))),
+      note +
+          (tall * wide > 1 ? fmt::format(" Each dot is the value of greatest size in {}×{} pixels.", tall, wide) : ""));
 }
 
 std::string escaped(std::string_view text) {

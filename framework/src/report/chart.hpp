@@ -31,12 +31,13 @@ struct Chart {
   bool log_y = false;
   std::string shade_label{};
   std::vector<std::string> categories{};  ///< name x = 0, 1, ... for bars
+  std::string note{};                     ///< says what it shows
 };
 
 /// Of bounded size, however many points there are.
 std::string figure(const Chart& chart);
 /// `values` are in C order. A large image keeps the greatest magnitude of each block, so that spikes stay visible.
-std::string image_figure(const std::string& title, Input values, Index rows, Index cols);
+std::string image_figure(const std::string& title, Input values, Index rows, Index cols, const std::string& note = "");
 
 /// Text made safe for HTML.
 std::string escaped(std::string_view text);

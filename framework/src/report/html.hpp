@@ -15,5 +15,7 @@ std::string html_report(const Study& study);
 std::string page(const std::string& title, const std::string& body);
 std::string section(const std::string& heading, const std::string& text, const std::string& body);
 std::string preformatted(const std::string& text);
+/// The first row is the header.
+std::string html_table(const std::vector<std::vector<std::string>>& rows);
 
 }  // namespace unmix::internal

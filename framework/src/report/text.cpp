@@ -3,9 +3,9 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
-#include <complex>
 #include <map>
 
+#include "core/arrays.hpp"
 #include "core/text.hpp"
 #include "host/arguments.hpp"
 #include "io/ids.hpp"
@@ -22,38 +22,16 @@ std::string list_columns(const std::vector<Index>& columns) {
 }
 
 std::string largest_entries(const Array& u, const Labels& labels) {
-  const std::vector<double> values = u.flattened();
-  const auto at = [&](Index j) {
-    return u.is_complex() ? std::complex(values[2 * j], values[2 * j + 1]) : std::complex(values[j]);
-  };
-  std::vector<Index> order;
-  for (Index j = 0; j < u.size(); ++j) {
-    if (at(j) != 0.0) order.push_back(j);
-  }
-  const Index shown = std::min<Index>(std::ssize(order), 10);
-  std::ranges::partial_sort(order, order.begin() + shown, std::greater(), [&](Index j) { return std::norm(at(j)); });
   std::string text;
-  for (Index k = 0; k < shown; ++k) {
-    Shape place = u.shape();
-    for (Index axis = std::ssize(place), rest = order[k]; axis-- > 0; rest /= u.shape()[axis])
-      place[axis] = rest % place[axis];
-    const std::complex<double> value = at(order[k]);
-    text += row(k == 0 ? "largest" : "",
-                fmt::format("u[{}] = {:.6g}{}{}", fmt::join(place, ", "), value.real(),
-                            u.is_complex() ? fmt::format("{:+.6g}i", value.imag()) : "",
-                            labels.names.empty()
-                                ? ""
-                                : "  " + excerpt(labels.names.at(order[k] * std::ssize(labels.names) / u.size()))));
-  }
+  for (const auto& [place, value, name] : largest_first(u, labels, 10))
+    text +=
+        row(text.empty() ? "largest" : "", fmt::format("{} = {}{}{}", place, value, name.empty() ? "" : "  ", name));
   return text;
 }
 
-std::string fbi_in_words(const Fbi& fbi) {
-  if (!fbi.holds) return "not settled";
-  if (!*fbi.holds) return fmt::format("fails: columns {} are dependent", list_columns(fbi.dependent_columns));
-  if (!fbi.sigma_min) return "holds: the support is empty";
-  return fmt::format("holds on the support: sigma_min {:.3g}, condition {:.3g}, p* {:.3g}", *fbi.sigma_min,
-                     fbi.condition.value_or(infinity), fbi.p_star.value_or(0));
+std::string next_step_text(Status status, Verdict verdict) {
+  const std::string step = next_step(status, verdict);
+  return step.empty() ? "" : "What to do next\n" + paragraph(step);
 }
 
 std::string weight_in_words(std::string_view name, std::optional<double> weight) {
@@ -108,6 +86,60 @@ std::string certificate_text(const Certificate& certificate) {
 
 }  // namespace
 
+std::string next_step(Status status, Verdict verdict) {
+  if (status == Status::diverged)
+    return "Do not use this answer. A plugin has contradicted itself: run unmix check on the one that is named above.";
+  if (status != Status::converged) {
+    return fmt::format(
+        "This is the best point so far. If you saved it with --out result.npz, add --start result.npz to go on from "
+        "it. {}",
+        status == Status::iteration_limit ? "Raise --max-iter if the iterations ran out. If progress stopped, try "
+                                            "--standardize for columns on different scales, or a larger --tol."
+                                          : "Giving --alpha and --beta saves the time that choosing them takes.");
+  }
+  if (verdict == Verdict::stationary)
+    return "The point may well be a minimum. To find out, save it with --out and run unmix verify, which spends longer "
+           "on the proof, or solve with a smaller --tol. With -p 1 the problem is convex, and a proof is easier.";
+  if (verdict == Verdict::saddle)
+    return "A lower point lies nearby. Give this one to unmix solve with --start and the default method, which leaves "
+           "saddles.";
+  if (verdict == Verdict::not_stationary)
+    return "Check that the penalties and the weights are those that the point was found with. If they are, give it to "
+           "unmix solve with --start.";
+  return "";
+}
+
+std::vector<ListedEntry> largest_first(const Array& u, const Labels& labels, Index most) {
+  const std::vector<double> sizes = plotted_values(u);
+  std::vector<Index> order;
+  for (Index j = 0; j < u.size(); ++j) {
+    if (sizes[j] != 0) order.push_back(j);
+  }
+  const Index shown = std::min(std::ssize(order), most);
+  std::ranges::partial_sort(order, order.begin() + shown, std::greater(), [&](Index j) { return std::abs(sizes[j]); });
+  const std::vector<double> values = u.flattened();
+  std::vector<ListedEntry> entries(shown);
+  for (Index k = 0; k < shown; ++k) {
+    const Index j = order[k];
+    Shape place = u.shape();
+    for (Index axis = std::ssize(place), rest = j; axis-- > 0; rest /= u.shape()[axis])
+      place[axis] = rest % place[axis];
+    entries[k] = {fmt::format("u[{}]", fmt::join(place, ", ")),
+                  u.is_complex() ? fmt::format("{:.6g}{:+.6g}i", values[2 * j], values[2 * j + 1])
+                                 : fmt::format("{:.6g}", values[j]),
+                  labels.names.empty() ? "" : excerpt(labels.names.at(j * std::ssize(labels.names) / u.size()))};
+  }
+  return entries;
+}
+
+std::string fbi_in_words(const Fbi& fbi) {
+  if (!fbi.holds) return "not settled";
+  if (!*fbi.holds) return fmt::format("fails: columns {} are dependent", list_columns(fbi.dependent_columns));
+  if (!fbi.sigma_min) return "holds: the support is empty";
+  return fmt::format("holds on the support: sigma_min {:.3g}, condition {:.3g}, p* {:.3g}", *fbi.sigma_min,
+                     fbi.condition.value_or(infinity), fbi.p_star.value_or(0));
+}
+
 std::string row(std::string_view label, const std::string& text) { return fmt::format("  {:<13}{}\n", label, text); }
 
 std::string in_words(std::string_view name) {
@@ -154,7 +186,7 @@ std::string text_report(const Solution& solution, const Labels& labels) {
     for (const std::string& warning : solution.choice->warnings) text += paragraph("Warning: " + warning);
   }
   return text + certificate_text(solution.certificate) + alternatives_text(solution, labels) +
-         posterior_text(solution, labels);
+         posterior_text(solution, labels) + next_step_text(solution.status, solution.certificate.verdict);
 }
 
 std::string sweep_headline(const Sweep& sweep) {
@@ -200,7 +232,8 @@ std::string text_report(const Study& study) {
 }
 
 std::string text_report(const Verification& verification, const Array& u, const Labels& labels) {
-  return "The point\n" + facts(verification, u, labels) + certificate_text(verification.certificate);
+  return "The point\n" + facts(verification, u, labels) + certificate_text(verification.certificate) +
+         next_step_text(Status::converged, verification.certificate.verdict);
 }
 
 std::string text_report(const FbiSurvey& survey) {

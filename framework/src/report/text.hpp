@@ -16,6 +16,8 @@ struct Labels {
   std::vector<std::string> columns{};   ///< the names of y's, if it has several
   Index groups = 0;                     ///< of u, if it has any
   std::vector<std::string> covariates{};
+  std::string command{};  ///< with all its options
+  Array data{};           ///< y
 };
 
 std::string text_report(const Solution& solution, const Labels& labels);
@@ -27,6 +29,16 @@ std::string text_report(const FbiSurvey& survey);
 std::string text_report(const std::vector<PluginInfo>& plugins);
 
 /// For the reports' own use.
+/// What to do about a run or a verdict that falls short. Empty if neither does.
+std::string next_step(Status status, Verdict verdict);
+struct ListedEntry {
+  std::string place;  ///< as in "u[3, 4]"
+  std::string value;
+  std::string name;  ///< of its column; may be empty
+};
+/// The entries that are not zero.
+std::vector<ListedEntry> largest_first(const Array& u, const Labels& labels, Index most);
+std::string fbi_in_words(const Fbi& fbi);
 std::string row(std::string_view label, const std::string& text);
 std::string in_words(std::string_view name);
 /// Breaks it into indented lines.

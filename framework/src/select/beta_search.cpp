@@ -54,7 +54,8 @@ void search_betas(std::span<const double> betas, BetaPlan plan, const Trials& tr
   }
 }
 
-void descend_in_beta(std::span<const double> betas, Trials& trials, const std::function<double(double)>& score) {
+void descend_in_beta(std::span<const double> betas, double lowest, Trials& trials,
+                     const std::function<double(double)>& score) {
   // Returns the gain.
   const auto try_at = [&](double beta) {
     const double before = trials.best.score;
@@ -66,8 +67,8 @@ void descend_in_beta(std::span<const double> betas, Trials& trials, const std::f
   const double ratio = betas[1] / betas[0];
   const double start = best();
   while (best() < betas.back() && try_at(std::min(ratio * best(), betas.back())) > 0) continue;
-  const double lowest = betas[0] / std::pow(10, tuning::further_decades);
-  for (bool goes_down = best() == start; goes_down && best() > lowest;) {
+  lowest = std::max(lowest, betas[0] / std::pow(10, tuning::further_decades));
+  for (bool goes_down = best() == start; goes_down && best() > ratio * lowest;) {
     const double beta = best() / ratio;
     goes_down = try_at(beta) > (beta < std::sqrt(ratio) * betas[0] ? tuning::further_gain : 0);
   }

@@ -25,6 +25,7 @@ void search_betas(std::span<const double> betas, BetaPlan plan, const Trials& tr
                   const std::function<bool(std::span<const double>)>& score);
 
 /// From the best of the trials downhill in the evidence, by the steps of the grid and then between them.
-void descend_in_beta(std::span<const double> betas, Trials& trials, const std::function<double(double)>& score);
+void descend_in_beta(std::span<const double> betas, double lowest, Trials& trials,
+                     const std::function<double(double)>& score);
 
 }  // namespace unmix::internal

@@ -39,6 +39,11 @@ bool has_large_factor(const Problem& problem) {
 
 double variance_at(const Problem& problem, double beta) { return with_beta(problem, beta).variance().value_or(0); }
 
+/// Data without noise score ever better as β falls, but the residual falls with it, and would be lost in rounding.
+double least_useful_beta(const Problem& problem, const Found& found) {
+  return found.at.beta.value_or(0) * tuning::negligible * problem.y.norm() / (found.point.theta.norm() + tiny);
+}
+
 void pose_at_best(const Problem& problem, Found& found) {
   Problem& own = found.problem.emplace(problem);
   own.u.set_weight(found.at.alpha);
@@ -192,7 +197,7 @@ void Search::walk_each(const Problem& problem, std::span<const double> betas, st
 Trials Search::rescore(const Problem& problem, const std::vector<double>& betas, const Found& found) {
   Trials trials{found.at, {found.at}};
   try {
-    descend_in_beta(betas, trials, [&](double beta) {
+    descend_in_beta(betas, least_useful_beta(problem, found), trials, [&](double beta) {
       const Problem posed = with_beta(problem, beta);
       return evidence_for(context_, posed, std::nullopt).score(found.point);
     });
@@ -202,44 +207,60 @@ Trials Search::rescore(const Problem& problem, const std::vector<double>& betas,
   return trials;
 }
 
+Trials Search::walk_where_paths_differ(const Problem& problem, const std::vector<double>& betas, Trials& walked,
+                                       Found& best) {
+  const auto spread = [&](double beta, double other) {
+    return spectrum_.log_ratio_spread(variance_at(problem, beta), variance_at(problem, other));
+  };
+  const double width = spread(betas.front(), betas.back());
+  std::vector<double> taken;
+  const auto search = [&](double allowed) {
+    search_betas(
+        betas, {.by_folds = false, .goes_below = true, .refines = true}, walked, [&](std::span<const double> some) {
+          const std::size_t known = taken.size();
+          for (const double beta : some) {
+            const auto is_alike = [&](double other) { return beta == other || width * spread(beta, other) < allowed; };
+            if (std::ranges::none_of(taken, is_alike) && (beta >= betas[0] || beta >= least_useful_beta(problem, best)))
+              taken.push_back(beta);
+          }
+          walk_each(problem, std::span(taken).subspan(known), std::nullopt, std::nullopt, walked, best);
+          return !stopped_;
+        });
+  };
+  search(square(tuning::alike_spread));
+  // Where no support stands out, one may be just out of reach, and each further path is another chance of it.
+  const auto rivals_best = [&](const Candidate& at) {
+    return at.support_size == 0 && at.score < best.at.score + tuning::hopeless_score;
+  };
+  if (!stopped_ && std::ranges::any_of(walked.all, rivals_best)) search(0);
+
+  Trials rescored;
+  const auto beats = [](const Trials& a, const Trials& b) {
+    return a.best.score + tuning::least_beta_gain < b.best.score;
+  };
+  for (int turn = 0; turn < tuning::beta_refinements && !stopped_ && beats(walked, rescored); ++turn) {
+    rescored = rescore(problem, betas, best);
+    if (stopped_ || !beats(rescored, walked)) break;
+    walk_each(problem, std::array{rescored.best.beta.value_or(1)}, std::nullopt, std::nullopt, walked, best);
+  }
+  return rescored;
+}
+
 Found Search::explore(const Problem& problem, const std::vector<double>& betas, std::optional<double> alpha,
                       std::optional<double> variance) {
   prepare();
   Found best;
   Trials walked;
   Trials rescored;
-  const auto walk_at = [&](std::span<const double> some) {
-    walk_each(problem, some, alpha, variance, walked, best);
-    return !stopped_;
-  };
   const bool is_quadratic = problem.variance().has_value();
   const bool by_evidence = !folds_ && !wanted_size_ && is_quadratic;
   if (by_evidence && !alpha && betas.size() > 1) {
-    // Paths through nearly the same problem meet the same supports, and scoring those costs much less than a walk.
-    const auto spread = [&](double beta, double other) {
-      return spectrum_.log_ratio_spread(variance_at(problem, beta), variance_at(problem, other));
-    };
-    const double width = spread(betas.front(), betas.back());
-    std::vector<double> distinct;
-    const auto walk_at_distinct = [&](std::span<const double> some) {
-      const std::size_t known = distinct.size();
-      for (const double beta : some) {
-        const auto is_alike = [&](double other) { return width * spread(beta, other) < square(tuning::alike_spread); };
-        if (std::ranges::none_of(distinct, is_alike)) distinct.push_back(beta);
-      }
-      return walk_at(std::span(distinct).subspan(known));
-    };
-    search_betas(betas, {.by_folds = false, .goes_below = true, .refines = true}, walked, walk_at_distinct);
-    const auto beats = [](const Trials& a, const Trials& b) {
-      return a.best.score + tuning::least_beta_gain < b.best.score;
-    };
-    for (int turn = 0; turn < tuning::beta_refinements && !stopped_ && beats(walked, rescored); ++turn) {
-      rescored = rescore(problem, betas, best);
-      if (stopped_ || !beats(rescored, walked)) break;
-      walk_at(std::array{rescored.best.beta.value_or(1)});
-    }
+    rescored = walk_where_paths_differ(problem, betas, walked, best);
   } else {
-    search_betas(betas, {folds_.has_value(), is_quadratic, by_evidence}, walked, walk_at);
+    search_betas(betas, {folds_.has_value(), is_quadratic, by_evidence}, walked, [&](std::span<const double> some) {
+      walk_each(problem, some, alpha, variance, walked, best);
+      return !stopped_;
+    });
   }
   const auto is_lower = [&](const Candidate& at) { return at.beta < best.at.beta; };
   best.is_least_beta = std::ranges::none_of(walked.all, is_lower) && std::ranges::none_of(rescored.all, is_lower);

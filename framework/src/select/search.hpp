@@ -56,6 +56,9 @@ class Search {
                  std::optional<double> variance, Trials& trials, Found& best);
   /// The evidence, as β changes, of the best support.
   Trials rescore(const Problem& problem, const std::vector<double>& betas, const Found& found);
+  /// Paths through nearly the same problem meet the same supports, and scoring those at another β costs much less than
+  /// a walk. Returns the last such scores.
+  Trials walk_where_paths_differ(const Problem& problem, const std::vector<double>& betas, Trials& walked, Found& best);
   void refine(Found& found, std::optional<double> variance) const;
 
   Context context_;

@@ -1,0 +1,243 @@
+/// The pages on a solve and on a sweep.
+#include <fmt/format.h>
+#include <fmt/ranges.h>
+
+#include "core/arrays.hpp"
+#include "io/ids.hpp"
+#include "report/chart.hpp"
+#include "report/html.hpp"
+#include "report/posterior_report.hpp"
+
+namespace unmix::internal {
+namespace {
+
+constexpr Index entries_on_page = 30;
+
+Series by_index(Series::Mark mark, std::string label, const std::vector<double>& values) {
+  Series series{mark, std::move(label)};
+  for (std::size_t j = 0; j < values.size(); ++j) {
+    if (mark == Series::Mark::line || values[j] != 0) series.add(static_cast<double>(j), values[j]);
+  }
+  return series;
+}
+
+bool is_image(const Array& array) { return array.shape().size() == 2 && std::ranges::min(array.shape()) > 1; }
+
+Array without_gaps(const Array& array) { return with_entries(array, missing_entries(array), 0); }
+
+std::string part_figure(const std::string& title, const std::string& letter, const std::string& note, const Array& part,
+                        Series::Mark mark = Series::Mark::line, const Array& truth = {}) {
+  if (part.size() == 0) return "";
+  const std::string in_full = note + (part.is_complex() ? " These are the magnitudes of complex values." : "");
+  if (is_image(part))
+    return image_figure(title, plotted_values(without_gaps(part)), part.shape()[0], part.shape()[1], in_full);
+  Chart chart{title,
+              "index",
+              part.is_complex() ? "|" + letter + "|" : letter,
+              {by_index(mark, truth.size() > 0 ? "found" : "", plotted_values(part))}};
+  chart.note = in_full;
+  if (truth.size() > 0) chart.series.push_back(by_index(Series::Mark::crosses, "true", plotted_values(truth)));
+  if (mark == Series::Mark::stems)
+    chart.series.push_back({Series::Mark::line, "", {0, static_cast<double>(part.size() - 1)}, {0, 0}});
+  return figure(chart);
+}
+
+Array negated(const Array& array) {
+  std::vector<double> values = array.flattened();
+  for (double& value : values) value = -value;
+  return {std::move(values), array.shape(), array.is_complex()};
+}
+
+std::string fit_figures(const Solution& solution, const Array& y) {
+  const Array& residual = solution.residual;
+  const Array data(y.flattened(), residual.shape(), y.is_complex());
+  const Array fit = sum_of(data, negated(residual));
+  const std::string left = part_figure(
+      "The residual", "residual",
+      "The data less the fit. It should look like noise; a pattern is something that the model lacks.", residual);
+  if (is_image(data))
+    return part_figure("The data", "y", "What was measured. A missing value is drawn as 0.", data) +
+           part_figure("The fit", "fit", "What the model gives for it.", fit) + left;
+  const Series::Mark mark = data.size() <= 800 ? Series::Mark::dots : Series::Mark::line;
+  Chart both{"The data and the fit",
+             "measurement",
+             fit.is_complex() ? "|y|" : "y",
+             {by_index(Series::Mark::line, "data", plotted_values(data)),
+              by_index(Series::Mark::line, "fit", plotted_values(fit))}};
+  both.series[0].mark = mark;
+  both.note =
+      "What was measured, and what the model gives for it. A close fit alone proves little, since v can fit almost "
+      "anything.";
+  return figure(both) + left;
+}
+
+double measured_norm(const Array& array) {
+  double norm = 0;
+  for (const double value : without_gaps(array).flattened()) norm = std::hypot(norm, value);
+  return norm;
+}
+
+std::string answer_in_words(const Solution& solution, const Labels& labels) {
+  Names largest;
+  for (const auto& [place, value, name] : largest_first(solution.u, labels, 3))
+    largest.push_back(fmt::format("{} = {}", name.empty() ? place : name, value));
+  std::string text =
+      fmt::format("The sparse part u has {} of its {} {} not zero.", solution.support_size,
+                  labels.groups > 0 ? labels.groups : solution.u.size(), labels.groups > 0 ? "groups" : "entries");
+  if (!largest.empty()) text += fmt::format(" The largest: {}.", fmt::join(largest, ", "));
+  text += fmt::format(
+      " The data have a norm of {:.3g}. What u adds to them has a norm of {:.3g}, what the dense part v adds has "
+      "{:.3g}, and the residual has {:.3g}. ",
+      measured_norm(labels.data), measured_norm(solution.u_fit), measured_norm(solution.v_fit),
+      measured_norm(solution.residual));
+  if (!solution.alternatives.empty())
+    text +=
+        "Some of those entries could be swapped for others that fit almost as well; the text report below names them. ";
+  const Verdict verdict = solution.certificate.verdict;
+  if (solution.status != Status::converged) text += fmt::format("The run did not converge: {}. ", solution.message);
+  return text +
+         (verdict == Verdict::global_minimum ? "This is proved to be the best answer for these weights. "
+          : verdict == Verdict::local_minimum
+              ? "No small change improves this answer, though a very different one might. "
+              : "This answer is not proved to be a minimum. ") +
+         next_step(solution.status, verdict);
+}
+
+std::string entries_section(const Solution& solution, const Labels& labels) {
+  std::vector<Names> rows{{"Entry, from 0", "Value", labels.names.empty() ? "" : "Column"}};
+  for (const auto& [place, value, name] : largest_first(solution.u, labels, entries_on_page))
+    rows.push_back({place, value, name});
+  if (rows.size() == 1) return "";
+  return section("What was found",
+                 fmt::format("The entries of u that are not zero are called its support. The largest come first{}.",
+                             std::ssize(rows) > entries_on_page ? "; --out saves them all" : ""),
+                 html_table(rows));
+}
+
+std::string parts(const Solution& solution, const Array& truth) {
+  return part_figure("The sparse part", "u", "A few large entries, and the rest exactly zero.", solution.u,
+                     Series::Mark::stems, truth) +
+         part_figure("The dense part", "v", "Many small entries.", solution.v) +
+         part_figure("The sparse part as a signal", "signal", "What the basis makes of the coefficients u.",
+                     solution.u_signal) +
+         part_figure("The dense part as a signal", "signal", "What the basis makes of the coefficients v.",
+                     solution.v_signal) +
+         part_figure("The sparse part as measured", "Au", "What u adds to the data, through its operator A.",
+                     solution.u_fit) +
+         part_figure("The dense part as measured", "Bv", "What v adds to the data, through its operator B.",
+                     solution.v_fit);
+}
+
+/// With one value of β it is a curve along α.
+std::string weight_map(const std::string& title, const std::string& shade, const std::vector<Candidate>& points,
+                       const std::optional<Candidate>& chosen) {
+  const bool is_map = std::ranges::any_of(points, [&](const Candidate& point) { return point.beta != points[0].beta; });
+  Chart chart{title, "α", is_map ? "β" : shade, {{Series::Mark::dots}}, true, is_map, shade};
+  chart.note = "Each point is a pair of weights that was tried.";
+  for (const Candidate& point : points) {
+    chart.series[0].add(point.alpha, is_map ? point.beta.value_or(0) : point.score);
+    if (is_map) chart.series[0].shade.push_back(point.score);
+  }
+  if (chosen)
+    chart.series.push_back(
+        {Series::Mark::ring, "chosen", {chosen->alpha}, {is_map ? chosen->beta.value_or(0) : chosen->score}});
+  return figure(chart);
+}
+
+std::string score_title(Rule rule) {
+  return rule == Rule::cv ? "Error on held-out data; lower is better"
+                          : "How unlikely the support is (−2 log evidence); lower is better";
+}
+
+std::string weight_text(double weight) { return std::isnan(weight) ? "by column" : fmt::format("{:.6g}", weight); }
+
+std::string options_section(const Solution& solution, const Labels& labels) {
+  std::vector<Names> rows{
+      {"Option", "Value", "Meaning"},
+      {"penalties", labels.penalties,
+       "The penalty on u sums |u| to the power p, and that on v to the power q, unless another is named."},
+      {"alpha", weight_text(solution.alpha), "The weight of the penalty on u. A larger one leaves fewer entries."}};
+  if (solution.beta)
+    rows.push_back(
+        {"beta", weight_text(*solution.beta), "The weight of the penalty on v. A larger one makes v smaller."});
+  std::string text = fmt::format("The command was: {}", labels.command);
+  std::string map;
+  if (const std::optional<Choice>& choice = solution.choice) {
+    rows.push_back({"chosen by", std::string(to_string(choice->rule)),
+                    fmt::format("{} {}", choice->explanation, fmt::join(choice->warnings, " "))});
+    if (const std::vector<Candidate>& tried = choice->candidates; !tried.empty()) {
+      const Candidate nearest = std::ranges::min(
+          tried, {}, [&](const Candidate& at) { return std::abs(std::log(at.alpha / solution.alpha)); });
+      map = weight_map(score_title(choice->rule), "score", tried,
+                       Candidate{solution.alpha, solution.beta, 0, nearest.score});
+    }
+  }
+  return section("The options used", text, html_table(rows) + map);
+}
+
+std::string verdict_section(const Solution& solution) {
+  const Certificate& certificate = solution.certificate;
+  std::vector<Names> rows{{"Figure", "Value", "Meaning"},
+                          {"J", fmt::format("{:.10g}", solution.objective),
+                           "What was minimised: the squared residual plus the penalties."}};
+  const auto add = [&](const char* name, std::optional<double> value, const char* meaning) {
+    if (value) rows.push_back({name, fmt::format("{:.3g}", *value), meaning});
+  };
+  add("duality gap", certificate.duality_gap, "J is at most this far above its least possible value.");
+  add("fixed point", certificate.fixed_point_residual,
+      "How far one more step would move u and v, relative to their size.");
+  add("curvature", certificate.curvature, "Above 0, J rises in every direction from here.");
+  if (certificate.fixed_point_residual)
+    rows.push_back({"FBI", fbi_in_words(certificate.fbi),
+                    "Finite basis injectivity: the columns in the support are independent, so the data fix their "
+                    "values. A large condition means that they are nearly dependent."});
+  Chart history{"J by iteration", "iteration", "J", {by_index(Series::Mark::line, "", solution.history)}};
+  history.series.push_back(
+      by_index(Series::Mark::dots, "", solution.history.size() < 50 ? solution.history : std::vector<double>()));
+  const auto [least, most] = std::ranges::minmax(solution.history);
+  history.log_y = least > 0 && most > 50 * least;
+  history.note = "The last solve alone, which may start close to the answer.";
+  return section(
+      "Verdict: " + in_words(to_string(certificate.verdict)),
+      certificate.explanation + " A force here is the pull of the data on an entry, which its penalty resists.",
+      html_table(rows) + figure(history));
+}
+
+std::string answer(const Solution& solution, const Labels& labels, const Array& truth = {}) {
+  return section("The answer", answer_in_words(solution, labels),
+                 solution.residual.size() > 0 ? fit_figures(solution, labels.data) : "") +
+         entries_section(solution, labels) + posterior_section(solution, labels) +
+         section("The two parts",
+                 "The data are modelled as Au + Bv, where A and B are both T unless a part has its own operator.",
+                 parts(solution, truth)) +
+         options_section(solution, labels) + verdict_section(solution) +
+         section("The text report", "", preformatted(text_report(solution, labels)));
+}
+
+}  // namespace
+
+std::string html_report(const Solution& solution, const Labels& labels, const Array& truth) {
+  return page(labels.title, answer(solution, labels, truth));
+}
+
+std::string html_report(const Sweep& sweep, const Labels& labels) {
+  const auto map = [&](const std::string& title, const std::string& shade,
+                       const std::function<double(const SweepRow&)>& value) {
+    std::vector<Candidate> points;
+    for (const SweepRow& row : sweep.rows) points.push_back({row.alpha, row.beta, row.support_size, value(row)});
+    return weight_map(title, shade, points, sweep.best ? std::optional(points[*sweep.best]) : std::nullopt);
+  };
+  std::string maps =
+      map(score_title(sweep.rule), "score", [](const SweepRow& row) { return row.score.value_or(infinity); }) +
+      map("Non-zeros in u", "size", [](const SweepRow& row) { return row.support_size; }) +
+      map("The residual", "norm", [](const SweepRow& row) { return row.residual_norm; });
+  if (!sweep.rows.empty() && sweep.rows[0].ae) {
+    maps += map("Distance from the true u", "AE", [](const SweepRow& row) { return row.ae.value_or(0); }) +
+            map("Wrong entries in the support", "SD", [](const SweepRow& row) { return row.sd.value_or(0); });
+  }
+  std::string body = section("The grid", sweep_headline(sweep), maps);
+  if (sweep.best) body += answer(sweep.rows[*sweep.best], labels);
+  return page(labels.title, body);
+}
+
+}  // namespace unmix::internal
