@@ -26,6 +26,17 @@ inline const Four& dosages(std::uint8_t byte) { return *reinterpret_cast<const F
 /// So many variants share one pass over the people, which hides the latency of the sums.
 constexpr Index lanes = 4;
 
+/// The arrays are copies, so that the stores cannot alias them and they stay in registers.
+inline void add_variants(const std::array<const std::uint8_t*, lanes> packed, const std::array<double, lanes> factors,
+                         Four* sums, Index bytes) {
+#pragma GCC unroll 4
+  for (Index i = 0; i < bytes; ++i) {
+    Four sum = sums[i];
+    for (Index k = 0; k < lanes; ++k) sum += factors[k] * dosages(packed[k][i]);
+    sums[i] = sum;
+  }
+}
+
 inline Index filled_lines(std::filesystem::path file, const char* extension) {
   std::ifstream stream(file.replace_extension(extension));
   if (!stream) throw std::invalid_argument("cannot read " + file.string() + ", which must lie beside the .bed file");
@@ -93,13 +104,7 @@ class PackedGenotypes {
           packed[k] = bytes(used[std::min(first + k, std::ssize(used) - 1)]);
           factors[k] = first + k < std::ssize(used) ? x[used[first + k]] : 0;
         }
-        unmix::with_wide_vectors([=, pitch = pitch_] {
-          for (Index i = 0; i < pitch; ++i) {
-            Four sum = reinterpret_cast<Four*>(own)[i];
-            for (Index k = 0; k < lanes; ++k) sum += factors[k] * dosages(packed[k][i]);
-            reinterpret_cast<Four*>(own)[i] = sum;
-          }
-        });
+        unmix::with_wide_vectors([&] { add_variants(packed, factors, reinterpret_cast<Four*>(own), pitch_); });
       }
       for (const Index j : used) {
         if (imputed_[j] != 0) for_missing(j, [&](Index person) { own[person] += x[j] * imputed_[j]; });

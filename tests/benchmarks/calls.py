@@ -52,14 +52,19 @@ def dropped_rows():
         print(f"With {share:.0%} of y missing: {missing:.2f} s, {missing / gone:.2f} of the time without those rows")
 
 
+def twenty(product, x):
+    """One is too quick to time after a pause."""
+    return [product(x) for _ in range(20)]
+
+
 def packed_product():
     with tempfile.TemporaryDirectory() as folder:
         packed = unmix.operator("bed", file=random_genotypes(folder, 2000, 20000))
         rows = np.array([packed.adjoint(row) for row in np.eye(2000)])
     doubles = unmix.operator("matrix", file=np.asfortranarray(rows))
     for name, x in ("__matmul__", np.ones(20000)), ("adjoint", np.ones(2000)):
-        ours, theirs = in_turn(*(seconds_of(getattr(T, name), x) for T in (packed, doubles)), rounds=3)
-        print(f"Packed genotypes, {name}: {1e3 * ours:.2f} ms, {theirs / ours:.1f}× as fast as doubles")
+        ours, theirs = in_turn(*(seconds_of(twenty, getattr(T, name), x) for T in (packed, doubles)), rounds=3)
+        print(f"Packed genotypes, {name}: {1e3 * ours / 20:.2f} ms, {theirs / ours:.1f}× as fast as doubles")
 
 
 def small_tables():

@@ -29,12 +29,12 @@ class Cut {
   double length_;
 };
 
-/// Whether K's factors would outweigh an operator that is packed. The paths then take turns, and keep none.
+/// The paths then take turns, and keep none.
 bool has_large_factor(const Problem& problem) {
   const LinearMap& B = problem.B();
-  const auto rows = static_cast<double>(B.rows());
-  return problem.v && square(rows) > tuning::always_storable && !B.may_store(B.rows(), B.cols()) &&
-         !B.offers().shifted && problem.covariance_work() < infinity;
+  const auto side = static_cast<double>(std::min(B.rows(), B.cols()));
+  return problem.v && square(side) > tuning::always_storable && !B.offers().shifted && B.diagonal_gram() == nullptr &&
+         problem.covariance_work() < infinity;
 }
 
 double variance_at(const Problem& problem, double beta) { return with_beta(problem, beta).variance().value_or(0); }
@@ -266,6 +266,9 @@ Found Search::explore(const Problem& problem, const std::vector<double>& betas, 
   best.is_least_beta = std::ranges::none_of(walked.all, is_lower) && std::ranges::none_of(rescored.all, is_lower);
   best.tried = std::move(walked.all);
   if (!stopped_) refine(best, variance);
+  // The certificate needs K, and would not factor a large one for itself.
+  if (best.problem && is_quadratic && !stopped_ && has_large_factor(problem))
+    best.problem->covariance(context_.unlimited());
   if (folds_ && !stopped_) best.point = {};
   return best;
 }

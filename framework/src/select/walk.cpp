@@ -44,7 +44,11 @@ void EvidenceWalk::walk_down_from(double top) {
   for (int doubling = 0; visit(top) > unpenalised && doubling < tuning::top_doublings; ++doubling) top *= 2;
   const double bottom = top * (path.problem().eliminates_v() ? tuning::path_depth : square(tuning::path_depth));
   const auto most = static_cast<double>(std::max<Index>(degrees / 2, groups.size()));
+  // Many spikes of one size score badly until most are in, so a path goes some way before it is given up. A problem too
+  // large to go all that way goes on only while it has found nothing clear.
   const double patience = std::min(tuning::patient_share * most, tuning::patient_unknowns);
+  const double clear_score =
+      patience < tuning::patient_share * most ? found.at.score - tuning::hopeless_score : -infinity;
   bool follows_best = true;
   auto best_unknowns = static_cast<double>(evidence.unknowns());
   for (int unchanged = 0; top > bottom;) {
@@ -67,9 +71,9 @@ void EvidenceWalk::walk_down_from(double top) {
     if ((score <= best_before || follows_best) && evidence.unknowns() > unknowns_before + groups.typical_doubles(1))
       found.near_best.push_back(std::move(interval));
     follows_best = score <= best_before;
-    // Many spikes of one size score badly until most are in, so a path goes some way before it is given up.
     const bool is_far = unknowns > tuning::hopeless_growth * best_unknowns + tuning::spare_unknowns;
-    const bool is_hopeless = is_far && unknowns > patience && score > found.at.score + tuning::hopeless_score;
+    const bool is_hopeless = is_far && (unknowns > patience || found.at.score < clear_score) &&
+                             score > found.at.score + tuning::hopeless_score;
     if (unknowns > most || is_hopeless) break;
   }
 }
