@@ -30,6 +30,14 @@ void keep_weights_by_column(const Solution& solution, SavedResult& saved) {
   }
 }
 
+constexpr auto unfinished_search = "unfinished_search";
+
+/// The last solve then takes no step.
+bool was_stopped_in_search(const Summary& summary) {
+  const bool was_stopped = summary.status == Status::time_limit || summary.status == Status::interrupted;
+  return summary.choice && was_stopped && summary.iterations == 0;
+}
+
 struct Solve {
   InputOptions inputs;
   std::string start;
@@ -46,7 +54,9 @@ struct Solve {
     if (model.alpha || model.beta || selection.rule || selection.noise || selection.support_size || source.name) return;
     const std::string extension = lower_case(source.file.extension());
     if (extension != ".npz" && extension != ".mat") return;
-    const Settings settings = read_result(start, inputs.replaceable(), ModelOptions::setting_names()).settings;
+    Names names = ModelOptions::setting_names();
+    names.emplace_back(unfinished_search);
+    const Settings settings = read_result(start, inputs.replaceable(), names).settings;
     ModelOptions saved;
     ModelOptions completed = model;
     saved.complete(settings, source.file);
@@ -54,6 +64,12 @@ struct Solve {
     if (!saved.alpha || (!saved.beta && saved.v_penalty != "none") || completed.description() != saved.description())
       return;
     model = completed;
+    if (settings.contains(unfinished_search)) {
+      complain(fmt::format("{} was stopped while its weights were being chosen, so they are chosen anew", start));
+      model.alpha.reset();
+      model.beta.reset();
+      return start.clear();
+    }
     if (!report.quiet)
       complain(fmt::format("going on with the model and weights in {}; --select chooses them anew", start));
   }
@@ -94,6 +110,7 @@ struct Solve {
     saved.settings.insert({{"objective", solution.objective},
                            {"status", std::string(to_string(solution.status))},
                            {"verdict", std::string(to_string(solution.certificate.verdict))}});
+    if (was_stopped_in_search(solution)) saved.settings[unfinished_search] = 1.0;
     saved.columns = column_count(read.y, read.T.layout().rows);
     saved.intercept = solution.intercepts;
     keep_weights_by_column(solution, saved);

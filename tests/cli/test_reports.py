@@ -50,3 +50,16 @@ def test_a_long_run_logs_its_progress_off_a_terminal(unmix, case):
         first_line = run.stderr.readline()
         run.kill()
     assert re.match(rb"iteration \d+: J = .*, \d+ s\n", first_line)
+
+
+def test_the_page_claims_no_proof_of_a_refit_and_lists_the_intercept(unmix, case):
+    unmix("solve", case[0], case[1] + 100, "-p", 1, "--refit", "--intercept", "--report", "r.html")
+    page = Path("r.html").read_text()
+    assert "The answer before that refit is proved" in page and "This answer is proved" not in page
+    assert float(re.search("<td>intercept</td><td>(.*?)<", page)[1]) == pytest.approx(100, abs=0.1)
+
+
+def test_going_on_from_an_unfinished_search_chooses_the_weights_anew(unmix, case):
+    unmix("solve", *case, "--intercept", "--time-limit", 1e-9, "--out", "cut.npz", status=1)
+    resumed, whole = unmix.solve(*case, "--start", "cut.npz"), unmix.solve(*case, "--intercept")
+    assert resumed["alpha"] == whole["alpha"] and np.array_equal(resumed["u"], whole["u"])

@@ -18,7 +18,7 @@ figure {{ margin: 0; }} figcaption {{ font-weight: bold; }} figure p {{ margin: 
 table {{ grid-column: 1 / -1; justify-self: start; border-collapse: collapse; }}
 th, td {{ text-align: left; vertical-align: top; padding: 0.25em 1em 0.25em 0; border-bottom: 1px solid #ddd; }}
 td {{ overflow-wrap: anywhere; min-width: 5em; }}
-pre {{ grid-column: 1 / -1; margin: 0; padding: 1em; background: #f5f5f5; overflow-x: auto; }}
+pre {{ grid-column: 1 / -1; margin: 0; padding: 1em; background: #f5f5f5; white-space: pre-wrap; overflow-wrap: anywhere; }}
 </style></head><body><h1>{0}</h1>
 {1}</body></html>
 )",

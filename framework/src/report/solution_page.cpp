@@ -77,47 +77,63 @@ double measured_norm(const Array& array) {
   return norm;
 }
 
+std::string proof_in_words(const Solution& solution) {
+  const Verdict verdict = solution.certificate.verdict;
+  const std::string subject =
+      solution.u_penalized.size() > 0
+          ? "The values were then estimated again without shrinkage. The answer before that refit"
+          : "This answer";
+  return subject + (verdict == Verdict::global_minimum  ? " is proved to be the best for these weights. "
+                    : verdict == Verdict::local_minimum ? " is proved to be better than any near it. "
+                                                        : " is not proved to be a minimum. ");
+}
+
 std::string answer_in_words(const Solution& solution, const Labels& labels) {
   Names largest;
   for (const auto& [place, value, name] : largest_first(solution.u, labels, 3))
     largest.push_back(fmt::format("{} = {}", name.empty() ? place : name, value));
   std::string text =
-      fmt::format("The sparse part u has {} of its {} {} not zero.", solution.support_size,
-                  labels.groups > 0 ? labels.groups : solution.u.size(), labels.groups > 0 ? "groups" : "entries");
-  if (!largest.empty()) text += fmt::format(" The largest: {}.", fmt::join(largest, ", "));
+      fmt::format("unmix split the data into two parts, u and v. Of the {} {} of u, {} {} not zero. ",
+                  labels.groups > 0 ? labels.groups : solution.u.size(), labels.groups > 0 ? "groups" : "entries",
+                  solution.support_size, solution.support_size == 1 ? "is" : "are");
+  text += largest.empty() ? "Either nothing stands out from the rest, or alpha is too large. "
+                          : fmt::format("The largest: {}. ", fmt::join(largest, ", "));
+  const bool has_unpenalised = solution.intercept || solution.intercepts.size() > 0 || solution.covariates.size() > 0;
   text += fmt::format(
-      " The data have a norm of {:.3g}. What u adds to them has a norm of {:.3g}, what the dense part v adds has "
-      "{:.3g}, and the residual has {:.3g}. ",
+      "Measured by the root of the sum of squares, the data have the size {:.3g}, u adds {:.3g} to them, v adds "
+      "{:.3g}, and the residual is {:.3g}. {}",
       measured_norm(labels.data), measured_norm(solution.u_fit), measured_norm(solution.v_fit),
-      measured_norm(solution.residual));
+      measured_norm(solution.residual), has_unpenalised ? "The rest comes from the intercept or the covariates. " : "");
+  if (!labels.left_out.empty()) text += fmt::format("These rows were left out: {}. ", listed(labels.left_out));
   if (!solution.alternatives.empty())
-    text +=
-        "Some of those entries could be swapped for others that fit almost as well; the text report below names them. ";
-  const Verdict verdict = solution.certificate.verdict;
+    text += "Some entries of u could be swapped for others that fit almost as well; the text report below names them. ";
   if (solution.status != Status::converged) text += fmt::format("The run did not converge: {}. ", solution.message);
-  return text +
-         (verdict == Verdict::global_minimum ? "This is proved to be the best answer for these weights. "
-          : verdict == Verdict::local_minimum
-              ? "No small change improves this answer, though a very different one might. "
-              : "This answer is not proved to be a minimum. ") +
-         next_step(solution.status, verdict);
+  return text + proof_in_words(solution) + next_step(solution.status, solution.certificate);
 }
 
 std::string entries_section(const Solution& solution, const Labels& labels) {
   std::vector<Names> rows{{"Entry, from 0", "Value", labels.names.empty() ? "" : "Column"}};
   for (const auto& [place, value, name] : largest_first(solution.u, labels, entries_on_page))
     rows.push_back({place, value, name});
+  const bool is_cut = std::ssize(rows) > entries_on_page;
+  if (solution.intercept && solution.intercept->imag() == 0)
+    rows.push_back({"intercept", fmt::format("{:.6g}", solution.intercept->real()), ""});
+  const std::vector<double> values = solution.covariates.flattened();
+  for (std::size_t k = 0; k < values.size() && values.size() == labels.covariates.size(); ++k)
+    rows.push_back({"covariate", fmt::format("{:.6g}", values[k]), labels.covariates[k]});
   if (rows.size() == 1) return "";
   return section("What was found",
                  fmt::format("The entries of u that are not zero are called its support. The largest come first{}.",
-                             std::ssize(rows) > entries_on_page ? "; --out saves them all" : ""),
+                             is_cut ? "; --out saves them all" : ""),
                  html_table(rows));
 }
 
 std::string parts(const Solution& solution, const Array& truth) {
-  return part_figure("The sparse part", "u", "A few large entries, and the rest exactly zero.", solution.u,
-                     Series::Mark::stems, truth) +
-         part_figure("The dense part", "v", "Many small entries.", solution.v) +
+  return part_figure("The sparse part", "u",
+                     "As a rule, a few large entries. With a penalty such as tv, it is a signal with few edges.",
+                     solution.u, Series::Mark::stems, truth) +
+         part_figure("The dense part", "v", "As a rule, many small entries. It is zero with --v-penalty none.",
+                     solution.v) +
          part_figure("The sparse part as a signal", "signal", "What the basis makes of the coefficients u.",
                      solution.u_signal) +
          part_figure("The dense part as a signal", "signal", "What the basis makes of the coefficients v.",
@@ -156,7 +172,7 @@ std::string options_section(const Solution& solution, const Labels& labels) {
       {"Option", "Value", "Meaning"},
       {"penalties", labels.penalties,
        "The penalty on u sums |u| to the power p, and that on v to the power q, unless another is named."},
-      {"alpha", weight_text(solution.alpha), "The weight of the penalty on u. A larger one leaves fewer entries."}};
+      {"alpha", weight_text(solution.alpha), "The weight of the penalty on u. A larger one makes u simpler."}};
   if (solution.beta)
     rows.push_back(
         {"beta", weight_text(*solution.beta), "The weight of the penalty on v. A larger one makes v smaller."});
@@ -190,7 +206,8 @@ std::string verdict_section(const Solution& solution) {
   if (certificate.fixed_point_residual)
     rows.push_back({"FBI", fbi_in_words(certificate.fbi),
                     "Finite basis injectivity: the columns in the support are independent, so the data fix their "
-                    "values. A large condition means that they are nearly dependent."});
+                    "values. A large condition means that they are nearly dependent. sigma_min is their least singular "
+                    "value, and p* a bound on p from the paper's theory."});
   Chart history{"J by iteration", "iteration", "J", {by_index(Series::Mark::line, "", solution.history)}};
   history.series.push_back(
       by_index(Series::Mark::dots, "", solution.history.size() < 50 ? solution.history : std::vector<double>()));
@@ -199,7 +216,10 @@ std::string verdict_section(const Solution& solution) {
   history.note = "The last solve alone, which may start close to the answer.";
   return section(
       "Verdict: " + in_words(to_string(certificate.verdict)),
-      certificate.explanation + " A force here is the pull of the data on an entry, which its penalty resists.",
+      certificate.explanation +
+          (solution.u_penalized.size() > 0 ? " That is said of the answer before the refit, but J below is after it."
+                                           : "") +
+          " A force here is the pull of the data on an entry, which its penalty resists.",
       html_table(rows) + figure(history));
 }
 
@@ -208,7 +228,8 @@ std::string answer(const Solution& solution, const Labels& labels, const Array& 
                  solution.residual.size() > 0 ? fit_figures(solution, labels.data) : "") +
          entries_section(solution, labels) + posterior_section(solution, labels) +
          section("The two parts",
-                 "The data are modelled as Au + Bv, where A and B are both T unless a part has its own operator.",
+                 "The data are modelled as Au + Bv, where A and B are both T unless a part has its own operator. Any "
+                 "intercept and covariates are added to that.",
                  parts(solution, truth)) +
          options_section(solution, labels) + verdict_section(solution) +
          section("The text report", "", preformatted(text_report(solution, labels)));

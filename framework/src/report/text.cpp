@@ -29,8 +29,8 @@ std::string largest_entries(const Array& u, const Labels& labels) {
   return text;
 }
 
-std::string next_step_text(Status status, Verdict verdict) {
-  const std::string step = next_step(status, verdict);
+std::string next_step_text(Status status, const Certificate& certificate) {
+  const std::string step = next_step(status, certificate);
   return step.empty() ? "" : "What to do next\n" + paragraph(step);
 }
 
@@ -43,7 +43,8 @@ std::string column_table(const std::vector<Summary>& columns, const Labels& labe
   constexpr std::size_t most_shown = 20;
   constexpr auto line = "  {:<13}{:>12}{:>12}{:>9}{:>14}  {}\n";
   const auto number = [](double value) { return fmt::format("{:.5g}", value); };
-  std::string text = fmt::format(line, "column", "alpha", "beta", "support", "J", "verdict");
+  std::string text = "  The indices of u count from 0, and the columns below from 1.\n" +
+                     fmt::format(line, "column", "alpha", "beta", "support", "J", "verdict");
   std::map<std::string, Index> warnings;
   for (std::size_t k = 0; k < columns.size(); ++k) {
     const Summary& column = columns[k];
@@ -86,7 +87,8 @@ std::string certificate_text(const Certificate& certificate) {
 
 }  // namespace
 
-std::string next_step(Status status, Verdict verdict) {
+std::string next_step(Status status, const Certificate& certificate) {
+  const Verdict verdict = certificate.verdict;
   if (status == Status::diverged)
     return "Do not use this answer. A plugin has contradicted itself: run unmix check on the one that is named above.";
   if (status != Status::converged) {
@@ -97,9 +99,14 @@ std::string next_step(Status status, Verdict verdict) {
                                             "--standardize for columns on different scales, or a larger --tol."
                                           : "Giving --alpha and --beta saves the time that choosing them takes.");
   }
-  if (verdict == Verdict::stationary)
-    return "The point may well be a minimum. To find out, save it with --out and run unmix verify, which spends longer "
-           "on the proof, or solve with a smaller --tol. With -p 1 the problem is convex, and a proof is easier.";
+  if (verdict == Verdict::stationary) {
+    return std::string("The point may well be a minimum. ") +
+           (certificate.explanation.find("offers no derivatives") != std::string::npos
+                ? "For a proof, add the member 'derivatives' to that penalty, or 'convex' and 'conjugate' if it is "
+                  "convex."
+                : "A smaller --tol may prove it, and unmix verify spends longer on the proof than solve does. With -p "
+                  "1 and a convex penalty on v, a proof is easier.");
+  }
   if (verdict == Verdict::saddle)
     return "A lower point lies nearby. Give this one to unmix solve with --start and the default method, which leaves "
            "saddles.";
@@ -186,7 +193,7 @@ std::string text_report(const Solution& solution, const Labels& labels) {
     for (const std::string& warning : solution.choice->warnings) text += paragraph("Warning: " + warning);
   }
   return text + certificate_text(solution.certificate) + alternatives_text(solution, labels) +
-         posterior_text(solution, labels) + next_step_text(solution.status, solution.certificate.verdict);
+         posterior_text(solution, labels) + next_step_text(solution.status, solution.certificate);
 }
 
 std::string sweep_headline(const Sweep& sweep) {
@@ -233,7 +240,7 @@ std::string text_report(const Study& study) {
 
 std::string text_report(const Verification& verification, const Array& u, const Labels& labels) {
   return "The point\n" + facts(verification, u, labels) + certificate_text(verification.certificate) +
-         next_step_text(Status::converged, verification.certificate.verdict);
+         next_step_text(Status::converged, verification.certificate);
 }
 
 std::string text_report(const FbiSurvey& survey) {

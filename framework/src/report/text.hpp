@@ -30,7 +30,7 @@ std::string text_report(const std::vector<PluginInfo>& plugins);
 
 /// For the reports' own use.
 /// What to do about a run or a verdict that falls short. Empty if neither does.
-std::string next_step(Status status, Verdict verdict);
+std::string next_step(Status status, const Certificate& certificate);
 struct ListedEntry {
   std::string place;  ///< as in "u[3, 4]"
   std::string value;
