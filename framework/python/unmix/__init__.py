@@ -1,7 +1,7 @@
-"""Splits measurements y = T(u + v) into a sparse u and a small, dense v. For example::
+"""Splits measurements y = T(u + v) into a sparse u and a small, dense v.
 
-fit = unmix.solve(T, y)
-fit.u, fit.v, fit.status, fit.certificate.verdict
+>>> fit = unmix.solve(T, y)
+>>> fit.u, fit.v, fit.status, fit.certificate.verdict
 """
 
 from typing import TYPE_CHECKING

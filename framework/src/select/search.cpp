@@ -213,6 +213,11 @@ Trials Search::walk_where_paths_differ(const Problem& problem, const std::vector
     return spectrum_.log_ratio_spread(variance_at(problem, beta), variance_at(problem, other));
   };
   const double width = spread(betas.front(), betas.back());
+  // Without a factor of K a small β is slow to solve at, and log det K is only an estimate, so it takes a clear gain.
+  const bool has_factor = problem.covariance_work() < infinity;
+  const auto lowest = [&] {
+    return has_factor ? std::min(betas[0], least_useful_beta(problem, best)) : tuning::held_back_span * betas[0];
+  };
   std::vector<double> taken;
   const auto search = [&](double allowed) {
     search_betas(
@@ -220,8 +225,7 @@ Trials Search::walk_where_paths_differ(const Problem& problem, const std::vector
           const std::size_t known = taken.size();
           for (const double beta : some) {
             const auto is_alike = [&](double other) { return beta == other || width * spread(beta, other) < allowed; };
-            if (std::ranges::none_of(taken, is_alike) && (beta >= betas[0] || beta >= least_useful_beta(problem, best)))
-              taken.push_back(beta);
+            if (std::ranges::none_of(taken, is_alike) && beta >= lowest()) taken.push_back(beta);
           }
           walk_each(problem, std::span(taken).subspan(known), std::nullopt, std::nullopt, walked, best);
           return !stopped_;
@@ -235,8 +239,8 @@ Trials Search::walk_where_paths_differ(const Problem& problem, const std::vector
   if (!stopped_ && std::ranges::any_of(walked.all, rivals_best)) search(0);
 
   Trials rescored;
-  const auto beats = [](const Trials& a, const Trials& b) {
-    return a.best.score + tuning::least_beta_gain < b.best.score;
+  const auto beats = [&](const Trials& a, const Trials& b) {
+    return a.best.score + (has_factor ? tuning::least_beta_gain : tuning::hopeless_score) < b.best.score;
   };
   for (int turn = 0; turn < tuning::beta_refinements && !stopped_ && beats(walked, rescored); ++turn) {
     rescored = rescore(problem, betas, best);
