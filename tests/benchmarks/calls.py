@@ -105,5 +105,5 @@ def growth():
     """Ten times the columns and ten times the rows. The last two lie either side of the largest K that is factored."""
     for m, n in (500, 5000), (500, 50000), (5000, 5000):
         default_cost("dense", m, n)
-    for m, n in (500, 20000), (500, 200000), (5000, 20000), (8000, 20000), (8400, 20000):
+    for m, n in (500, 20000), (500, 200000), (5000, 20000), (2000, 20000), (2100, 20000):
         default_cost("sparse", m, n)

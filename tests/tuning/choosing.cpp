@@ -76,6 +76,22 @@ BOOST_AUTO_TEST_CASE(a_tall_problem_without_noise_keeps_its_spikes) {
   BOOST_TEST(nearly_exact >= 5);  // u alone also fits such data exactly, and now and then that is found first
 }
 
+BOOST_AUTO_TEST_CASE(weights_are_chosen_where_no_factor_fits) {
+  Random random(1);
+  Eigen::SparseMatrix<double> T(2500, 6000);
+  T.reserve(Eigen::VectorXi::Constant(6000, 10));
+  for (Index j = 0; j < T.cols(); ++j) {
+    for (Index k = 0; k < 10; ++k) T.insert(250 * k + random.below(250), j) = random.uniform(-1, 1);
+  }
+  T.makeCompressed();
+  VectorXd u = VectorXd::Zero(6000);
+  for (const Index j : random.subset(6000, 20)) u[j] = random.uniform(0.3, 3);
+  const auto fit = solve(T, T * (u + 0.015 * random.normal(6000)), {});
+  BOOST_TEST(fit.status == Status::converged);
+  BOOST_TEST(support_difference(fit.u, u) <= 1);
+  BOOST_TEST(fit.products <= 60000);
+}
+
 struct Root {
   double value(double t) const { return std::sqrt(t); }
 };

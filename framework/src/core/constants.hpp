@@ -54,15 +54,13 @@ constexpr Index strips_per_task = 4;  ///< of a Gram matrix; so many stay in the
 constexpr Index gram_batch = 192;     ///< columns that a Gram matrix takes in at once, to stay in cache
 constexpr Index cholesky_panel =
     96;  ///< columns; its own factor is on one thread, and a narrower one starves the kernel
-constexpr Index penalty_block = 4096;       ///< groups in a call to a penalty, so that their scratch stays in cache
-constexpr Index analysis_block = 512;       ///< groups of Dx, so that a few planes of them stay in the first cache
-constexpr Index batch_doubles = 1 << 20;    ///< in columns that are read and then dropped
-constexpr Index most_batch_columns = 256;   ///< more save no further calls worth having
-constexpr double always_storable = 0x1p22;  ///< doubles, or 32 MiB, which any machine can spare
-constexpr double storable_beside_sparse = 0x1p26;  ///< doubles; a larger K costs as much to factor as to iterate on
-constexpr double factor_memory_share = 0.125;  ///< of what is free; BBᵀ, two factors and working sets are held at once
-constexpr Index long_vector = 100000;          ///< doubles; shorter ones are not worth freeing for the certificate
-constexpr double vectors_of_unknowns = 20;     ///< that a solve holds at once
+constexpr Index penalty_block = 4096;           ///< groups in a call to a penalty, so that their scratch stays in cache
+constexpr Index analysis_block = 512;           ///< groups of Dx, so that a few planes of them stay in the first cache
+constexpr Index batch_doubles = 1 << 20;        ///< in columns that are read and then dropped
+constexpr Index most_batch_columns = 256;       ///< more save no further calls worth having
+constexpr double always_storable = 0x1p22;      ///< doubles, or 32 MiB, which any machine can spare
+constexpr Index long_vector = 100000;           ///< doubles; shorter ones are not worth freeing for the certificate
+constexpr double vectors_of_unknowns = 20;      ///< that a solve holds at once
 constexpr double vectors_of_measurements = 10;  ///< the same where T is tall
 
 // ---- What things cost ----
@@ -171,7 +169,6 @@ constexpr int quasi_newton_most_passes = 45;      ///< a narrow spectrum is lear
 constexpr double quasi_newton_forcing = 1e-4;     ///< of θ's error, so that the set's never leads it
 constexpr double quasi_newton_theta_slack = 6;    ///< θ's error over the inner tolerance; still a third of the outer
 constexpr double sparse_share = 0.25;             ///< of non-zeros, above which dense columns are quicker
-constexpr double very_sparse_share = 1 / 16.0;    ///< of non-zeros, under any packing of a dense matrix
 constexpr Index sparse_least_rows = 256;          ///< with fewer, a factor of K costs next to nothing
 constexpr double sparse_least_passes = 100;       ///< few problems take fewer
 constexpr double sparse_reading_passes = 500;     ///< to read columns; FISTA would be done by then

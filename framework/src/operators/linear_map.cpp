@@ -3,7 +3,6 @@
 #include <fmt/format.h>
 
 #include "core/pages.hpp"
-#include "core/system_limits.hpp"
 #include "linalg/krylov.hpp"
 
 namespace unmix::internal {
@@ -24,17 +23,17 @@ LinearMap::LinearMap(std::string name, Layout layout, Capabilities offers)
   const auto m = static_cast<double>(rows());
   const auto n = static_cast<double>(cols());
   if (!(work_ > 0)) work_ = std::min(m * n, tuning::unknown_product_work * (m + n));
-  // A product with a stored matrix touches each entry once; one that costs more makes its entries afresh.
-  if (!offers_.columns || work_ > m * n) return;
-  storable_ = std::max(storable_, work_);
-  const bool may_factor = square(m) > storable_ && square(m) <= tuning::storable_beside_sparse;
-  if (may_factor && work_ < tuning::very_sparse_share * m * n && !offers_.shifted &&
-      sizeof(double) * square(m) <= tuning::factor_memory_share * memory_left())
-    storable_ = square(m);
 }
 
 double LinearMap::column_work() const {
   return offers_.columns ? static_cast<double>(rows()) + work_ / static_cast<double>(cols()) : work_;
+}
+
+bool LinearMap::may_store(Index block_rows, Index block_cols) const {
+  // A product with a stored matrix touches each entry once; one that costs more makes its entries afresh.
+  const bool is_stored = offers_.columns && work_ <= static_cast<double>(rows()) * static_cast<double>(cols());
+  return static_cast<double>(block_rows) * static_cast<double>(block_cols) <=
+         std::max(tuning::always_storable, is_stored ? work_ : 0);
 }
 
 double LinearMap::gram_work_by_columns() const {

@@ -36,11 +36,8 @@ class LinearMap {
   bool has_cheap_columns() const { return tuning::cheap_column_ratio * column_work() <= work(); }
   /// Whether columns pay even at a product each: they are short, and the operator has no solve of its own.
   bool is_worth_writing_out() const { return rows() <= tuning::short_column && !offers_.shifted; }
-  /// Whether a dense matrix of this size is in proportion to the memory that T itself takes, or to the time
-  /// that it saves beside a sparse T.
-  bool may_store(Index rows, Index cols) const {
-    return static_cast<double>(rows) * static_cast<double>(cols) <= storable_;
-  }
+  /// Whether a dense matrix of this size is in proportion to the memory that T itself takes.
+  bool may_store(Index rows, Index cols) const;
 
   /// These poll the context, and count their products in it.
   void apply(const Context& context, const View& x, Vector& y) const;
@@ -105,7 +102,6 @@ class LinearMap {
   Layout layout_;
   Capabilities offers_;
   double work_;
-  double storable_ = tuning::always_storable;
   mutable std::recursive_mutex mutex_;
   mutable std::atomic<double> norm_ = -1;
   mutable std::atomic<bool> has_gram_ = false;

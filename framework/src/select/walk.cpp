@@ -3,12 +3,6 @@
 namespace unmix::internal {
 namespace {
 
-/// Where v cannot follow a step of u, a support holds down to an α at which nearly everything comes in at once. Such a
-/// path keeps away from that edge.
-bool takes_short_steps(const Problem& problem) {
-  return !problem.u.convex() && problem.variance() && problem.covariance_work() == infinity;
-}
-
 void bisect_for_size(EvidenceWalk& walk, Interval& around) {
   for (Index halving = 0, size = -1; halving < tuning::size_bisections && size != walk.wanted_size; ++halving) {
     const double middle = std::sqrt(around.low * around.high);
@@ -34,8 +28,7 @@ Index EvidenceWalk::visit(double position, bool may_tie) {
   if (std::abs(at.score - found.at.score) < tuning::score_tol) at.score = found.at.score;  // or rounding would decide
   // The score depends on the support alone, so several weights tie. The least shrinks most lightly, but an empty
   // support has nothing to shrink, and is the safer for a larger weight.
-  const bool wins_tie = may_tie && !takes_short_steps(problem) && evidence.unknowns() > 0 &&
-                        at.alpha <= found.at.alpha && at.beta <= found.at.beta;
+  const bool wins_tie = may_tie && evidence.unknowns() > 0 && at.alpha <= found.at.alpha && at.beta <= found.at.beta;
   if (found.tried.empty() ||
       (wins_tie ? is_better(at, found.at, wanted_size) : !is_better(found.at, at, wanted_size))) {
     found.at = at;
@@ -77,7 +70,7 @@ void EvidenceWalk::walk_down_from(double top) {
     if (score < best_before) found.near_best.clear(), best_unknowns = unknowns;
     if ((score <= best_before || follows_best) && evidence.unknowns() > unknowns_before + groups.typical_doubles(1))
       found.near_best.push_back(std::move(interval));
-    follows_best = score < best_before || (score == best_before && !takes_short_steps(path.problem()));
+    follows_best = score <= best_before;
     const bool is_far = unknowns > tuning::hopeless_growth * best_unknowns + tuning::spare_unknowns;
     const bool is_hopeless = is_far && (unknowns > patience || found.at.score < clear_score) &&
                              score > found.at.score + tuning::hopeless_score;

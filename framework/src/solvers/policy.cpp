@@ -65,6 +65,8 @@ void Policy::step(Point& point) {
   if (std::exchange(weight_, problem_.u.weight()) != problem_.u.weight()) {
     work_done_ /= 2;
     for (Row& row : rows_) row.not_before /= 2;
+    // A method that needs a warm start keeps its support, where the others would let v give up entries to u.
+    if (cost_.needs_warm_start && !problem_.convex() && problem_.variance()) solver_.reset();
   }
   if (solver_ && solver_->has_stalled()) pass_over_current();
   if (const std::size_t chosen = choose(); !solver_ || chosen != current_) {
