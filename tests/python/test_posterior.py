@@ -114,3 +114,12 @@ def test_missing_rows_of_a_large_matrix_give_the_answer_of_deleted_ones(rng):
     weighted = unmix.solve(T, y, data_weights=np.arange(1500) % 5 == 0, **model)
     deleted = unmix.solve(T[::5], y[::5], **model)
     np.testing.assert_allclose(weighted.u + weighted.v, deleted.u + deleted.v, atol=1e-5)
+
+
+def test_chains_that_cannot_mix_say_so(rng):
+    """In each of six blocks, two columns add up to the same as two others, and no single swap leads between them."""
+    T = rng.normal(size=(80, 24))
+    T[:, 3::4] = T[:, 0::4] + T[:, 1::4] - T[:, 2::4]
+    y = (T[:, 0::4] + T[:, 1::4]).sum(axis=1) + 1e-3 * rng.normal(size=80)
+    with pytest.warns(unmix.ConvergenceWarning, match="The chains disagree"):
+        unmix.solve(T, y, probabilities=True)
