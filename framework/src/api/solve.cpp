@@ -2,9 +2,9 @@
 #include "api/engine.hpp"
 #include "api/transfers.hpp"
 #include "core/arrays.hpp"
-#include "select/alternatives.hpp"
+#include "posterior/alternatives.hpp"
+#include "posterior/support_posterior.hpp"
 #include "select/held_out.hpp"
-#include "select/support_posterior.hpp"
 #include "solvers/minimise.hpp"
 
 namespace unmix {

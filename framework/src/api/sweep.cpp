@@ -9,6 +9,11 @@
 namespace unmix {
 
 namespace internal {
+
+namespace tuning {
+constexpr Index sweep_alphas = 30;  ///< across a picture of a sweep
+}  // namespace tuning
+
 namespace {
 
 /// Rising, without repeats.

@@ -11,6 +11,15 @@
 
 namespace unmix {
 namespace internal {
+
+namespace tuning {
+constexpr double verify_work = 2e10;       ///< some seconds, since the user has asked for a proof
+constexpr double verify_budget = 2000;     ///< products, at the least
+constexpr double verify_sharpening = 10;   ///< of a bound under the tolerance, so that it uses little of it
+constexpr Index verify_iterations = 1000;  ///< for that bound; the budget as a rule ends it first
+constexpr double verify_dual_budget = 20;  ///< times as many, where the dual of a sum of norms must be found
+}  // namespace tuning
+
 namespace {
 
 /// A point's own residual bounds its error only to first order, so another solver's good answer would fail. The

@@ -4,6 +4,15 @@
 #include "linalg/krylov.hpp"
 
 namespace unmix::internal {
+
+namespace tuning {
+constexpr int dual_rounds = 6;                 ///< of mending such a dual; the gap then rests on the solver's
+constexpr double dual_round_gain = 0.8;        ///< a round that leaves more of the gap is the last
+constexpr double most_gap_over_estimate = 20;  ///< more is a passing failure, and no reason to wait
+constexpr double absorbing_shift = 1e-3;       ///< of ‖A‖²; θ would move too far for what A sees less well
+constexpr Index absorbing_steps = 10;          ///< of conjugate gradients, which take up what A sees best first
+}  // namespace tuning
+
 namespace {
 
 /// With ε the conjugate is finite everywhere, and a direct threshold gives it.

@@ -11,6 +11,11 @@
 
 namespace unmix {
 namespace internal {
+
+namespace tuning {
+constexpr double kink_margin = 4;  ///< over the error in a force, before a kink counts as holding
+}  // namespace tuning
+
 namespace {
 
 class Judge {

@@ -3,6 +3,14 @@
 #include "certify/spectrum.hpp"
 
 namespace unmix::internal {
+
+namespace tuning {
+constexpr double hessian_ceiling = 1e4;    ///< over ‖A‖²; it keeps the digits, and can only lower the curvature
+constexpr double worst_condition = 1e8;    ///< of K, beyond which its errors lie in directions that do not count
+constexpr double iterative_margin = 1e-7;  ///< of the curvature, after solves with K by iteration
+constexpr double floor_doubt = 4;          ///< times a first-order correction, for its higher orders
+}  // namespace tuning
+
 namespace {
 
 /// An iterative solve with K fell short.

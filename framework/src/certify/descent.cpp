@@ -1,6 +1,13 @@
 #include "certify/descent.hpp"
 
 namespace unmix::internal {
+
+namespace tuning {
+constexpr double clear_fall = 8;      ///< times the rounding in J, for a point to count as lower
+constexpr double least_reach = 1e-3;  ///< of y, for a move from a saddle at which u is tiny
+constexpr int descent_halvings = 40;  ///< a shorter move changes J by less than rounding
+}  // namespace tuning
+
 namespace {
 
 /// A group whose norm is held by a kink moves on an arc, since a straight line would lift it off.

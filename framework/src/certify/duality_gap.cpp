@@ -6,6 +6,12 @@
 #include "linalg/krylov.hpp"
 
 namespace unmix::internal {
+
+namespace tuning {
+constexpr int projection_rounds = 5;  ///< near a minimum few further entries object
+constexpr Index steps_per_rank = 10;  ///< of conjugate gradients, which rounding keeps from ending at the rank
+}  // namespace tuning
+
 namespace {
 
 class Gap {

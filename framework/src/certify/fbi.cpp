@@ -3,6 +3,13 @@
 #include "certify/spectrum.hpp"
 
 namespace unmix::internal {
+
+namespace tuning {
+constexpr double suspect_square = 1e-4;     ///< an unsettled σ² above this share is not heading for zero
+constexpr double kernel_margin = 16;        ///< under that level, since projection also shortens a combination
+constexpr double least_kernel_share = 0.1;  ///< of which this much must be left
+}  // namespace tuning
+
 namespace {
 
 Fbi independent(const Context& context, const LinearMap& T, Extremes singular_values) {

@@ -1,6 +1,15 @@
 #include "certify/null_space.hpp"
 
 namespace unmix::internal {
+
+namespace tuning {
+constexpr double inside_domain = 1e-10;  ///< a force this near a conjugate's domain is in it but for rounding
+constexpr double domain_probe_step = 100 / inside_domain;  ///< of the point over the force, to resolve that
+constexpr double dual_shrink_share = 0.25;  ///< of the tolerance, spent on keeping z off the domain's edge
+constexpr int null_space_rounds = 40;       ///< each finds one direction, at the cost of a threshold
+constexpr double fresh_direction = 1e-3;    ///< less of a correction outside the earlier ones is their rounding
+}  // namespace tuning
+
 namespace {
 
 /// Returns h*(2g), and sets `outside` to z − g. `size` is that of the point.

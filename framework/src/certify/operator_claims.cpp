@@ -4,6 +4,14 @@
 #include "linalg/krylov.hpp"
 
 namespace unmix::internal {
+
+namespace tuning {
+constexpr double shifted_slack = 1e-7;     ///< relative, for a solve, before its condition
+constexpr double harmless_norm_error = 2;  ///< a step four times too short still shows a force
+constexpr Index norm_check_steps = 30;     ///< by then Lanczos' estimate is within a few percent
+constexpr Index quickly_read = 1 << 18;    ///< doubles, which take well under a millisecond
+}  // namespace tuning
+
 namespace {
 
 /// Values from −1 to 1 in no pattern that an operator is likely to share. They cost less than random ones.

@@ -4,6 +4,19 @@
 #include "core/random.hpp"
 
 namespace unmix::internal {
+
+namespace tuning {
+constexpr double long_step = 1e8;           ///< takes a threshold to the maximiser in the conjugate, or far along a ray
+constexpr double domain_slack = 1e-6;       ///< an author may test a domain so loosely, as one must an equality
+constexpr Index separability_entries = 12;  ///< hold several of the groups or differences that a penalty may couple
+constexpr Index most_tested_entries = 4096;  ///< beyond these, the tests would cost more than the solve
+constexpr double quotient_refinement = 100;  ///< of a difference's reach, in case a kink lies within it
+constexpr double kink_reach = 1e-6;          ///< of a step, for a difference at zero
+constexpr double steady_quotient = 1e-3;     ///< its change under that refinement, where there is no cusp
+constexpr double second_derivative_slack = 10 * short_step;  ///< for the third derivative over the reach of a difference
+constexpr std::array chord_shares{0.5, 0.05};                ///< a bulge lies in the middle, or near a cusp
+}  // namespace tuning
+
 namespace {
 
 /// The step at which the force z moves x by its own size, or the full one if that is longer.

@@ -5,6 +5,12 @@
 #include "core/random.hpp"
 
 namespace unmix::internal {
+
+namespace tuning {
+constexpr double adjoint_slack = 1e-6;                                       ///< between two inner products, so that a plugin in single precision still serves
+constexpr std::array rule_test_shares{0.3, -0.3, 0.01, -0.01, 3e-4, -3e-4};  ///< of a move: gross to slight errors
+}  // namespace tuning
+
 namespace {
 
 [[noreturn]] void blame_rule(const Part& part, const char* symptom) {

@@ -2,6 +2,12 @@
 
 namespace unmix::internal {
 
+namespace tuning {
+constexpr double trivial_product = 1e5;       ///< work; columns may then be had by products
+constexpr Index lanczos_least_products = 40;  ///< that an estimate takes, so as many columns are cheaper
+constexpr double steady_eigenvalue = 2e-3;    ///< its fall in a step, once only its sign and size matter
+}  // namespace tuning
+
 Spectrum spectrum_of(const Context& context, Matrix symmetric) {
   const auto kept = std::make_shared<Matrix>(std::move(symmetric));
   return {extreme_eigenvalues(context, *kept), true, [kept] { return Vector(eigensystem(*kept).vectors.col(0)); }};

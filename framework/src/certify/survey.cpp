@@ -8,6 +8,14 @@
 
 namespace unmix {
 namespace internal {
+
+namespace tuning {
+constexpr double survey_work = 1e10;     ///< for each approach to FBI of an operator: some seconds
+constexpr double survey_set_work = 1e8;  ///< for one set, so that a hundred fit
+constexpr Index pursuit_period = 4;      ///< trials for each greedy one, which costs a pass for each column
+constexpr std::array small_eigensystem_work{1000.0, 20.0};  ///< fixed, and for each k³
+}  // namespace tuning
+
 namespace {
 
 double combinations(Index n, Index k) {

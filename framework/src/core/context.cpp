@@ -9,6 +9,10 @@
 
 namespace unmix::internal {
 
+namespace tuning {
+constexpr int most_threads = 1024;  ///< more is taken for a slip of the keyboard
+}  // namespace tuning
+
 struct Context::Log {
   std::function<void(const std::string&)> write;
   std::mutex mutex;

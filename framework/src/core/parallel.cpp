@@ -9,6 +9,11 @@
 #include "core/system_limits.hpp"
 
 namespace unmix::internal {
+
+namespace tuning {
+constexpr int worker_wakefulness = 500;  ///< microseconds after a job, since jobs come in bursts
+}  // namespace tuning
+
 namespace {
 
 class Pool {

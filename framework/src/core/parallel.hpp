@@ -8,6 +8,11 @@
 
 namespace unmix::internal {
 
+namespace tuning {
+constexpr Index shared_vector = 16384;  ///< doubles; less takes no longer than waking a thread
+constexpr Index most_chunks = 64;       ///< of a vector; their sums are kept on the stack
+}  // namespace tuning
+
 /// Runs task(data, 0) ... task(data, count − 1) on up to so many threads, the caller among them. While the pool
 /// serves another caller, this one works alone.
 void run_tasks(int threads, Index count, void (*task)(void*, Index), void* data);

@@ -2,11 +2,16 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <array>
 #include <numeric>
 
 #include "core/constants.hpp"
 
 namespace unmix::internal {
+
+namespace tuning {
+constexpr Index median_sample = 1024;  ///< entries, which place a median to a few percent
+}  // namespace tuning
 
 using Vector = Eigen::VectorXd;
 using View = Eigen::Ref<const Vector>;

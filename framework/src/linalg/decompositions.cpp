@@ -7,6 +7,14 @@
 #include "linalg/krylov.hpp"
 
 namespace unmix::internal {
+
+namespace tuning {
+constexpr Index inverse_lanczos_steps = 40;   ///< a near-singular matrix's least value stands well apart
+constexpr Index eigenvalue_steps = 300;       ///< for a stored matrix, where they are cheap
+constexpr Index eigenvalue_test_period = 10;  ///< steps, since a test costs a bisection
+constexpr Index reflection_panel = 32;        ///< wide enough for the product kernels
+}  // namespace tuning
+
 namespace {
 
 /// Lanczos' iteration on a map whose greatest eigenvalue is wanted to many digits.

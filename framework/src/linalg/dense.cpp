@@ -4,6 +4,16 @@
 #include "linalg/kernels.hpp"
 
 namespace unmix::internal {
+
+namespace tuning {
+constexpr Index shared_product = 500000;  ///< multiply-adds in a dense product; fewer take no longer than waking a thread
+constexpr Index shared_gram = 2000000;    ///< and in a Gram matrix, which must first be packed
+constexpr Index most_column_ranges = 8;   ///< of a dense product; each range packs the left factor again
+constexpr Index strips_per_task = 4;      ///< of a Gram matrix; so many stay in the second cache
+constexpr Index cholesky_panel =
+    96;  ///< columns; its own factor is on one thread, and a narrower one starves the kernel
+}  // namespace tuning
+
 namespace {
 
 const Kernels& kernels() {

@@ -5,6 +5,15 @@
 #include "core/random.hpp"
 
 namespace unmix::internal {
+
+namespace tuning {
+constexpr double lanczos_breakdown = 1e-12;    ///< a new direction this short is rounding
+constexpr double lanczos_exact_error = 1e-11;  ///< what such a direction may hide
+constexpr double lanczos_risk = 1e-6;          ///< the chance that an estimate is outside its uncertainty
+constexpr double lanczos_useful_share = 0.4;   ///< of the spectrum; the bound has a pole at a half
+constexpr int inverse_iterations = 3;          ///< at a shift that is exact to rounding
+}  // namespace tuning
+
 namespace {
 
 /// The pivots of shift·I − sign·T for a tridiagonal T. Returns whether all are positive.

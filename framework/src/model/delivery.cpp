@@ -2,7 +2,7 @@
 #include <fmt/format.h>
 
 #include "core/arrays.hpp"
-#include "linear/repeated.hpp"
+#include "covariance/repeated.hpp"
 #include "model/formulation.hpp"
 
 namespace unmix::internal {

@@ -4,13 +4,24 @@
 #include <unmix/registry.hpp>
 
 #include "core/arrays.hpp"
+#include "covariance/repeated.hpp"
 #include "io/buffer.hpp"
-#include "linear/repeated.hpp"
 #include "model/standardize.hpp"
 #include "operators/stored.hpp"
 #include "problem/lifted.hpp"
 
 namespace unmix::internal {
+
+namespace tuning {
+constexpr double vectors_of_unknowns = 20;      ///< that a solve holds at once
+constexpr double vectors_of_measurements = 10;  ///< the same where T is tall
+constexpr Index eigenbasis_columns = 8;         ///< of data; their solves with K then cost more than its eigenvectors
+constexpr double mild_shrinking = 1e-2;         ///< down to here the local tests keep their digits without it
+constexpr double needed_shrinking = 1e-6;       ///< beyond it, a step on any other entry is lost in rounding
+constexpr double uneven_columns = 30;  ///< longest over shortest; one step for all then takes that many times as long
+constexpr double stored_fold_share = 0.75;  ///< the same in a fold, where five copies would be held at once
+}  // namespace tuning
+
 namespace {
 
 Vector checked_weights(const Array& array, const char* name) {

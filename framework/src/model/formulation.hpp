@@ -7,6 +7,10 @@
 
 namespace unmix::internal {
 
+namespace tuning {
+constexpr double stored_row_share = 0.95;  ///< with fewer rows left, a copy of them repays itself in a solve
+}  // namespace tuning
+
 struct Measured {
   SharedMap T;
   Vector y;

@@ -3,6 +3,11 @@
 #include "certify/claims.hpp"
 
 namespace unmix::internal {
+
+namespace tuning {
+constexpr double trusted_variance = 1e-4;  ///< of a mean square; a smaller difference has lost four digits
+}  // namespace tuning
+
 namespace {
 
 /// Sets the variance of every column for which E|t|² − |Et|² does not cancel, and returns the others.

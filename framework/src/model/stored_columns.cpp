@@ -5,6 +5,13 @@
 #include "linalg/decompositions.hpp"
 
 namespace unmix::internal {
+
+namespace tuning {
+constexpr double suspect_ratio = bearable_ratio / 10;  ///< as one random probe sees it
+constexpr double shrunk_ratio = bearable_ratio / 3;  ///< still the longest, so a quadratic model leaves it nearly free
+constexpr Index most_rotated = 256;  ///< columns; pivoted QR is not blocked, and more would cost a solve
+}  // namespace tuning
+
 namespace {
 
 /// QᵀT, with stored columns in some places. They fill the first rows, and are zero below.

@@ -6,6 +6,17 @@
 #include "linalg/krylov.hpp"
 
 namespace unmix::internal {
+
+namespace tuning {
+constexpr double unknown_product_work = 200;  ///< for each row and column, if an operator does not say: a few FFTs
+constexpr double norm_accuracy = 0.004;       ///< in ‖T‖², beside a plugin's upper bound
+constexpr double norm_steadiness = 5e-4;      ///< an estimate that gains less between two tests has arrived
+constexpr double norm_dominance = 10;         ///< of a lone top eigenvector over the rest of a random start
+constexpr double norm_growth_rate = 0.28;     ///< of its logarithm in a Lanczos step, if it is 2% clear of the rest
+constexpr Index norm_test_period = 4;         ///< steps, since a test costs a bisection
+constexpr Index norm_steps = 200;             ///< after which a step that is too long corrects the estimate
+}  // namespace tuning
+
 namespace {
 
 /// Returns where the result goes.

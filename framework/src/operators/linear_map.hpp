@@ -8,6 +8,13 @@
 
 namespace unmix::internal {
 
+namespace tuning {
+constexpr Index batch_doubles = 1 << 20;   ///< in columns that are read and then dropped
+constexpr Index most_batch_columns = 256;  ///< more save no further calls worth having
+constexpr double cheap_column_ratio = 8;   ///< columns for the price of a pass, if they are to be read one by one
+constexpr Index short_column = 2048;       ///< doubles; a Gram matrix of such columns is worth a product for each
+}  // namespace tuning
+
 /// As in abi.h.
 struct Capabilities {
   bool columns = false;

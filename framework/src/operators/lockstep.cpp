@@ -7,6 +7,13 @@
 #include "core/system_limits.hpp"
 
 namespace unmix::internal {
+
+namespace tuning {
+constexpr Index most_lanes = 50;  ///< columns of data in lockstep; a pass is then bound by arithmetic
+constexpr double lane_matrices =
+    8;  ///< of m×m, for each such column: two for its working sets, and three quarters spare
+}  // namespace tuning
+
 namespace {
 
 class Lockstep {

@@ -4,6 +4,11 @@
 #include "linalg/decompositions.hpp"
 
 namespace unmix::internal {
+
+namespace tuning {
+constexpr double stored_copies = 4;  ///< of a matrix, at the peak while it is stored for many columns
+}  // namespace tuning
+
 namespace {
 
 class Stored : public LinearMap {

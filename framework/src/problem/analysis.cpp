@@ -5,6 +5,11 @@
 #include "problem/lifted.hpp"
 
 namespace unmix::internal {
+
+namespace tuning {
+constexpr Index analysis_block = 512;  ///< groups of Dx, so that a few planes of them stay in the first cache
+}  // namespace tuning
+
 namespace {
 
 /// A penalty's table, as the SDK's algorithms call it.

@@ -7,6 +7,12 @@
 
 namespace unmix::internal {
 
+namespace tuning {
+constexpr Index penalty_block = 4096;       ///< groups in a call to a penalty, so that their scratch stays in cache
+constexpr double probe_value = 1e-3;        ///< shown to a rule at its inverse as the weight, to see if it makes zeros
+constexpr double null_space_weight = 1e10;  ///< outside a null space it leaves about its inverse, and inside about 1
+}  // namespace tuning
+
 Part::Part(SharedMap map, Groups groups, Penalty penalty, double weight, double epsilon, bool constraint)
     : map_(std::move(map)),
       groups_(std::move(groups)),

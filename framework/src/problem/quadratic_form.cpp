@@ -4,6 +4,12 @@
 #include "problem/lifted.hpp"
 
 namespace unmix::internal {
+
+namespace tuning {
+constexpr double form_tolerance = 1e-11;  ///< of conjugate gradients that eliminate a form, which a working set builds on
+constexpr double form_test_scale = 1e9;   ///< each way; a penalty that bends beyond it is quadratic on any data
+}  // namespace tuning
+
 namespace {
 
 Input as_input(const Vector& x) { return {x.data(), static_cast<std::size_t>(x.size())}; }

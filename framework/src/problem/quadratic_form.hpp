@@ -2,10 +2,14 @@
 /// takes to eliminate its part. So a plugin need declare nothing.
 #pragma once
 
-#include "linear/covariance.hpp"
+#include "covariance/covariance.hpp"
 #include "problem/part.hpp"
 
 namespace unmix::internal {
+
+namespace tuning {
+constexpr double typical_form_products = 20;  ///< in conjugate gradients that a threshold preconditions
+}  // namespace tuning
 
 /// Whether it couples entries, and on test vectors its value is quadratic and its threshold linear.
 bool is_quadratic_form(const Penalty& penalty, Index entries);

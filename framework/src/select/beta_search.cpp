@@ -5,6 +5,13 @@
 #include "core/vector.hpp"
 
 namespace unmix::internal {
+
+namespace tuning {
+constexpr int further_decades = 30;       ///< under a grid of b, which features in any units need
+constexpr double further_gain = 2;        ///< in the evidence over a decade, to go on: odds of e
+constexpr double least_beta_ratio = 1.1;  ///< to a β that was tried
+}  // namespace tuning
+
 namespace {
 
 /// The vertex of the parabola, in log β, through the best score and those of the nearest β on either side. Empty at an

@@ -6,6 +6,12 @@
 
 namespace unmix::internal {
 
+namespace tuning {
+constexpr std::array noise_scales{1e-12, 1e14};  ///< of the weights, past which the residual is at its limits
+constexpr double noise_bracket = 8;              ///< between scales, until the noise lies between two
+constexpr double noise_match = 1.005;            ///< no noise level is known better
+}  // namespace tuning
+
 void match_noise(const Context& context, const Selection& selection, bool alpha_is_free, bool beta_is_free,
                  Chosen& chosen) {
   const double noise = selection.noise.value_or(0);

@@ -3,6 +3,14 @@
 #include "linalg/krylov.hpp"
 
 namespace unmix::internal {
+
+namespace tuning {
+constexpr double least_unexplained = 1e-10;  ///< of the data; less is the rounding of least squares
+constexpr Index score_steps = 100;           ///< of conjugate gradients; the error in the score is second order
+constexpr double least_spike_cost = 1.4;     ///< in score: each further spike is half as likely beforehand
+constexpr double cheap_spikes = 4;           ///< spike i costs 2·log(i/4), which holds the false ones steady
+}  // namespace tuning
+
 namespace {
 
 /// −2 log of the prior probability of one support of this size.

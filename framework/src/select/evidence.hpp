@@ -10,7 +10,7 @@
 /// are sparse, K = I, the support holds columns of both operators, and the last two terms are taken for each part.
 #pragma once
 
-#include "linear/whitened_columns.hpp"
+#include "covariance/whitened_columns.hpp"
 #include "problem/problem.hpp"
 
 namespace unmix::internal {

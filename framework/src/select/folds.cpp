@@ -8,6 +8,13 @@
 #include "core/random.hpp"
 
 namespace unmix::internal {
+
+namespace tuning {
+constexpr Index held_out_rows = 250;  ///< over all splits; the error of the mean error is then under 10%
+constexpr Index most_splits = 5;      ///< more hold out the same rows again
+constexpr Index most_fits = 25;       ///< folds in all splits, to bound the time
+}  // namespace tuning
+
 namespace {
 
 /// With few measurements one split is mostly luck, and a search over two weights follows it. So the rows are dealt

@@ -5,6 +5,13 @@
 
 namespace unmix::internal {
 
+namespace tuning {
+constexpr Index trace_doubles = 20000;  ///< in all the probes of a trace, whose error is then under that of the data
+constexpr double form_beta_ratio = 3;   ///< between the nodes for log det K, whose slope is smooth on that scale
+constexpr int most_form_betas = 60;     ///< each way; a million entries and second differences span 50
+constexpr double least_freedom_change = 0.02;  ///< between two nodes, for the null space not to be all that is left
+}  // namespace tuning
+
 FormSpectrum::FormSpectrum(const Context& context, Part v, Index degrees) {
   const LinearMap& B = v.map();
   Random random(1);

@@ -5,6 +5,11 @@
 
 namespace unmix::internal {
 
+namespace tuning {
+constexpr double outlying_gap = 1e4;    ///< between eigenvalues: wider than a grid of β reaches past their mean
+constexpr Index quadrature_nodes = 60;  ///< for BBᵀ's spectrum; log det K needs no more
+}  // namespace tuning
+
 GramSpectrum::GramSpectrum(const Context& context, const LinearMap& B, Index degrees, const Vector& pivots)
     : degrees_(degrees) {
   const Index size = std::min(B.rows(), B.cols());

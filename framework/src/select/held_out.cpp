@@ -10,6 +10,20 @@
 #include "select/signal_model.hpp"
 
 namespace unmix::internal {
+
+namespace tuning {
+constexpr Index held_out_parts = 10;            ///< a fold then leaves the sampling nearly as dense as it was
+constexpr Index enough_held_out = 2000;         ///< rows; differences between errors are then good to about 1%
+constexpr double dominant_power = 10;           ///< over the median, for a row never to be held out
+constexpr double weight_ratio = 2;              ///< in a step of the search; half of one changes the error by about 1%
+constexpr double quadratic_weight_ratio = 10;   ///< the same for a quadratic
+constexpr int farthest_half_steps = 40;         ///< six decades of a cut, beyond which a solve is lost in its tolerance
+constexpr double least_held_out_gain = 2e-3;    ///< in the error; less is the folds' own tolerance
+constexpr double useful_error_share = 0.975;    ///< of the error of zero; a smaller gain is within the folds' own error
+constexpr Index held_out_iterations = 20;       ///< for a warm start; its error settles long before its gap
+constexpr double least_residual_share = 0.002;  ///< for v or for the residual, which keeps both weights finite
+}  // namespace tuning
+
 namespace {
 
 /// Whether its penalty is on a shape, as one on differences is, and not on the sizes of entries.

@@ -4,6 +4,14 @@
 
 namespace unmix::internal {
 
+namespace tuning {
+constexpr double enormous_weight = 1e250;  ///< silences any rule, and leaves room to multiply
+constexpr double silent_share = 0.01;      ///< of the largest entry, that a rule with no zeros may leave
+constexpr double climbing_margin = 1e6;    ///< over the greatest force, since K lengthens the step
+constexpr int papers_sweeps = 1500;        ///< of the paper's iteration in its study
+constexpr double papers_move = 1e-6;       ///< relative to (u, v), which ends them sooner
+}  // namespace tuning
+
 Problem with_beta(Problem problem, double beta) {
   if (problem.v) problem.v->set_weight(beta);
   return problem;

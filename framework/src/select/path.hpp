@@ -8,6 +8,10 @@
 
 namespace unmix::internal {
 
+namespace tuning {
+constexpr Index path_iterations = 300;  ///< for a point that is only scored
+}  // namespace tuning
+
 class Path {
  public:
   /// `beta` is ignored with one penalty. certify() needs `is_certified`.

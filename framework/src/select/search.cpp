@@ -3,6 +3,18 @@
 #include "select/beta_search.hpp"
 
 namespace unmix::internal {
+
+namespace tuning {
+constexpr double lone_betas_per_decade = 4;  ///< with α given, a β costs one solve
+constexpr double least_push_share = 1e-3;    ///< of the force on v that is left to β, where ε would bear it all
+constexpr Index fold_alphas = 36;            ///< the held-out error is flat over several
+constexpr double fold_top_margin = 1.3;      ///< since a fold's top differs from the whole's
+constexpr Index sweep_betas = 7;             ///< and up it
+/// Rows whose weights are off by this spread lose 8% of a spike's score, which is a third of a step in α. A wider
+/// spectrum comes of correlated columns, whose paths turn on less, so the spread that is allowed falls in proportion.
+constexpr double alike_spread = 0.4;
+}  // namespace tuning
+
 namespace {
 
 /// The weight at which a part's rule cuts a typical column at a given force, in the units of y.

@@ -5,6 +5,14 @@
 #include "core/random.hpp"
 
 namespace unmix::internal {
+
+namespace tuning {
+constexpr Index least_side = 8;          ///< entries along an axis; a shorter one holds channels, and no picture
+constexpr Index detail_order = 4;        ///< of differences along each axis, which leave little of a picture
+constexpr double most_line_share = 0.8;  ///< of the frequencies along an axis; scattered samples meet nearly all
+constexpr Index least_lines = 5;         ///< fewer cannot spare one
+}  // namespace tuning
+
 namespace {
 
 /// Calls body(stride, length) for each axis that has more than one entry. The stride counts doubles.

@@ -1,6 +1,26 @@
 #include "select/walk.hpp"
 
 namespace unmix::internal {
+
+namespace tuning {
+constexpr int top_doublings = 8;           ///< where a non-convex rule lets entries in above the estimated top
+constexpr double path_ratio = 0.75;        ///< between α; a few entries come in at each
+constexpr Index path_refinement = 3;       ///< parts of a step beside the best, to about one entry each
+constexpr int idle_steps = 6;              ///< with one support, after which the steps lengthen
+constexpr double path_depth = 1e-8;        ///< of α under the top, where the score is at its floor
+constexpr double patient_share = 0.3;      ///< of the largest support, that a path reaches before it may end
+constexpr double patient_unknowns = 500;   ///< or so many, since the cost grows with their cube
+constexpr double hopeless_growth = 1.5;    ///< of the best support, before a path may end
+constexpr double spare_unknowns = 4;       ///< besides, since a small support grows by several in a step
+constexpr double size_overshoot = 1.25;    ///< of a wanted size, since entries may leave again
+constexpr Index size_bisections = 12;      ///< which tell apart entries that come in within 0.01%
+constexpr double lasso_fold_depth = 1e-4;  ///< of α under the top, where a Lasso has stopped changing
+constexpr double fold_depth = 1e-7;        ///< the same for a penalty whose cut goes as a root of α
+constexpr double least_fold_gain = 1e-5;   ///< in the error; less is the folds' own tolerance
+constexpr int fold_rises = 5;              ///< in a row, which end a path
+constexpr double saturated_share = 0.75;   ///< of the data, about what a fold trains on
+}  // namespace tuning
+
 namespace {
 
 void bisect_for_size(EvidenceWalk& walk, Interval& around) {

@@ -10,6 +10,11 @@
 
 namespace unmix::internal {
 
+namespace tuning {
+constexpr Index fallback_inner_steps =
+    3;  ///< the paper's L and M as a last resort; more gain little for their products
+}  // namespace tuning
+
 class Alternating : public NamedSolver {
  public:
   /// It takes L, M and any forced step from the options.

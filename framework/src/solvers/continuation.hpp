@@ -6,6 +6,10 @@
 
 namespace unmix::internal {
 
+namespace tuning {
+constexpr double highest_level = 1e16;  ///< of a weight; beyond it the true one is lost in rounding
+}  // namespace tuning
+
 /// The level is the multiple of the true weight that is in use.
 class Continuation {
  public:

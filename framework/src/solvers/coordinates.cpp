@@ -4,6 +4,18 @@
 
 namespace unmix::internal {
 
+namespace tuning {
+constexpr double plugin_call_work = 200;       ///< of a threshold on one group
+constexpr double hessian_entry_work = 6;       ///< to gather and copy an entry of a Newton matrix
+constexpr Index few_columns = 128;             ///< doubles; taking all at once costs less than choosing
+constexpr Index least_intake = 32;             ///< entries in a round; fewer would waste the pass
+constexpr double typical_working_set = 200;    ///< columns, to price those that cost a product each
+constexpr double typical_working_share = 0.1;  ///< of the rank, to price their Gram matrix
+constexpr int most_sweeps = 1000;              ///< of coordinate descent, before the set is looked at again
+constexpr int full_sweep_period = 8;           ///< the sweeps between visit only the support
+constexpr std::array nearby_levels{0.5, 2.0, 0.7, 1.4, 0.85, 1.2};  ///< far ones first, on either side in turn
+}  // namespace tuning
+
 double Coordinates::setup_work(const Context& context, const Problem& problem) {
   const LinearMap& A = problem.A();
   if (!problem.eliminates_v() || !problem.u.separable() || problem.u.weight() == 0) return infinity;

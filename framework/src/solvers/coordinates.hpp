@@ -3,7 +3,7 @@
 /// the values on it.
 #pragma once
 
-#include "linear/whitened_columns.hpp"
+#include "covariance/whitened_columns.hpp"
 #include "solvers/continuation.hpp"
 #include "solvers/membership.hpp"
 

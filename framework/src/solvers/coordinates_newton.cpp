@@ -3,6 +3,13 @@
 #include "solvers/jacobian.hpp"
 
 namespace unmix::internal {
+
+namespace tuning {
+constexpr double damping_growth = 100;                          ///< each try costs a factor
+constexpr double most_damping = 2;                              ///< beyond it, a Newton step is no better than a sweep
+constexpr std::array newton_backtracking{1.0, 0.25, 1 / 32.0};  ///< shares of a step; each try costs a sweep
+}  // namespace tuning
+
 namespace {
 
 /// Follows Newton's `move` from x. An entry that reaches zero is pinned there, and the rest of the move is bent to

@@ -6,6 +6,11 @@
 namespace unmix {
 namespace internal {
 
+namespace tuning {
+constexpr Index patience = 60;        ///< iterations without a gain; restarts and retreats take fewer
+constexpr double least_gain = 0.999;  ///< of the error; rounding alone moves it by less
+}  // namespace tuning
+
 double Driver::measure(const NamedSolver& method, const Point& point, double tol) {
   if (problem_.has_duality_gap()) return relative_gap(problem_, point, duality_gap(context_, problem_, point, tol));
   if (method.is_exploring() || point.objective == infinity) return infinity;

@@ -6,6 +6,29 @@
 #include "solvers/solver.hpp"
 
 namespace unmix::internal {
+
+/// The fit of a step is its length times the curvature along its move.
+namespace tuning {
+constexpr Index long_vector = 100000;             ///< doubles; shorter ones are not worth freeing for the certificate
+constexpr int fista_inner_steps = 10;             ///< in an iteration, so the driver's tests are a tenth of the work
+constexpr double fista_convex_level_ratio = 0.5;  ///< a level gets a few steps, not a solve, so it falls gently
+constexpr double fista_level_ratio = 0.8;         ///< and more so where the order of entry picks the minimum
+constexpr int fista_level_steps = 20;             ///< at most, on one level
+constexpr double fista_level_move = 4e-3;         ///< squared, relative to the point; a shorter move ends a level
+constexpr double fista_telling_fit = 0.3;         ///< under it a short move says nothing of the error
+constexpr double fista_tight_fit = 0.45;          ///< over it a plain step about halves the error
+constexpr int fista_tight_moves = 2;              ///< in a row, since one may be chance
+constexpr double fista_loose_fit = 0.5;           ///< under it the step grows
+constexpr double fista_aimed_fit = 0.6;           ///< which leaves room for the next move to differ
+constexpr double fista_backtracking = 0.7;        ///< the fit to aim at after a step that was too long
+constexpr double fista_fit_without_momentum = 0.85;  ///< moves are then alike, and need less room
+constexpr double fista_least_growth = 1.2;           ///< of the step; less is not worth the risk of a retry
+constexpr double fista_most_growth = 2;              ///< since one flat move may be chance
+constexpr double fista_longest_step = 64;            ///< over the first; on a sparse support curvature falls no further
+constexpr double fista_unsafe_fit = 1.001;           ///< at the safe step, it proves a norm too low
+constexpr double fista_trusted_move = 1e-6;          ///< relative to the point, for a fit to have those three digits
+}  // namespace tuning
+
 namespace {
 
 class Fista : public Solver {

@@ -2,7 +2,7 @@
 /// separable plugin.
 #pragma once
 
-#include "linear/block_diagonal.hpp"
+#include "covariance/block_diagonal.hpp"
 #include "problem/part.hpp"
 
 namespace unmix::internal {

@@ -8,6 +8,14 @@
 #include "solvers/support_search.hpp"
 
 namespace unmix::internal {
+
+namespace tuning {
+constexpr double tightest_driver_tol = 1e-14;  ///< rounding lets no stopping test reach less
+constexpr int most_saddles = 100;              ///< to leave in one solve; each lowers J, so this only bounds the time
+constexpr double likely_factor_passes = 300;   ///< a working set with a smaller set-up is all but sure to run
+constexpr double quick_work = 1e9;             ///< that any certificate may take: under a second
+}  // namespace tuning
+
 namespace {
 
 /// Where J is not convex the fixed points depend on the step, so it must be the full one. K will be factored in any

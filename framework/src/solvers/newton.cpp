@@ -9,6 +9,30 @@
 #include "solvers/solver.hpp"
 
 namespace unmix::internal {
+
+/// σ is in units of the paper's step.
+namespace tuning {
+constexpr double newton_typical_factors = 3;         ///< in a solve, as a rule
+constexpr double newton_typical_passes = 2000;       ///< in one that iterates instead
+constexpr std::array newton_first_steps{10.0, 1e4};  ///< of σ: worth a factor, yet quick to solve
+constexpr double newton_longest_step = 1e10;         ///< rounding in σz then reaches the usual tolerance
+constexpr int newton_easy_steps = 3;                 ///< in an inner solve that could have borne much more
+constexpr int newton_fair_steps = 8;                 ///< and a little more
+constexpr int newton_inner_steps = 25;               ///< after which a smaller σ is the quicker way
+constexpr double newton_fast_growth = 10;            ///< of σ, after an easy solve
+constexpr double newton_slow_growth = 3;             ///< after a fair one
+constexpr double newton_retreat = 30;                ///< after a failed one, which undoes both
+constexpr int newton_most_setbacks = 8;              ///< σ is then held near the paper's step, and gains nothing
+constexpr double newton_forcing = 0.2;         ///< the error left by each inexact stage, which keeps a linear rate
+constexpr double newton_factor_passes = 400;   ///< a dearer factor loses to conjugate gradients
+constexpr double newton_reuse_share = 0.25;    ///< of a factor's passes, as steps on an old one: half its cost
+constexpr Index newton_least_reuse_steps = 4;  ///< fewer cannot converge
+constexpr int newton_rough_steps = 12;         ///< outer ones; a problem that needs more needs exact directions
+constexpr Index newton_solve_steps = 300;      ///< of conjugate gradients; any iterate is a direction of descent
+constexpr int line_search_trials = 30;         ///< which shrink a bracket a thousandfold at the least
+constexpr double line_search_margin = 0.2;     ///< of a bracket, so that it shrinks from both ends
+}  // namespace tuning
+
 namespace {
 
 class Newton : public Solver {

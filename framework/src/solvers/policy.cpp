@@ -4,6 +4,10 @@
 
 namespace unmix::internal {
 
+namespace tuning {
+constexpr double least_wait_passes = 200;  ///< before a stalled method is tried again: as long as a quick solve
+}  // namespace tuning
+
 // Declares the Algorithm that a method's file defines, so that a method needs no header.
 #define UNMIX_METHOD(name)       \
   [] {                           \

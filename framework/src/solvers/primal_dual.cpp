@@ -8,6 +8,21 @@
 #include "solvers/solver.hpp"
 
 namespace unmix::internal {
+
+namespace tuning {
+constexpr double primal_dual_relaxation = 1.8;  ///< any under 2 converges, and nearly 2 is nearly twice as fast as 1
+constexpr double primal_dual_first_step = 0.2;  ///< times the weight, over a typical difference; balancing corrects it
+constexpr Index primal_dual_least_steps = 20;   ///< in an iteration, so that the driver's tests are a small part
+constexpr Index primal_dual_most_steps = 500;   ///< and so that progress is still shown
+constexpr Index primal_dual_test_share = 8;     ///< of the steps so far; at most that share is then wasted
+constexpr double primal_dual_factor_passes = 2000;  ///< a dearer factor loses to a few conjugate gradients each step
+constexpr double primal_dual_forcing = 0.2;         ///< the error that those leave, which the next step takes up
+constexpr int primal_dual_solve_steps = 20;         ///< of them, at most
+constexpr double balancing_period = 1.3;            ///< steps change ever more rarely, so that the method converges
+constexpr double balancing_change = 2;              ///< at a time, since the measures lag behind a change
+constexpr double least_damped_step = 8;             ///< over the iterations, in full steps; near critical damping
+}  // namespace tuning
+
 namespace {
 
 class PrimalDual : public Solver {

@@ -7,6 +7,15 @@
 #include "solvers/solver.hpp"
 
 namespace unmix::internal {
+
+namespace tuning {
+constexpr Index wide_ratio = 4;                   ///< of columns to rows; K's spectrum is then narrow enough to learn
+constexpr double quasi_newton_least_passes = 40;  ///< a factor that costs fewer is the safer
+constexpr int quasi_newton_most_passes = 45;      ///< a narrow spectrum is learnt in about 25
+constexpr double quasi_newton_forcing = 1e-4;     ///< of θ's error, so that the set's never leads it
+constexpr double quasi_newton_theta_slack = 6;    ///< θ's error over the inner tolerance; still a third of the outer
+}  // namespace tuning
+
 namespace {
 
 class QuasiNewtonWorkingSet : public Solver {

@@ -5,6 +5,10 @@
 
 namespace unmix::internal {
 
+namespace tuning {
+constexpr double vector_work = 20;  ///< for each unknown in a pass: thresholds, sums and copies
+}  // namespace tuning
+
 /// What a method is given. The problem outlives it.
 struct Task {
   Context context;

@@ -12,6 +12,24 @@
 #include "solvers/solver.hpp"
 
 namespace unmix::internal {
+
+namespace tuning {
+constexpr Index sparse_least_rows = 256;       ///< with fewer, a factor of K costs next to nothing
+constexpr double sparse_least_passes = 100;    ///< few problems take fewer
+constexpr double sparse_reading_passes = 500;  ///< to read columns; FISTA would be done by then
+constexpr Index spare_dense_columns = 16;      ///< such as an intercept's, which a sparse set may hold
+constexpr Index sparse_rows_per_intake = 32;   ///< a support is a few times that share of the rows
+constexpr int sparse_rounds = 60;              ///< in an iteration; most solves need just one
+constexpr int sparse_patience = 150;           ///< rounds to halve the error; more means that K is ill conditioned
+constexpr double sparse_member_work = 60;      ///< for a group in a sweep
+constexpr double sparse_sweep_passes = 4;      ///< that the sweeps of a round may cost
+constexpr double sparse_least_sweeps = 3;      ///< however large the set
+constexpr double sparse_bound_margin = 1.1;    ///< over the curvature seen, so that the next move fits too
+constexpr int diagonal_probes = 32;            ///< which give K's diagonal to a quarter
+constexpr int evenness_probes = 6;             ///< enough to see that it is uneven
+constexpr double even_rows = 2.2;  ///< its mean over its harmonic mean, of which so few probes alone give 1.5
+}  // namespace tuning
+
 namespace {
 
 class SparseWorkingSet : public Solver {

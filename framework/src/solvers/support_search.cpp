@@ -4,6 +4,12 @@
 #include "solvers/driver.hpp"
 
 namespace unmix::internal {
+
+namespace tuning {
+constexpr Index search_iterations = 100;  ///< on a proposed support, which need only be ranked
+constexpr int support_proposals = 6;      ///< later ones seldom lower J
+}  // namespace tuning
+
 namespace {
 
 /// About v₀ with force z₀, hᵥ(v) is taken as b‖v − v₀ + z₀/b‖² and a constant, where b is the secant's curvature.

@@ -7,6 +7,14 @@
 #include "solvers/solver.hpp"
 
 namespace unmix::internal {
+
+namespace tuning {
+constexpr double thorough_tol = 1e-5;      ///< a rougher solve only ranks weights, and looks for no lower minimum
+constexpr double fine_level_ratio = 0.85;  ///< between passes, where J is not convex and a level is cheap
+constexpr int working_set_rounds = 6;      ///< in an iteration; a warm start needs two or three
+constexpr int most_rounds = 300;           ///< at one weight; the set doubles in two, so more means cycling
+}  // namespace tuning
+
 namespace {
 
 class WorkingSet : public Solver {

@@ -1,8 +1,8 @@
-#include "linear/repeated.hpp"
+#include "covariance/repeated.hpp"
 
 #include <map>
 
-#include "linear/covariance.hpp"
+#include "covariance/covariance.hpp"
 
 namespace unmix::internal {
 namespace {

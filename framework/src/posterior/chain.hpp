@@ -6,9 +6,13 @@
 #pragma once
 
 #include "core/random.hpp"
-#include "select/rotated_problem.hpp"
+#include "posterior/rotated_problem.hpp"
 
 namespace unmix::internal {
+
+namespace tuning {
+constexpr Index most_sampled_spikes = 500;  ///< a move costs N times their number
+}  // namespace tuning
 
 /// What a chain has seen since its start was dropped. The vectors are sums over the draws.
 struct Draws {

@@ -1,6 +1,14 @@
-#include "select/credible_sets.hpp"
+#include "posterior/credible_sets.hpp"
 
 namespace unmix::internal {
+
+namespace tuning {
+constexpr double least_purity = 0.5;               ///< the convention: a looser set names no one place
+constexpr double least_set_probability = 5e-4;     ///< a column with less is hardly ever drawn
+constexpr double least_leader_probability = 4e-3;  ///< a set under it would have hundreds of members
+constexpr Index most_set_candidates = 5000;        ///< the likeliest; their columns are copied
+}  // namespace tuning
+
 namespace {
 
 /// Its columns go by their rank in probability.

@@ -1,13 +1,25 @@
-#include "select/support_posterior.hpp"
+#include "posterior/support_posterior.hpp"
 
 #include <fmt/format.h>
 
 #include "core/parallel.hpp"
 #include "core/system_limits.hpp"
-#include "select/chain.hpp"
-#include "select/credible_sets.hpp"
+#include "posterior/chain.hpp"
+#include "posterior/credible_sets.hpp"
 
 namespace unmix::internal {
+
+namespace tuning {
+constexpr Index least_posterior_degrees = 4;  ///< with fewer, the noise has no posterior mean
+constexpr Index chains = 4;
+constexpr Index dropped_sweeps = 50;       ///< the starts are already near the posterior
+constexpr Index least_chain_sweeps = 250;  ///< of each chain; they put a probability within about 0.03
+constexpr Index most_chain_sweeps = 2000;  ///< chains that still disagree then are stuck
+constexpr double most_disagreement = 0.3;  ///< between two chains, in a probability or a share
+constexpr Index announced_sweeps = 50;     ///< between two lines of the log
+constexpr Index most_start_spikes = 200;   ///< a Lasso's support is much larger than the posterior's
+}  // namespace tuning
+
 namespace {
 
 using Chains = std::vector<std::optional<Chain>>;

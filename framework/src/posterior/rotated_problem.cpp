@@ -1,9 +1,21 @@
-#include "select/rotated_problem.hpp"
+#include "posterior/rotated_problem.hpp"
 
 #include "linalg/decompositions.hpp"
 #include "select/path.hpp"
 
 namespace unmix::internal {
+
+namespace tuning {
+constexpr double no_dense_part_prior = 0.5;      ///< or v would take up a spike whose column has many near copies
+constexpr double most_posterior_ridge = 100;     ///< times the mean eigenvalue of BBᵀ: v then explains 1%
+constexpr double posterior_ridge_depth = 1e-3;   ///< times the median one: the noise then explains nothing
+constexpr double posterior_ridge_ratio = 1.4;    ///< under the width of β's posterior for up to thousands of rows
+constexpr double least_posterior_ridge = 1e-13;  ///< of the trace, so that rounding leaves K positive
+constexpr double kept_gram_columns = 20000;      ///< more than the chains visit
+constexpr double kept_gram_doubles = 5e7;        ///< and at most 400 MB of them
+constexpr double rotation_matrices = 3;          ///< the Gram matrix, its reflections, and the basis
+}  // namespace tuning
+
 namespace {
 
 /// A tall problem lies in the span of its columns and y.

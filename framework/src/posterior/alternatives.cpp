@@ -1,9 +1,22 @@
-#include "select/alternatives.hpp"
+#include "posterior/alternatives.hpp"
 
 #include "core/random.hpp"
 #include "select/evidence.hpp"
 
 namespace unmix::internal {
+
+namespace tuning {
+constexpr Index sketch_rows = 16;                ///< they estimate a cosine of 0.9 to within 0.05
+constexpr double least_sketch_cosine = 0.75;     ///< unrelated columns pass it once in 2000
+constexpr double duplicate_correlation = 0.98;   ///< the effects of two such columns have five times the error of one
+constexpr double close_score = 4;                ///< in −2 log evidence: odds of seven to one
+constexpr Index most_alternatives = 24;          ///< that are examined for one spike
+constexpr Index most_examined_spikes = 200;      ///< the largest; nobody reads more
+constexpr Index most_scored_support = 50;        ///< each score takes a factor of this size
+constexpr double alternatives_share = 0.1;       ///< of the solve's work, that the search may add
+constexpr double quick_alternatives_work = 5e7;  ///< that it may take in any case: a few milliseconds
+}  // namespace tuning
+
 namespace {
 
 /// For each member, the columns whose random projections point nearly its way, the nearest first.

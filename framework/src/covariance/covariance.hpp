@@ -2,7 +2,7 @@
 /// leaves rᵀK⁻¹r, so solving with K eliminates v.
 #pragma once
 
-#include "linear/block_diagonal.hpp"
+#include "covariance/block_diagonal.hpp"
 #include "operators/linear_map.hpp"
 
 namespace unmix::internal {

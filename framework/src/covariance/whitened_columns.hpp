@@ -1,7 +1,7 @@
 /// A growing set C of A's columns, with G = CᵀK⁻¹C.
 #pragma once
 
-#include "linear/bfgs_covariance.hpp"
+#include "covariance/bfgs_covariance.hpp"
 
 namespace unmix::internal {
 

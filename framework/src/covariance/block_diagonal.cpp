@@ -1,4 +1,4 @@
-#include "linear/block_diagonal.hpp"
+#include "covariance/block_diagonal.hpp"
 
 #include <utility>
 

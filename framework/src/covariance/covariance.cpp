@@ -1,8 +1,15 @@
-#include "linear/covariance.hpp"
+#include "covariance/covariance.hpp"
 
 #include "linalg/krylov.hpp"
 
 namespace unmix::internal {
+
+namespace tuning {
+constexpr double typical_solve_products = 100;  ///< in conjugate gradients on K
+constexpr double woodbury_limit =
+    1e11;  ///< on the diagonal of CᵀC; the formula is a difference, and loses as many digits
+}  // namespace tuning
+
 namespace {
 
 /// K = I.

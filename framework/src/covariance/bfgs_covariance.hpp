@@ -2,7 +2,7 @@
 /// Shanno.
 #pragma once
 
-#include "linear/covariance.hpp"
+#include "covariance/covariance.hpp"
 
 namespace unmix::internal {
 

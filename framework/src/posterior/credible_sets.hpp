@@ -4,9 +4,13 @@
 
 #include <unmix/posterior.hpp>
 
-#include "select/rotated_problem.hpp"
+#include "posterior/rotated_problem.hpp"
 
 namespace unmix::internal {
+
+namespace tuning {
+constexpr double set_coverage = 0.95;  ///< the convention, also for intervals
+}  // namespace tuning
 
 /// No column is in two of them.
 std::vector<CredibleSet> credible_sets(const Context& context, const RotatedProblem& problem,

@@ -1,8 +1,23 @@
-#include "select/chain.hpp"
+#include "posterior/chain.hpp"
 
 #include <Eigen/Cholesky>
 
 namespace unmix::internal {
+
+namespace tuning {
+constexpr double expected_spikes = 4;        ///< their number is about geometric, so the data easily overrule it
+constexpr double least_strength = 8;         ///< a typical spike's squared score; a weaker one cannot be told from v
+constexpr Index usual_strengths = 10;        ///< that double from there, and are equally likely
+constexpr Index rare_strengths = 11;         ///< that go on by fours, for data with next to no noise
+constexpr double rare_strength_prior = 0.1;  ///< beside a usual one
+constexpr double least_posterior_misfit = 1e-11;  ///< of yᵀK⁻¹y; less is rounding in the updates
+constexpr Index swaps_in_sweep = 8;               ///< more would make a sweep dear where spikes are many
+constexpr int size_moves_in_sweep = 4;            ///< about as much work as the swaps
+constexpr Index level_reach = 3;                  ///< of a near step in β, in points of the grid
+constexpr double clear_odds = 20;                 ///< at which a chain from nothing takes one more spike at once
+constexpr float least_log_odds = -60;             ///< under the best column; less would make subnormal floats
+}  // namespace tuning
+
 namespace {
 
 /// τ times the mean of aⱼᵀK⁻¹aⱼ, which is a typical spike's squared score, and the logarithm of its prior.
