@@ -249,7 +249,7 @@ Inputs InputOptions::read(const std::string& command, const ModelOptions& option
   std::optional<Axis> v_columns;
   if (rows.of_v || options.basis_of_u() != options.basis_of_v()) v_columns = rows.of_v ? rows.of_v->columns : columns;
   const Axis& of_v_signal = rows.of_v ? rows.of_v->columns : columns;
-  Model model = options.model(from, rows.predictors, rows.of_v);
+  Model model = options.model(from, rows.predictors, rows.of_v, rows.y);
   // The entries of a part with a basis are coefficients, which have no names. Its signal has them.
   const std::array signal_names{options.basis_of_u().empty() ? Names() : columns.ids.keys,
                                 options.basis_of_v().empty() ? Names() : of_v_signal.ids.keys};

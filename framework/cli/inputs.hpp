@@ -14,7 +14,7 @@ struct ModelOptions {
   /// lie.
   void complete(const internal::Settings& saved, const std::filesystem::path& result);
   /// Without the weights on rows and columns, which must be matched with them.
-  Model model(const Sources& sources, const Predictors& A, const std::optional<Predictors>& B) const;
+  Model model(const Sources& sources, const Predictors& A, const std::optional<Predictors>& B, const Array& y) const;
   const std::string& basis_of_u() const { return u_basis.empty() ? basis : u_basis; }
   const std::string& basis_of_v() const { return v_basis.empty() ? basis : v_basis; }
   /// As in "p = 1, q = 2".

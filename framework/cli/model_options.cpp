@@ -1,7 +1,9 @@
 #include <fmt/format.h>
 
 #include "console.hpp"
+#include "core/arrays.hpp"
 #include "core/text.hpp"
+#include "host/lent_shape.hpp"
 #include "host/lookup.hpp"
 #include "inputs.hpp"
 
@@ -140,7 +142,8 @@ Settings ModelOptions::settings(const Evaluation& result) const {
   return saved;
 }
 
-Model ModelOptions::model(const Sources& sources, const Predictors& A, const std::optional<Predictors>& B) const {
+Model ModelOptions::model(const Sources& sources, const Predictors& A, const std::optional<Predictors>& B,
+                          const Array& y) const {
   Model model{.p = p.value_or(Model().p),
               .q = q.value_or(Model().q),
               .alpha = alpha,
@@ -151,16 +154,32 @@ Model ModelOptions::model(const Sources& sources, const Predictors& A, const std
               .intercept = intercept,
               .standardize = standardize,
               .joint = joint};
+  Shape data_shape = y.shape();
+  if (column_count(y, A.T.layout().rows) > 1) data_shape.pop_back();
+  Names remarks;
+  const auto note_shape = [&](const std::string& spec, bool is_basis, const Operator& T) {
+    std::ranges::move(remarks_on_shape(sources.registry, spec, is_basis, T.layout().domain_shape, data_shape),
+                      std::back_inserter(remarks));
+  };
+  const auto open_basis = [&](const std::string& spec, const Predictors& of_part) {
+    note_shape(spec, true, of_part.T);
+    return sources.open_basis(spec, of_part);
+  };
+  const auto open_penalty = [&](const std::string& spec, const Operator& of_part) {
+    note_shape(spec, false, of_part);
+    return sources.open_penalty(spec, of_part);
+  };
   if (B) model.v_operator = B->T;
-  if (!basis_of_u().empty()) model.u_basis = sources.open_basis(basis_of_u(), A);
+  if (!basis_of_u().empty()) model.u_basis = open_basis(basis_of_u(), A);
   if (!B && basis_of_u() == basis_of_v()) {
     model.v_basis = model.u_basis;  // so that the parts share one operator
   } else if (!basis_of_v().empty() && !model.one_penalty) {
-    model.v_basis = sources.open_basis(basis_of_v(), B ? *B : A);
+    model.v_basis = open_basis(basis_of_v(), B ? *B : A);
   }
-  if (!u_penalty.empty()) model.u_penalty = sources.open_penalty(u_penalty, model.u_basis.value_or(A.T));
+  if (!u_penalty.empty()) model.u_penalty = open_penalty(u_penalty, model.u_basis.value_or(A.T));
   if (!v_penalty.empty() && !model.one_penalty)
-    model.v_penalty = sources.open_penalty(v_penalty, model.v_basis.value_or(B ? B->T : A.T));
+    model.v_penalty = open_penalty(v_penalty, model.v_basis.value_or(B ? B->T : A.T));
+  warn_of(remarks);
   if (model.one_penalty && !(v_operator + v_basis).empty())
     complain("--v-operator and --v-basis have no effect beside --v-penalty none");
   if (p && !u_penalty.empty()) complain("-p has no effect beside --u-penalty");

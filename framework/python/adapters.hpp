@@ -21,14 +21,21 @@ void call_on_vector(nb::handle function, Input in, bool is_complex, Output out, 
   std::ranges::copy(values, out.begin());
 }
 
-inline Operator callable_operator(Index rows, Index cols, bool is_complex, nb::handle apply, nb::handle adjoint) {
+inline Operator callable_operator(const Shape& range_shape, const Shape& domain_shape, bool is_complex,
+                                  nb::handle apply, nb::handle adjoint) {
   const auto product = [is_complex](nb::handle function) {
     return [is_complex, function = kept(function)](Input in, Output out) {
       const nb::gil_scoped_acquire gil;
       call_on_vector(*function, in, is_complex, out);
     };
   };
-  return {{rows, cols, is_complex, is_complex}, product(apply), product(adjoint)};
+  const Layout layout{.rows = entry_count(range_shape),
+                      .cols = entry_count(domain_shape),
+                      .complex_domain = is_complex,
+                      .complex_range = is_complex,
+                      .domain_shape = domain_shape,
+                      .range_shape = range_shape};
+  return {layout, product(apply), product(adjoint)};
 }
 
 struct PythonPenalty {

@@ -10,6 +10,7 @@
 #include "fields.hpp"
 #include "harness/check.hpp"
 #include "harness/isolation.hpp"
+#include "host/lent_shape.hpp"
 #include "host/lookup.hpp"
 #include "keywords.hpp"
 #include "model/setup.hpp"
@@ -198,6 +199,8 @@ void define(nb::module_& module) {
   nb::class_<Operator>(module, "Operator")
       .def_prop_ro("name", &Operator::name)
       .def_prop_ro("shape", [](const Operator& T) { return std::pair(T.layout().rows, T.layout().cols); })
+      .def_prop_ro("domain_shape", [](const Operator& T) { return nb::tuple(nb::cast(T.layout().domain_shape)); })
+      .def_prop_ro("range_shape", [](const Operator& T) { return nb::tuple(nb::cast(T.layout().range_shape)); })
       .def("apply", [](const Operator& T, nb::handle x, bool adjoint) {
         const Array given = to_unmix(x);
         return to_numpy(without_gil([&] { return internal::apply(internal::Context(), T, given, adjoint); }));
@@ -219,9 +222,9 @@ void define(nb::module_& module) {
   module.def("make_operator", [](const std::string& spec, const nb::dict& given) {
     return loaded().make_operator(spec, arguments_in(given));
   });
-  module.def("make_basis", [](const std::string& text, const Operator& T) {
+  module.def("make_basis", [](const std::string& text, const Shape& shape) {
     internal::Spec spec = internal::parse_spec(text);
-    internal::supply_shape(loaded(), T.layout().domain_shape, spec);
+    internal::supply_shape(loaded(), shape, spec);
     return loaded().make_operator(spec.name, spec.arguments);
   });
   module.def("make_operator_for", [](const std::string& text, bool is_T, const Shape& data_shape) {
@@ -230,8 +233,14 @@ void define(nb::module_& module) {
   module.def("make_penalty", [](const std::string& spec, const nb::dict& given) {
     return loaded().make_penalty(spec, arguments_in(given));
   });
-  module.def("make_penalty_for", [](const std::string& text, const Operator& of_part) {
-    return internal::penalty_for_part(loaded(), internal::parse_spec(text), of_part.layout().domain_shape);
+  module.def("make_penalty_for", [](const std::string& text, const Shape& shape) {
+    return internal::penalty_for_part(loaded(), internal::parse_spec(text), shape);
+  });
+  module.def("lacks_shape", [](const std::string& text, bool is_basis) {
+    return internal::missing_shape(loaded(), text, is_basis) != nullptr;
+  });
+  module.def("remarks_on_shape", [](const std::string& text, bool is_basis, const Shape& lent, const Shape& data) {
+    return internal::remarks_on_shape(loaded(), text, is_basis, lent, data);
   });
   module.def("matrix_operator", [](nb::handle matrix) { return matrix_operator(to_unmix(matrix)); });
   module.def("callable_operator", callable_operator);

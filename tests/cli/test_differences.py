@@ -197,3 +197,18 @@ def test_a_wrong_shape_is_refused(unmix, case):
     assert "has 81 entries" in unmix.refuses("solve", *case, "--u-penalty", "tv:shape=9x9", *weights)
     assert "has 99 entries" in unmix.refuses("solve", *case, "--v-penalty", "smooth:shape=99", *weights)
     assert "1 to 3 axes" in unmix.refuses("solve", *case, "--u-penalty", "tv:shape=5x5x2x2", *weights)
+
+
+@pytest.mark.parametrize(("option", "name"), [("--u-penalty", "tv"), ("--v-penalty", "smooth"), ("--basis", "dct")])
+def test_a_line_beside_a_picture_gets_a_warning(unmix, rng, option, name):
+    def warnings(T, y, spec):
+        return unmix("solve", T, y, option, spec, "--alpha", 1, "--beta", 1).stderr
+
+    y = rng.normal(size=(4, 6))
+    said = warnings(np.eye(24), y, name)
+    assert said.count("\n") == 1
+    assert f"{name} takes the 24 unknowns for one line" in said and f"{name}:shape=4x6" in said
+    assert f"{name}:shape=ROWSxCOLUMNS" in warnings(np.eye(24, 30), y, name)
+    assert warnings(np.eye(24), y, f"{name}:shape=4x6") == warnings(np.eye(24), y, f"{name}:shape=24") == ""
+    assert warnings("identity", y, name) == ""
+    assert warnings(np.eye(4), y, name) == ""  # six columns

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _core
 from ._arrays import array, dense
+from ._foreign import is_linear_operator, is_linop, linear_operator_handle, linop_handle
 
 loaded: list[str] = []
 
@@ -90,25 +91,17 @@ def operator_handle(T: Any, name: str = "T", data_shape: Callable[[], tuple[int,
         return _core.make_operator_for(T, name == "T", data_shape())
     if isinstance(T, Operator | str):
         return T._handle if isinstance(T, Operator) else Operator(T)._handle
-    if not hasattr(T, "rmatvec"):
-        matrix = array(T, name)
-        try:
-            return _core.matrix_operator(matrix)
-        except ValueError as error:
-            if name == "T":
-                raise
-            raise ValueError(f"{name} cannot serve as an operator: {error}") from None
-    is_complex = np.dtype(T.dtype).kind == "c"
-
-    def product(function: Callable[[Any], Any], x: NDArray[Any]) -> NDArray[Any]:
-        image = dense(function(x), f"a product with {name}")
-        if image.dtype.kind == "c" and not is_complex and image.imag.any():
-            raise ValueError(f"{name} has the dtype {T.dtype}, but gave complex values")
-        return image.astype(np.complex128, copy=False) if is_complex else dense(image.real, name)
-
-    return _core.callable_operator(
-        T.shape[0], T.shape[1], is_complex, partial(product, T.matvec), partial(product, T.rmatvec)
-    )
+    if is_linear_operator(T):
+        return linear_operator_handle(T, name)
+    if is_linop(T):
+        return linop_handle(T, name)
+    matrix = array(T, name)
+    try:
+        return _core.matrix_operator(matrix)
+    except ValueError as error:
+        if name == "T":
+            raise
+        raise ValueError(f"{name} cannot serve as an operator: {error}") from None
 
 
 class _WholeVector:

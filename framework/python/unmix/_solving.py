@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core
+from ._foreign import is_linear_operator, is_linop
 from ._frames import (
     in_order_of_columns,
     match_columns,
@@ -19,6 +20,7 @@ from ._frames import (
     match_rows,
     shape_of,
     take_ids,
+    warn_of,
     weighted_names,
     with_rows,
 )
@@ -34,6 +36,7 @@ from ._results import (
     evaluation_fields,
     make_fit,
 )
+from ._shapes import Lender, Map, Maps
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -82,7 +85,7 @@ class SolveKeywords(SweepKeywords, total=False):
 
 
 class _Inputs(NamedTuple):
-    T: _core.Operator
+    maps: Maps
     y: NDArray[Any]
     settings: dict[str, Any]
     columns: Any  # the names of the entries of u, or None
@@ -114,27 +117,44 @@ def _inputs(T: Any, y: Any, given: Any, allowed: frozenset[str], **settings: Any
     if (covariates := settings.get("covariates")) is not None:
         has_intercept = bool(settings.get("intercept"))
         settings["covariates"], covariate_names, rows = match_covariates(covariates, row_labels, rows, has_intercept)
-    settings.update(data_weights=rows.weights, fold_labels=rows.folds, u_basis=_basis(u_basis, handle, names))
-    settings["v_operator"] = B_handle if rows.v_order is None else operator_handle(with_rows(B, rows.v_order))
+    settings.update(data_weights=rows.weights, fold_labels=rows.folds)
+    if rows.v_order is not None:
+        B_handle = operator_handle(with_rows(B, rows.v_order))
+    of_u = Map(handle, T, "T")
+    of_v = of_u if B_handle is None else Map(B_handle, B, "v_operator")
+    lender = Lender.beside(of_u, rows.y)
+    first = _basis(lender, u_basis, of_u, names)
     # One basis for both keeps one operator for both.
     is_shared = B is None and (v_basis is u_basis or (isinstance(v_basis, str) and v_basis == str(u_basis)))
-    settings["v_basis"] = settings["u_basis"] if is_shared else _basis(v_basis, B_handle or handle, v_names)
-    for part, own in (("u", handle), ("v", B_handle or handle)):
-        if isinstance(spec := settings.get(f"{part}_penalty"), str):  # it may take its shape from its part
-            settings[f"{part}_penalty"] = _core.make_penalty_for(spec, settings[f"{part}_basis"] or own)
-    return _Inputs(handle, rows.y, settings, columns, v_columns, rows.left_out, covariate_names)
+    second = first if is_shared else _basis(lender, v_basis, of_v, v_names)
+    maps = Maps(of_u, of_v, first, second, has_v=not settings.get("one_penalty"))
+    _add_maps(maps, lender, settings)
+    warn_of(list(dict.fromkeys(lender.remarks)))
+    return _Inputs(maps, maps.data(rows.y), settings, columns, v_columns, rows.left_out, covariate_names)
+
+
+def _add_maps(maps: Maps, lender: Lender, settings: dict[str, Any]) -> None:
+    """Puts the operators among the settings, with what takes its shape from them."""
+    for part, own in (("u", maps.of_u), ("v", maps.of_v)):
+        if isinstance(spec := settings.get(f"{part}_penalty"), str):
+            settings[f"{part}_penalty"] = lender.penalty(spec, own)
+        settings[f"start_{part}"] = own.flattened(settings.get(f"start_{part}"))
+    maps.drop_dims_that_clash()
+    settings["v_operator"] = None if maps.B is maps.A else maps.B.handle
+    settings["u_basis"] = maps.u_basis and maps.u_basis.handle
+    settings["v_basis"] = maps.v_basis and maps.v_basis.handle
 
 
 def _names(T: Any, handle: _core.Operator, row_labels: list[Any]) -> Any:
     if handle.name == "identity" and row_labels and len(row_labels[0]) == handle.shape[1]:
         return list(row_labels[0])
-    return None if hasattr(T, "rmatvec") else getattr(T, "columns", None)
+    return None if is_linear_operator(T) else getattr(T, "columns", None)
 
 
-def _basis(given: Any, T: _core.Operator, columns: Any) -> _core.Operator | None:
+def _basis(lender: Lender, given: Any, T: Map, columns: Any) -> Map | None:
     if given is None or isinstance(given, str):
-        return None if given is None else _core.make_basis(given, T)
-    return operator_handle(in_order_of_columns(columns, given), "basis")
+        return None if given is None else lender.basis(given, T)
+    return Map(operator_handle(in_order_of_columns(columns, given), "basis"), given, "basis")
 
 
 def _settings(columns: Any, v_columns: Any, given: Any, settings: dict[str, Any]) -> dict[str, Any]:
@@ -183,8 +203,8 @@ def solve(
 ) -> Fit:
     """Minimises ‖Tu + Bv − y‖² + alpha Σ abs(u)^p + beta Σ abs(v)^q + epsilon ‖v‖², where B is v_operator or T.
 
-    T is an array, a data frame, a sparse matrix, a LinearOperator or a unmix.operator. A weight that is left out is
-    chosen from the data. `callback` is called after each iteration, and may return False to stop.
+    T is an array, a data frame, a sparse matrix, a LinearOperator, a Linop or a unmix.operator. A weight that is left
+    out is chosen from the data. `callback` is called after each iteration, and may return False to stop.
     Data frames and series are matched by their ids, and a row with no partner or a missing y is left out.
     A y of k columns gives k fits, in `columns`, unless they are `joint`.
     With `probabilities`, it also gives each entry's chance of being non-zero, credible sets and posterior means.
@@ -197,7 +217,8 @@ def solve(
     given = _inputs(T, y, keywords, SolveKeywords.__optional_keys__, alpha=alpha, beta=beta)
     given.settings["may_choose_p"] = "p" not in given.settings
     report = None if callback is None else lambda *now: callback(Progress(*now))
-    fit = make_fit(_core.solve(given.T, given.y, given.settings, report))
+    fit = make_fit(_core.solve(given.maps.A.handle, given.y, given.settings, report))
+    given.maps.flatten(fit)
     fit.left_out, fit.covariate_names = given.left_out, given.covariate_names
     for each in [fit, *fit.columns] if given.columns is not None else []:
         rows = np.reshape(each.u, (len(given.columns), -1))
@@ -229,12 +250,13 @@ def sweep(
     given = _inputs(T, y, keywords, SweepKeywords.__optional_keys__)
     known = None if truth is None else match_columns(given.columns, truth, "the truth")
     found, status, rule, best, seconds = _core.sweep(
-        given.T, given.y, given.settings, grid[0], grid[1], known, callback
+        given.maps.A.handle, given.y, given.settings, grid[0], grid[1], given.maps.of_u.flattened(known), callback
     )
     rows = [make_fit(row[0]) for row in found]
     for fit, row in zip(rows, found, strict=True):
         fit.score, fit.ae, fit.sd = row[1:]
         fit.left_out = given.left_out
+        given.maps.flatten(fit)
     if status != "converged":
         warnings.warn(f"the sweep fell short: {status}", ConvergenceWarning, stacklevel=2)
     return Sweep(rows, status, rule, None if best is None else rows[best], seconds)
@@ -252,8 +274,13 @@ def verify(
 ) -> Verification:
     """Certifies u and v from anywhere."""
     given = _inputs(T, y, keywords, ModelKeywords.__optional_keys__, alpha=alpha, beta=beta)
-    fields = _core.verify(given.T, given.y, given.settings | _start(given.columns, given.v_columns, u, v))
-    return Verification(*[*evaluation_fields(fields[0]), *fields[1:]], left_out=given.left_out)
+    point = _start(given.columns, given.v_columns, u, v)
+    for name, own in (("start_u", given.maps.of_u), ("start_v", given.maps.of_v)):
+        given.settings[name] = own.flattened(point[name])
+    fields = _core.verify(given.maps.A.handle, given.y, given.settings)
+    result = Verification(*[*evaluation_fields(fields[0]), *fields[1:]], left_out=given.left_out)
+    given.maps.flatten(result)
+    return result
 
 
 def check(target: Any = "", *, seed: int = 1, time_limit: float = 10) -> CheckReport:
@@ -261,6 +288,6 @@ def check(target: Any = "", *, seed: int = 1, time_limit: float = 10) -> CheckRe
     if isinstance(target, str | os.PathLike):
         tested: object = os.fspath(target)
     else:
-        tested = operator_handle(target) if hasattr(target, "shape") else penalty_handle(target)
+        tested = operator_handle(target) if hasattr(target, "shape") or is_linop(target) else penalty_handle(target)
     reports = _core.check(tested, seed, time_limit, loaded)
     return CheckReport([Check(*one) for checks, _ in reports for one in checks], "".join(text for _, text in reports))
