@@ -33,7 +33,6 @@ unmix_compile_by_folder(unmix)
 # A wheel is built once and from cold. So the engine's folders share Eigen's templates in one unit, what takes none of a
 # solve's time is hardly optimised, and what only the program uses is left out.
 if(SKBUILD)
-  list(FILTER library_sources EXCLUDE REGEX "/src/tasks/[^/]*$")
   set_source_files_properties(${library_sources} PROPERTIES UNITY_GROUP engine)
   add_library(unmix_cold OBJECT ${cold_sources})
   set_target_properties(unmix_cold PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0 VISIBILITY_INLINES_HIDDEN ON)
@@ -70,6 +69,10 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT UNMIX_SANITIZE)
   endforeach()
   target_compile_definitions(unmix PRIVATE UNMIX_WIDE_KERNELS)
 endif()
+
+# Whatever links unmix gets peaks too, though libunmix itself does not need it.
+add_subdirectory(peaks)
+target_link_libraries(unmix INTERFACE unmix_peaks)
 
 file(GLOB program_sources CONFIGURE_DEPENDS cli/*.cpp)
 add_executable(unmix_program ${program_sources})

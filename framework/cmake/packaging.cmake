@@ -5,7 +5,7 @@ file(RELATIVE_PATH bin_to_lib ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_
 file(RELATIVE_PATH lib_to_include ${CMAKE_INSTALL_FULL_LIBDIR} ${CMAKE_INSTALL_FULL_INCLUDEDIR})
 set_target_properties(unmix_program PROPERTIES INSTALL_RPATH $ORIGIN/${bin_to_lib} EXPORT_NAME program)
 set_target_properties(unmix_sdk PROPERTIES EXPORT_NAME sdk)
-install(TARGETS unmix unmix_sdk unmix_program EXPORT unmix-targets)
+install(TARGETS unmix unmix_peaks unmix_sdk unmix_program EXPORT unmix-targets)
 install(DIRECTORY framework/include/unmix TYPE INCLUDE)
 install(FILES LICENSE README.md TYPE DOC)
 install(DIRECTORY docs TYPE DOC)
@@ -22,7 +22,7 @@ if(UNMIX_MULTI_CONFIG)
   # `unmix new` looks for the package beside the library, and the other configurations may not have been built.
   file(GENERATE OUTPUT ${CMAKE_LIBRARY_OUTPUT_DIRECTORY}/cmake/unmix/unmix-config.cmake CONTENT
        "include(\"${built_package}/unmix-config.cmake\")
-set_property(TARGET unmix::unmix unmix::program PROPERTY IMPORTED_CONFIGURATIONS $<UPPER_CASE:$<CONFIG>>)\n")
+set_property(TARGET unmix::unmix unmix::unmix_peaks unmix::program PROPERTY IMPORTED_CONFIGURATIONS $<UPPER_CASE:$<CONFIG>>)\n")
 endif()
 
 configure_file(${CMAKE_CURRENT_LIST_DIR}/unmix.pc.in unmix.pc @ONLY)

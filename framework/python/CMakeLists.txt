@@ -26,8 +26,8 @@ foreach(configuration ${configurations})
 endforeach()
 
 if(SKBUILD)
-  set_property(TARGET unmix PROPERTY VERSION)  # a wheel holds no links
+  set_property(TARGET unmix unmix_peaks PROPERTY VERSION)  # a wheel holds no links
   install(TARGETS unmix_python LIBRARY DESTINATION unmix COMPONENT python)
-  install(TARGETS unmix LIBRARY DESTINATION unmix/lib COMPONENT python NAMELINK_SKIP)
+  install(TARGETS unmix unmix_peaks LIBRARY DESTINATION unmix/lib COMPONENT python NAMELINK_SKIP)
   install(DIRECTORY ${CMAKE_LIBRARY_OUTPUT_DIRECTORY}/unmix DESTINATION unmix/lib COMPONENT python USE_SOURCE_PERMISSIONS)
 endif()

@@ -18,6 +18,24 @@ int main() {
   std::printf("J = %.4f", fit.objective);
 }
 """
+PEAKS = """
+#include <unmix/peaks.hpp>
+#include <cmath>
+#include <cstdio>
+#include <random>
+int main() {
+  std::mt19937 random;
+  std::vector<double> y(400);
+  for (int i = 0; i < 400; ++i) y[i] = std::exp(-(i - 150) * (i - 150) / 18.0) + 1e-11 * random();
+  const unmix::Array data({y.data(), nullptr, nullptr, 0}, {400}, false, unmix::Array::Storage::row_major);
+  std::printf("%.0f", unmix::peaks(data).positions.data().values[0]);
+  try {
+    unmix::peaks(data, {.width = -1});
+  } catch (const unmix::InputError&) {
+    std::printf(", refused");
+  }
+}
+"""
 PROJECT = """
 cmake_minimum_required(VERSION 3.21)
 project(user CXX)
@@ -57,13 +75,24 @@ def test_new_overwrites_nothing(unmix):
     assert "must be a letter" in unmix.refuses("new", "penalty", "../up")
 
 
-def test_find_package_and_pkg_config(prefix):
-    Path("main.cpp").write_text(PROGRAM)
+@pytest.mark.parametrize(
+    ("program", "printed"), [(PROGRAM, "J = 4.0800"), (PEAKS, "150, refused")], ids=["solve", "peaks"]
+)
+def test_find_package_and_pkg_config(unmix, prefix, program, printed):
+    Path("main.cpp").write_text(program)
     Path("CMakeLists.txt").write_text(PROJECT.format("find_package(unmix 0.1 REQUIRED)"))
-    assert shell(f"(cmake -B b -DCMAKE_PREFIX_PATH='{prefix}' && cmake --build b) >&2 && b/user") == "J = 4.0800"
+    assert shell(f"(cmake -B b -DCMAKE_PREFIX_PATH='{prefix}' && cmake --build b) >&2 && b/user") == printed
+    built = f"{unmix.build}/lib/cmake/unmix"
+    assert shell(f"(cmake -B c -Dunmix_DIR='{built}' && cmake --build c) >&2 && c/user") == printed
     prefix.rename("plain")
     command = "c++ -std=c++20 -march=native main.cpp $(pkg-config --cflags --libs unmix) -o user && ./user"
-    assert shell(command, PKG_CONFIG_PATH=str(Path("plain/lib/pkgconfig").resolve())) == "J = 4.0800"
+    assert shell(command, PKG_CONFIG_PATH=str(Path("plain/lib/pkgconfig").resolve())) == printed
+
+
+def test_the_engine_does_not_need_peaks(prefix):
+    assert "libunmix_peaks" not in shell(f"ldd '{prefix}'/lib/libunmix.so")
+    assert "unmix::peaks(" not in shell(f"nm -DC '{prefix}'/lib/libunmix.so")
+    assert re.search(r"libunmix\.so\S* => .*moved tree", shell(f"ldd '{prefix}'/lib/libunmix_peaks.so"))
 
 
 def test_the_debian_package_solves(unmix):

@@ -1,0 +1,41 @@
+/// What is typical of the peaks' shapes, learnt from those that are measured well and lent to the rest. Each shape
+/// parameter has a Student-t prior, whose heavy tails let a broad band or a galaxy be far from typical.
+#pragma once
+
+#include "profile.hpp"
+
+namespace unmix::peak_finding {
+
+using Covariance = Eigen::Matrix<double, parameter_count, parameter_count>;
+
+class Population {
+ public:
+  Population(const Grid& grid, double width, bool is_width_fixed);
+
+  /// At the middle of the grid.
+  double width() const { return std::exp(mean_[log_width]); }
+  Component typical(const Place& place) const;
+  /// −2 log of the prior, over that of a typical shape.
+  double cost(const Component& component) const;
+  /// A Gaussian prior with the same slope at this component: its precision, and the component's offset from its mean.
+  Parameters precision(const Component& component) const;
+  Parameters offset(const Component& component) const;
+  /// Whether a shape is one of a population that are alike, as far as its covariance can tell.
+  bool is_typical(const Component& component, const Covariance& covariance) const;
+
+  /// The covariances are those under the present prior.
+  void learn(const Components& components, const std::vector<Covariance>& covariances);
+
+ private:
+  double along(const Place& place) const { return (place[1] - middle_) / extent_; }
+
+  int parameters_;
+  double middle_;
+  double extent_;
+  bool is_width_fixed_;
+  Parameters mean_ = Parameters::Zero();
+  Parameters spread_ = Parameters::Constant(tuning::first_spread);
+  double growth_ = 0;  // of log_width, from one end of a spectrum to the other
+};
+
+}  // namespace unmix::peak_finding
