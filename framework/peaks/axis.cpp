@@ -21,7 +21,7 @@ Eigen::ArrayXd unrounded(const Eigen::ArrayXd& x, const Field& smooth_steps, dou
   if (decimal < tuning::least_rounding * spacing) return x;
   Eigen::ArrayXd smooth = Eigen::ArrayXd::Zero(x.size());
   std::partial_sum(smooth_steps.data(), smooth_steps.data() + smooth_steps.size(), smooth.begin() + 1);
-  const Grid samples{
+  const Mesh samples{
       {Eigen::ArrayXd::Zero(1), Eigen::ArrayXd::LinSpaced(x.size(), 0, static_cast<double>(x.size() - 1))}};
   smooth += Blur(samples, Field::Ones(1, x.size()), tuning::spacing_samples)((x - smooth).transpose()).transpose();
   return (x - smooth).abs().maxCoeff() < decimal && steps_of(smooth).minCoeff() > 0 ? smooth : x;
@@ -45,9 +45,9 @@ Axis::Axis(const Array& x, Index size, bool keeps_widths)
     throw InputError("most values on the x axis repeat, or overflow; average the samples that share an x");
 
   // Means of the steps, in which a gap counts for little.
-  const Grid grid{{Eigen::ArrayXd::Zero(1), coordinates_.head(size - 1)}};
+  const Mesh mesh{{Eigen::ArrayXd::Zero(1), coordinates_.head(size - 1)}};
   const Field everywhere = Field::Ones(1, size - 1);
-  const Blur blur(grid, everywhere, tuning::spacing_samples);
+  const Blur blur(mesh, everywhere, tuning::spacing_samples);
   Field unit = steps.mean() * everywhere;
   for (int pass = 0; pass < tuning::spacing_passes; ++pass) unit = blur(steps.min(tuning::gap_steps * unit));
   spacing_ = median(where_positive(unit, unit));

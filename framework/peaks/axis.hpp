@@ -1,22 +1,22 @@
-/// From a spectrum's x axis, which may fall, be uneven or have gaps, to a grid and back.
+/// From a spectrum's x axis, which may fall, be uneven or have gaps, to a mesh and back.
 #pragma once
 
 #include <unmix/array.hpp>
 
-#include "grid.hpp"
+#include "mesh.hpp"
 
 namespace unmix::peak_finding {
 
 class Axis {
  public:
   /// With no x it is the samples' indices. Where the spacing drifts, the widths of peaks tend to drift with it, so the
-  /// grid follows the spacing unless it `keeps_widths` in x.
+  /// mesh follows the spacing unless it `keeps_widths` in x.
   Axis(const Array& x, Index size, bool keeps_widths);
 
   const Eigen::ArrayXd& coordinates() const { return coordinates_; }
-  /// The sample of the data that is at each place in the grid.
+  /// The sample of the data that is at each place in the mesh.
   const std::vector<Index>& order() const { return order_; }
-  /// The typical x in one unit of the grid.
+  /// The typical x in one unit of the mesh.
   double spacing() const { return spacing_; }
   /// The same over a stretch.
   double spacing(double place, double width) const {

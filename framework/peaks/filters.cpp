@@ -62,11 +62,11 @@ Band Band::squared() const {
 Field Separable::operator()(const Field& x) const { return along_both(along, x, false); }
 Field Separable::adjoint(const Field& y) const { return along_both(along, y, true); }
 
-Bells::Bells(const Grid& grid, double width, double stride) {
+Bells::Bells(const Mesh& mesh, double width, double stride) {
   const double radius = width / 2 / bell_half_width;
   for (int axis = 0; axis < 2; ++axis) {
-    const Eigen::ArrayXd& at = grid.at[axis];
-    const double span = grid.high()[axis] - at[0];
+    const Eigen::ArrayXd& at = mesh.at[axis];
+    const double span = mesh.high()[axis] - at[0];
     const auto count = static_cast<Index>(std::ceil(span / std::max(stride * width, 1.0))) + 1;
     centres.at[axis] = Eigen::ArrayXd::LinSpaced(count, at[0], at[0] + span);
     along[axis] = Band(at.size());
@@ -80,16 +80,16 @@ Bells::Bells(const Grid& grid, double width, double stride) {
 }
 
 // There and back widens the bell by √2.
-Blur::Blur(const Grid& grid, const Field& weights, double width)
-    : there_(grid, width / std::sqrt(2.0), tuning::blur_stride),
+Blur::Blur(const Mesh& mesh, const Field& weights, double width)
+    : there_(mesh, width / std::sqrt(2.0), tuning::blur_stride),
       weights_(weights),
       scale_(there_.adjoint(there_(weights))) {
   scale_ = (scale_ > 0).select(1 / scale_, 0);
 }
 
-Field filled(const Grid& grid, Field values, Field weights) {
-  for (double width = 2; weights.minCoeff() == 0 && width < 4 * grid.extent(); width *= 2) {
-    const Blur blur(grid, weights, width);
+Field filled(const Mesh& mesh, Field values, Field weights) {
+  for (double width = 2; weights.minCoeff() == 0 && width < 4 * mesh.extent(); width *= 2) {
+    const Blur blur(mesh, weights, width);
     values = (weights > 0).select(values, blur(values));
     weights = blur.reach();
   }

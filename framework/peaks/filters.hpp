@@ -1,7 +1,7 @@
 /// Linear maps that act on each axis in turn.
 #pragma once
 
-#include "grid.hpp"
+#include "mesh.hpp"
 
 namespace unmix::peak_finding {
 
@@ -34,18 +34,18 @@ struct Separable {
   Field adjoint(const Field& y) const;
 };
 
-/// Sums under bell curves of height 1, whose centres are a coarser grid.
+/// Sums under bell curves of height 1, whose centres are a coarser mesh.
 struct Bells : Separable {
   /// `width` is the full width at half maximum, and the centres are about `stride` times that apart.
-  Bells(const Grid& grid, double width, double stride = tuning::filter_stride);
+  Bells(const Mesh& mesh, double width, double stride = tuning::filter_stride);
 
-  Grid centres;
+  Mesh centres;
 };
 
 /// Weighted means under bells of one width, interpolated at every sample. They are 0 far from any weight.
 class Blur {
  public:
-  Blur(const Grid& grid, const Field& weights, double width);
+  Blur(const Mesh& mesh, const Field& weights, double width);
   Field operator()(const Field& values) const { return scale_ * there_.adjoint(there_(weights_ * values)); }
   /// 1 where there are weights near enough, and otherwise 0.
   Field reach() const { return scale_.sign(); }
@@ -57,6 +57,6 @@ class Blur {
 };
 
 /// The values, with those of no weight taken from the nearest that have some.
-Field filled(const Grid& grid, Field values, Field weights);
+Field filled(const Mesh& mesh, Field values, Field weights);
 
 }  // namespace unmix::peak_finding

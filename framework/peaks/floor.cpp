@@ -59,13 +59,13 @@ double roughness_weight(double half_period) {
   return std::pow(half_period / std::numbers::pi, 2 * tuning::floor_order);
 }
 
-Spline::Spline(const Grid& grid, const Field& weights, double width, double least_spacing) {
-  const double spacing = std::max(least_spacing, std::min(width, grid.extent()) / tuning::knots_per_floor_width);
-  basis_ = {{b_splines(grid.at[0], spacing), b_splines(grid.at[1], spacing)}};
+Spline::Spline(const Mesh& mesh, const Field& weights, double width, double least_spacing) {
+  const double spacing = std::max(least_spacing, std::min(width, mesh.extent()) / tuning::knots_per_floor_width);
+  basis_ = {{b_splines(mesh.at[0], spacing), b_splines(mesh.at[1], spacing)}};
   width_ = std::max(width, spacing);
 
   const Index rows = size() / cols();
-  const double of_knot = typical_positive(weights) * std::pow(spacing, grid.rank());
+  const double of_knot = typical_positive(weights) * std::pow(spacing, mesh.rank());
   const double beta = of_knot * roughness_weight(width / spacing);
   const Field products =
       Separable{{neighbour_products(basis_.along[0]), neighbour_products(basis_.along[1])}}.adjoint(weights);

@@ -20,7 +20,7 @@ double roughness_weight(double half_period);
 class Spline {
  public:
   /// It keeps half of a sinusoid whose half period is `width`. Its knots are no closer than `least_spacing`.
-  Spline(const Grid& grid, const Field& weights, double width, double least_spacing);
+  Spline(const Mesh& mesh, const Field& weights, double width, double least_spacing);
 
   Index cols() const { return basis_.along[1].cols(); }
   Index size() const { return basis_.along[0].cols() * cols(); }

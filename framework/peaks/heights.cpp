@@ -92,25 +92,25 @@ class FloorOperator {
 
 }  // namespace
 
-Certificate solve_heights(Found& found, const std::optional<Penalty>& penalty, const std::atomic<bool>* interrupt) {
-  const Measured& data = found.data;
+Certificate solve_heights(Detection& found, const std::optional<Penalty>& penalty, const std::atomic<bool>* interrupt) {
+  const Readings& data = found.data;
   Estimate& estimate = found.estimate;
   const Field roots = data.weights.sqrt();
-  // With no components, A is one column of zeros.
-  const Index count = std::max<Index>(std::ssize(estimate.components), 1);
+  // With no atoms, A is one column of zeros.
+  const Index count = std::max<Index>(std::ssize(estimate.atoms), 1);
   Eigen::SparseMatrix<double> A(data.values.size(), count);
   Eigen::ArrayXd norms = Eigen::ArrayXd::Ones(count);
   Eigen::ArrayXd u = Eigen::ArrayXd::Zero(count);
-  for (Index k = 0; k < std::ssize(estimate.components); ++k) {
-    const Component& component = estimate.components[k];
+  for (Index k = 0; k < std::ssize(estimate.atoms); ++k) {
+    const Atom& atom = estimate.atoms[k];
     A.startVec(k);
-    if (component.at[height] == 0) continue;
+    if (atom.at[height] == 0) continue;
     // Each column has length 1, so that u is in standard errors.
-    const Box box = estimate.profile.support(data.grid, component);
-    const Field column = box.of(roots) * estimate.profile.on(data.grid, component, box);
+    const Box box = estimate.profile.support(data.mesh, atom);
+    const Field column = box.of(roots) * estimate.profile.on(data.mesh, atom, box);
     u[k] = column.matrix().norm();
     if (u[k] == 0) continue;
-    norms[k] = u[k] / component.at[height];
+    norms[k] = u[k] / atom.at[height];
     for_each_sample(box, [&](Index i, Index j) {
       A.insertBack(i * data.values.cols() + j, k) = column(i - box.first[0], j - box.first[1]) / u[k];
     });
@@ -118,7 +118,7 @@ Certificate solve_heights(Found& found, const std::optional<Penalty>& penalty, c
   A.finalize();
 
   FloorOperator B(*found.spline, roots, estimate.coefficients);
-  const double threshold = tuning::threshold[data.grid.rank()];
+  const double threshold = tuning::threshold[data.mesh.rank()];
   const Model model{.p = 1,
                     .alpha = penalty ? weight_that_cuts(*penalty, threshold, count) : 2 * threshold,
                     .beta = 1,
@@ -134,8 +134,8 @@ Certificate solve_heights(Found& found, const std::optional<Penalty>& penalty, c
              .start_u = to_array(u),
              .start_v = to_array(B.v_for(estimate.coefficients)),
              .interrupt = interrupt});
-  for (Index k = 0; k < std::ssize(estimate.components); ++k)
-    estimate.components[k].at[height] = solution.u.data().values[k] / norms[k];
+  for (Index k = 0; k < std::ssize(estimate.atoms); ++k)
+    estimate.atoms[k].at[height] = solution.u.data().values[k] / norms[k];
   estimate.coefficients = B.coefficients(FloorOperator::Handle::vector(solution.v.flattened()));
   return solution.certificate;
 }

@@ -108,7 +108,7 @@ double typical_noise(const Field& values, const Field& seen) {
   return std::max(std::sqrt(median(where_positive(squares, usable))) / normal_median, least_noise(values, seen));
 }
 
-Field white_variance(const Grid& grid, const Field& residual, const Field& floor, const Field& fit, const Field& seen,
+Field white_variance(const Mesh& mesh, const Field& residual, const Field& floor, const Field& fit, const Field& seen,
                      double least) {
   const Field level = floor + fit;
   const auto [squares, usable] = squared_differences(residual, seen);
@@ -124,7 +124,7 @@ Field white_variance(const Grid& grid, const Field& residual, const Field& floor
   const Field variance = level.unaryExpr(law).min(of_floor + tuning::most_gain * of_floor.sqrt() * fit.abs() +
                                                   (tuning::most_relative_noise * fit).square());
 
-  const Field ratio = Blur(grid, usable, std::pow(tuning::local_noise_samples, 1.0 / grid.rank()))(
+  const Field ratio = Blur(mesh, usable, std::pow(tuning::local_noise_samples, 1.0 / mesh.rank()))(
       (squares / variance).min(clipped_square) / clipped_mean);
   const double chance =
       1 + tuning::local_noise_deviations * std::sqrt(2 / (tuning::difference_efficiency * tuning::local_noise_samples));

@@ -10,7 +10,7 @@ constexpr double normal_median = 0.6745;
 
 /// The variance of each sample, from the second differences of `residual`. It is constant unless they show that it
 /// grows with floor + fit, or changes from place to place. `seen` is 1 where a sample was measured, and otherwise 0.
-Field white_variance(const Grid& grid, const Field& residual, const Field& floor, const Field& fit, const Field& seen,
+Field white_variance(const Mesh& mesh, const Field& residual, const Field& floor, const Field& fit, const Field& seen,
                      double least);
 
 /// The standard deviation of most samples, from their second differences.
@@ -42,7 +42,7 @@ struct Response {
 };
 
 /// What to add to the variance where a tall peak is fitted imperfectly, so that neither the floor nor further
-/// components are bent to that, and where a sample is far under the fit.
+/// atoms are bent to that, and where a sample is far under the fit.
 class Misfit {
  public:
   Misfit(const Blur& around, const Field& residual, const Field& fit, const Field& variance);

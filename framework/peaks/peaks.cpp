@@ -1,4 +1,4 @@
-/// From a user's arrays to the grids that are separated, and back.
+/// From a user's arrays to the meshes that are separated, and back.
 #include <unmix/peaks.hpp>
 
 #include <fmt/format.h>
@@ -41,7 +41,7 @@ class Job {
   Job(const Field& data, const Axis& axis, const PeakOptions& options)
       : axis_(axis),
         options_(options),
-        grid_{{Eigen::ArrayXd::LinSpaced(data.rows(), 0, static_cast<double>(data.rows() - 1)), axis.coordinates()}},
+        mesh_{{Eigen::ArrayXd::LinSpaced(data.rows(), 0, static_cast<double>(data.rows() - 1)), axis.coordinates()}},
         seen_(data(Eigen::indexing::all, axis.order()).isFinite().cast<double>()) {
     const std::vector<double> measured = where_positive(data, data.isFinite().cast<double>());
     if (std::ssize(measured) < tuning::fewest_samples) {
@@ -58,7 +58,7 @@ class Job {
     seen_ -= padded;
     values_ *= seen_;
     ceiling_ = saturation_level(values_, seen_);
-    found_ = separate(grid_, values_, seen_, assumptions(), options);
+    found_ = separate(mesh_, values_, seen_, assumptions(), options);
   }
 
   Field floor() const { return in_order_of_data(offset_ + scale_ * found_.floor); }
@@ -103,7 +103,7 @@ class Job {
 
  private:
   double checked_width(const char* name, double given, double least) const {
-    const double most = grid_.extent() * axis_.spacing();
+    const double most = mesh_.extent() * axis_.spacing();
     if (given >= least * axis_.spacing() && given <= most) return given / axis_.spacing();
     throw InputError(fmt::format("the {} is {:g}, but must be from {:g} to {:g}, {}", name, given,
                                  least * axis_.spacing(), most,
@@ -113,15 +113,15 @@ class Job {
   Profile kernel_profile() const {
     if (options_.width) throw InputError("give a width or a kernel, and not both");
     Field kernel = as_field(options_.kernel, "the kernel", false);
-    if ((kernel.rows() > 1) != (grid_.rank() == 2))
-      throw InputError(fmt::format("the kernel must have {}, like the data", grid_.rank() == 2 ? "2 axes" : "1 axis"));
+    if ((kernel.rows() > 1) != (mesh_.rank() == 2))
+      throw InputError(fmt::format("the kernel must have {}, like the data", mesh_.rank() == 2 ? "2 axes" : "1 axis"));
     if (options_.negative && kernel.sum() < 0) kernel = -kernel;
     if (!(kernel.sum() > 0)) throw InputError("the kernel's sum must be above 0");
     return Profile(axis_.order().front() > axis_.order().back() ? Field(kernel.reverse()) : kernel);
   }
 
   Assumptions assumptions() const {
-    Assumptions assumed{options_.kernel.size() > 0 ? kernel_profile() : Profile(grid_.rank()),
+    Assumptions assumed{options_.kernel.size() > 0 ? kernel_profile() : Profile(mesh_.rank()),
                         0,
                         true,
                         std::nullopt,
@@ -133,13 +133,13 @@ class Job {
     } else if (options_.width) {
       assumed.width = checked_width("width", *options_.width, tuning::least_given_width);
     } else {
-      assumed.width = typical_width(grid_, values_, seen_);
+      assumed.width = typical_width(mesh_, values_, seen_);
       assumed.is_width_fixed = false;
     }
     // Any floor wider than the data is the stiffest.
     if (options_.floor_width) {
       assumed.floor_width = checked_width(
-          "floor width", std::min(*options_.floor_width, grid_.extent() * axis_.spacing()), tuning::least_floor_width);
+          "floor width", std::min(*options_.floor_width, mesh_.extent() * axis_.spacing()), tuning::least_floor_width);
     }
     return assumed;
   }
@@ -152,7 +152,7 @@ class Job {
 
   std::vector<std::string> warnings() const {
     std::vector<std::string> said;
-    if (has_more_dips(grid_, values_, seen_, found_.width)) {
+    if (has_more_dips(mesh_, values_, seen_, found_.width)) {
       said.emplace_back(options_.negative
                             ? "The data has more peaks than dips. If the peaks are wanted, leave out --negative."
                             : "The data has more dips than peaks. If the dips are wanted, give --negative.");
@@ -160,7 +160,7 @@ class Job {
     if (padded_count_ > 0)
       said.push_back(
           fmt::format("{} equal samples lie far beyond the floor, and are left out as padding.", padded_count_));
-    if (found_.rows.empty() && found_.floor_width < grid_.extent() / tuning::fewest_widths && !options_.width)
+    if (found_.rows.empty() && found_.floor_width < mesh_.extent() / tuning::fewest_widths && !options_.width)
       said.emplace_back("All the structure was taken for floor. If a broad hump is a peak, give its --width.");
     if (ceiling_ < infinity) {
       said.push_back(
@@ -168,7 +168,7 @@ class Job {
                       (seen_ > 0 && values_ >= ceiling_).count(), offset_ + scale_ * ceiling_));
     }
     if (found_.misfit > tuning::bad_misfit) {
-      const std::string place = grid_.rank() == 2 ? fmt::format("row {}, column {}", found_.worst[0], found_.worst[1])
+      const std::string place = mesh_.rank() == 2 ? fmt::format("row {}, column {}", found_.worst[0], found_.worst[1])
                                                   : fmt::format("{:g}", axis_.x_at(found_.worst[1]));
       said.push_back(
           fmt::format("The model fits {:.2g}% of the data badly, and worst near {}, where the residual is {:.3g} "
@@ -193,7 +193,7 @@ class Job {
 
   const Axis& axis_;
   const PeakOptions& options_;
-  Grid grid_;
+  Mesh mesh_;
   Field seen_;
   Field values_;
   double offset_;

@@ -12,47 +12,47 @@ double student_weight(double offset, double variance) {
 
 }  // namespace
 
-Population::Population(const Grid& grid, double width, bool is_width_fixed)
-    : parameters_(parameters_in(grid)),
-      middle_((grid.low()[1] + grid.high()[1]) / 2),
-      extent_(grid.extent()),
+Population::Population(const Mesh& mesh, double width, bool is_width_fixed)
+    : parameters_(parameters_in(mesh)),
+      middle_((mesh.low()[1] + mesh.high()[1]) / 2),
+      extent_(mesh.extent()),
       is_width_fixed_(is_width_fixed) {
   mean_[log_width] = std::log(width);
 }
 
-Component Population::typical(const Place& place) const {
-  Component component{mean_};
-  component.at[log_width] += growth_ * along(place);
-  component.move_to(place);
-  return component;
+Atom Population::typical(const Place& place) const {
+  Atom atom{mean_};
+  atom.at[log_width] += growth_ * along(place);
+  atom.move_to(place);
+  return atom;
 }
 
-Parameters Population::offset(const Component& component) const {
-  Parameters offset = component.at - typical(component.centre()).at;
+Parameters Population::offset(const Atom& atom) const {
+  Parameters offset = atom.at - typical(atom.centre()).at;
   offset[height] = 0;
   return offset;
 }
 
-double Population::cost(const Component& component) const {
-  const auto squares = (offset(component).array() / spread_.array()).square().eval();
+double Population::cost(const Atom& atom) const {
+  const auto squares = (offset(atom).array() / spread_.array()).square().eval();
   return (tuning::shape_degrees + 1) * std::log((1 + squares / tuning::shape_degrees).prod());
 }
 
-Parameters Population::precision(const Component& component) const {
-  const Parameters away = offset(component);
+Parameters Population::precision(const Atom& atom) const {
+  const Parameters away = offset(atom);
   Parameters precision = Parameters::Zero();
   for (const Parameter k : shape_parameters)
     precision[k] = student_weight(away[k], square(spread_[k])) / square(spread_[k]);
   return precision;
 }
 
-bool Population::is_typical(const Component& component, const Covariance& covariance) const {
+bool Population::is_typical(const Atom& atom, const Covariance& covariance) const {
   const auto variances = (spread_.array().square() + covariance.diagonal().array()).eval();
-  return (offset(component).array().square() < square(tuning::typical_deviations) * variances).all() &&
+  return (offset(atom).array().square() < square(tuning::typical_deviations) * variances).all() &&
          spread_[log_width] < tuning::alike_spread;
 }
 
-void Population::learn(const Components& components, const std::vector<Covariance>& covariances) {
+void Population::learn(const Atoms& atoms, const std::vector<Covariance>& covariances) {
   struct Measurement {
     double value;
     double variance;
@@ -63,15 +63,14 @@ void Population::learn(const Components& components, const std::vector<Covarianc
     if (k >= parameters_) continue;
     // The prior is divided out, to leave what the data alone say.
     std::vector<Measurement> measured;
-    for (std::size_t j = 0; j < components.size(); ++j) {
+    for (std::size_t j = 0; j < atoms.size(); ++j) {
       const double variance = covariances[j](k, k);
-      const double from_data = 1 - before.precision(components[j])[k] * variance;
-      if (!(components[j].width() > tuning::spike_width && variance > 0 && from_data > 0 &&
+      const double from_data = 1 - before.precision(atoms[j])[k] * variance;
+      if (!(atoms[j].width() > tuning::spike_width && variance > 0 && from_data > 0 &&
             variance / from_data < square(tuning::useful_shape_error)))
         continue;
-      const double away = before.offset(components[j])[k];
-      measured.push_back(
-          {components[j].at[k] - away + away / from_data, variance / from_data, along(components[j].centre())});
+      const double away = before.offset(atoms[j])[k];
+      measured.push_back({atoms[j].at[k] - away + away / from_data, variance / from_data, along(atoms[j].centre())});
     }
     const bool is_free = k != log_width || !is_width_fixed_;
     const bool may_grow = k == log_width && parameters_ == down;

@@ -10,21 +10,21 @@ using Covariance = Eigen::Matrix<double, parameter_count, parameter_count>;
 
 class Population {
  public:
-  Population(const Grid& grid, double width, bool is_width_fixed);
+  Population(const Mesh& mesh, double width, bool is_width_fixed);
 
-  /// At the middle of the grid.
+  /// At the middle of the mesh.
   double width() const { return std::exp(mean_[log_width]); }
-  Component typical(const Place& place) const;
+  Atom typical(const Place& place) const;
   /// −2 log of the prior, over that of a typical shape.
-  double cost(const Component& component) const;
-  /// A Gaussian prior with the same slope at this component: its precision, and the component's offset from its mean.
-  Parameters precision(const Component& component) const;
-  Parameters offset(const Component& component) const;
+  double cost(const Atom& atom) const;
+  /// A Gaussian prior with the same slope at this atom: its precision, and the atom's offset from its mean.
+  Parameters precision(const Atom& atom) const;
+  Parameters offset(const Atom& atom) const;
   /// Whether a shape is one of a population that are alike, as far as its covariance can tell.
-  bool is_typical(const Component& component, const Covariance& covariance) const;
+  bool is_typical(const Atom& atom, const Covariance& covariance) const;
 
   /// The covariances are those under the present prior.
-  void learn(const Components& components, const std::vector<Covariance>& covariances);
+  void learn(const Atoms& atoms, const std::vector<Covariance>& covariances);
 
  private:
   double along(const Place& place) const { return (place[1] - middle_) / extent_; }

@@ -14,11 +14,11 @@ constexpr std::array wing_scale{0.0, 1.0, std::numbers::sqrt2 - 1};
 /// From an offset in samples to one in half widths.
 class Stretch {
  public:
-  Stretch(const Component& component, int rank)
-      : common(2 / component.width()),
-        sheared(common * component.at[shear]),
+  Stretch(const Atom& atom, int rank)
+      : common(2 / atom.width()),
+        sheared(common * atom.at[shear]),
         is_image_(rank == 2),
-        short_(common * std::exp(-component.at[uneven])),
+        short_(common * std::exp(-atom.at[uneven])),
         long_(common * common / short_) {}
 
   Place diagonal(const Place& offset) const { return {long_, is_image_ || offset[1] > 0 ? short_ : long_}; }
@@ -102,38 +102,37 @@ Profile::Local Profile::at(const Place& z) const {
   return {core + tail * (cut - core), -2 * ((1 - tail) * ln2 * core + tail * wing_slope) * z, cut - core};
 }
 
-double Profile::value(const Component& component, const Place& place) const {
-  return component.at[height] * at(Stretch(component, rank_)(place - component.centre())).value;
+double Profile::value(const Atom& atom, const Place& place) const {
+  return atom.at[height] * at(Stretch(atom, rank_)(place - atom.centre())).value;
 }
 
-double Profile::area(const Component& component) const {
-  const double half = component.width() / 2;
-  const double stretch =
-      rank_ == 1 ? half * std::cosh(component.at[uneven]) : half * half / (1 - square(component.at[shear]));
+double Profile::area(const Atom& atom) const {
+  const double half = atom.width() / 2;
+  const double stretch = rank_ == 1 ? half * std::cosh(atom.at[uneven]) : half * half / (1 - square(atom.at[shear]));
   const double unit = kernel_ ? kernel_->sum() * std::pow(2 / kernel_width_, rank_)
                               : (1 - tail) * std::pow(pi / ln2, rank_ / 2.0) + tail * pi / wing_scale[rank_];
-  return component.at[height] * stretch * unit;
+  return atom.at[height] * stretch * unit;
 }
 
-Box Profile::reach(const Grid& grid, const Component& component, double half_widths) const {
-  const double ratio = std::max(component.at[height] / negligible, tuning::least_range);
+Box Profile::reach(const Mesh& mesh, const Atom& atom, double half_widths) const {
+  const double ratio = std::max(atom.at[height] / negligible, tuning::least_range);
   const double of_wing = (std::pow(tail * ratio, 1.0 / rank_) - 1) / wing_scale[rank_];
   const double z =
       kernel_ ? 2 / kernel_width_ *
                     (kernel_centre_.max(Place(kernel_->rows(), kernel_->cols()) - kernel_centre_) + 1).maxCoeff()
               : std::min(std::sqrt(std::max(std::log2(ratio), of_wing)), half_widths);
-  const Stretch stretch(component, rank_);
-  return grid.between(component.centre() - z * stretch.extent(-1), component.centre() + z * stretch.extent(1));
+  const Stretch stretch(atom, rank_);
+  return mesh.between(atom.centre() - z * stretch.extent(-1), atom.centre() + z * stretch.extent(1));
 }
 
-Stamp Profile::stamp(const Grid& grid, const Component& component) const {
-  Stamp stamp{reach(grid, component), {}};
+Stamp Profile::stamp(const Mesh& mesh, const Atom& atom) const {
+  Stamp stamp{reach(mesh, atom), {}};
   stamp.slopes.resize(stamp.box.count(), Eigen::NoChange);
-  const Stretch stretch(component, rank_);
-  const double scale = component.at[height];
+  const Stretch stretch(atom, rank_);
+  const double scale = atom.at[height];
   for (Index i = stamp.box.first[0]; i < stamp.box.end[0]; ++i) {
     for (Index j = stamp.box.first[1]; j < stamp.box.end[1]; ++j) {
-      const Place offset = Place(grid.at[0][i], grid.at[1][j]) - component.centre();
+      const Place offset = Place(mesh.at[0][i], mesh.at[1][j]) - atom.centre();
       const Place z = stretch(offset);
       const Local local = at(z);
       const Place g = scale * local.gradient;
@@ -148,21 +147,20 @@ Stamp Profile::stamp(const Grid& grid, const Component& component) const {
   return stamp;
 }
 
-Field Profile::on(const Grid& grid, const Component& component, const Box& box) const {
+Field Profile::on(const Mesh& mesh, const Atom& atom, const Box& box) const {
   Field values(box.size(0), box.size(1));
-  const Stretch stretch(component, rank_);
+  const Stretch stretch(atom, rank_);
   for_each_sample(box, [&](Index i, Index j) {
-    values(i - box.first[0], j - box.first[1]) =
-        at(stretch(Place(grid.at[0][i], grid.at[1][j]) - component.centre())).value;
+    values(i - box.first[0], j - box.first[1]) = at(stretch(Place(mesh.at[0][i], mesh.at[1][j]) - atom.centre())).value;
   });
-  return component.at[height] * values;
+  return atom.at[height] * values;
 }
 
-Field Profile::sum(const Grid& grid, const Components& components) const {
-  Field total = Field::Zero(grid.at[0].size(), grid.at[1].size());
-  for (const Component& component : components) {
-    const Box box = support(grid, component);
-    box.of(total) += on(grid, component, box);
+Field Profile::sum(const Mesh& mesh, const Atoms& atoms) const {
+  Field total = Field::Zero(mesh.at[0].size(), mesh.at[1].size());
+  for (const Atom& atom : atoms) {
+    const Box box = support(mesh, atom);
+    box.of(total) += on(mesh, atom, box);
   }
   return total;
 }

@@ -1,9 +1,9 @@
-/// The shape of a peak: one profile for all, which each component moves, scales and stretches.
+/// The shape of a peak: one profile for all, which each atom moves, scales and stretches.
 #pragma once
 
 #include <memory>
 
-#include "grid.hpp"
+#include "mesh.hpp"
 
 namespace unmix::peak_finding {
 
@@ -11,12 +11,12 @@ namespace unmix::peak_finding {
 /// and across to down in an image. `shear` tilts an ellipse.
 enum Parameter : std::uint8_t { height, across, log_width, uneven, down, shear, parameter_count };
 constexpr std::array shape_parameters{log_width, uneven, shear};
-inline int parameters_in(const Grid& grid) { return grid.rank() == 1 ? down : parameter_count; }
+inline int parameters_in(const Mesh& mesh) { return mesh.rank() == 1 ? down : parameter_count; }
 
 using Parameters = Eigen::Vector<double, parameter_count>;
 
 /// One column of A, with its entry of u. A peak that differs from the profile takes several.
-struct Component {
+struct Atom {
   Parameters at = Parameters::Zero();
   int split_trials = 0;
   int join_trials = 0;
@@ -25,11 +25,11 @@ struct Component {
   void move_to(const Place& place) { at[down] = place[0], at[across] = place[1]; }
   /// The full width at half maximum.
   double width() const { return std::exp(at[log_width]); }
-  double distance(const Component& other) const { return (centre() - other.centre()).matrix().norm(); }
+  double distance(const Atom& other) const { return (centre() - other.centre()).matrix().norm(); }
 };
-using Components = std::vector<Component>;
+using Atoms = std::vector<Atom>;
 
-/// A component on the samples that it reaches, in C order: its derivatives by each parameter, and then by the tail.
+/// An atom on the samples that it reaches, in C order: its derivatives by each parameter, and then by the tail.
 struct Stamp {
   using Row = Eigen::RowVector<double, parameter_count + 2>;  // padded to whole vector registers
   Box box;
@@ -48,19 +48,15 @@ class Profile {
 
   /// Of a kernel, and otherwise 0.
   double kernel_width() const { return kernel_width_; }
-  double value(const Component& component, const Place& place) const;
-  double area(const Component& component) const;
-  /// Where the component is above `negligible`, short of its far wings, which hardly guide a fit.
-  Box reach(const Grid& grid, const Component& component) const {
-    return reach(grid, component, tuning::stamp_reach[rank_]);
-  }
+  double value(const Atom& atom, const Place& place) const;
+  double area(const Atom& atom) const;
+  /// Where the atom is above `negligible`, short of its far wings, which hardly guide a fit.
+  Box reach(const Mesh& mesh, const Atom& atom) const { return reach(mesh, atom, tuning::stamp_reach[rank_]); }
   /// The same with them.
-  Box support(const Grid& grid, const Component& component) const {
-    return reach(grid, component, tuning::wing_reach[rank_]);
-  }
-  Field on(const Grid& grid, const Component& component, const Box& box) const;
-  Stamp stamp(const Grid& grid, const Component& component) const;
-  Field sum(const Grid& grid, const Components& components) const;
+  Box support(const Mesh& mesh, const Atom& atom) const { return reach(mesh, atom, tuning::wing_reach[rank_]); }
+  Field on(const Mesh& mesh, const Atom& atom, const Box& box) const;
+  Stamp stamp(const Mesh& mesh, const Atom& atom) const;
+  Field sum(const Mesh& mesh, const Atoms& atoms) const;
 
   double tail = 0;
   double negligible = 0;
@@ -74,7 +70,7 @@ class Profile {
   /// z is in half widths at half maximum.
   Local at(const Place& z) const;
   Local interpolated(const Place& z) const;
-  Box reach(const Grid& grid, const Component& component, double half_widths) const;
+  Box reach(const Mesh& mesh, const Atom& atom, double half_widths) const;
   double wing(double squared) const;
 
   int rank_;

@@ -9,8 +9,8 @@ using Members = std::vector<Index>;
 
 class Rows {
  public:
-  explicit Rows(const Found& found)
-      : found_(found), profile_(found.estimate.profile), components_(found.estimate.components) {}
+  explicit Rows(const Detection& found)
+      : found_(found), profile_(found.estimate.profile), atoms_(found.estimate.atoms) {}
 
   std::vector<Row> all() const {
     const std::vector<Members> groups = maxima();
@@ -28,16 +28,15 @@ class Rows {
  private:
   double sum_at(const Members& members, const Place& place) const {
     double sum = 0;
-    for (const Index k : members) sum += profile_.value(components_[k], place);
+    for (const Index k : members) sum += profile_.value(atoms_[k], place);
     return sum;
   }
 
-  Members neighbours(const Component& component) const {
+  Members neighbours(const Atom& atom) const {
     Members near;
-    for (Index k = 0; k < std::ssize(components_); ++k) {
-      const Component& other = components_[k];
-      if (other.at[height] > 0 &&
-          component.distance(other) < tuning::slope_widths * (component.width() + other.width()))
+    for (Index k = 0; k < std::ssize(atoms_); ++k) {
+      const Atom& other = atoms_[k];
+      if (other.at[height] > 0 && atom.distance(other) < tuning::slope_widths * (atom.width() + other.width()))
         near.push_back(k);
     }
     return near;
@@ -45,7 +44,7 @@ class Rows {
 
   /// Whether the fit falls on the way from a place to a higher one, by more than noise and misfit explain.
   bool has_dip(const Members& near, const Place& from, const Place& to) const {
-    const Eigen::Array2<Index> sample = found_.data.grid.sample_at(from);
+    const Eigen::Array2<Index> sample = found_.data.mesh.sample_at(from);
     const double noise = std::sqrt(found_.variance(sample[0], sample[1]));
     double top = 0;
     for (int step = 0; step < tuning::dip_samples; ++step) {
@@ -56,14 +55,14 @@ class Rows {
     return false;
   }
 
-  /// The components by maximum. The first of each is the one where the fit is highest.
+  /// The atoms by maximum. The first of each is the one where the fit is highest.
   std::vector<Members> maxima() const {
-    const Index count = std::ssize(components_);
+    const Index count = std::ssize(atoms_);
     std::vector<Members> near;
     std::vector<double> level;
-    for (const Component& component : components_) {
-      near.push_back(neighbours(component));
-      level.push_back(sum_at(near.back(), component.centre()));
+    for (const Atom& atom : atoms_) {
+      near.push_back(neighbours(atom));
+      level.push_back(sum_at(near.back(), atom.centre()));
     }
     Members order(count);
     std::iota(order.begin(), order.end(), 0);
@@ -71,13 +70,12 @@ class Rows {
     std::vector<Members> groups;
     Members group_of(count, -1);
     for (const Index k : order) {
-      const Component& component = components_[k];
-      if (component.at[height] == 0) continue;
+      const Atom& atom = atoms_[k];
+      if (atom.at[height] == 0) continue;
       double nearest = infinity;
       for (const Index j : near[k]) {
-        const double distance = component.distance(components_[j]);
-        if (group_of[j] < 0 || distance >= nearest || has_dip(near[k], component.centre(), components_[j].centre()))
-          continue;
+        const double distance = atom.distance(atoms_[j]);
+        if (group_of[j] < 0 || distance >= nearest || has_dip(near[k], atom.centre(), atoms_[j].centre())) continue;
         nearest = distance;
         group_of[k] = group_of[j];
       }
@@ -89,17 +87,16 @@ class Rows {
 
   /// One whose top was not measured cannot be known to be.
   bool is_typical(Index k) const {
-    const Eigen::Array2<Index> top = found_.data.grid.sample_at(components_[k].centre());
+    const Eigen::Array2<Index> top = found_.data.mesh.sample_at(atoms_[k].centre());
     return found_.data.weights(top[0], top[1]) > 0 &&
-           found_.population.is_typical(components_[k], found_.uncertainty.between(k, k));
+           found_.population.is_typical(atoms_[k], found_.uncertainty.between(k, k));
   }
 
-  /// A component that is faint beside the first may be a flaw in the profile, and stays with it.
+  /// An atom that is faint beside the first may be a flaw in the profile, and stays with it.
   std::vector<Members> taken_apart(const Members& group) const {
     std::vector<Members> parts(1);
     for (const Index k : group) {
-      const bool is_own =
-          k != group[0] && components_[k].at[height] > tuning::least_shoulder * components_[group[0]].at[height];
+      const bool is_own = k != group[0] && atoms_[k].at[height] > tuning::least_shoulder * atoms_[group[0]].at[height];
       (is_own ? parts.emplace_back() : parts[0]).push_back(k);
     }
     return parts;
@@ -110,32 +107,31 @@ class Rows {
       return false;
     for (const Index a : group) {
       for (const Index b : group) {
-        if (a != b && components_[a].distance(components_[b]) < tuning::least_blend_distance * components_[a].width())
-          return false;
+        if (a != b && atoms_[a].distance(atoms_[b]) < tuning::least_blend_distance * atoms_[a].width()) return false;
       }
     }
-    const double tall = components_[group[0]].at[height] / tuning::comparable_height;
+    const double tall = atoms_[group[0]].at[height] / tuning::comparable_height;
     double witnesses = 0;
     double alone = 0;
     for (const Members& other : groups) {
-      if (&other == &group || components_[other[0]].at[height] < tall) continue;
+      if (&other == &group || atoms_[other[0]].at[height] < tall) continue;
       witnesses += 1;
       if (other.size() == 1 && is_typical(other[0])) alone += 1;
     }
     return alone >= std::max(1.0, tuning::least_alone_share * witnesses);
   }
 
-  /// The standard error of a function of these components, by its finite differences.
+  /// The standard error of a function of these atoms, by its finite differences.
   template <class Function>
   double error(const Members& members, const Function& of) const {
     std::vector<Parameters> slopes;
     for (const Index k : members) {
       Parameters& slope = slopes.emplace_back(Parameters::Zero());
-      for (int p = 0; p < parameters_in(found_.data.grid); ++p) {
-        Component moved = components_[k];
+      for (int p = 0; p < parameters_in(found_.data.mesh); ++p) {
+        Atom moved = atoms_[k];
         const double step = tuning::difference_step * (p == height ? moved.at[height] : 1);
         moved.at[p] += step;
-        slope[p] = (of(moved) - of(components_[k])) / step;
+        slope[p] = (of(moved) - of(atoms_[k])) / step;
       }
     }
     double variance = 0;
@@ -152,10 +148,10 @@ class Rows {
 
   /// Climbs to the top of the members' sum by ever shorter steps.
   Place summit(const Members& members) const {
-    Place top = components_[members[0]].centre();
-    for (double step = components_[members[0]].width() / 4; members.size() > 1 && step > tuning::difference_step;
+    Place top = atoms_[members[0]].centre();
+    for (double step = atoms_[members[0]].width() / 4; members.size() > 1 && step > tuning::difference_step;
          step /= 2) {
-      for (int axis = 2 - found_.data.grid.rank(); axis < 2; ++axis) {
+      for (int axis = 2 - found_.data.mesh.rank(); axis < 2; ++axis) {
         for (const double side : {-step, step}) {
           const Place move = side * Eigen::Vector2d::Unit(axis);
           while (sum_at(members, top + move) > sum_at(members, top)) top += move;
@@ -166,35 +162,35 @@ class Rows {
   }
 
   Row measure(const Members& members) const {
-    const int rank = found_.data.grid.rank();
+    const int rank = found_.data.mesh.rank();
     Row row{summit(members), Place::Zero(), 0, 0, 0, 0, 0};
     row.height = sum_at(members, row.position);
-    row.height_error = error(members, [&](const Component& each) { return profile_.value(each, row.position); });
-    for (const Index k : members) row.area += profile_.area(components_[k]);
-    row.area_error = error(members, [&](const Component& each) { return profile_.area(each); });
+    row.height_error = error(members, [&](const Atom& each) { return profile_.value(each, row.position); });
+    for (const Index k : members) row.area += profile_.area(atoms_[k]);
+    row.area_error = error(members, [&](const Atom& each) { return profile_.area(each); });
     // The width of the profile that has this height and area.
     row.width = std::pow(row.area / row.height / profile_.area({Parameters::Unit(height)}), 1.0 / rank);
     for (int axis = 2 - rank; axis < 2; ++axis) {
       // The top moves by the change in slope there, over the curvature.
       const Place step = tuning::curvature_step * row.width * Eigen::Vector2d::Unit(axis);
       const double bend = 2 * row.height - sum_at(members, row.position + step) - sum_at(members, row.position - step);
-      const auto tilt = [&](const Component& each) {
+      const auto tilt = [&](const Atom& each) {
         return (profile_.value(each, row.position + step) - profile_.value(each, row.position - step)) / 2;
       };
       row.position_error[axis] = members.size() == 1
-                                     ? error(members, [axis](const Component& each) { return each.centre()[axis]; })
+                                     ? error(members, [axis](const Atom& each) { return each.centre()[axis]; })
                                      : std::min(error(members, tilt) * step[axis] / std::abs(bend), row.width);
     }
     return row;
   }
 
-  const Found& found_;
+  const Detection& found_;
   const Profile& profile_;
-  const Components& components_;
+  const Atoms& atoms_;
 };
 
 }  // namespace
 
-std::vector<Row> rows_of(const Found& found) { return Rows(found).all(); }
+std::vector<Row> rows_of(const Detection& found) { return Rows(found).all(); }
 
 }  // namespace unmix::peak_finding

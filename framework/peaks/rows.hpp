@@ -1,7 +1,7 @@
-/// From components to the rows of the table, so that one real peak is one row.
+/// From atoms to the rows of the table, so that one real peak is one row.
 #pragma once
 
-#include "search.hpp"
+#include "pursuit.hpp"
 
 namespace unmix::peak_finding {
 
@@ -15,8 +15,8 @@ struct Row {
   double width;
 };
 
-/// A peak is a maximum of the fit, with the components that lie on its slopes. A shoulder is a peak of its own only if
+/// A peak is a maximum of the fit, with the atoms that lie on its slopes. A shoulder is a peak of its own only if
 /// the profile is seen to be right for other peaks as tall.
-std::vector<Row> rows_of(const Found& found);
+std::vector<Row> rows_of(const Detection& found);
 
 }  // namespace unmix::peak_finding

@@ -34,14 +34,14 @@ Covariance Uncertainty::between(Index a, Index b) const {
 }
 
 double Sliding::cost(const Estimate& estimate, Field& residual) const {
-  residual = data_.values - estimate.profile.sum(data_.grid, estimate.components);
+  residual = data_.values - estimate.profile.sum(data_.mesh, estimate.atoms);
   double sum = 0;
   if (spline_ != nullptr) {
     residual -= (*spline_)(estimate.coefficients);
     sum = estimate.coefficients.dot(spline_->resistance(estimate.coefficients)) +
           square(estimate.profile.tail / tuning::likely_tail);
   }
-  for (const Component& component : estimate.components) sum += population_.cost(component);
+  for (const Atom& atom : estimate.atoms) sum += population_.cost(atom);
   return sum + (data_.weights * residual.square()).sum();
 }
 
@@ -94,7 +94,7 @@ void Sliding::add_tail(const Profile& profile, const std::vector<Stamp>& stamps,
 }
 
 void Sliding::linearise(const Estimate& estimate, const Field& residual) {
-  const Index count = std::ssize(estimate.components);
+  const Index count = std::ssize(estimate.atoms);
   const Field roots = data_.weights.sqrt();
   const Field whitened = roots * residual;
   force_.setZero(first_of(count) + 1);
@@ -110,14 +110,14 @@ void Sliding::linearise(const Estimate& estimate, const Field& residual) {
   std::vector<Stamp> stamps;
   stamps.reserve(count);
   for (Index a = 0; a < count; ++a) {
-    const Component& component = estimate.components[a];
-    Stamp& stamp = stamps.emplace_back(estimate.profile.stamp(data_.grid, component));
+    const Atom& atom = estimate.atoms[a];
+    Stamp& stamp = stamps.emplace_back(estimate.profile.stamp(data_.mesh, atom));
     for_each_sample(stamp.box, [&](Index i, Index j) { stamp.slopes.row(stamp.offset(i, j)) *= roots(i, j); });
-    Parameters precision = population_.precision(component);
+    Parameters precision = population_.precision(atom);
     force_.segment(first_of(a), parameters_) = project(stamp, whitened).head(parameters_).transpose() -
-                                               precision.cwiseProduct(population_.offset(component)).head(parameters_);
-    // These only keep a component that the data do not hold from running away.
-    precision[across] = precision[down] = 1 / square(component.width());
+                                               precision.cwiseProduct(population_.offset(atom)).head(parameters_);
+    // These only keep an atom that the data do not hold from running away.
+    precision[across] = precision[down] = 1 / square(atom.width());
     precision[height] = square(tuning::least_pivot / estimate.profile.negligible);
     for (int k = 0; k < parameters_; ++k) entries.emplace_back(first_of(a) + k, first_of(a) + k, precision[k]);
     if (spline_ != nullptr) add_floor_overlap(stamp, roots, first_of(a), entries);
@@ -138,18 +138,18 @@ void Sliding::linearise(const Estimate& estimate, const Field& residual) {
 Estimate Sliding::moved(Estimate estimate, const Eigen::VectorXd& step) const {
   estimate.coefficients += step.head(first_of(0));
   estimate.profile.tail = std::clamp(estimate.profile.tail + step[step.size() - 1], 0.0, 1.0);
-  for (Index a = 0; a < std::ssize(estimate.components); ++a) {
-    Component& component = estimate.components[a];
-    const double width = component.width();
+  for (Index a = 0; a < std::ssize(estimate.atoms); ++a) {
+    Atom& atom = estimate.atoms[a];
+    const double width = atom.width();
     for (int k = 0; k < parameters_; ++k) {
       const double most = k == height ? infinity : tuning::longest_step * (k == across || k == down ? width : 1);
-      component.at[k] += std::clamp(step[first_of(a) + k], -most, most);
+      atom.at[k] += std::clamp(step[first_of(a) + k], -most, most);
     }
-    component.at[height] = std::max(component.at[height], 0.0);
-    component.at[log_width] = std::clamp(component.at[log_width], std::log(tuning::least_width), std::log(widest_));
+    atom.at[height] = std::max(atom.at[height], 0.0);
+    atom.at[log_width] = std::clamp(atom.at[log_width], std::log(tuning::least_width), std::log(widest_));
     for (const Parameter k : {uneven, shear})
-      component.at[k] = std::clamp(component.at[k], -tuning::most_distortion, tuning::most_distortion);
-    component.move_to(component.centre().max(data_.grid.low() - width / 2).min(data_.grid.high() + width / 2));
+      atom.at[k] = std::clamp(atom.at[k], -tuning::most_distortion, tuning::most_distortion);
+    atom.move_to(atom.centre().max(data_.mesh.low() - width / 2).min(data_.mesh.high() + width / 2));
   }
   return estimate;
 }

@@ -15,32 +15,32 @@ struct Tile {
   std::optional<Separation> separation{};
 };
 
-std::vector<Tile> tiles_of(const Grid& grid, const Assumptions& assumptions) {
-  const double floor_width = std::min(assumptions.floor_width.value_or(0), grid.extent());
-  const double side = std::max(tuning::tile_widths[grid.rank()] * std::max(assumptions.width, tuning::least_tile_width),
+std::vector<Tile> tiles_of(const Mesh& mesh, const Assumptions& assumptions) {
+  const double floor_width = std::min(assumptions.floor_width.value_or(0), mesh.extent());
+  const double side = std::max(tuning::tile_widths[mesh.rank()] * std::max(assumptions.width, tuning::least_tile_width),
                                tuning::tile_floor_widths * floor_width);
   const auto margin = static_cast<Index>(tuning::margin_share * side);
-  const Eigen::Array2<Index> size = grid.whole().end;
+  const Eigen::Array2<Index> size = mesh.whole().end;
   const Eigen::Array2<Index> count = (size.cast<double>() / side).round().max(1).cast<Index>();
   std::vector<Tile> tiles;
   for_each_sample({{0, 0}, count}, [&](Index i, Index j) {
     const Eigen::Array2<Index> index(i, j);
     const Box core{index * size / count, (index + 1) * size / count};
-    tiles.push_back({core, grid.whole() & Box{core.first - margin, core.end + margin}});
+    tiles.push_back({core, mesh.whole() & Box{core.first - margin, core.end + margin}});
   });
   return tiles;
 }
 
-Separation separate_tile(const Grid& grid, const Field& values, const Field& seen, const Assumptions& assumptions,
+Separation separate_tile(const Mesh& mesh, const Field& values, const Field& seen, const Assumptions& assumptions,
                          const PeakOptions& options) {
   const auto poll = [&] {
     if (options.interrupt != nullptr && *options.interrupt) throw std::runtime_error("interrupted");
   };
-  Found found = search(grid, values, seen, assumptions, poll);
+  Detection found = pursue(mesh, values, seen, assumptions, poll);
   Certificate certificate = solve_heights(found, options.u_penalty, options.interrupt);
   poll();
   Separation out{.floor = (*found.spline)(found.estimate.coefficients),
-                 .fit = found.estimate.profile.sum(grid, found.estimate.components),
+                 .fit = found.estimate.profile.sum(mesh, found.estimate.atoms),
                  .rows = rows_of(found),
                  .width = found.population.width(),
                  .floor_width = found.spline->width(),
@@ -51,12 +51,12 @@ Separation separate_tile(const Grid& grid, const Field& values, const Field& see
   out.noise = std::max(std::sqrt(typical_positive(seen * found.variance)) / found.excess,
                        found.excess > 1 ? median(where_positive(residual.abs(), seen)) / normal_median : 0);
   const double stretch =
-      std::max(tuning::misfit_widths * out.width, std::pow(tuning::misfit_samples, 1.0 / grid.rank()));
-  const Field misfit = seen * Blur(grid, seen, stretch)(residual.square() / found.variance).sqrt();
+      std::max(tuning::misfit_widths * out.width, std::pow(tuning::misfit_samples, 1.0 / mesh.rank()));
+  const Field misfit = seen * Blur(mesh, seen, stretch)(residual.square() / found.variance).sqrt();
   Index row = 0;
   Index column = 0;
   out.misfit = misfit.maxCoeff(&row, &column);
-  out.worst = {grid.at[0][row], grid.at[1][column]};
+  out.worst = {mesh.at[0][row], mesh.at[1][column]};
   out.misfit_share = static_cast<double>((misfit > tuning::bad_misfit).count()) / seen.sum();
   return out;
 }
@@ -79,10 +79,10 @@ Field blending_weights(const Tile& tile) {
 }
 
 /// How far inside a core a place is, which is negative outside. The data's own edges are half a sample out.
-double depth(const Grid& grid, const Box& core, const Place& place) {
+double depth(const Mesh& mesh, const Box& core, const Place& place) {
   double least = infinity;
-  for (int axis = 2 - grid.rank(); axis < 2; ++axis) {
-    const Eigen::ArrayXd& at = grid.at[axis];
+  for (int axis = 2 - mesh.rank(); axis < 2; ++axis) {
+    const Eigen::ArrayXd& at = mesh.at[axis];
     const double end = core.end[axis] < at.size() ? at[core.end[axis]] : at[at.size() - 1] + 1;
     least = std::min({least, place[axis] + 0.5 - at[core.first[axis]], end - 0.5 - place[axis]});
   }
@@ -91,7 +91,7 @@ double depth(const Grid& grid, const Box& core, const Place& place) {
 
 /// Two tiles may put a peak on either side of their seam. So each offers those a little beyond its core, and of two
 /// that agree, the one deeper in its core stays.
-std::vector<Row> gathered_rows(const Grid& grid, const std::vector<Tile>& tiles) {
+std::vector<Row> gathered_rows(const Mesh& mesh, const std::vector<Tile>& tiles) {
   struct Offer {
     const Row* row;
     const Tile* tile;
@@ -101,8 +101,8 @@ std::vector<Row> gathered_rows(const Grid& grid, const std::vector<Tile>& tiles)
   std::vector<Offer> at_seams;
   for (const Tile& tile : tiles) {
     for (const Row& row : tile.separation->rows) {
-      const double inside = depth(grid, tile.core, row.position);
-      if (depth(grid, grid.whole(), row.position) < 0 || inside < -row.width / 2) continue;
+      const double inside = depth(mesh, tile.core, row.position);
+      if (depth(mesh, mesh.whole(), row.position) < 0 || inside < -row.width / 2) continue;
       inside > row.width ? rows.push_back(row) : at_seams.push_back({&row, &tile, inside});
     }
   }
@@ -135,18 +135,18 @@ Certificate joined(const std::vector<Certificate>& parts) {
   return whole;
 }
 
-Separation separate(const Grid& grid, const Field& values, const Field& seen, const Assumptions& assumptions,
+Separation separate(const Mesh& mesh, const Field& values, const Field& seen, const Assumptions& assumptions,
                     const PeakOptions& options) {
-  std::vector<Tile> tiles = tiles_of(grid, assumptions);
+  std::vector<Tile> tiles = tiles_of(mesh, assumptions);
   std::erase_if(tiles, [&](const Tile& tile) { return tile.box.of(seen).sum() < tuning::fewest_samples; });
   if (tiles.empty()) throw InputError("the data that is not NaN is too scattered to find peaks in");
   in_parallel(options.threads, std::ssize(tiles), [&](Index k) {
     const Box& box = tiles[k].box;
-    tiles[k].separation = separate_tile(grid.part(box), box.of(values), box.of(seen), assumptions, options);
+    tiles[k].separation = separate_tile(mesh.part(box), box.of(values), box.of(seen), assumptions, options);
   });
 
   Field total = Field::Zero(values.rows(), values.cols());
-  Separation whole{total, total, gathered_rows(grid, tiles)};
+  Separation whole{total, total, gathered_rows(mesh, tiles)};
   std::vector<Certificate> certificates;
   for (const Tile& tile : tiles) {
     const Separation& part = *tile.separation;
@@ -159,7 +159,7 @@ Separation separate(const Grid& grid, const Field& values, const Field& seen, co
     if (part.misfit > whole.misfit) whole.misfit = part.misfit, whole.worst = part.worst;
   }
   whole.fit = (total > 0).select(whole.fit / total, 0);
-  whole.floor = filled(grid, (total > 0).select(whole.floor / total, 0), total);
+  whole.floor = filled(mesh, (total > 0).select(whole.floor / total, 0), total);
   whole.certificate = joined(certificates);
   for (const auto figure : {&Separation::noise, &Separation::width, &Separation::floor_width, &Separation::excess}) {
     std::vector<double> figures;

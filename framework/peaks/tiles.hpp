@@ -8,7 +8,7 @@
 
 namespace unmix::peak_finding {
 
-/// Places and widths are in the grid's units.
+/// Places and widths are in the mesh's units.
 struct Separation {
   Field floor;
   Field fit;
@@ -16,7 +16,7 @@ struct Separation {
   double noise = 0;
   double width = 0;
   double floor_width = 0;
-  double excess = 1;  ///< as in Found
+  double excess = 1;  ///< as in Detection
   Certificate certificate{};
   double misfit = 0;  ///< the most by which a stretch of the residual exceeds the noise, as a ratio
   Place worst = Place::Zero();
@@ -26,7 +26,7 @@ struct Separation {
 /// Of problems that share no unknown.
 Certificate joined(const std::vector<Certificate>& parts);
 
-Separation separate(const Grid& grid, const Field& values, const Field& seen, const Assumptions& assumptions,
+Separation separate(const Mesh& mesh, const Field& values, const Field& seen, const Assumptions& assumptions,
                     const PeakOptions& options);
 
 }  // namespace unmix::peak_finding

@@ -22,7 +22,7 @@ constexpr double greatest_value = 1e150;
 constexpr double least_given_width = 0.8;
 constexpr double least_floor_width = 3;
 /// The spacing of an x axis is a mean over so many samples, in which a step counts as at most `gap_steps` typical ones.
-/// Each pass shrinks what a gap adds. On the grid a gap is at most `longest_gap`, which bounds the grid's length.
+/// Each pass shrinks what a gap adds. On the mesh a gap is at most `longest_gap`, which bounds the mesh's length.
 constexpr double spacing_samples = 64;
 constexpr double gap_steps = 4;
 constexpr int spacing_passes = 12;
@@ -69,7 +69,7 @@ constexpr ByRank hat_exponent{0, -0.2, 0.4};
 /// best.
 constexpr double peak_ratio = 1.3;
 constexpr double narrow_preference = 0.1;
-/// No filter leaves noise so correlated. The search then starts again so many times narrower, and must gain as much.
+/// No filter leaves noise so correlated. The pursuit then starts again so many times narrower, and must gain as much.
 constexpr double implausible_excess = 100;
 constexpr double restart_ratio = 4;
 constexpr int most_restarts = 2;
@@ -116,7 +116,7 @@ constexpr double excess_deviations = 2;
 constexpr double misfit_widths = 1.5;
 constexpr double misfit_ratio = 2;
 /// Real line shapes differ from any formula by a few percent of their height, and that much counts as noise. A larger
-/// misfit gets more components, but even a tenfold one says nothing of how smooth the floor is.
+/// misfit gets more atoms, but even a tenfold one says nothing of how smooth the floor is.
 constexpr double shape_error = 0.03;
 constexpr double floor_shape_error = 0.3;
 /// A sample further under the fit, such as a dead pixel, pulls no harder than one at this many standard deviations.
@@ -158,19 +158,19 @@ constexpr double peak_allowance = 1.5;
 constexpr double core_reach = 6;
 constexpr ByRank wing_reach{0, 300, 24};
 constexpr ByRank stamp_reach{0, 40, 8};
-/// A component is worked out down to this share of the noise, and at least to its height over `least_range`.
+/// An atom is worked out down to this share of the noise, and at least to its height over `least_range`.
 constexpr double negligible_noise = 0.01;
 constexpr double least_range = 100;
-/// In samples. A component about so narrow is a hot pixel or a cosmic ray, and says nothing of the peaks.
+/// In samples. An atom about so narrow is a hot pixel or a cosmic ray, and says nothing of the peaks.
 constexpr double least_width = 1;
 constexpr double spike_width = 1.3;
 /// One side or axis may be four times the other.
 constexpr double most_distortion = 0.7;
-/// The widest component is this fraction of the floor's width, but between these multiples of the typical width.
+/// The widest atom is this fraction of the floor's width, but between these multiples of the typical width.
 constexpr double floor_over_peak = 2.5;
 constexpr double least_widest_ratio = 1.5;
 constexpr double widest_ratio = 17;
-/// When that bound falls, a component further over it than this goes to the floor.
+/// When that bound falls, an atom further over it than this goes to the floor.
 constexpr double overgrown = 1.2;
 /// Weak priors, as standard deviations: of the tail, and of the growth in log width along a spectrum.
 constexpr double likely_tail = 0.3;
@@ -178,7 +178,7 @@ constexpr double likely_growth = 1;
 /// Shapes are taken to scatter this much until seen otherwise, and that guess weighs as half a peak.
 constexpr double first_spread = 0.15;
 constexpr double spread_weight = 0.5;
-/// Of Student's t. A tenfold width then costs about as much as two more components.
+/// Of Student's t. A tenfold width then costs about as much as two more atoms.
 constexpr double shape_degrees = 2;
 /// A shape that is measured worse than this is left out of what is typical. The passes settle that to under a percent.
 constexpr double useful_shape_error = 0.5;
@@ -187,30 +187,30 @@ constexpr int population_passes = 20;
 constexpr double typical_deviations = 4;
 constexpr double alike_spread = 0.25;
 
-// ---- The search ----
+// ---- The pursuit ----
 
 /// In standard errors. Noise passes it about once in 2000 widths of a spectrum, or in 100 by 100 widths of an image.
 constexpr ByRank threshold{0, 3.7, 4.3};
-/// Of a component's price. It makes up for a peak that lies between filters.
+/// Of an atom's price. It makes up for a peak that lies between filters.
 constexpr double proposal_share = 0.9;
 /// Filters start so many octaves under the typical width.
 constexpr int narrower_octaves = 2;
 /// A tail that was free from the start would take up the peaks that are not yet found.
 constexpr int rounds_without_tail = 2;
-/// Crowded data takes about ten rounds. A round is quiet if the components grow, and the estimates change, by less than
+/// Crowded data takes about ten rounds. A round is quiet if the atoms grow, and the estimates change, by less than
 /// these shares. It counts twice if their number stays the same.
 constexpr int most_rounds = 20;
 constexpr int quiet_rounds = 2;
 constexpr double settled_growth = 0.01;
 constexpr double settled_change = 0.15;
-/// Steps of sliding: few while components still come and go, and more in a trial and in the last rounds, which only
+/// Steps of sliding: few while atoms still come and go, and more in a trial and in the last rounds, which only
 /// drop.
 constexpr int steps_in_round = 2;
 constexpr int trial_steps = 8;
 constexpr int last_steps = 4;
 constexpr int last_rounds = 4;
 /// After a step that leaves less than this share of the cost there is another, or its misfit would draw false
-/// components.
+/// atoms.
 constexpr double steep_descent = 0.8;
 constexpr int most_steps = 15;
 /// A step that gains less has moved nothing by a standard error.
@@ -221,16 +221,16 @@ constexpr double longest_step = 0.5;
 constexpr double least_damping = 1e-5;
 constexpr double most_damping = 10;
 constexpr double damping_factor = 20;
-/// It keeps the height of a component with no data under it from making the matrix singular.
+/// It keeps the height of an atom with no data under it from making the matrix singular.
 constexpr double least_pivot = 1e-12;
 /// Distances over the root of the sum of two squared widths: within which a change affects a neighbour, and within
-/// which two components of like width may be one.
+/// which two atoms of like width may be one.
 constexpr double neighbour_distance = 1.2;
 constexpr double twin_distance = 0.8;
 constexpr double twin_width_ratio = 2.5;
 /// A twin under two standard errors is joined even against its trial, which holds the floor and so flatters it.
 constexpr double twin_worth = 4;
-/// A component whose width costs this much is tried as two, so many times.
+/// An atom whose width costs this much is tried as two, so many times.
 constexpr double split_cost = 5;
 constexpr int split_trials = 2;
 /// If it has a twin it is first tried joined with that, so many times.
@@ -243,13 +243,13 @@ constexpr double weight_tolerance = 0.01;
 
 // ---- Rows ----
 
-/// Components further apart than this times the sum of their widths are not on each other's slopes.
+/// Atoms further apart than this times the sum of their widths are not on each other's slopes.
 constexpr double slope_widths = 1.5;
 /// A dip is sought at so many points, and must pass this share of the height and this many times the noise.
 constexpr int dip_samples = 24;
 constexpr double least_dip = 0.05;
 constexpr double dip_noise = 1;
-/// The profile is right if this share of the peaks that are at least a third as tall need only one component.
+/// The profile is right if this share of the peaks that are at least a third as tall need only one atom.
 constexpr double comparable_height = 3;
 constexpr double least_alone_share = 0.2;
 /// A shoulder that is closer, in widths, or lower, in heights, cannot be told from a flaw in the profile.

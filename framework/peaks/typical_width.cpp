@@ -7,9 +7,9 @@ namespace {
 
 /// Sums of the squared heights of the maxima and the minima that stand out from the noise under a Mexican hat.
 struct Prominence {
-  Prominence(const Grid& grid, const Field& values, const Field& seen, double noise, double width) {
-    const Bells narrow(grid, width);
-    const Bells wide(grid, 2 * width, tuning::filter_stride / 2);
+  Prominence(const Mesh& mesh, const Field& values, const Field& seen, double noise, double width) {
+    const Bells narrow(mesh, width);
+    const Bells wide(mesh, 2 * width, tuning::filter_stride / 2);
     const Field count = narrow(seen);
     const Field cover = wide(seen);
     const Field hat = (count > 0).select(narrow(values) / count - wide(values) / cover, 0);
@@ -29,18 +29,18 @@ struct Prominence {
 
 }  // namespace
 
-double typical_width(const Grid& grid, const Field& values, const Field& seen) {
+double typical_width(const Mesh& mesh, const Field& values, const Field& seen) {
   const double noise = typical_noise(values, seen);
-  const double side = grid.rank() == 1 ? grid.extent() : (grid.high() - grid.low()).minCoeff();
+  const double side = mesh.rank() == 1 ? mesh.extent() : (mesh.high() - mesh.low()).minCoeff();
   const double widest =
       std::max(side / tuning::fewest_widths, std::min(side / tuning::fewest_widths_in_crop, tuning::widest_in_crop));
   std::vector<std::pair<double, double>> found;
   std::vector<bool> is_lopsided;
   for (double width = tuning::least_hat; width < widest; width *= std::sqrt(2.0)) {
     // A floor's waves have as much of dips as of peaks, and so has noise that is correlated.
-    const Prominence prominence(grid, values, seen, noise, width);
+    const Prominence prominence(mesh, values, seen, noise, width);
     is_lopsided.push_back(prominence.peaks > tuning::peak_ratio * prominence.dips);
-    found.emplace_back((prominence.peaks - prominence.dips) * std::pow(width, tuning::hat_exponent[grid.rank()]),
+    found.emplace_back((prominence.peaks - prominence.dips) * std::pow(width, tuning::hat_exponent[mesh.rank()]),
                        width);
   }
   // What still grows at the widest hat is floor.
@@ -51,7 +51,7 @@ double typical_width(const Grid& grid, const Field& values, const Field& seen) {
   const auto greatest = std::max_element(found.begin(), found.end());
   if (found.empty() || !is_lopsided[greatest - found.begin()])
     return std::min(tuning::default_width, std::max(widest, tuning::least_hat));
-  // The search recovers better from too narrow a guess than from too wide a one. The finest scale is that of hot
+  // The pursuit recovers better from too narrow a guess than from too wide a one. The finest scale is that of hot
   // pixels.
   for (std::size_t k = 1; k < static_cast<std::size_t>(greatest - found.begin()); ++k) {
     if (is_lopsided[k] && found[k].first > std::max({found[k - 1].first, found[k + 1].first,
@@ -61,9 +61,9 @@ double typical_width(const Grid& grid, const Field& values, const Field& seen) {
   return greatest->second;
 }
 
-bool has_more_dips(const Grid& grid, const Field& values, const Field& seen, double width) {
+bool has_more_dips(const Mesh& mesh, const Field& values, const Field& seen, double width) {
   const double noise = typical_noise(values, seen);
-  const Prominence prominence(grid, values, seen, noise, width);
+  const Prominence prominence(mesh, values, seen, noise, width);
   return prominence.dips > tuning::dip_ratio * prominence.peaks + square(tuning::notable_dip * noise);
 }
 

@@ -48,7 +48,7 @@ void for_each_sample(const Box& box, const Body& body) {
 }
 
 /// The coordinates rise along each axis, about 1 apart.
-struct Grid {
+struct Mesh {
   std::array<Eigen::ArrayXd, 2> at;
 
   int rank() const { return at[0].size() > 1 ? 2 : 1; }
@@ -57,7 +57,7 @@ struct Grid {
   Place high() const { return {at[0].tail<1>()[0], at[1].tail<1>()[0]}; }
   double extent() const { return (high() - low()).maxCoeff() + 1; }
   Box between(const Place& from, const Place& to) const;
-  Grid part(const Box& box) const;
+  Mesh part(const Box& box) const;
   /// The first sample at or past a place, or else the last.
   Eigen::Array2<Index> sample_at(const Place& place) const;
 };

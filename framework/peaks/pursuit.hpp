@@ -1,4 +1,4 @@
-/// Builds the columns of A for one tile. Round after round it proposes components where the residual has a bump, slides
+/// Builds the columns of A for one tile. Round after round it proposes atoms where the residual has a bump, slides
 /// them all, and drops, joins or splits them. Between rounds it learns the noise, the shapes and the floor's width.
 #pragma once
 
@@ -9,7 +9,7 @@
 
 namespace unmix::peak_finding {
 
-/// Widths are in the grid's units.
+/// Widths are in the mesh's units.
 struct Assumptions {
   Profile profile;
   double width;
@@ -19,8 +19,8 @@ struct Assumptions {
   double ceiling;  ///< a value there is saturated, and says only that the truth is no less
 };
 
-struct Found {
-  Measured data;
+struct Detection {
+  Readings data;
   Estimate estimate;
   Population population;
   double floor_width;
@@ -31,7 +31,7 @@ struct Found {
 };
 
 /// `seen` is 1 where a sample was measured, and otherwise 0. `poll` is called in each round, and may throw.
-Found search(const Grid& grid, const Field& values, const Field& seen, const Assumptions& assumptions,
-             const std::function<void()>& poll);
+Detection pursue(const Mesh& mesh, const Field& values, const Field& seen, const Assumptions& assumptions,
+                 const std::function<void()>& poll);
 
 }  // namespace unmix::peak_finding

@@ -1,4 +1,4 @@
-#include "grid.hpp"
+#include "mesh.hpp"
 
 namespace unmix::peak_finding {
 namespace {
@@ -34,7 +34,7 @@ double typical_positive(const Field& values) {
   return median(std::move(sample));
 }
 
-Box Grid::between(const Place& from, const Place& to) const {
+Box Mesh::between(const Place& from, const Place& to) const {
   Box box = whole();
   for (int axis = 2 - rank(); axis < 2; ++axis) {
     box.first[axis] = first_from(at[axis], from[axis]);
@@ -43,11 +43,11 @@ Box Grid::between(const Place& from, const Place& to) const {
   return box;
 }
 
-Grid Grid::part(const Box& box) const {
+Mesh Mesh::part(const Box& box) const {
   return {{at[0].segment(box.first[0], box.size(0)), at[1].segment(box.first[1], box.size(1))}};
 }
 
-Eigen::Array2<Index> Grid::sample_at(const Place& place) const {
+Eigen::Array2<Index> Mesh::sample_at(const Place& place) const {
   return Eigen::Array2<Index>(first_from(at[0], place[0]), first_from(at[1], place[1])).min(whole().end - 1);
 }
 

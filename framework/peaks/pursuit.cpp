@@ -1,4 +1,4 @@
-#include "search.hpp"
+#include "pursuit.hpp"
 
 #include <Eigen/Cholesky>
 #include <map>
@@ -10,26 +10,26 @@
 namespace unmix::peak_finding {
 namespace {
 
-class Search : Found {
+class Pursuit : Detection {
  public:
-  Search(const Grid& grid, const Field& values, const Field& seen, const Assumptions& assumptions)
-      : Found{{grid, values, seen},
-              {assumptions.profile},
-              {grid, assumptions.width, assumptions.is_width_fixed},
-              assumptions.floor_width.value_or(0)},
+  Pursuit(const Mesh& mesh, const Field& values, const Field& seen, const Assumptions& assumptions)
+      : Detection{{mesh, values, seen},
+                  {assumptions.profile},
+                  {mesh, assumptions.width, assumptions.is_width_fixed},
+                  assumptions.floor_width.value_or(0)},
         seen_(seen),
         assumptions_(assumptions),
-        price_(square(tuning::threshold[grid.rank()])),
+        price_(square(tuning::threshold[mesh.rank()])),
         fit_(Field::Zero(values.rows(), values.cols())) {
     if (floor_width == 0)
-      floor_width = std::max(FloorWidth(filled(grid, values, seen), bin_width()).under_peaks(grid.extent()),
-                             std::min(tuning::first_floor_widths[grid.rank()] * assumptions.width, grid.extent() / 2));
-    spline.emplace(grid, seen, floor_width, bin_width());
+      floor_width = std::max(FloorWidth(filled(mesh, values, seen), bin_width()).under_peaks(mesh.extent()),
+                             std::min(tuning::first_floor_widths[mesh.rank()] * assumptions.width, mesh.extent() / 2));
+    spline.emplace(mesh, seen, floor_width, bin_width());
     floor_ = (*spline)(spline->fit(seen * values));
     residual_ = seen * (values - floor_);
   }
 
-  Found run(const std::function<void()>& poll) && {
+  Detection run(const std::function<void()>& poll) && {
     std::size_t most = 0;
     for (int round = 0, quiet = 0;
          round <= tuning::rounds_without_tail || (round < tuning::most_rounds && quiet < tuning::quiet_rounds);
@@ -39,14 +39,14 @@ class Search : Found {
       const Field for_floor = weigh();
       if (round > 0 && !assumptions_.floor_width) learn_floor_width(for_floor);
       pose_floor();
-      const std::size_t count = components_.size();
+      const std::size_t count = atoms_.size();
       propose();
       slide(tuning::steps_in_round, round >= tuning::rounds_without_tail);
       revise(true);
-      const int calm = components_.size() == count ? 2 : 1;
+      const int calm = atoms_.size() == count ? 2 : 1;
       const bool has_grown =
-          static_cast<double>(components_.size()) > (1 + tuning::settled_growth) * static_cast<double>(most);
-      most = std::max(most, components_.size());
+          static_cast<double>(atoms_.size()) > (1 + tuning::settled_growth) * static_cast<double>(most);
+      most = std::max(most, atoms_.size());
       quiet = has_grown || (figures() - before).abs().maxCoeff() > tuning::settled_change ? 0 : quiet + calm;
     }
     for (int round = 0;; ++round) {
@@ -59,7 +59,7 @@ class Search : Found {
  private:
   double bin_width() const {
     return std::max(
-        std::min(tuning::bin_widths * population.width(), data.grid.extent() / tuning::fewest_bins[data.grid.rank()]),
+        std::min(tuning::bin_widths * population.width(), data.mesh.extent() / tuning::fewest_bins[data.mesh.rank()]),
         tuning::least_bin_width);
   }
   double widest() const {
@@ -70,9 +70,9 @@ class Search : Found {
     return {std::log(floor_width), std::log(excess), 2 * std::log(population.width()), estimate.profile.tail};
   }
   /// Skewed noise passes a threshold more often, by Cornish and Fisher's expansion, unless many samples are averaged.
-  double price(const Component& component) const {
-    const double skewness = skewness_ / std::pow(component.width(), data.grid.rank() / 2.0);
-    return square(std::sqrt(price_) + skewness * (price_ - 1) / 6) + population.cost(component);
+  double price(const Atom& atom) const {
+    const double skewness = skewness_ / std::pow(atom.width(), data.mesh.rank() / 2.0);
+    return square(std::sqrt(price_) + skewness * (price_ - 1) / 6) + population.cost(atom);
   }
 
   /// The filters are kept while the typical width stays nearly the same.
@@ -82,22 +82,22 @@ class Search : Found {
       bells_.clear();
       around_.reset();
     }
-    return bells_.try_emplace(octave, data.grid, std::ldexp(filter_width_, octave)).first->second;
+    return bells_.try_emplace(octave, data.mesh, std::ldexp(filter_width_, octave)).first->second;
   }
 
   /// Returns the residual, shrunk wherever the floor should not answer to it.
   Field weigh() {
     const Field counted = (data.values >= assumptions_.ceiling && residual_ < 0).select(0, seen_);
     residual_ *= counted;
-    variance = white_variance(data.grid, residual_, floor_, fit_, (data.values < assumptions_.ceiling).select(seen_, 0),
+    variance = white_variance(data.mesh, residual_, floor_, fit_, (data.values < assumptions_.ceiling).select(seen_, 0),
                               assumptions_.least_noise);
-    // Components may take up bumps of a correlated noise, and so hide it, but not under a narrower filter.
+    // Atoms may take up bumps of a correlated noise, and so hide it, but not under a narrower filter.
     const Field white = seen_ / variance;
     const double at_least = excess > 1 ? Response(bells(-tuning::narrower_octaves), residual_, white).excess() : 1;
     excess = std::max(Response(bells(0), residual_, white).excess(), at_least);
     skewness_ = skewness(data.values, seen_, floor_, variance);
     variance *= square(excess);
-    if (!around_) around_.emplace(data.grid, seen_, tuning::misfit_widths * filter_width_);
+    if (!around_) around_.emplace(data.mesh, seen_, tuning::misfit_widths * filter_width_);
     const Misfit misfit(*around_, residual_, fit_, variance);
     data.weights = counted / (variance + misfit.variance(tuning::shape_error));
     estimate.profile.negligible = tuning::negligible_noise * std::sqrt(variance.minCoeff());
@@ -112,13 +112,13 @@ class Search : Found {
     const double before = std::exchange(floor_width, std::max(likeliest, floor_width / tuning::floor_width_fall));
     if (floor_width >= before) return;
     floor_width = std::max(floor_width, widths.under_peaks(before * tuning::peak_allowance) / tuning::peak_allowance);
-    std::erase_if(components_, [&](const Component& each) { return each.width() > tuning::overgrown * widest(); });
-    for (Component& each : components_) each.at[log_width] = std::min(each.at[log_width], std::log(widest()));
-    fit_ = estimate.profile.sum(data.grid, components_);
+    std::erase_if(atoms_, [&](const Atom& each) { return each.width() > tuning::overgrown * widest(); });
+    for (Atom& each : atoms_) each.at[log_width] = std::min(each.at[log_width], std::log(widest()));
+    fit_ = estimate.profile.sum(data.mesh, atoms_);
   }
 
   void pose_floor() {
-    spline.emplace(data.grid, data.weights, floor_width,
+    spline.emplace(data.mesh, data.weights, floor_width,
                    std::min(bin_width(), assumptions_.floor_width.value_or(infinity)));
     estimate.coefficients = spline->fit(data.weights * (data.values - fit_));
     floor_ = (*spline)(estimate.coefficients);
@@ -126,13 +126,13 @@ class Search : Found {
   }
 
   void propose() {
-    std::vector<std::pair<double, Component>> proposals;
+    std::vector<std::pair<double, Atom>> proposals;
     for (int octave = -tuning::narrower_octaves; std::ldexp(population.width(), octave) <= widest(); ++octave) {
       const double width = std::ldexp(population.width(), octave);
       if (width < tuning::least_width && octave < 0) continue;
       const Bells& filter = bells(octave);
       Response response(filter, residual_, data.weights);
-      const double share = share_left_by_floor(width, spline->width(), data.grid.rank());
+      const double share = share_left_by_floor(width, spline->width(), data.mesh.rank());
       response.scores /= std::sqrt(share);
       const double doubt = response.excess();
       for (Index i = 0; i < response.scores.rows(); ++i) {
@@ -141,23 +141,23 @@ class Search : Found {
           if (score <= 0 || square(score / doubt) < tuning::proposal_share * price_ ||
               !is_local_maximum(response.scores, i, j))
             continue;
-          Component component = population.typical({filter.centres.at[0][i], filter.centres.at[1][j]});
-          if (std::abs(std::log2(width / component.width())) > 0.5) component.at[log_width] = std::log(width);
-          component.at[height] = score / std::sqrt(response.precision(i, j));
-          if (square(score / doubt) > tuning::proposal_share * price(component))
-            proposals.emplace_back(square(score / doubt) - price(component), component);
+          Atom atom = population.typical({filter.centres.at[0][i], filter.centres.at[1][j]});
+          if (std::abs(std::log2(width / atom.width())) > 0.5) atom.at[log_width] = std::log(width);
+          atom.at[height] = score / std::sqrt(response.precision(i, j));
+          if (square(score / doubt) > tuning::proposal_share * price(atom))
+            proposals.emplace_back(square(score / doubt) - price(atom), atom);
         }
       }
     }
     std::stable_sort(proposals.begin(), proposals.end(),
                      [](const auto& a, const auto& b) { return a.first > b.first; });
-    const auto old = static_cast<Index>(components_.size());
+    const auto old = static_cast<Index>(atoms_.size());
     for (const auto& proposal : proposals) {
-      const Component& next = proposal.second;
-      const auto explains = [&](const Component& other) {
+      const Atom& next = proposal.second;
+      const auto explains = [&](const Atom& other) {
         return next.distance(other) < std::max(next.width(), other.width());
       };
-      if (std::none_of(components_.begin() + old, components_.end(), explains)) components_.push_back(next);
+      if (std::none_of(atoms_.begin() + old, atoms_.end(), explains)) atoms_.push_back(next);
     }
   }
 
@@ -167,46 +167,46 @@ class Search : Found {
     sliding.descend(estimate, steps);
     uncertainty = sliding.uncertainty();
     floor_ = (*spline)(estimate.coefficients);
-    fit_ = estimate.profile.sum(data.grid, components_);
+    fit_ = estimate.profile.sum(data.mesh, atoms_);
     residual_ = seen_ * (data.values - floor_ - fit_);
   }
 
   /// The best that `replacement` can do in place of `old`, with all else held, if that is worth it.
-  std::optional<Components> trial(const Components& old, Components replacement) const {
-    Box box = estimate.profile.reach(data.grid, old[0]);
-    for (const Component& each : old) box = box | estimate.profile.reach(data.grid, each);
-    if (box.size(0) < data.grid.rank() || box.size(1) < 2) return std::nullopt;
-    Measured local{data.grid.part(box), box.of(residual_), box.of(data.weights)};
-    local.values += estimate.profile.sum(local.grid, old);
+  std::optional<Atoms> trial(const Atoms& old, Atoms replacement) const {
+    Box box = estimate.profile.reach(data.mesh, old[0]);
+    for (const Atom& each : old) box = box | estimate.profile.reach(data.mesh, each);
+    if (box.size(0) < data.mesh.rank() || box.size(1) < 2) return std::nullopt;
+    Readings local{data.mesh.part(box), box.of(residual_), box.of(data.weights)};
+    local.values += estimate.profile.sum(local.mesh, old);
     Sliding sliding(local, population, nullptr, widest());
     Field residual;
     const double before = sliding.cost({estimate.profile, old}, residual) + price_ * static_cast<double>(old.size());
     Estimate after{estimate.profile, std::move(replacement)};
     const double cost = sliding.descend(after, tuning::trial_steps);
-    if (!(cost + price_ * static_cast<double>(after.components.size()) < before)) return std::nullopt;
-    return after.components;
+    if (!(cost + price_ * static_cast<double>(after.atoms.size()) < before)) return std::nullopt;
+    return after.atoms;
   }
 
-  /// One component with the area, the centre and the variance of two.
-  Component joined(const Component& a, const Component& b) const {
+  /// One atom with the area, the centre and the variance of two.
+  Atom joined(const Atom& a, const Atom& b) const {
     const std::array areas{estimate.profile.area(a), estimate.profile.area(b)};
     const double share = areas[1] / (areas[0] + areas[1]);
-    Component both = share > 0.5 ? b : a;
+    Atom both = share > 0.5 ? b : a;
     both.move_to(a.centre() + share * (b.centre() - a.centre()));
     const double squared = (1 - share) * square(a.width()) + share * square(b.width()) +
-                           share * (1 - share) * square(fwhm_per_sigma * a.distance(b)) / data.grid.rank();
+                           share * (1 - share) * square(fwhm_per_sigma * a.distance(b)) / data.mesh.rank();
     both.at[log_width] = std::log(std::min(std::sqrt(squared), widest()));
     both.at[height] *= (areas[0] + areas[1]) / estimate.profile.area(both);
     return both;
   }
 
-  /// Two typical components with the area and the variance of a wide one, along its long axis.
-  Components halves(const Component& whole) const {
+  /// Two typical atoms with the area and the variance of a wide one, along its long axis.
+  Atoms halves(const Atom& whole) const {
     const Parameters away = population.offset(whole);
-    const double angle = data.grid.rank() == 1 ? 0 : std::atan2(away[shear], away[uneven]) / 2;
+    const double angle = data.mesh.rank() == 1 ? 0 : std::atan2(away[shear], away[uneven]) / 2;
     const double longest =
-        whole.width() * (data.grid.rank() == 1 ? 1 : std::exp(std::hypot(away[shear], away[uneven])));
-    Components two(2, population.typical(whole.centre()));
+        whole.width() * (data.mesh.rank() == 1 ? 1 : std::exp(std::hypot(away[shear], away[uneven])));
+    Atoms two(2, population.typical(whole.centre()));
     const double apart = std::sqrt(std::max(square(longest) - square(two[0].width()), 0.0)) / fwhm_per_sigma;
     for (const int k : {0, 1}) {
       two[k].move_to(whole.centre() + (2 * k - 1) * apart * Place(std::sin(angle), std::cos(angle)));
@@ -216,35 +216,35 @@ class Search : Found {
     return two;
   }
 
-  /// How far the cost would rise without a component, once the others and the floor have followed.
-  double worth(const Component& component, const Covariance& covariance) const {
-    const int count = parameters_in(data.grid);
+  /// How far the cost would rise without an atom, once the others and the floor have followed.
+  double worth(const Atom& atom, const Covariance& covariance) const {
+    const int count = parameters_in(data.mesh);
     const Eigen::MatrixXd own = covariance.topLeftCorner(count, count);
-    return square(component.at[height]) * own.ldlt().solve(Eigen::VectorXd::Unit(count, height))[height];
+    return square(atom.at[height]) * own.ldlt().solve(Eigen::VectorXd::Unit(count, height))[height];
   }
 
   /// Returns whether anything changed. A change holds its neighbours until they have slid again.
   bool revise(bool may_split) {
-    const Index count = std::ssize(components_);
+    const Index count = std::ssize(atoms_);
     std::vector<Covariance> covariances;
     std::vector<double> surplus;
     for (Index k = 0; k < count; ++k) {
       covariances.push_back(uncertainty.between(k, k));
-      const double value = worth(components_[k], covariances[k]);
-      surplus.push_back(value > 0 ? value - price(components_[k]) : -infinity);
+      const double value = worth(atoms_[k], covariances[k]);
+      surplus.push_back(value > 0 ? value - price(atoms_[k]) : -infinity);
     }
-    if (may_split) population.learn(components_, covariances);
+    if (may_split) population.learn(atoms_, covariances);
     std::vector<Index> order(count);
     std::iota(order.begin(), order.end(), 0);
     std::stable_sort(order.begin(), order.end(), [&](Index a, Index b) { return surplus[a] < surplus[b]; });
 
     enum class Fate : std::uint8_t { open, held, gone };
     std::vector<Fate> fates(count, Fate::open);
-    Components next;
+    Atoms next;
     const auto closeness = [&](Index a, Index b) {
-      return components_[a].distance(components_[b]) / std::hypot(components_[a].width(), components_[b].width());
+      return atoms_[a].distance(atoms_[b]) / std::hypot(atoms_[a].width(), atoms_[b].width());
     };
-    const auto replace = [&](std::initializer_list<Index> old, const Components& replacement) {
+    const auto replace = [&](std::initializer_list<Index> old, const Atoms& replacement) {
       next.insert(next.end(), replacement.begin(), replacement.end());
       for (const Index k : old) {
         for (Index j = 0; j < count; ++j) {
@@ -254,43 +254,43 @@ class Search : Found {
       }
     };
     for (const Index k : order) {
-      Component& component = components_[k];
-      if (component.at[height] == 0 && fates[k] != Fate::gone) fates[k] = Fate::gone;
+      Atom& atom = atoms_[k];
+      if (atom.at[height] == 0 && fates[k] != Fate::gone) fates[k] = Fate::gone;
       if (fates[k] != Fate::open) continue;
       Index twin = -1;
       for (Index j = 0; j < count; ++j) {
         if (j != k && fates[j] == Fate::open &&
             closeness(k, j) < (twin < 0 ? tuning::twin_distance : closeness(k, twin)) &&
-            std::abs(component.at[log_width] - components_[j].at[log_width]) < std::log(tuning::twin_width_ratio))
+            std::abs(atom.at[log_width] - atoms_[j].at[log_width]) < std::log(tuning::twin_width_ratio))
           twin = j;
       }
       if (twin < 0 && surplus[k] < 0) {
         replace({k}, {});
-      } else if (twin >= 0 && (surplus[k] < 0 || (population.cost(component) > tuning::split_cost &&
-                                                  component.join_trials++ < tuning::join_trials))) {
+      } else if (twin >= 0 && (surplus[k] < 0 || (population.cost(atom) > tuning::split_cost &&
+                                                  atom.join_trials++ < tuning::join_trials))) {
         // In a close pair the heights are uncertain even if both are needed, so only a trial can tell.
-        const Components both{joined(component, components_[twin])};
-        const std::optional<Components> one = trial({component, components_[twin]}, both);
-        if (one || surplus[k] + price(component) < tuning::twin_worth) replace({k, twin}, one.value_or(both));
-      } else if (may_split && component.split_trials < tuning::split_trials &&
-                 population.offset(component)[log_width] > 0 && population.cost(component) > tuning::split_cost) {
-        ++component.split_trials;
-        if (const auto two = trial({component}, halves(component))) replace({k}, *two);
+        const Atoms both{joined(atom, atoms_[twin])};
+        const std::optional<Atoms> one = trial({atom, atoms_[twin]}, both);
+        if (one || surplus[k] + price(atom) < tuning::twin_worth) replace({k, twin}, one.value_or(both));
+      } else if (may_split && atom.split_trials < tuning::split_trials && population.offset(atom)[log_width] > 0 &&
+                 population.cost(atom) > tuning::split_cost) {
+        ++atom.split_trials;
+        if (const auto two = trial({atom}, halves(atom))) replace({k}, *two);
       }
     }
     if (std::count(fates.begin(), fates.end(), Fate::gone) == 0) return false;
     for (Index k = 0; k < count; ++k) {
-      if (fates[k] != Fate::gone) next.push_back(components_[k]);
+      if (fates[k] != Fate::gone) next.push_back(atoms_[k]);
     }
-    components_ = std::move(next);
-    fit_ = estimate.profile.sum(data.grid, components_);
+    atoms_ = std::move(next);
+    fit_ = estimate.profile.sum(data.mesh, atoms_);
     return true;
   }
 
-  Components& components_ = estimate.components;
+  Atoms& atoms_ = estimate.atoms;
   const Field& seen_;
   const Assumptions& assumptions_;
-  double price_;  // of a component of typical shape
+  double price_;  // of an atom of typical shape
   double skewness_ = 0;
   double filter_width_ = infinity;
   std::map<int, Bells> bells_;
@@ -302,11 +302,11 @@ class Search : Found {
 
 }  // namespace
 
-Found search(const Grid& grid, const Field& values, const Field& seen, const Assumptions& assumptions,
-             const std::function<void()>& poll) {
-  Found found = Search(grid, values, seen, assumptions).run(poll);
+Detection pursue(const Mesh& mesh, const Field& values, const Field& seen, const Assumptions& assumptions,
+                 const std::function<void()>& poll) {
+  Detection found = Pursuit(mesh, values, seen, assumptions).run(poll);
   // Where the data has features of every width and little noise, a wide start takes the narrow ones for noise.
-  const auto harm = [&](const Found& each) { return typical_positive(seen * each.variance); };
+  const auto harm = [&](const Detection& each) { return typical_positive(seen * each.variance); };
   Assumptions narrower = assumptions;
   narrower.width = found.population.width();
   narrower.is_width_fixed = true;
@@ -314,7 +314,7 @@ Found search(const Grid& grid, const Field& values, const Field& seen, const Ass
        restart < tuning::most_restarts && !assumptions.is_width_fixed && found.excess > tuning::implausible_excess &&
        (narrower.width /= tuning::restart_ratio) > tuning::default_width;
        ++restart) {
-    Found again = Search(grid, values, seen, narrower).run(poll);
+    Detection again = Pursuit(mesh, values, seen, narrower).run(poll);
     if (harm(again) < harm(found) / tuning::restart_ratio) found = std::move(again);
   }
   return found;
