@@ -2,23 +2,12 @@
 
 #include <fmt/format.h>
 #include <fmt/ranges.h>
-#include <zlib.h>
 #include <unmix/error.hpp>
 #include <unmix/sdk/lent_array.hpp>
 
-#include <cstring>
-#include <fstream>
-
 #include "core/arrays.hpp"
 #include "core/text.hpp"
-#include "io/buffer.hpp"
-#include "io/encoding.hpp"
-#include "io/jcamp.hpp"
-#include "io/mat.hpp"
-#include "io/matrix_market.hpp"
-#include "io/npy.hpp"
-#include "io/npz.hpp"
-#include "io/pictures.hpp"
+#include "io/formats.hpp"
 #include "io/table.hpp"
 #include "io/workbook.hpp"
 
@@ -37,84 +26,12 @@ auto naming(const std::string& source, const Body& body) {
   }
 }
 
-std::string inflated(const fs::path& file) {
-  const std::unique_ptr<gzFile_s, decltype(&gzclose)> stream(gzopen(file.c_str(), "rb"), gzclose);
-  std::string bytes;
-  for (int count = 1; stream && count > 0;) {
-    const std::size_t size = bytes.size();
-    require_memory(4 * static_cast<double>(size));
-    bytes.resize(size + (1 << 20));
-    count = gzread(stream.get(), &bytes[size], 1 << 20);
-    bytes.resize(size + std::max(count, 0));
-  }
-  int status = Z_ERRNO;
-  if (stream) gzerror(stream.get(), &status);
-  if (status != Z_OK) throw InputError("its gzip data is damaged or ends early");
-  return bytes;
-}
-
-Contents open_sheet(const Source& source, TableOptions options) {
-  options.separator = '\t';
-  return parse_table(sheet_text(source.file, source.sheet, options.decimal.value_or('.')), options);
-}
-
 /// Column k of a matrix, counted from 0.
 Array column_of(const Array& matrix, Index k) {
   std::vector<double> values(matrix.shape()[0] * (matrix.is_complex() ? 2 : 1));
   const Loan loan(matrix);
   LentArray(&loan).read_columns(k, 1, values.data());
   return {std::move(values), {matrix.shape()[0]}, matrix.is_complex()};
-}
-
-Contents open_file(const Source& parts, const ReadOptions& options) {
-  const fs::path& file = parts.file;
-  std::error_code error;
-  if (fs::is_directory(file, error)) throw InputError("it is a folder");
-  if (fs::exists(file, error) && !fs::is_regular_file(file, error)) throw InputError("it is not a regular file");
-  if (std::ranges::any_of(options.outputs, [&](const fs::path& output) { return fs::equivalent(output, file, error); }))
-    throw InputError("--out would overwrite it; write the result to another file");
-  const auto stream = std::make_shared<std::ifstream>(file, std::ios::binary);
-  if (!*stream) throw InputError(std::strerror(errno));
-  const std::uintmax_t length = fs::file_size(file);
-  if (length == 0) throw InputError("it is empty");
-  const ByteSource source = [stream](char* buffer, std::size_t size) {
-    return static_cast<std::size_t>(stream->read(buffer, static_cast<std::streamsize>(size)).gcount());
-  };
-  const auto first_bytes = [&](std::size_t count) {
-    std::string bytes = reserved_text(count);
-    // In pieces, so that each is still in cache when it is overwritten.
-    for (std::size_t done = 0; done < count && *stream; done = bytes.size()) {
-      bytes.resize(std::min<std::size_t>(done + (1 << 18), count));
-      bytes.resize(done + source(&bytes[done], bytes.size() - done));
-    }
-    stream->clear();
-    stream->seekg(0);
-    return bytes;
-  };
-  const std::string start = first_bytes(8);
-  const std::string extension = lower_case(file.extension());
-  if (!parts.sheet.empty()) return open_sheet(parts, table_options(file, options));
-  if (start.starts_with("\xD0\xCF\x11\xE0") || extension == ".ods" || extension == ".xlsb")
-    throw InputError("it is a workbook in another format, or has a password; save it as .xlsx or CSV, with none");
-  if (start.starts_with("PK\3\4") || (extension == ".npz" && !start.starts_with("\x93NUMPY"))) return open_npz(file);
-  if (start.starts_with("\x93NUMPY") || extension == ".npy") {
-    return {{}, [value = read_npy(source, length)] { return value; }};
-  }
-  if ((start.starts_with("MATLAB ") && first_bytes(128).find('\0') != std::string::npos) || extension == ".mat")
-    return open_mat(file);
-  require_memory(2 * static_cast<double>(length));
-  if (start.starts_with("\x89PNG")) return {{}, [image = parse_png(first_bytes(length))] { return image; }};
-  std::string bytes = start.starts_with("\x1F\x8B") ? inflated(file) : first_bytes(length);
-  if (is_tiff(bytes)) return open_tiff(std::move(bytes));
-  if (bytes.starts_with("SIMPLE  =")) return open_fits(std::move(bytes));
-  if (is_picture(extension)) throw InputError(fmt::format("it does not begin as a {} file must", extension));
-  std::string text = plain_text(std::move(bytes));
-  if (is_jcamp(text)) return parse_jcamp(text);
-  if (is_matrix_market(text)) return {{}, [matrix = parse_matrix_market(text)] { return matrix; }};
-  if (extension == ".mtx") throw InputError("it lacks the line %%MatrixMarket that must open it");
-  TableOptions table = table_options(file, options);
-  table.has_columns = parts.name && to_real(*parts.name) > 1;
-  return parse_table(std::move(text), table);
 }
 
 }  // namespace
