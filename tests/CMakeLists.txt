@@ -66,7 +66,8 @@ endforeach()
 
 # The program as a user runs it, with NumPy and SciPy as the references. ./run test makes this environment.
 set(UNMIX_TEST_PYTHON ${PROJECT_SOURCE_DIR}/build/venv/bin/python CACHE FILEPATH "A Python with tests/requirements.txt")
-file(GLOB scripts CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} cli/test_*.py release/test_*.py)
+file(GLOB scripts CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} cli/test_*.py release/test_*.py
+     release/*/test_*.py)
 if(NOT TARGET unmix_mpi)
   list(REMOVE_ITEM scripts cli/test_mpi.py)
 endif()
@@ -76,7 +77,7 @@ if(UNMIX_PYTHON)
                       python/test_precision.py python/test_forms.py python/test_gallery.py python/test_site.py
                       python/test_wheel.py)
 else()
-  list(REMOVE_ITEM scripts release/test_python.py)
+  list(FILTER scripts EXCLUDE REGEX "^release/.*test_python")
 endif()
 if(NOT EXISTS ${UNMIX_TEST_PYTHON})
   message(STATUS "Leaving out the command-line tests: set UNMIX_TEST_PYTHON, or use ./run test")

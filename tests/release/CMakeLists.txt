@@ -1,4 +1,4 @@
-# What was released as 0.1.0 must go on working, so these files are not edited to follow the code.
+# What has been released must go on working, so these files are not edited to follow the code.
 # They use only the public interface, so this folder also builds on its own against an installed unmix.
 if(CMAKE_CURRENT_SOURCE_DIR STREQUAL CMAKE_SOURCE_DIR)
   cmake_minimum_required(VERSION 3.21)
@@ -31,3 +31,7 @@ set_target_properties(release_api PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CU
 foreach(suite ${suites})
   add_test(NAME release/${suite} COMMAND release_api --run_test=${suite})
 endforeach()
+
+if(NOT UNMIX_FIRST_RELEASE_ONLY)  # for trying the tests above against that release
+  add_subdirectory(second)
+endif()

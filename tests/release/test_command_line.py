@@ -31,21 +31,29 @@ BUNDLED = """lp:p=0.5 lq:q=2 linf: mcp:lambda=1,gamma=3 scad:lambda=1,gamma=3.7 
     dct:shape wavelet:shape,family=db4,levels=0"""
 
 
-@pytest.mark.parametrize("command", FLAGS)
-def test_every_flag_is_still_offered(unmix, command):
+def offered_flags(unmix, command):
     heads = re.findall(r"^ {1,12}(-[-\w]+(?:, *-[-\w]+)*)", unmix(command, "--help").stdout, re.MULTILINE)
-    assert {"-h", "--help", *FLAGS[command].split()} <= set(re.findall(r"[-\w]+", " ".join(heads)))
+    return set(re.findall(r"[-\w]+", " ".join(heads)))
 
 
-def test_every_bundled_parameter_keeps_its_name_and_default(unmix):
+def require_parameters(unmix, specs):
     offered = {
         plugin["name"]: {
             each["name"] + (f"={each['default']}" if each["default"] else "") for each in plugin["parameters"]
         }
         for plugin in unmix.json("plugins")["plugins"]
     }
-    for name, parameters in (spec.split(":") for spec in BUNDLED.split()):
+    for name, parameters in (spec.split(":") for spec in specs.split()):
         assert set(parameters.split(",")) - {""} <= offered[name], name
+
+
+@pytest.mark.parametrize("command", FLAGS)
+def test_every_flag_is_still_offered(unmix, command):
+    assert {"-h", "--help", *FLAGS[command].split()} <= offered_flags(unmix, command)
+
+
+def test_every_bundled_parameter_keeps_its_name_and_default(unmix):
+    require_parameters(unmix, BUNDLED)
 
 
 @pytest.mark.parametrize("case", PROBLEMS.values(), ids=PROBLEMS)
