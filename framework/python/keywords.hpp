@@ -88,7 +88,7 @@ struct Settings {
       options.method = Method(internal::position_among(nb::cast<std::string>(value), {"auto", "alternating"}, name));
     if (name == "select")
       options.selection.rule =
-          Rule(internal::position_among(nb::cast<std::string>(value), {"evidence", "cv", "discrepancy"}, name));
+          Rule(internal::position_among(nb::cast<std::string>(value), {"evidence", "cv", "discrepancy", "gcv"}, name));
   }
 };
 

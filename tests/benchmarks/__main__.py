@@ -23,6 +23,7 @@ PARTS = {
     "genetics": ["fine_mapping", "posterior_prediction", "packed_genotypes"],
     "limits": ["passes", "transforms", "certificates", "plugins", "files", "memory", "ranks"],
     "choosing": ["support", "spikes", "prediction"],
+    "weights": ["weights", "forms", "weight_cost"],
     "verdicts": ["verdicts"],
 }
 modules = {part: module for module, parts in PARTS.items() for part in parts}

@@ -231,3 +231,4 @@ KINDS = (
     regression_with_outliers,
     smooth_floor,
 )
+SEEDS = {tooth: 3, video: 2}  # six for any other

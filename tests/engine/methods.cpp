@@ -42,13 +42,15 @@ BOOST_AUTO_TEST_CASE(each_method_solves_what_it_offers_to) {
       const internal::Context context;
       const internal::Formulation formulation(context, matrix_operator(view(sparse)), view(y), model);
       const internal::Problem& problem = formulation.problem();
-      if (method->cost(context, problem).setup == infinity) continue;
+      internal::Workspace workspace;
+      const internal::Task task{context, problem, workspace, 1e-7};
+      if (method->cost(task).setup == infinity) continue;
       ++served[method->name];
-      internal::Policy alone({context, problem, 1e-7}, {&method, 1});
+      internal::Policy alone(task, {&method, 1});
       internal::Point point = problem.origin();
       problem.evaluate(context, point);
       BOOST_TEST_CONTEXT(method->name << ", v: " << has_v << ", its own operator: " << has_own) {
-        BOOST_TEST(internal::Driver(context, problem, 10000).run(alone, point, 1e-7) == Status::converged);
+        BOOST_TEST(internal::Driver(context, problem, workspace, 10000).run(alone, point, 1e-7) == Status::converged);
         BOOST_TEST(near(point.objective, least, 2e-7));
       }
     }
@@ -68,9 +70,7 @@ BOOST_AUTO_TEST_CASE(each_method_solves_what_it_offers_to) {
 /// It never moves, and says so.
 struct Stuck : internal::Solver {
   using Solver::Solver;
-  static internal::Cost cost(const internal::Context& /*context*/, const internal::Problem& /*problem*/) {
-    return {.setup = 0};
-  }
+  static internal::Cost cost(const internal::Task& /*task*/) { return {.setup = 0}; }
   void step(internal::Point& /*point*/) override {}
   bool has_stalled() const override { return true; }
 };
@@ -81,10 +81,12 @@ BOOST_AUTO_TEST_CASE(a_method_that_stalls_is_passed_over_for_longer_each_time) {
   const internal::Context context;
   const internal::Formulation formulation(context, matrix_operator(to_array(case_T())), to_array(case_y()),
                                           {.p = 1, .alpha = 0.02, .beta = 0.05});
-  internal::Policy policy({context, formulation.problem(), 1e-9}, table);
+  internal::Workspace workspace;
+  internal::Policy policy({context, formulation.problem(), workspace, 1e-9}, table);
   internal::Point point = formulation.problem().origin();
   formulation.problem().evaluate(context, point);
-  BOOST_TEST(internal::Driver(context, formulation.problem(), 10000).run(policy, point, 1e-9) == Status::converged);
+  BOOST_TEST(internal::Driver(context, formulation.problem(), workspace, 10000).run(policy, point, 1e-9) ==
+             Status::converged);
   const std::vector<RouteStep> route = context.take_route();
   BOOST_REQUIRE(route.size() == 2);
   BOOST_TEST(route[0].method == "stuck");

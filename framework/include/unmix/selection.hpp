@@ -10,21 +10,22 @@
 namespace unmix {
 
 enum class Rule {
-  evidence,    ///< aims at the support
-  cv,          ///< aims at prediction
-  discrepancy  ///< matches the residual to `noise`
+  evidence,     ///< aims at the support
+  cv,           ///< aims at prediction, by holding measurements out
+  discrepancy,  ///< matches the residual to `noise`
+  gcv           ///< aims at prediction, by generalised cross-validation
 };
 std::string_view to_string(Rule rule);
 
 struct Selection {
-  std::optional<Rule> rule{};           ///< discrepancy if `noise` is given, and otherwise evidence
+  std::optional<Rule> rule{};           ///< if it is empty, the one that suits the problem
   std::optional<double> noise{};        ///< the expected ‖T(u + v) − y‖; beside `support_size`, the most allowed
   std::optional<Index> support_size{};  ///< the number of spikes
   Index folds = 5;
   Array fold_labels{};     ///< a number for each measurement, in place of random folds
   std::uint64_t seed = 1;  ///< picks the random folds
-  /// Lets p = 1 take the place of the model's p for a picture in a basis, or beside total variation. The command line
-  /// and Python set it unless p is given.
+  /// Lets p = 1 take the place of the model's p for a picture in a basis, or beside a penalty on shape. The command
+  /// line and Python set it unless p is given.
   bool may_choose_p = false;
 };
 
@@ -33,7 +34,7 @@ struct Candidate {
   double alpha = 0;
   std::optional<double> beta{};
   Index support_size = 0;
-  double score = 0;  ///< lower is better: −2 log evidence, or the mean squared error on held-out measurements
+  double score = 0;  ///< lower is better: −2 log evidence, or a mean squared error of prediction
 };
 
 /// How the weights were chosen.

@@ -65,7 +65,7 @@ class ModelKeywords(TypedDict, total=False):
 
 
 class SweepKeywords(ModelKeywords, total=False):
-    select: Literal["evidence", "cv", "discrepancy"] | None
+    select: Literal["evidence", "cv", "gcv", "discrepancy"] | None
     folds: ArrayLike
     seed: int
     method: Literal["auto", "alternating"]
@@ -211,7 +211,7 @@ def solve(
 
     The keywords on the problem are p=0.5, q=2, epsilon=0, u_penalty, v_penalty (or "none"), u_weights, data_weights,
     nonnegative, intercept, standardize, refit, v_operator, basis, u_basis, v_basis, groups, joint and covariates.
-    Those on choosing weights are select="evidence", noise, support_size, folds=5 and seed=1. Those on the solver are
+    Those on choosing weights are select, noise, support_size, folds=5 and seed=1. Those on the solver are
     method="auto", tol=1e-6, max_iter=10000, time_limit, start, threads, verbose, inner=(20, 20) and step.
     """
     given = _inputs(T, y, keywords, SolveKeywords.__optional_keys__, alpha=alpha, beta=beta)

@@ -16,7 +16,7 @@ Index separate_columns(const Operator& T, const Array& y, const Model& model) {
 
 void for_each_column(const Context& context, const Operator& T, const Array& y, const Model& model,
                      const Selection& selection, const Cluster& cluster,
-                     const std::function<void(const Context&, const Formulation&, Index)>& task) {
+                     const std::function<void(const Context&, const Planned&, Index)>& task) {
   const std::vector<Array> columns = columns_of(y, separate_columns(T, y, model));
   std::map<Indices, Indices> by_missing;
   for (Index k = 0; k < std::ssize(columns); ++k) {
@@ -24,22 +24,30 @@ void for_each_column(const Context& context, const Operator& T, const Array& y, 
       throw InputError(fmt::format("column {} of y holds NaN in every entry, so nothing is measured", k + 1));
     by_missing[missing_entries(columns[k])].push_back(k);
   }
+  const Planned first = with_plan(context, {context.unlimited(), T, columns[0], model}, selection);
+  Selection with_that_p = selection;
+  with_that_p.may_choose_p = false;
   for (const auto& [missing, members] : by_missing) {
     Indices own;
     std::ranges::copy_if(members, std::back_inserter(own), [&](Index k) { return cluster.owner(k) == cluster.rank; });
     if (own.empty()) continue;
-    Formulation shared(context.unlimited(), T, columns[own[0]], model);
+    Formulation shared = members[0] == 0
+                             ? first.formulation
+                             : Formulation(context.unlimited(), T, columns[own[0]], first.formulation.model());
     // Folds have operators of their own, which take much memory and gain nothing from waiting.
-    const bool may_fold =
-        lacks_weights(model) && (selection.rule == Rule::cv || !shared.problem().u.makes_zeros(context));
-    const SharedMap dense = may_fold ? nullptr : shared.prepare_for_columns(context.unlimited(), std::ssize(members));
+    const SharedMap dense =
+        first.plan.rule == Rule::cv ? nullptr : shared.prepare_for_columns(context.unlimited(), std::ssize(members));
+    Workspace workspace;
     const auto run = [&](const Context& fork, Index k, const SharedMap& stand_in) {
-      task(fork, shared.with_data(columns[own[k]], stand_in), own[k]);
+      Planned column = with_plan(fork, shared.with_data(columns[own[k]], stand_in), with_that_p);
+      column.plan.takes_l1 = first.plan.takes_l1;
+      column.workspace = workspace;
+      task(fork, column, own[k]);
     };
     const Problem& problem = shared.problem();
     prepare_for_paths(context.unlimited(), problem);
-    if (model.beta && problem.variance() && problem.covariance_work() < infinity)
-      problem.covariance(context.unlimited());
+    if (model.beta && problem.variance() && workspace.covariance_work(problem) < infinity)
+      workspace.covariance(context.unlimited(), problem);
     if (!dense) {
       const auto alone = [&](const Context& fork, Index k) { run(fork, k, nullptr); };
       if (const auto stop = for_each_path(context, problem.T().layout(), std::ssize(own), alone)) throw Stopped(*stop);

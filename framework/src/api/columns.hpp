@@ -2,18 +2,19 @@
 #pragma once
 
 #include "core/cluster.hpp"
-#include "model/formulation.hpp"
+#include "select/plan.hpp"
 
 namespace unmix::internal {
 
 /// 1 if they are joint.
 Index separate_columns(const Operator& T, const Array& y, const Model& model);
 
-/// Calls task(a fork of the context, the formulation of column k, k) for every column of this rank. Those that lack the
-/// same measurements share one set-up, and take their products with a dense T together.
+/// Calls task(a fork of the context, column k with its plan, k) for every column of this rank. Those that lack the
+/// same measurements share one set-up, and take their products with a dense T together. A result has one p, so the
+/// first column decides that for all.
 void for_each_column(const Context& context, const Operator& T, const Array& y, const Model& model,
                      const Selection& selection, const Cluster& cluster,
-                     const std::function<void(const Context&, const Formulation&, Index)>& task);
+                     const std::function<void(const Context&, const Planned&, Index)>& task);
 
 /// The total J, and the worst verdict.
 Evaluation summed_up(const std::vector<Evaluation>& columns);

@@ -4,7 +4,7 @@
 #include "core/arrays.hpp"
 #include "posterior/alternatives.hpp"
 #include "posterior/support_posterior.hpp"
-#include "select/held_out.hpp"
+#include "select/choose.hpp"
 #include "solvers/minimise.hpp"
 
 namespace unmix {
@@ -12,13 +12,14 @@ namespace internal {
 namespace {
 
 /// The certificate stays that of the penalised point.
-void refit(const Context& context, const Formulation& formulation, const Problem& problem, Point& point,
-           const Options& options, Solution& solution) {
-  solution.u_penalized = formulation.u_of(point);
-  solution.v_penalized = formulation.v_of(point);
-  const Problem restricted = formulation.restricted(problem, point);
+void refit(const Context& context, const Formulation& formulation, Chosen& solved, const Options& options,
+           Solution& solution) {
+  auto& [problem, point, workspace, choice] = solved;
+  std::tie(solution.u_penalized, solution.v_penalized) = formulation.unknowns_of(point);
+  const Problem restricted = formulation.terms().restricted(problem, point);
   const Options plain{.tol = options.tol, .max_iter = options.max_iter, .time_limit = options.time_limit};
-  const Summary summary = minimise(context, restricted, *make_method(context, restricted, plain), point, plain);
+  const Summary summary =
+      minimise(context, restricted, workspace, *make_method(context, restricted, workspace, plain), point, plain);
   problem.add_up(context, point);
   describe(problem, point, solution);
   if (solution.status != Status::converged || summary.status == Status::converged) return;
@@ -26,76 +27,56 @@ void refit(const Context& context, const Formulation& formulation, const Problem
   solution.message = "the refit " + summary.message;
 }
 
-Solution solve_posed(const Context& context, const Formulation& formulation, const Options& options) {
-  const Model& model = formulation.model();
-  check_selection(options.selection, formulation);
-  Point point = formulation.point_from(options.start_u, options.start_v);
-  std::optional<Chosen> chosen;
-  if (lacks_weights(model)) chosen = choose_weights(context, formulation, options.selection);
-  if (chosen && options.start_u.size() == 0) point = std::move(chosen->start);
-  const Problem& problem = chosen ? chosen->problem : formulation.problem();
+/// The last solve and its certificate. It leaves the answer in `chosen`.
+Solution finish(const Context& context, const Formulation& formulation, Chosen& chosen, const Options& options) {
+  auto& [problem, point, workspace, choice] = chosen;
   if (!problem.v) point.v.setZero();
-  if (model.nonnegative) point.u = point.u.cwiseMax(0);
-
-  Solution solution{minimise(context, problem, *make_method(context, problem, options), point, options)};
-  if (chosen) solution.choice = std::move(chosen->choice);
+  if (formulation.model().nonnegative) point.u = point.u.cwiseMax(0);
+  Solution solution{
+      minimise(context, problem, workspace, *make_method(context, problem, workspace, options), point, options)};
+  if (lacks_weights(formulation.model())) solution.choice = std::move(choice);
   if (solution.status == Status::converged) {
     const double work = static_cast<double>(context.work().products) * problem.A().work() + context.work().gram;
-    solution.alternatives = find_alternatives(context.unlimited().fork(), problem, point, formulation.degrees(), work);
+    solution.alternatives =
+        find_alternatives(context.unlimited().fork(), problem, workspace, point, formulation.degrees(), work);
   }
-  if (model.refit) refit(context, formulation, problem, point, options, solution);
+  if (formulation.model().refit) refit(context, formulation, chosen, options, solution);
   solution.products = context.work().products;
   solution.route = context.take_route();
-  formulation.deliver(context.unlimited(), point, solution);
-  solution.left_out = formulation.missing();
-  formulation.name_columns(solution.certificate.fbi);
-  solution.seconds = context.seconds();
   return solution;
 }
 
+void deliver(const Context& context, const Formulation& formulation, const Point& point, Solution& solution) {
+  formulation.deliver(context.unlimited(), point, solution);
+  solution.left_out = formulation.rows().missing();
+  formulation.name_columns(solution.certificate.fbi);
+  if (solution.status == Status::converged) doubt_empty_parts(formulation, point, solution);
+  solution.seconds = context.seconds();
+}
+
 /// The prior treats all the entries alike, so it needs them in the user's units, which those of p = 1 always are.
-Solution solve_with_posterior(const Context& context, const Operator& T, const Array& y, const Model& model,
-                              const Options& options) {
-  if (column_count(y, T.layout().rows) > 1)
-    throw InputError("probabilities cannot go with several columns of y; pick one, as FILE:NAME");
-  const Formulation formulation(context.unlimited(), T, y, model);
-  require_posterior(formulation);
-  Solution solution = solve_posed(context, formulation, options);
-  if (solution.status == Status::diverged) return solution;
-  std::optional<Formulation> unscaled;
-  if (!formulation.problem().nearly_free.empty()) {
-    Model convex = model;
-    convex.p = 1;
-    convex.u_penalty.reset();
-    unscaled.emplace(context.unlimited(), T, y, convex);
-  }
+void add_posterior(const Context& context, const Formulation& formulation, std::uint64_t seed, Solution& solution) {
+  if (solution.status == Status::diverged) return;
+  const bool is_scaled = !formulation.problem().nearly_free.empty();
   std::optional<Stopped> stop;
-  solution.posterior =
-      sample_posterior(context.fork(), unscaled ? *unscaled : formulation, solution.u, options.selection.seed, stop);
+  solution.posterior = sample_posterior(
+      context.fork(), is_scaled ? formulation.with_l1(context.unlimited()) : formulation, solution.u, seed, stop);
   if (stop && solution.status == Status::converged) {
     solution.status = stop->interrupted ? Status::interrupted : Status::time_limit;
     solution.message = "stopped before the probabilities were done";
   }
   solution.seconds = context.seconds();
+}
+
+Solution solve_planned(const Context& context, const Planned& planned, const Options& options) {
+  const auto& [formulation, plan, workspace] = planned;
+  const Point start = formulation.point_from(options.start_u, options.start_v);
+  Chosen chosen = lacks_weights(formulation.model()) ? choose_weights(context, formulation, plan, options.selection)
+                                                     : Chosen{formulation.problem(), start, workspace};
+  if (options.start_u.size() > 0) chosen.start = start;
+  Solution solution = finish(context, formulation, chosen, options);
+  deliver(context, formulation, chosen.start, solution);
   return solution;
-}
-
-/// ℓ1 shrinks the many middling coefficients of a picture, where a smaller p keeps or drops each, and does worse.
-/// Beside a penalty such as total variation, no step of u lets v follow, so a smaller p sticks in poor local minima.
-/// The first column decides for all.
-bool takes_l1(const Context& context, const Operator& T, const Array& y, const Model& model,
-              const Selection& selection) {
-  const bool may_apply = model.basis || model.u_basis || (model.v_penalty && !model.v_penalty->separable());
-  if (!selection.may_choose_p || model.u_penalty || model.alpha || !may_apply) return false;
-  const Formulation formulation(context, T, columns_of(y, separate_columns(T, y, model))[0], model);
-  return !formulation.problem().has_form_on_v() && goes_by_held_out_search(context, formulation, selection);
-}
-
-void note_l1(Summary& summary) {
-  std::ranges::for_each(summary.columns, note_l1);
-  if (!summary.choice) return;
-  summary.choice->p = 1;
-  summary.choice->explanation += " No p was given, and p = 1 suits such a problem.";
 }
 
 Solution solve_columns(const Context& context, const Operator& T, const Array& y, const Model& model,
@@ -108,7 +89,7 @@ Solution solve_columns(const Context& context, const Operator& T, const Array& y
   std::mutex reporting;
   bool goes_on = true;
   for_each_column(context, T, y, model, options.selection, cluster,
-                  [&](const Context& own, const Formulation& posed, Index k) {
+                  [&](const Context& own, const Planned& column, Index k) {
                     Options for_column = options;
                     for_column.start_u = start_u[k];
                     for_column.start_v = start_v[k];
@@ -118,7 +99,7 @@ Solution solve_columns(const Context& context, const Operator& T, const Array& y
                         return goes_on = goes_on && options.callback(now);
                       };
                     }
-                    columns[k] = solve_posed(own, posed, for_column);
+                    columns[k] = solve_planned(own, column, for_column);
                   });
   int no_flags = 0;
   collect(cluster, columns, no_flags);
@@ -133,14 +114,14 @@ Solution solve_columns(const Context& context, const Operator& T, const Array& y
 Solution solve_in(const Context& context, const Operator& T, const Array& y, const Model& model, const Options& options,
                   const Cluster& cluster) {
   check_options(options);
-  const bool is_l1 = takes_l1(context.unlimited().fork(), T, y, model, options.selection);
-  Model posed = model;
-  if (is_l1) posed.p = 1;
-  Solution solution = options.probabilities ? solve_with_posterior(context, T, y, posed, options)
-                      : separate_columns(T, y, model) > 1
-                          ? solve_columns(context, T, y, posed, options, cluster)
-                          : solve_posed(context, Formulation(context.unlimited(), T, y, posed), options);
-  if (is_l1) note_l1(solution);
+  if (options.probabilities && column_count(y, T.layout().rows) > 1)
+    throw InputError("probabilities cannot go with several columns of y; pick one, as FILE:NAME");
+  if (separate_columns(T, y, model) > 1) return solve_columns(context, T, y, model, options, cluster);
+  Formulation posed(context.unlimited(), T, y, model);
+  if (options.probabilities) require_posterior(posed);
+  const Planned planned = with_plan(context, std::move(posed), options.selection);
+  Solution solution = solve_planned(context, planned, options);
+  if (options.probabilities) add_posterior(context, planned.formulation, options.selection.seed, solution);
   return solution;
 }
 

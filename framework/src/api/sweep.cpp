@@ -3,8 +3,7 @@
 #include "api/columns.hpp"
 #include "api/engine.hpp"
 #include "api/transfers.hpp"
-#include "select/choose.hpp"
-#include "select/search.hpp"
+#include "select/axes.hpp"
 
 namespace unmix {
 
@@ -34,9 +33,10 @@ class Sweeper {
         grid_(grid),
         keep_best_(keep_best),
         options_(std::move(options)),
-        search_(context, formulation, options_.selection),
         alphas_(checked_list(grid.alphas, formulation.model().alpha, "alpha")),
-        betas_(checked_list(grid.betas, formulation.model().beta, "beta")) {
+        betas_(checked_list(grid.betas, formulation.model().beta, "beta")),
+        plan_(plan_for_lists()),
+        scoring_(context, formulation, plan_, options_.selection) {
     options_.callback = nullptr;
     if (grid.truth.size() > 0) {
       truth_ = domain_vector(problem_.A(), grid.truth, "the truth");
@@ -45,24 +45,14 @@ class Sweeper {
     if (!problem_.v) betas_ = {0};
     if (formulation.model().nonnegative && alphas_.size() > 1 && alphas_[0] == 0)
       throw InputError("with nonnegative, every alpha in a grid must be above 0");
-  }
-
-  void prepare() {
-    check_adjoints(context_, problem_);
-    search_.prepare();
-    if (problem_.has_two_sparse_parts(context_)) {
-      if (betas_.empty()) betas_ = search_.sparse_betas();
-    } else if (const std::optional<FormSpectrum>& form = search_.form()) {
-      if (betas_.empty()) betas_ = form->betas();
-    } else if (problem_.v && !problem_.v->quadratic()) {
-      follow_stand_in();
-    }
+    Axes axes = axes_for(context, scoring_);
+    variance_ = axes.variance;
+    if (betas_.empty()) betas_ = std::move(axes.betas);
   }
 
   void run(const Context& context, const Cluster& cluster, Sweep& sweep) {
-    sweep.rule = search_.rule();
+    sweep.rule = plan_.rule;
     stride_ = cluster.size;
-    if (betas_.empty()) betas_ = search_.quadratic_betas(!alphas_.empty());
     total_ = std::ssize(betas_) * (alphas_.empty() ? tuning::sweep_alphas : std::ssize(alphas_));
     std::vector<std::vector<SweepRow>> paths(betas_.size());
     const std::optional<Stopped> stop =
@@ -73,45 +63,39 @@ class Sweeper {
   }
 
  private:
-  /// A quadratic penalty gives the evidence its K, and β its scale.
-  void follow_stand_in() {
-    const Found guide = search_.explore(search_.quadratic_stand_in(), search_.ridge_weights(false), std::nullopt);
-    context_.poll();
-    variance_ = 1 / guide.at.beta.value_or(1);
-    if (!betas_.empty() || !guide.problem) return;
-    const std::optional<double> matched = search_.matching_beta(guide);
-    betas_ = matched ? around(*matched, tuning::sweep_matched_grid) : std::vector{1.0};
+  Plan plan_for_lists() const {
+    Plan plan = make_plan(context_, formulation_, options_.selection);
+    plan.searches_alpha = alphas_.empty();
+    plan.searches_beta = betas_.empty() && problem_.v;
+    return plan;
   }
 
   void walk(const Context& context, double beta, std::vector<SweepRow>& rows) {
-    Path path(context, problem_, beta, options_.tol, true);
+    Path path(context, with_weights(problem_, {problem_.u.nominal_weight(), beta}),
+              {.tol = options_.tol, .is_certified = true});
     std::vector<double> alphas(alphas_.rbegin(), alphas_.rend());
     if (alphas.empty()) {
-      const double top = search_.climb(path).value_or(1);
+      const double top = scoring_.climb(path).value_or(1);
       alphas = log_spaced(top, top * tuning::sweep_depth, tuning::sweep_alphas);
     }
-    std::optional<Folds::Paths> folds;
-    std::optional<Evidence> evidence;
-    if (search_.folds()) folds.emplace(context, *search_.folds(), problem_.v, beta);
-    if (!folds) evidence.emplace(search_.evidence_for(context, path.problem(), variance_));
+    const std::unique_ptr<Score> score = scoring_.score(context, path, variance_);
     for (const double alpha : alphas) {
       context.take_route();  // that of the climb or the folds is no part of this row
       const double began = context.seconds();
-      SweepRow row{{path.certify(alpha, options_)}};
+      SweepRow row{{path.certify({alpha, beta}, options_)}};
       row.route = context.take_route();
       if (row.status == Status::interrupted || row.status == Status::time_limit)
         throw Stopped{row.status == Status::interrupted};
-      const double score = folds ? folds->error(alpha) : evidence ? evidence->score(path.point()) : infinity;
-      if (std::isfinite(score)) row.score = score;
+      if (const double value = score->of_solved_path(); std::isfinite(value)) row.score = value;
       if (grid_.keep_solutions || (keep_best_ && takes_the_lead(row, rows)))
         formulation_.deliver(context.unlimited(), path.point(), row);
       if (truth_.size() > 0) {
-        const Vector u = domain_vector(problem_.A(), formulation_.u_of(path.point()), "u");
+        const Vector u = domain_vector(problem_.A(), formulation_.unknowns_of(path.point()).first, "u");
         row.ae = (u - truth_).norm();
         row.sd = problem_.u.groups().support_difference(path.point().u, posed_truth_);
       }
       formulation_.name_columns(row.certificate.fbi);
-      row.left_out = formulation_.missing();
+      row.left_out = formulation_.rows().missing();
       row.seconds = context.seconds() - began;
       rows.push_back(std::move(row));
       report_progress();
@@ -140,9 +124,10 @@ class Sweeper {
   const Grid& grid_;
   bool keep_best_;
   Options options_;
-  Search search_;
   std::vector<double> alphas_;
   std::vector<double> betas_;
+  Plan plan_;
+  Scoring scoring_;
   std::optional<double> variance_;
   Vector truth_;
   Vector posed_truth_;  // in the order of the groups
@@ -159,7 +144,8 @@ Sweep shared_sweep(const Operator& T, const Array& y, const Model& model, const 
                    const Cluster& cluster, bool keep_best) {
   const Context context(options);
   check_options(options);
-  if (options.selection.rule == Rule::discrepancy) throw InputError("a sweep is scored by the rule evidence or cv");
+  if (options.selection.rule == Rule::discrepancy)
+    throw InputError("a sweep is scored by the rule evidence, cv or gcv");
   if (options.selection.noise || options.selection.support_size || model.refit || options.start_u.size() > 0) {
     throw InputError("a sweep takes no noise, support size, refit or start");
   }
@@ -174,7 +160,6 @@ Sweep shared_sweep(const Operator& T, const Array& y, const Model& model, const 
     const Formulation formulation(preparing, T, y, least);
     check_selection(options.selection, formulation);
     Sweeper sweeper(preparing, formulation, grid, options, keep_best);
-    sweeper.prepare();
     sweeper.run(context, cluster, result);
   } catch (const Stopped& stop) {
     result.status = stop.interrupted ? Status::interrupted : Status::time_limit;

@@ -5,7 +5,6 @@
 #include "certify/certify.hpp"
 #include "certify/duality_gap.hpp"
 #include "core/arrays.hpp"
-#include "select/choose.hpp"
 #include "solvers/minimise.hpp"
 #include "solvers/support_search.hpp"
 
@@ -24,35 +23,38 @@ namespace {
 
 /// A point's own residual bounds its error only to first order, so another solver's good answer would fail. The
 /// residual of a more exact point bounds min J sharply.
-double sharper_lower_bound(const Context& context, const Problem& problem, Point point, double tol, double budget) {
+double sharper_lower_bound(const Context& context, const Problem& problem, Workspace& workspace, Point point,
+                           double tol, double budget) {
   const double sharper = tol / tuning::verify_sharpening;
   const Index start = context.work().products;
-  SupportSearch method({context, problem, sharper});
+  SupportSearch method({context, problem, workspace, sharper});
   const auto affordable = [&](const Progress&) {
     return static_cast<double>(context.work().products - start) < budget;
   };
-  Driver(context, problem, tuning::verify_iterations, false, affordable).run(method, point, sharper);
+  Driver(context, problem, workspace, tuning::verify_iterations, false, affordable).run(method, point, sharper);
   if (!problem.has_duality_gap()) return -infinity;
-  return point.objective - duality_gap(context, problem, point, sharper, true);
+  return point.objective - duality_gap(context, problem, workspace, point, sharper, true);
 }
 
 Finding examine(const Context& context, const Problem& problem, const Point& point, double tol) {
   const double budget = std::max(tuning::verify_work / problem.T().work(), tuning::verify_budget) *
                         (problem.has_iterative_threshold() ? tuning::verify_dual_budget : 1);
+  Workspace workspace;
   check_adjoints(context, problem);
   for (const LinearMap* map : problem.maps()) map->norm(context);
   check_rules(context, problem, point);
   if (problem.has_iterative_threshold()) {
     // A point comes without its dual, which a solve from there finds.
-    const double bound = sharper_lower_bound(context, problem, point, tol, budget);
-    return certify(context, problem, point, tol, budget, bound);
+    const double bound = sharper_lower_bound(context, problem, workspace, point, tol, budget);
+    return certify(context, problem, workspace, point, tol, budget, bound);
   }
-  Finding finding = certify(context, problem, point, tol, budget);
+  Finding finding = certify(context, problem, workspace, point, tol, budget);
   const Certificate& found = finding.certificate;
   // Past a null space there is no bound at all until the point is nearly exact, so a short step must also do.
   const bool may_be_near = found.duality_gap < point.objective || found.fixed_point_residual < std::sqrt(tol);
   if (found.verdict == Verdict::not_stationary && found.duality_gap && may_be_near) {
-    finding = certify(context, problem, point, tol, budget, sharper_lower_bound(context, problem, point, tol, budget));
+    finding = certify(context, problem, workspace, point, tol, budget,
+                      sharper_lower_bound(context, problem, workspace, point, tol, budget));
   }
   add_fbi(context, problem, point, budget, finding.certificate);
   return finding;
@@ -76,14 +78,13 @@ Verification verify_in(const Context& context, const Operator& T, const Array& y
 
   Verification result;
   describe(problem, point, result);
-  result.left_out = formulation.missing();
+  result.left_out = formulation.rows().missing();
   try {
     Finding finding = examine(context, problem, point, tol);
     result.certificate = std::move(finding.certificate);
     formulation.name_columns(result.certificate.fbi);
     if (finding.lower) {
-      result.lower_u = formulation.u_of(*finding.lower);
-      result.lower_v = formulation.v_of(*finding.lower);
+      std::tie(result.lower_u, result.lower_v) = formulation.unknowns_of(*finding.lower);
       result.lower_objective = finding.lower->objective;
     }
   } catch (const BrokenPromise& broken) {

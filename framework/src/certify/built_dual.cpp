@@ -25,9 +25,11 @@ bool goes_by_analysis(const Part& part) {
 /// cost the worst miss everywhere, so that only takes up what is left.
 class BuiltDual {
  public:
-  BuiltDual(const Context& context, const Problem& problem, const Point& point, double tol, bool is_for_verdict)
+  BuiltDual(const Context& context, const Problem& problem, Workspace& workspace, const Point& point, double tol,
+            bool is_for_verdict)
       : context_(context),
         problem_(problem),
+        workspace_(workspace),
         point_(point),
         worth_(std::max(tol * std::abs(point.objective), problem.objective_floor())),
         is_for_verdict_(is_for_verdict),
@@ -40,12 +42,13 @@ class BuiltDual {
       if (part.is_form() && form_ == nullptr) form_ = &part;
       if (!goes_by_analysis(part)) return;
       if (part.has_iterative_threshold()) {
-        const Part::Shortfall left = part.shortfall(context_, x, part.of(z_));
+        const Part::Shortfall left = part.shortfall(context_, x, part.of(z_), workspace_.dual(problem_, part));
         estimate += left.sum() + tuning::imbalance_weight * left.first_order_imbalance;
       }
-      if (part.epsilon() == 0) duals_.emplace_back(&part, part.dual());
+      if (part.epsilon() == 0) duals_.emplace_back(&part, workspace_.dual(problem_, part));
     });
-    if (const double likely = problem_.gap_over_estimate * estimate; likely > worth_ && !is_for_verdict_) return likely;
+    if (const double likely = workspace_.gap_over_estimate * estimate; likely > worth_ && !is_for_verdict_)
+      return likely;
     if (form_ != nullptr && !balance_form()) return infinity;
     if (form_ == nullptr) find_null_images();
 
@@ -55,7 +58,7 @@ class BuiltDual {
       if (least <= worth_ || duals_.empty() || least > tuning::dual_round_gain * before) break;
     }
     if (estimate > 0)
-      problem_.gap_over_estimate =
+      workspace_.gap_over_estimate =
           std::clamp(tuning::dual_round_gain * least / estimate, 1.0, tuning::most_gap_over_estimate);
     return least;
   }
@@ -117,9 +120,11 @@ class BuiltDual {
     const auto multiply = [&](const Vector& in, Vector& out) {
       map.fused(context_, in, pulled, out), out += shift * in;
     };
-    map.offers().shifted
-        ? map.shifted_solve(context_, shift, image, move)
-        : void(conjugate_gradients(multiply, nullptr, image, move, tuning::passing_tol, tuning::absorbing_steps));
+    if (map.offers().shifted) {
+      map.shifted_solve(context_, shift, image, move);
+    } else {
+      conjugate_gradients(multiply, nullptr, image, move, tuning::passing_tol, tuning::absorbing_steps);
+    }
     theta_ -= move;
   }
 
@@ -160,7 +165,8 @@ class BuiltDual {
   double conjugate(const Part& part, const Vector& x, double c) const {
     if (&part == form_) return square(c) * std::max(2 * part.of(z_).dot(best_x_) - part.value(context_, best_x_), 0.0);
     if (goes_by_analysis(part))
-      return part.epsilon() > 0 ? square(c) * miss(part, part.dual()).squaredNorm() / part.epsilon() : 0;
+      return part.epsilon() > 0 ? square(c) * miss(part, workspace_.dual(problem_, part)).squaredNorm() / part.epsilon()
+                                : 0;
     const double claimed = part.conjugate(context_, part.of(z_), c);
     if ((is_for_verdict_ || problem_.has_iterative_threshold()) && part.weight() > 0 && claimed < infinity)
       check_conjugate(context_, part, x, part.of(z_), c, claimed, tuning::conjugate_share * worth_);
@@ -169,6 +175,7 @@ class BuiltDual {
 
   const Context& context_;
   const Problem& problem_;
+  Workspace& workspace_;
   const Point& point_;
   double worth_;
   bool is_for_verdict_;
@@ -188,9 +195,9 @@ bool needs_built_dual(const Problem& problem) {
   return needs(problem.u) || (problem.v && needs(*problem.v));
 }
 
-double gap_at_built_dual(const Context& context, const Problem& problem, const Point& point, double tol,
-                         bool is_for_verdict) {
-  return BuiltDual(context, problem, point, tol, is_for_verdict).least();
+double gap_at_built_dual(const Context& context, const Problem& problem, Workspace& workspace, const Point& point,
+                         double tol, bool is_for_verdict) {
+  return BuiltDual(context, problem, workspace, point, tol, is_for_verdict).least();
 }
 
 }  // namespace unmix::internal

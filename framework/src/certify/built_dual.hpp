@@ -2,7 +2,7 @@
 /// no dual point, and one is built beside it.
 #pragma once
 
-#include "problem/problem.hpp"
+#include "problem/workspace.hpp"
 
 namespace unmix::internal {
 
@@ -11,7 +11,7 @@ bool needs_built_dual(const Problem& problem);
 
 /// Unless it `is_for_verdict`, a result over tol·J may be an estimate, and not a bound. Beside a threshold that
 /// iterates a bound is dear, so it is always tested as one for a verdict is.
-double gap_at_built_dual(const Context& context, const Problem& problem, const Point& point, double tol,
-                         bool is_for_verdict);
+double gap_at_built_dual(const Context& context, const Problem& problem, Workspace& workspace, const Point& point,
+                         double tol, bool is_for_verdict);
 
 }  // namespace unmix::internal

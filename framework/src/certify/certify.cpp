@@ -20,9 +20,11 @@ namespace {
 
 class Judge {
  public:
-  Judge(const Context& context, const Problem& problem, const Point& point, double tol, double budget)
+  Judge(const Context& context, const Problem& problem, Workspace& workspace, const Point& point, double tol,
+        double budget)
       : context_(context),
         problem_(problem),
+        workspace_(workspace),
         point_(point),
         tol_(tol),
         budget_(budget),
@@ -33,7 +35,7 @@ class Judge {
     if (budget_ > 0 && !problem_.u.has_iterative_threshold())
       check_columns(context_, problem_.A(), problem_.A().domain().support(point_.u));
     if (!problem_.has_duality_gap()) check_operator();
-    const FixedPoint fixed = FixedPointTest()(context_, problem_, point_);
+    const FixedPoint fixed = FixedPointTest()(context_, problem_, workspace_, point_);
     certificate_.step = problem_.A().checking_step(context_);
     if (!problem_.has_iterative_threshold()) certificate_.fixed_point_residual = fixed.residual;
     certificate_.stationarity = fixed.stationarity;
@@ -74,7 +76,7 @@ class Judge {
   void judge_by_gap(double lower_bound) {
     double gap = std::max(point_.objective - lower_bound, 0.0) + problem_.objective_noise(point_);
     if (!problem_.has_iterative_threshold() || !(relative_gap(problem_, point_, gap) <= tol_))
-      gap = std::min(duality_gap(context_, problem_, point_, tol_, true), gap);
+      gap = std::min(duality_gap(context_, problem_, workspace_, point_, tol_, true), gap);
     if (gap < infinity) certificate_.duality_gap = gap;
     if (relative_gap(problem_, point_, gap) <= tol_) {
       return rule(Verdict::global_minimum,
@@ -126,11 +128,12 @@ class Judge {
     }
     if (const std::string reason = obstacle(); !reason.empty()) return no_more_than_stationary(reason);
 
-    Curvature curvature = joint_curvature(context_, problem_, point_, u_, v_model(), budget_);
+    Curvature curvature = joint_curvature(context_, problem_, workspace_, point_, u_, v_model(), budget_);
     if (curvature.settled && curvature.least < infinity) certificate_.curvature = curvature.least;
     if (curvature.settled && curvature.least > curvature.margin) return judge_minimum(curvature);
     if (locally_convex()) {
-      if (relative_gap(problem_, point_, tangent_gap(context_, problem_, point_, u_, tol_).value_or(0)) > tol_)
+      if (relative_gap(problem_, point_, tangent_gap(context_, problem_, workspace_, point_, u_, tol_).value_or(0)) >
+          tol_)
         return too_flat();
       return rule(minimum(),
                   "J is convex about this point and the forces balance, so no nearby point is lower, though "
@@ -143,7 +146,7 @@ class Judge {
     finding_.lower = descend(context_, problem_, point_, u_, v_model(), curvature);
     if (!finding_.lower && (u_.borderline || v_.borderline)) {
       model(false);
-      curvature = joint_curvature(context_, problem_, point_, u_, v_model(), budget_);
+      curvature = joint_curvature(context_, problem_, workspace_, point_, u_, v_model(), budget_);
       if (curvature.du.size() > 0) finding_.lower = descend(context_, problem_, point_, u_, v_model(), curvature);
     }
     if (!finding_.lower) return no_more_than_stationary("the curvature may be negative, yet no lower point was found.");
@@ -212,6 +215,7 @@ class Judge {
 
   const Context& context_;
   const Problem& problem_;
+  Workspace& workspace_;
   const Point& point_;
   double tol_;
   double budget_;
@@ -223,9 +227,9 @@ class Judge {
 
 }  // namespace
 
-Finding certify(const Context& context, const Problem& problem, const Point& point, double tol, double budget,
-                double lower_bound) {
-  return Judge(context, problem, point, tol, budget).judge(lower_bound);
+Finding certify(const Context& context, const Problem& problem, Workspace& workspace, const Point& point, double tol,
+                double budget, double lower_bound) {
+  return Judge(context, problem, workspace, point, tol, budget).judge(lower_bound);
 }
 
 void add_fbi(const Context& context, const Problem& problem, const Point& point, double budget,

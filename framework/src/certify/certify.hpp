@@ -3,7 +3,7 @@
 
 #include <unmix/certificate.hpp>
 
-#include "problem/problem.hpp"
+#include "problem/workspace.hpp"
 
 namespace unmix::internal {
 
@@ -15,8 +15,8 @@ struct Finding {
 
 /// Everything but FBI. An iterative estimate may take about `budget` products; with none, nothing is estimated.
 /// `lower_bound` is one on min J that is known from elsewhere. Throws BrokenPromise if a plugin's claim fails its test.
-Finding certify(const Context& context, const Problem& problem, const Point& point, double tol, double budget,
-                double lower_bound = -infinity);
+Finding certify(const Context& context, const Problem& problem, Workspace& workspace, const Point& point, double tol,
+                double budget, double lower_bound = -infinity);
 
 inline Certificate nothing_proved(const PluginError& cause) {
   return {.explanation = std::string("Nothing is proved. ") + cause.what() + "."};

@@ -18,10 +18,11 @@ struct Unsettled {};
 
 class Hessian {
  public:
-  Hessian(const Context& context, const Problem& problem, const Point& point, const LocalModel& u, const LocalModel* v,
-          double budget)
+  Hessian(const Context& context, const Problem& problem, Workspace& workspace, const Point& point, const LocalModel& u,
+          const LocalModel* v, double budget)
       : context_(context),
         problem_(problem),
+        workspace_(workspace),
         point_(point),
         u_scale_(1 / problem.A().checking_step(context)),
         v_scale_(1 / problem.B().checking_step(context)),
@@ -30,14 +31,14 @@ class Hessian {
         W_(problem.B().domain(), problem.variance().value_or(0)),
         whole_(Vector::Zero(problem.A().cols())) {
     if (problem.has_form_on_v()) {
-      K_ = form_ = problem.form(context);
+      K_ = form_ = workspace.form(context, problem);
       return;
     }
     const std::optional<double> uniform = problem.variance();
     if (!uniform && problem.v) invert(*problem.v, *v);
-    const double work = uniform ? problem.covariance_work(*uniform) : factor_work(problem.B(), false);
+    const double work = uniform ? workspace.covariance_work(problem, *uniform) : factor_work(problem.B(), false);
     const bool may_factor = work <= budget * problem.T().work();
-    K_ = uniform && may_factor ? problem.covariance(context, *uniform)
+    K_ = uniform && may_factor ? workspace.covariance(context, problem, *uniform)
                                : make_covariance(context, {{&problem.B(), W_}}, may_factor,
                                                  {.most_steps = static_cast<Index>(budget / 2)});
   }
@@ -118,7 +119,7 @@ class Hessian {
 
   /// The same as the next, where the penalty on v is a quadratic form.
   double settle_form(Vector& force) {
-    Point settled{point_.u, problem_.best_v(context_, point_.u), {}, {}};
+    Point settled{point_.u, workspace_.best_v(context_, problem_, point_.u), {}, {}};
     problem_.evaluate(context_, settled);
     force += (settled.z - point_.z)(places_);
     return std::max(point_.objective - settled.objective, 0.0);
@@ -154,6 +155,7 @@ class Hessian {
 
   const Context& context_;
   const Problem& problem_;
+  Workspace& workspace_;
   const Point& point_;
   double u_scale_;  // ‖A‖²
   double v_scale_;  // ‖B‖²
@@ -171,10 +173,10 @@ class Hessian {
 
 }  // namespace
 
-Curvature joint_curvature(const Context& context, const Problem& problem, const Point& point, const LocalModel& u,
-                          const LocalModel* v, double budget) {
+Curvature joint_curvature(const Context& context, const Problem& problem, Workspace& workspace, const Point& point,
+                          const LocalModel& u, const LocalModel* v, double budget) {
   try {
-    return Hessian(context, problem, point, u, v, budget).examine(u, v);
+    return Hessian(context, problem, workspace, point, u, v, budget).examine(u, v);
   } catch (const Unsettled&) {
     return {};
   }

@@ -20,7 +20,7 @@ struct Curvature {
 };
 
 /// `v` is null with one penalty. It takes about `budget` products.
-Curvature joint_curvature(const Context& context, const Problem& problem, const Point& point, const LocalModel& u,
-                          const LocalModel* v, double budget);
+Curvature joint_curvature(const Context& context, const Problem& problem, Workspace& workspace, const Point& point,
+                          const LocalModel& u, const LocalModel* v, double budget);
 
 }  // namespace unmix::internal

@@ -16,8 +16,14 @@ namespace {
 
 class Gap {
  public:
-  Gap(const Context& context, const Problem& problem, const Point& point, double tol, bool is_for_verdict)
-      : context_(context), problem_(problem), point_(point), tol_(tol), is_for_verdict_(is_for_verdict) {}
+  Gap(const Context& context, const Problem& problem, Workspace& workspace, const Point& point, double tol,
+      bool is_for_verdict)
+      : context_(context),
+        problem_(problem),
+        workspace_(workspace),
+        point_(point),
+        tol_(tol),
+        is_for_verdict_(is_for_verdict) {}
 
   double least() const {
     if (needs_built_dual(problem_)) return at_built_dual();
@@ -26,8 +32,7 @@ class Gap {
     // At the very edge of a conjugate's domain, rounding may fall on the wrong side.
     if (c > 0 && gap == infinity) gap = along_residual(c * (1 - tuning::noise_level));
     if (c > 0 && c < 1 && !problem_.nearly_free.empty()) gap = std::fmin(gap, with_free_entries());
-    const bool has_null_space =
-        problem_.u.has_null_space(context_) || (problem_.v && problem_.v->has_null_space(context_));
+    const bool has_null_space = problem_.u.has_null_space() || (problem_.v && problem_.v->has_null_space());
     if (has_null_space && relative_gap(problem_, point_, gap) > tol_)
       gap = std::fmin(gap, gap_past_null_space(context_, problem_, point_, tol_));
     return c > 0 && !(gap < point_.objective) ? std::fmin(gap, along_residual(0)) : gap;
@@ -36,7 +41,7 @@ class Gap {
  private:
   /// That dual point does not heed the entries of the other part that allow no force.
   double at_built_dual() const {
-    const double gap = gap_at_built_dual(context_, problem_, point_, tol_, is_for_verdict_);
+    const double gap = gap_at_built_dual(context_, problem_, workspace_, point_, tol_, is_for_verdict_);
     if (gap < point_.objective / 2 || problem_.has_iterative_threshold()) return std::fmin(gap, along_residual(0));
     return std::fmin(std::fmin(gap, along_residual(0)), gap_past_null_space(context_, problem_, point_, tol_));
   }
@@ -103,6 +108,7 @@ class Gap {
 
   const Context& context_;
   const Problem& problem_;
+  Workspace& workspace_;
   const Point& point_;
   double tol_;
   bool is_for_verdict_;
@@ -110,10 +116,10 @@ class Gap {
 
 }  // namespace
 
-double duality_gap(const Context& context, const Problem& problem, const Point& point, double tol,
+double duality_gap(const Context& context, const Problem& problem, Workspace& workspace, const Point& point, double tol,
                    bool is_for_verdict) {
   if (!std::isfinite(point.objective)) return infinity;
-  const double gap = Gap(context, problem, point, tol, is_for_verdict).least();
+  const double gap = Gap(context, problem, workspace, point, tol, is_for_verdict).least();
   const double noise = problem.objective_noise(point);
   // Only a wrong conjugate gives a gap well under zero, and then it bounds nothing.
   if (!(gap >= -tuning::negligible * std::abs(point.objective) - chain_rounding / rounding * noise -

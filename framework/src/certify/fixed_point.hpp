@@ -2,6 +2,7 @@
 #pragma once
 
 #include "certify/promises.hpp"
+#include "problem/workspace.hpp"
 
 namespace unmix::internal {
 
@@ -17,13 +18,16 @@ struct FixedPoint {
 /// step could save. It keeps its vectors from one use to the next.
 class FixedPointTest {
  public:
-  FixedPoint operator()(const Context& context, const Problem& problem, const Point& point) {
+  FixedPoint operator()(const Context& context, const Problem& problem, Workspace& workspace, const Point& point) {
     double moved = 0;
     double size = 0;
     double reached = 0;
     double shortfall = 0;
     problem.for_each_part(point, [&](const Part& part, const Vector& x) {
-      if (part.has_iterative_threshold()) return void(shortfall += part.shortfall(context, x, part.of(point.z)).sum());
+      if (part.has_iterative_threshold()) {
+        shortfall += part.shortfall(context, x, part.of(point.z), workspace.dual(problem, part)).sum();
+        return;
+      }
       const double step = part.map().checking_step(context);
       step_.take(context, part, x, part.value(context, x), part.of(point.z), step);
       moved += step_.moved / step;

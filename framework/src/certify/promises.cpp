@@ -7,7 +7,8 @@
 namespace unmix::internal {
 
 namespace tuning {
-constexpr double adjoint_slack = 1e-6;                                       ///< between two inner products, so that a plugin in single precision still serves
+constexpr double adjoint_slack =
+    1e-6;  ///< between two inner products, so that a plugin in single precision still serves
 constexpr std::array rule_test_shares{0.3, -0.3, 0.01, -0.01, 3e-4, -3e-4};  ///< of a move: gross to slight errors
 }  // namespace tuning
 
@@ -74,9 +75,9 @@ void check_rule(const Context& context, const Part& part, const Vector& x, const
 }  // namespace
 
 void SurrogateStep::take(const Context& context, const Part& part, const Vector& x, double before, const View& z,
-                         double step) {
+                         double step, Vector* dual) {
   assign(context, target, x + step * z);
-  part.threshold(context, target, step, next);
+  part.threshold(context, target, step, next, dual);
   value = part.value(context, next);
   const Eigen::Array4d sums = sum_chunks(context, x.size(), [&](Index first, Index count) {
     const auto move = next.segment(first, count) - x.segment(first, count);

@@ -17,7 +17,8 @@ class BrokenPromise : public PluginError {
 struct SurrogateStep {
   /// Moves from x, where the term has the value `before`, along the force z. Throws BrokenPromise unless the surrogate
   /// falls and every non-zero is at least γ.
-  void take(const Context& context, const Part& part, const Vector& x, double before, const View& z, double step);
+  void take(const Context& context, const Part& part, const Vector& x, double before, const View& z, double step,
+            Vector* dual = nullptr);
 
   Vector target;     ///< x + step·z
   Vector next;       ///< its threshold

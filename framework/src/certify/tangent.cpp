@@ -4,8 +4,8 @@
 
 namespace unmix::internal {
 
-std::optional<double> tangent_gap(const Context& context, const Problem& problem, const Point& point,
-                                  const LocalModel& u, double tol) {
+std::optional<double> tangent_gap(const Context& context, const Problem& problem, Workspace& workspace,
+                                  const Point& point, const LocalModel& u, double tol) {
   if (problem.v && !problem.v->has_conjugate()) return std::nullopt;
   const Part& part = problem.u;
   const Groups& groups = part.groups();
@@ -28,7 +28,7 @@ std::optional<double> tangent_gap(const Context& context, const Problem& problem
   touching.u = part.with_penalty(Penalty::from(Tangent{sides, !groups.are_scalar()}), 1);
   Point there = point;
   there.objective = point.theta.squaredNorm() + touching.penalties(context, point);
-  return duality_gap(context, touching, there,
+  return duality_gap(context, touching, workspace, there,
                      tol * std::abs(point.objective) / std::max(std::abs(there.objective), tiny), true);
 }
 

@@ -42,7 +42,7 @@ struct Tangent {
 
 /// The duality gap of the problem with the tangent in place of hᵤ. Where hᵤ lies above its tangent about the point, no
 /// nearby J is lower by more. Empty if the tangent falls away from zero, or v has no conjugate.
-std::optional<double> tangent_gap(const Context& context, const Problem& problem, const Point& point,
-                                  const LocalModel& u, double tol);
+std::optional<double> tangent_gap(const Context& context, const Problem& problem, Workspace& workspace,
+                                  const Point& point, const LocalModel& u, double tol);
 
 }  // namespace unmix::internal

@@ -39,8 +39,11 @@ class Archive {
   template <class Value>
   void pass(Value& value) {
     if constexpr (std::is_trivially_copyable_v<Value>) {
-      at_ ? void(std::memcpy(&value, &bytes[std::exchange(*at_, *at_ + sizeof value)], sizeof value))
-          : void(bytes.append(reinterpret_cast<const char*>(&value), sizeof value));
+      if (at_) {
+        std::memcpy(&value, &bytes[std::exchange(*at_, *at_ + sizeof value)], sizeof value);
+      } else {
+        bytes.append(reinterpret_cast<const char*>(&value), sizeof value);
+      }
     } else if constexpr (requires { value.resize(0); }) {
       auto size = value.size();
       pass(size);

@@ -1,4 +1,5 @@
-/// The tuning constants that several files share; any other is beside its user. A number with no unit is a ratio. Work counts multiply-adds in a product that streams its matrix from memory, and a pass is one such product.
+/// The tuning constants that several files share; any other is beside its user. A number with no unit is a ratio. Work
+/// counts multiply-adds in a product that streams its matrix from memory, and a pass is one such product.
 #pragma once
 
 #include <unmix/sdk/types.hpp>
@@ -64,7 +65,7 @@ constexpr int most_refinements = 6;             ///< which take the inner tolera
 constexpr double least_damping = 1e-12;         ///< of a Gram matrix's diagonal, for columns that repeat
 constexpr double sparse_share = 0.25;           ///< of non-zeros, above which dense columns are quicker
 constexpr double sparse_entry_work = 4;         ///< for a stored entry in a sweep, which gathers and scatters
-constexpr double imbalance_weight = 0.15;  ///< against misalignment, for both to cost the gap alike
+constexpr double imbalance_weight = 0.15;       ///< against misalignment, for both to cost the gap alike
 
 // ---- Certificates ----
 constexpr double least_budget = 100;        ///< products, which Lanczos' iteration needs
@@ -78,22 +79,9 @@ constexpr double bearable_ratio =
     1e3;  ///< a column this far from the others costs six digits in TTᵀ, which can be spared
 
 // ---- Choosing the weights ----
-struct Grid {
-  double decades_below;
-  double decades_above;
-  double per_decade;
-};
-constexpr Grid evidence_grid{3, 2, 0.8};     ///< of b about BBᵀ's eigenvalues: from no noise to no dense part
-constexpr Grid fold_grid{4, 3, 2};           ///< prediction is the more sensitive to b
-constexpr Grid lone_matched_grid{4, 4, 3};   ///< the same about a β that a quadratic has suggested
-constexpr Grid fold_matched_grid{2, 2, 1};   ///< each then costs a path in every fold
-constexpr Grid sweep_matched_grid{2, 4, 1};  ///< a sweep also shows v being shut out
-constexpr double held_back_span = 9;         ///< just under a decade of β
-constexpr double hopeless_score = 40;        ///< over the best: odds of e²⁰
-constexpr double fold_rise = 1.05;           ///< over the best error, which counts as rising
-constexpr double sweep_depth = 1e-3;         ///< of a weight under its top, where the support has filled the data
-constexpr int beta_refinements = 3;      ///< parabolas, each through the best β and its two neighbours
-constexpr double least_beta_gain = 0.5;  ///< in −2 log evidence; a step that promises less is not taken
+constexpr double hopeless_score = 40;     ///< over the best, in −2 log likelihood: odds of e²⁰
+constexpr double least_score_gain = 0.5;  ///< in the same; a step that promises less is not taken
+constexpr double sweep_depth = 1e-3;      ///< of a weight under its top, where the support has filled the data
 
 }  // namespace tuning
 }  // namespace unmix::internal

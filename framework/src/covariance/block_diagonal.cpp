@@ -48,7 +48,10 @@ void BlockDiagonal::add_to(Matrix& dense) const {
 
 /// Cholesky's factor, with the largest pivot first, so that a singular block does no harm.
 void BlockDiagonal::scale_by_root(std::span<const Index> groups, double taken_off, Matrix& columns) const {
-  if (starts_.empty()) return void(columns *= std::sqrt(std::max(uniform - taken_off, 0.0)));
+  if (starts_.empty()) {
+    columns *= std::sqrt(std::max(uniform - taken_off, 0.0));
+    return;
+  }
   Matrix rest;
   Matrix root;
   Matrix given;
@@ -56,7 +59,11 @@ void BlockDiagonal::scale_by_root(std::span<const Index> groups, double taken_of
   for (const Index j : groups) {
     const Index size = groups_.size(j);
     root.resize(size, size);
-    has_block(j) ? void(rest = block(j)) : void(rest.setZero(size, size));
+    if (has_block(j)) {
+      rest = block(j);
+    } else {
+      rest.setZero(size, size);
+    }
     rest.diagonal().array() += uniform - taken_off;
     for (Index i = 0, lead = 0; i < size; ++i) {
       const double pivot = rest.diagonal().maxCoeff(&lead);
@@ -66,7 +73,11 @@ void BlockDiagonal::scale_by_root(std::span<const Index> groups, double taken_of
       rest.col(lead).setZero();
     }
     auto own = columns.middleCols(std::exchange(first, first + size), size);
-    size == 1 ? void(own *= root(0, 0)) : void(own = (given = own).lazyProduct(root));
+    if (size == 1) {
+      own *= root(0, 0);
+    } else {
+      own = (given = own).lazyProduct(root);
+    }
   }
 }
 

@@ -26,7 +26,8 @@ class DiagonalCovariance : public Covariance {
   DiagonalCovariance(const Vector& squares, double variance) : diagonal_(1 + variance * squares.array()) {}
 
   bool solve(const Context& /*context*/, Block columns) const override {
-    return columns.array().colwise() /= diagonal_, true;
+    columns.array().colwise() /= diagonal_;
+    return true;
   }
   double solve_work() const override { return static_cast<double>(diagonal_.size()); }
   std::optional<double> log_determinant() const override { return diagonal_.log().sum(); }
@@ -88,7 +89,10 @@ class CholeskyCovariance : public Covariance {
     return factor_.factor(context, std::move(K));
   }
 
-  bool solve(const Context& context, Block columns) const override { return factor_.solve(context, columns), true; }
+  bool solve(const Context& context, Block columns) const override {
+    factor_.solve(context, columns);
+    return true;
+  }
   double solve_work() const override { return work_; }
   std::optional<double> log_determinant() const override { return factor_.log_determinant(); }
 

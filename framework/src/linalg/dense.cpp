@@ -6,10 +6,11 @@
 namespace unmix::internal {
 
 namespace tuning {
-constexpr Index shared_product = 500000;  ///< multiply-adds in a dense product; fewer take no longer than waking a thread
-constexpr Index shared_gram = 2000000;    ///< and in a Gram matrix, which must first be packed
-constexpr Index most_column_ranges = 8;   ///< of a dense product; each range packs the left factor again
-constexpr Index strips_per_task = 4;      ///< of a Gram matrix; so many stay in the second cache
+constexpr Index shared_product =
+    500000;                             ///< multiply-adds in a dense product; fewer take no longer than waking a thread
+constexpr Index shared_gram = 2000000;  ///< and in a Gram matrix, which must first be packed
+constexpr Index most_column_ranges = 8;  ///< of a dense product; each range packs the left factor again
+constexpr Index strips_per_task = 4;     ///< of a Gram matrix; so many stay in the second cache
 constexpr Index cholesky_panel =
     96;  ///< columns; its own factor is on one thread, and a narrower one starves the kernel
 }  // namespace tuning
@@ -120,8 +121,11 @@ Packed::Packed(const ConstBlock& matrix, bool transposed)
   for (Index top = 0; top < rows_; top += strip_height) {
     const Index height = std::min(strip_height, rows_ - top);
     Eigen::Map<Matrix> strip(strips_ + top * cols_, strip_height, cols_);
-    transposed ? void(strip.topRows(height) = matrix.middleCols(top, height).transpose())
-               : void(strip.topRows(height) = matrix.middleRows(top, height));
+    if (transposed) {
+      strip.topRows(height) = matrix.middleCols(top, height).transpose();
+    } else {
+      strip.topRows(height) = matrix.middleRows(top, height);
+    }
     strip.bottomRows(strip_height - height).setZero();
   }
 }

@@ -52,16 +52,30 @@ Vector side_vector(const LinearMap& T, bool range, const Array& array, const std
   return vector;
 }
 
-Array side_array(Vector values, const Shape& shape, bool is_complex) {
-  const auto owned = std::make_shared<Vector>(std::move(values));
-  return {{owned->data(), nullptr, nullptr, 0}, shape, is_complex, Array::Storage::row_major, owned};
-}
-
 }  // namespace
+
+Array side_array(const ConstBlock& columns, const Shape& shape, bool is_complex) {
+  std::vector<Array> arrays;
+  for (const auto column : columns.colwise()) {
+    const auto owned = std::make_shared<Vector>(column);
+    arrays.push_back({{owned->data(), nullptr, nullptr, 0}, shape, is_complex, Array::Storage::row_major, owned});
+  }
+  return stacked(arrays);
+}
 
 double checked_weight(std::string_view name, double weight) {
   require(weight >= 0 && weight < infinity, name, weight, "finite and at least 0");
   return weight;
+}
+
+Vector checked_weights(const Array& array, const char* name) {
+  if (array.is_complex()) throw InputError(fmt::format("the {} are complex, but must be real", name));
+  require_sound(array, name, Context(1));
+  const std::vector<double> values = array.flattened();
+  const auto negative = std::ranges::find_if(values, [](double value) { return value < 0; });
+  if (negative == values.end()) return Eigen::Map<const Vector>(values.data(), array.size());
+  throw InputError(fmt::format("the {} hold {} at index [{}], but each must be at least 0", name, *negative,
+                               negative - values.begin()));
 }
 
 /// J and the checks square these values, and square the results again.
@@ -117,12 +131,12 @@ Vector range_vector(const LinearMap& T, const Array& array, const std::string& n
   return side_vector(T, true, array, name);
 }
 
-Array domain_array(const LinearMap& T, Vector values) {
-  return side_array(std::move(values), T.layout().domain_shape, T.layout().complex_domain);
+Array domain_array(const LinearMap& T, const ConstBlock& columns) {
+  return side_array(columns, T.layout().domain_shape, T.layout().complex_domain);
 }
 
-Array range_array(const LinearMap& T, Vector values) {
-  return side_array(std::move(values), T.layout().range_shape, T.layout().complex_range);
+Array range_array(const LinearMap& T, const ConstBlock& columns) {
+  return side_array(columns, T.layout().range_shape, T.layout().complex_range);
 }
 
 void require_columns(const Array& array, Index columns, const std::string& name) {
@@ -140,10 +154,10 @@ Array apply(const Context& context, const LinearMap& T, const Array& x, bool adj
   Vector image;
   if (adjoint) {
     T.adjoint(context, range_vector(T, x, "the array"), image);
-    return domain_array(T, std::move(image));
+    return domain_array(T, image);
   }
   T.apply(context, domain_vector(T, x, "the array"), image);
-  return range_array(T, std::move(image));
+  return range_array(T, image);
 }
 
 void check_tolerance(double tol) { require(tol > 0 && tol < 1, "tol", tol, "above 0 and below 1"); }

@@ -17,8 +17,10 @@ void require_same_range(const LinearMap& A, const LinearMap& B);
 /// An array's values, for one side of T. `name` is for the messages.
 Vector domain_vector(const LinearMap& T, const Array& array, const std::string& name);
 Vector range_vector(const LinearMap& T, const Array& array, const std::string& name);
-Array domain_array(const LinearMap& T, Vector values);
-Array range_array(const LinearMap& T, Vector values);
+/// The other way. Several columns go along a last axis.
+Array side_array(const ConstBlock& columns, const Shape& shape, bool is_complex);
+Array domain_array(const LinearMap& T, const ConstBlock& columns);
+Array range_array(const LinearMap& T, const ConstBlock& columns);
 
 /// Throws unless the array has so many columns along its last axis, or is empty.
 void require_columns(const Array& array, Index columns, const std::string& name);
@@ -32,6 +34,7 @@ inline Array apply(const Context& context, const Operator& T, const Array& x, bo
 /// Throws unless the largest value is 0, or from `least` to 1e75.
 void require_in_scale(const Vector& values, const std::string& name, double least);
 double checked_weight(std::string_view name, double weight);
+Vector checked_weights(const Array& array, const char* name);
 Penalty u_penalty(const Model& model);
 Penalty v_penalty(const Model& model);
 

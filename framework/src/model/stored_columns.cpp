@@ -2,23 +2,13 @@
 
 #include "certify/claims.hpp"
 #include "core/random.hpp"
-#include "linalg/decompositions.hpp"
 
 namespace unmix::internal {
-
-namespace tuning {
-constexpr double suspect_ratio = bearable_ratio / 10;  ///< as one random probe sees it
-constexpr double shrunk_ratio = bearable_ratio / 3;  ///< still the longest, so a quadratic model leaves it nearly free
-constexpr Index most_rotated = 256;  ///< columns; pivoted QR is not blocked, and more would cost a solve
-}  // namespace tuning
-
 namespace {
 
-/// QᵀT, with stored columns in some places. They fill the first rows, and are zero below.
 class WithStoredColumns : public LinearMap {
  public:
-  /// The places rise.
-  WithStoredColumns(SharedMap T, const Layout& layout, Indices places, Matrix stored, Reflections Q = {})
+  WithStoredColumns(SharedMap T, const Layout& layout, Indices places, Matrix stored, Reflections Q)
       : LinearMap(T->name(), layout,
                   {.columns = T->offers().columns,
                    .squares = T->offers().squares && Q.empty() && std::ssize(places) < T->cols()}),
@@ -81,34 +71,16 @@ class WithStoredColumns : public LinearMap {
   Reflections Q_;
 };
 
-/// The places whose score is above 1, or the `most` of them that score highest, rising.
-Indices highest(const Vector& scores, Index most) {
-  Indices places = nonzeros((scores.array() > 1).cast<double>());
-  if (std::ssize(places) > most) {
-    std::ranges::nth_element(places, places.begin() + most, std::greater(), [&](Index j) { return scores[j]; });
-    places.resize(most);
-    std::ranges::sort(places);
-  }
-  return places;
+}  // namespace
+
+SharedMap with_stored_columns(SharedMap T, const Layout& layout, Indices places, Matrix stored, Reflections Q) {
+  return std::make_shared<WithStoredColumns>(std::move(T), layout, std::move(places), std::move(stored), std::move(Q));
 }
 
 Index storable_columns(const LinearMap& T, Index wanted) {
   while (wanted > 0 && !T.may_store(T.rows(), wanted)) wanted /= 2;
   return wanted;
 }
-
-bool can_store_columns(const LinearMap& T) { return T.offers().columns && !T.offers().shifted; }
-
-bool may_be_badly_scaled(const Context& context, const LinearMap& T) {
-  try {
-    check_adjoint(context, T);  // every solve makes this test, and its random vector shows the scales for nothing
-  } catch (const BrokenPromise&) {
-    return false;  // the solver reports it
-  }
-  return T.seen_column_ratio > tuning::suspect_ratio;
-}
-
-}  // namespace
 
 /// For a normal r, the entries of Tᵀr have those norms for their standard deviations.
 Vector column_norms(const Context& context, const LinearMap& T) {
@@ -123,85 +95,23 @@ Vector column_norms(const Context& context, const LinearMap& T) {
   return squares.cwiseSqrt();
 }
 
-Shifted without_offsets(const Context& context, const SharedMap& map, const RowWeights& rows) {
-  const LinearMap& T = *map;
-  Vector all;
-  Vector spreads;
-  rows.adjoint(Random(1).normal(rows.size()).data(), all);
-  T.adjoint(context, all / std::sqrt(rows.total), spreads);
-  Vector ratios = Vector::Zero(T.cols());
-  for (Index part = 0; part < rows.groups.size(); ++part) {
-    ratios =
-        (rows.column_means(context, T, part).array().abs() / (tuning::bearable_ratio * spreads.array().abs() + tiny))
-            .max(ratios.array());
+bool may_be_badly_scaled(const Context& context, const LinearMap& T) {
+  try {
+    check_adjoint(context, T);  // every solve makes this test, and its random vector shows the scales for nothing
+  } catch (const BrokenPromise&) {
+    return false;  // the solver reports it
   }
-  // One probe only names suspects. Each is shifted by its first value, which is exact for the values near that.
-  Indices places;
-  const Indices suspects = highest(ratios, storable_columns(T, T.cols()));
-  Matrix columns = T.columns(context, suspects);
-  if (!suspects.empty() && !agree_with_product(context, T, suspects, columns))
-    return {map};  // the certificate reports it
-  Matrix offsets(rows.groups.size(), columns.cols());
-  for (Index k = 0; k < columns.cols(); ++k) {
-    auto entries = columns.col(k).reshaped(rows.groups.size(), rows.groups.count());
-    const Vector offset = entries.col(rows.kept[0]);
-    entries.colwise() -= offset;
-    const auto is_far = [&](Index i) { return tuning::suspect_ratio * entries.col(i).norm() > offset.norm(); };
-    if (std::ranges::any_of(rows.kept, is_far)) continue;
-    offsets.col(std::ssize(places)) = offset;
-    columns.col(std::ssize(places)) = columns.col(k);
-    places.push_back(suspects[k]);
-  }
-  if (places.empty()) return {map};
-  columns.conservativeResize(Eigen::NoChange, std::ssize(places));
-  return {std::make_shared<WithStoredColumns>(map, T.layout(), places, std::move(columns)), places,
-          offsets.leftCols(std::ssize(places))};
+  return T.seen_column_ratio > tuning::suspect_ratio;
 }
 
-Vector shrinking_scales(const Context& context, const LinearMap& T) {
-  if (!can_store_columns(T) || !may_be_badly_scaled(context, T)) return {};
-  const Vector norms = column_norms(context, T).reshaped(T.domain().size(), T.domain().count()).colwise().maxCoeff();
-  const Eigen::ArrayXd ratios = norms / typical_magnitude(norms);
-  if (!(ratios > tuning::bearable_ratio).any()) return {};
-  return (ratios > tuning::bearable_ratio).select(tuning::shrunk_ratio / ratios, 1);
-}
-
-std::optional<Rotated> rotated(const Context& context, const SharedMap& map, bool is_reused) {
-  const LinearMap& T = *map;
-  if (!can_store_columns(T)) return std::nullopt;
-  const bool is_tall =
-      T.rows() > T.cols() + 1 && storable_columns(T, std::min(T.cols(), tuning::most_rotated)) == T.cols();
-  const bool is_suspect = may_be_badly_scaled(context, T);
-  if (!is_suspect && !(is_tall && is_reused)) return std::nullopt;
-  const Vector norms = is_suspect ? column_norms(context, T) : Vector::Zero(T.cols());
-  const double bar = is_suspect ? tuning::bearable_ratio * typical_magnitude(norms) : infinity;
-  Indices places = highest(norms / bar, storable_columns(T, tuning::most_rotated));
-  if (places.empty() && !(is_tall && is_reused)) return std::nullopt;
-  if (is_tall) places = consecutive(T.cols());
-
-  const Matrix columns = T.columns(context, places);
-  if (!agree_with_product(context, T, places, columns)) return std::nullopt;  // the certificate reports it
-  PivotedQr qr = pivoted_qr(columns);
-  Index count = 0;
-  while (count < qr.pivots.size() && qr.pivots[count] > bar * (tuning::suspect_ratio / tuning::bearable_ratio)) ++count;
-  Indices dominant(count);
-  for (Index k = 0; k < count; ++k) dominant[k] = places[qr.order[k]];
-  Layout layout = T.layout();
-  layout.rows = is_tall ? T.cols() + 1 : T.rows();
-  auto turn = [Q = std::make_shared<Reflections>(qr.Q), rows = layout.rows](Vector y) {
-    Q->apply_transposed(y);
-    if (rows < y.size()) y[rows - 1] = y.tail(y.size() - rows + 1).stableNorm();
-    return Vector(y.head(rows));
-  };
-  if (is_tall) {
-    layout.work = static_cast<double>(layout.rows * T.cols());
-    qr.Q = {};
+Indices highest(const Vector& scores, Index most) {
+  Indices places = nonzeros((scores.array() > 1).cast<double>());
+  if (std::ssize(places) > most) {
+    std::ranges::nth_element(places, places.begin() + most, std::greater(), [&](Index j) { return scores[j]; });
+    places.resize(most);
+    std::ranges::sort(places);
   }
-  layout.complex_range = false;  // Q mixes real and imaginary parts
-  layout.range_shape = {layout.rows};
-  return Rotated{
-      std::make_shared<WithStoredColumns>(map, layout, std::move(places), std::move(qr.upper), std::move(qr.Q)),
-      std::move(turn), qr.pivots.head(count), std::move(dominant)};
+  return places;
 }
 
 }  // namespace unmix::internal

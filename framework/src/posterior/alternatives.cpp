@@ -45,16 +45,16 @@ std::vector<Indices> like_in_force(const View& z, const Indices& support) {
 
 }  // namespace
 
-std::vector<Alternative> find_alternatives(const Context& context, const Problem& problem, const Point& point,
-                                           Index degrees, double work) {
+std::vector<Alternative> find_alternatives(const Context& context, const Problem& problem, Workspace& workspace,
+                                           const Point& point, Index degrees, double work) {
   const LinearMap& A = problem.A();
   Indices support = nonzeros(point.u);
   if (support.empty() || !A.offers().columns || !problem.u.groups().are_scalar() || !A.domain().are_scalar() ||
-      !problem.u.separable() || !problem.u.makes_zeros(context))
+      !problem.u.separable() || !problem.u.makes_zeros())
     return {};
   const double budget = std::max(tuning::alternatives_share * work, tuning::quick_alternatives_work);
   const bool is_thorough = tuning::sketch_rows * A.work() <= budget;
-  const bool can_score = is_thorough && problem.variance() && problem.covariance_work() <= budget &&
+  const bool can_score = is_thorough && problem.variance() && workspace.covariance_work(problem) <= budget &&
                          std::ssize(support) <= tuning::most_scored_support;
   std::ranges::stable_sort(support, std::greater(), [&](Index j) { return std::abs(point.u[j]); });
   support.resize(std::min(std::ssize(support), tuning::most_examined_spikes));
@@ -76,7 +76,8 @@ std::vector<Alternative> find_alternatives(const Context& context, const Problem
       const bool is_member = point.u[other.other] != 0;
       if (std::abs(other.correlation) < tuning::least_sketch_cosine || (is_member && other.other < j)) continue;
       if (can_score && !is_member) {
-        if (!evidence) score = evidence.emplace(context, problem, problem.variance(), 0, degrees).score(point);
+        if (!evidence)
+          score = evidence.emplace(context, problem, workspace, problem.variance(), 0, degrees).score(point);
         Point swapped{point.u, point.v, {}, {}};
         swapped.u[other.other] = other.correlation * std::exchange(swapped.u[j], 0);
         if (const double change = evidence->score(swapped) - score; std::isfinite(change)) other.score_change = change;

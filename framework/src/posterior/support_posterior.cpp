@@ -111,7 +111,7 @@ void require_posterior(const Formulation& formulation) {
   const bool is_quadratic =
       model.one_penalty || v_penalty(model).instance().capability<void>(UNMIX_QUADRATIC) != nullptr;
   for (const auto& [applies, what] : std::initializer_list<std::pair<bool, std::string>>{
-           {!problem.A().domain().are_scalar() || formulation.has_complex_data(), "complex values"},
+           {!problem.A().domain().are_scalar() || !formulation.rows().weights().groups.are_scalar(), "complex values"},
            {!is_quadratic, model.v_penalty ? "the penalty " + model.v_penalty->name() + " on v; they need q = 2"
                                            : fmt::format("q = {}; they need q = 2", model.q)},
            {!model.one_penalty && model.beta == 0.0 && model.epsilon == 0, "beta = 0"},

@@ -13,24 +13,60 @@ constexpr double probe_value = 1e-3;        ///< shown to a rule at its inverse 
 constexpr double null_space_weight = 1e10;  ///< outside a null space it leaves about its inverse, and inside about 1
 }  // namespace tuning
 
-Part::Part(SharedMap map, Groups groups, Penalty penalty, double weight, double epsilon, bool constraint)
+Part::Part(SharedMap map, Groups groups, Term term)
     : map_(std::move(map)),
       groups_(std::move(groups)),
-      penalty_(std::move(penalty)),
-      constraint_(constraint),
-      nominal_weight_(weight),
-      epsilon_(epsilon) {
+      penalty_(std::move(term.penalty)),
+      constraint_(term.is_constraint),
+      nominal_weight_(term.weight),
+      epsilon_(term.epsilon) {
   if (!groups_.are_scalar() && !penalty_.symmetric()) {
     throw InputError(
         fmt::format("the penalty {} is not symmetric, so it needs real unknowns, not complex ones", penalty_.name()));
   }
+  kind_ = with_weights(1).classify(term.is_form);
 }
 
 Part Part::with_penalty(Penalty penalty, double weight, double epsilon) const {
-  Part other(map_, groups_, std::move(penalty), weight, epsilon);
+  Part other(map_, groups_, {std::move(penalty), weight, epsilon});
   other.offset = offset;
-  other.penalty_is_form = penalty_is_form && &other.penalty_.instance() == instance_;
   return other;
+}
+
+Part Part::with_weights(double weight, double epsilon) const {
+  Part other = *this;
+  other.nominal_weight_ = weight;
+  other.epsilon_ = epsilon;
+  return other;
+}
+
+Part Part::with_map(SharedMap map) const {
+  Part other = *this;
+  other.map_ = std::move(map);
+  return other;
+}
+
+/// At weight 1.
+PenaltyKind Part::classify(bool is_form) const {
+  if (analysis_) return {.is_on_shape = true, .has_null_space = analysis_->sizes().nullity > 0};
+  const Context context(1);
+  PenaltyKind kind{.is_form = is_form};
+  Vector t = Vector::Ones(groups_.size(0));
+  const Vector x = tuning::probe_value * Vector::Unit(groups_.size(0), 0);
+  if (separable()) threshold_at(0, x.data(), 1 / tuning::probe_value, t.data());
+  if (t[0] != 0 && !is_form)
+    threshold(context, Vector::Constant(groups_.doubles(), tuning::probe_value), 1 / tuning::negligible, t);
+  kind.makes_zeros = (t.array() == 0).any();
+  if (separable()) return kind;
+  Random random(1);
+  const Vector white = random.normal(groups_.doubles());
+  threshold(context, white, tuning::null_space_weight, t);
+  kind.has_null_space = !(t.norm() < 1 / std::sqrt(tuning::null_space_weight));
+  threshold(context, white, tuning::probe_value, t);  // which meets any constraint
+  const double in_order = value(context, t);
+  const double shuffled = value(context, t(groups_.places(random.subset(groups_.count(), groups_.count()))));
+  kind.is_on_shape = is_form || !(std::abs(shuffled - in_order) <= tuning::claim_slack * std::abs(in_order));
+  return kind;
 }
 
 std::optional<double> Part::quadratic() const {
@@ -40,40 +76,14 @@ std::optional<double> Part::quadratic() const {
   return weight() * table->coefficient(instance_->self()) + epsilon_;
 }
 
-bool Part::makes_zeros(const Context& context) const {
-  if (weight() == 0 || analysis_ || penalty_is_form) return false;
-  Vector t = Vector::Ones(groups_.size(0));
-  const Vector x = tuning::probe_value * Vector::Unit(groups_.size(0), 0);
-  if (separable()) threshold_at(0, x.data(), 1 / (tuning::probe_value * weight()), t.data());
-  if (t[0] == 0) return true;
-  threshold(context, Vector::Constant(groups_.doubles(), tuning::probe_value), 1 / (tuning::negligible * weight()), t);
-  return (t.array() == 0).any();
-}
-
-bool Part::has_null_space(const Context& context) const {
-  if (separable() || epsilon_ > 0) return false;
-  if (analysis_) return analysis_->sizes().nullity > 0;
-  if (!has_null_space_) {
-    Vector t;
-    threshold(context, Random(1).normal(groups_.doubles()), tuning::null_space_weight / weight(), t);
-    has_null_space_ = !(t.norm() < 1 / std::sqrt(tuning::null_space_weight));
-  }
-  return *has_null_space_;
-}
-
-Vector& Part::dual() const {
-  if (dual_.size() == 0 && analysis_) dual_.setZero(analysis_->rows());
-  return dual_;
-}
-
-Part::Shortfall Part::shortfall(const Context& context, const Vector& x, const View& z) const {
+Part::Shortfall Part::shortfall(const Context& context, const Vector& x, const View& z, const Vector& p) const {
   if (!analysis_) return {};
   Vector d;
   Vector balanced;
   analysis_->apply(context, x, d);
-  analysis_->adjoint(context, dual(), balanced);
+  analysis_->adjoint(context, p, balanced);
   const double imbalance = (z - weight() / 2 * balanced - epsilon_ * x).norm();
-  return {weight() * std::max(analysis_->sum_of_norms(context, d) - dot(context, dual(), d), 0.0),
+  return {weight() * std::max(analysis_->sum_of_norms(context, d) - dot(context, p, d), 0.0),
           map_->checking_step(context) * square(imbalance), imbalance * d.norm() / analysis_->sizes().norm};
 }
 
@@ -150,10 +160,11 @@ double Part::value(const Context& context, const Vector& x) const {
   return sum_ranges(context, [&](Range range) { return range_value(&x[groups_.first(range.first)], range); });
 }
 
-void Part::threshold(const Context& context, const Vector& x, double step, Vector& t) const {
+void Part::threshold(const Context& context, const Vector& x, double step, Vector& t, Vector* dual) const {
   if (analysis_ && has_iterative_threshold()) {
     const double scale = 1 / (1 + step * epsilon_);
-    return analysis_->threshold(context, scale * x, step * scale * weight(), t, dual());
+    Vector zero = Vector::Zero(dual != nullptr ? 0 : analysis_->rows());
+    return analysis_->threshold(context, scale * x, step * scale * weight(), t, dual != nullptr ? *dual : zero);
   }
   make_room(t, x.size());
   sum_ranges(context, [&](Range range) {

@@ -8,12 +8,29 @@
 
 namespace unmix::internal {
 
+/// What no plugin declares, and tests of its rule show. It is found once, when a part is made.
+struct PenaltyKind {
+  bool is_form = false;         ///< R(x) = xᵀQx for a Q that couples entries
+  bool makes_zeros = false;     ///< the rule sends a whole interval to zero, as p ≤ 1 does and p > 1 does not
+  bool is_on_shape = false;     ///< it couples entries and depends on their order, as tv and a nuclear norm do
+  bool has_null_space = false;  ///< no weight brings every vector to zero; total variation leaves a constant
+};
+
 /// It has scratch space, so each thread needs its own copy.
 class Part {
  public:
-  /// A `constraint` holds even at weight zero.
-  Part(SharedMap map, Groups groups, Penalty penalty, double weight, double epsilon = 0, bool constraint = false);
+  struct Term {
+    Penalty penalty;
+    double weight = 1;
+    double epsilon = 0;
+    bool is_form = false;        ///< as is_quadratic_form has found
+    bool is_constraint = false;  ///< it then holds even at weight zero
+  };
+  Part(SharedMap map, Groups groups, Term term);
   Part with_penalty(Penalty penalty, double weight, double epsilon = 0) const;
+  /// The same penalty at other weights, and the same term on another map.
+  Part with_weights(double weight, double epsilon = 0) const;
+  Part with_map(SharedMap map) const;
 
   const LinearMap& map() const { return *map_; }
   const SharedMap& shared_map() const { return map_; }
@@ -38,13 +55,10 @@ class Part {
   bool unpenalised() const { return weight() == 0 && epsilon_ == 0; }
   /// b, if h(x) = b‖x‖².
   std::optional<double> quadratic() const;
-  /// Whether the rule sends a whole interval to zero, as p ≤ 1 does and p > 1 does not.
-  bool makes_zeros(const Context& context) const;
-  /// Whether it is not separable, and no weight brings every vector to zero. Total variation leaves a constant.
-  bool has_null_space(const Context& context) const;
-
-  /// Whether h(x) = xᵀHx for an H that couples entries. It is set by whoever has tested the penalty.
-  bool is_form() const { return penalty_is_form && weight() > 0; }
+  bool makes_zeros() const { return kind_.makes_zeros && weight() > 0; }
+  bool has_null_space() const { return kind_.has_null_space && weight() > 0 && epsilon_ == 0; }
+  bool is_on_shape() const { return kind_.is_on_shape && weight() > 0; }
+  bool is_form() const { return kind_.is_form && weight() > 0; }
 
   /// Null unless R(x) = Σ‖(Dx)_g‖.
   const AnalysisOperator* analysis() const { return analysis_ && weight() > 0 ? &*analysis_ : nullptr; }
@@ -52,20 +66,19 @@ class Part {
   bool has_iterative_threshold() const {
     return analysis() != nullptr && analysis()->sizes().has_direct_threshold == 0;
   }
-  /// The last p that a method found, with its groups in the unit ball. Any such p gives a true bound.
-  Vector& dual() const;
-  /// Bounds on what a full step of this part could take off J, as that p shows them.
+  /// Bounds on what a full step of this part could take off J, as a dual p shows them.
   struct Shortfall {
     double misalignment;           ///< weight·(R(x) − ⟨p, Dx⟩)
     double imbalance;              ///< step·‖z − ½·weight·Dᵀp − εx‖²
     double first_order_imbalance;  ///< that norm times ‖Dx‖/‖D‖, which is about what it costs a duality gap
     double sum() const { return misalignment + imbalance; }
   };
-  Shortfall shortfall(const Context& context, const Vector& x, const View& z) const;
+  Shortfall shortfall(const Context& context, const Vector& x, const View& z, const Vector& p) const;
 
   double value(const Context& context, const Vector& x) const;
-  /// t = argmin ‖t − x‖² + step·h(t). It resizes t, which must not be x itself.
-  void threshold(const Context& context, const Vector& x, double step, Vector& t) const;
+  /// t = argmin ‖t − x‖² + step·h(t). It resizes t, which must not be x itself. A threshold that iterates goes on from
+  /// `dual`, or else from zero.
+  void threshold(const Context& context, const Vector& x, double step, Vector& t, Vector* dual = nullptr) const;
   /// The same two for group j of a separable term.
   double value_at(Index j, const double* x) const;
   void threshold_at(Index j, const double* x, double step, double* t) const;
@@ -73,7 +86,7 @@ class Part {
   double least_nonzero(double step) const;
 
   bool has_conjugate() const {
-    return convex() && (conjugate_ != nullptr || epsilon_ > 0 || weight() == 0 || analysis_ || penalty_is_form);
+    return convex() && (conjugate_ != nullptr || epsilon_ > 0 || weight() == 0 || analysis_ || kind_.is_form);
   }
   /// The largest c in [0, 1] for which h*(2cz) is finite.
   double dual_factor(const Context& context, const View& z) const;
@@ -91,7 +104,6 @@ class Part {
   std::vector<std::uint8_t> ties(const Vector& x) const;
 
   Index offset = 0;  ///< of its unknowns in the domain of the problem's T
-  bool penalty_is_form = false;
 
  private:
   /// `count` groups from `first` on, with scratch for what is shown of them and for its threshold.
@@ -102,6 +114,7 @@ class Part {
     int threads = 1;
   };
 
+  PenaltyKind classify(bool is_form) const;
   Slopes halved(Slopes of_penalty, double t) const;
   Index doubles_in(Range range) const { return groups_.first(range.first + range.count) - groups_.first(range.first); }
   Range whole(int threads = 1) const;
@@ -124,8 +137,7 @@ class Part {
   const unmix_derivatives* derivatives_ = instance_->capability<unmix_derivatives>(UNMIX_DERIVATIVES);
   const unmix_ties* ties_ = instance_->capability<unmix_ties>(UNMIX_TIES);
   std::optional<AnalysisOperator> analysis_ = AnalysisOperator::of(penalty_);
-  mutable Vector dual_;
-  mutable std::optional<bool> has_null_space_;
+  PenaltyKind kind_;
   mutable Vector room_;
   mutable Vector target_;
   mutable Vector maximiser_;

@@ -3,7 +3,7 @@
 /// Au + Bv is written Tw. Where A = B, T is that map and w = u + v. Otherwise T = [A B], and w is u followed by v.
 #pragma once
 
-#include "problem/quadratic_form.hpp"
+#include "problem/part.hpp"
 
 namespace unmix::internal {
 
@@ -15,7 +15,8 @@ struct Point {
   double objective = 0;
 };
 
-/// Copies share the maps and what is known of them. Each thread needs its own copy.
+/// A solve does not change it; what a method learns goes in a Workspace. Copies share the maps and what is known of
+/// them. Each thread needs its own copy.
 class Problem {
  public:
   Problem(Vector data, Part sparse, std::optional<Part> dense)
@@ -23,6 +24,15 @@ class Problem {
     if (!v || shares_operator()) return;
     T_ = side_by_side(u.shared_map(), v->shared_map());
     v->offset = A().cols();
+  }
+
+  /// The same terms with other data, and on other maps unless those are null.
+  Problem with_data(Vector data, const SharedMap& A = nullptr, const SharedMap& B = nullptr) const {
+    Problem other(std::move(data), A ? u.with_map(A) : u, v && B ? v->with_map(B) : v);
+    if (!A && !B) other.T_ = T_;
+    other.nearly_free = nearly_free;
+    other.plugins = plugins;
+    return other;
   }
 
   const LinearMap& A() const { return u.map(); }
@@ -49,9 +59,7 @@ class Problem {
   bool has_duality_gap() const { return u.has_conjugate() && (!v || v->has_conjugate()); }
   bool has_iterative_threshold() const { return u.has_iterative_threshold() || (v && v->has_iterative_threshold()); }
   /// As for spikes beside sinusoids.
-  bool has_two_sparse_parts(const Context& context) const {
-    return v && !shares_operator() && u.makes_zeros(context) && v->makes_zeros(context);
-  }
+  bool has_two_sparse_parts() const { return v && !shares_operator() && u.makes_zeros() && v->makes_zeros(); }
   std::optional<double> beta() const { return v ? std::optional(v->weight()) : std::nullopt; }
   /// The groups of u, or its entries where the penalty takes complex ones apart.
   Groups counted() const { return u.groups().are_scalar() ? A().domain() : u.groups(); }
@@ -66,55 +74,8 @@ class Problem {
 
   /// Such a v has a map of its own.
   bool has_form_on_v() const { return v && v->is_form(); }
-  std::shared_ptr<const FormCovariance> form(const Context& context) const {
-    if (v && form_weight_ != v->weight()) {
-      form_ = std::make_shared<FormCovariance>(context, *v);
-      form_weight_ = v->weight();
-    }
-    return form_;
-  }
-
-  /// K = I + variance·BBᵀ, which is kept for the next caller.
-  const SharedCovariance& covariance(const Context& context, double variance) const {
-    if (variance != kept_variance_) {
-      kept_.reset();  // or two factors would be held at once
-      kept_variance_ = -1;
-      kept_ = make_covariance(context, {{&B(), BlockDiagonal(B().domain(), variance)}}, true,
-                              {.in_range_of_B = shares_operator()});
-    }
-    kept_variance_ = variance;
-    return kept_;
-  }
-  /// Takes over the K that another problem on the same operators has kept, if its solves are direct.
-  void share_covariance(const Problem& other) {
-    if (other.kept_ && other.kept_->is_direct())
-      std::tie(kept_, kept_variance_) = std::tie(other.kept_, other.kept_variance_);
-  }
-  /// The multiply-adds to make it direct; infinite if it cannot be.
-  double covariance_work(double variance) const {
-    if (variance == kept_variance_) return kept_->is_direct() ? 0 : infinity;
-    return variance == 0 || B().offers().shifted ? 0 : factor_work(B(), true);
-  }
-
-  /// Whether hᵥ is b‖v‖², another quadratic form, or absent. The next three are then for the problem's own K.
+  /// Whether hᵥ is b‖v‖², another quadratic form, or absent.
   bool eliminates_v() const { return variance() || has_form_on_v(); }
-  SharedCovariance covariance(const Context& context) const {
-    return has_form_on_v() ? form(context) : covariance(context, variance().value_or(0));
-  }
-  double covariance_work() const { return has_form_on_v() ? 0 : covariance_work(variance().value_or(0)); }
-  Vector best_v(const Context& context, const Vector& of_u) const {
-    Vector residual;
-    A().apply(context, of_u, residual);
-    residual = y - residual;
-    if (has_form_on_v()) return form(context)->fit(context, residual);
-    const double variance = this->variance().value_or(0);
-    const Covariance& K = *covariance(context, variance);
-    if (const std::optional<Vector> x = K.coefficients(context, residual)) return std::sqrt(variance) * *x;
-    K.solve(context, residual);
-    Vector best;
-    B().adjoint(context, variance * residual, best);
-    return best;
-  }
 
   void combine(const Context& context, const Vector& of_u, const Vector& of_v, Vector& w) const {
     if (shares_operator()) return assign(context, w, of_u + of_v);
@@ -163,15 +124,10 @@ class Problem {
   Part u;
   std::optional<Part> v;
   Indices nearly_free{};  ///< places of w whose penalty is so slight that rounding in their force may exceed it
-  std::vector<Penalty> plugins{};        ///< each part's penalty as the user gave it, before weights or constraints
-  mutable double gap_over_estimate = 1;  ///< as last seen beside a threshold that iterates; it says when to try again
+  std::vector<Penalty> plugins{};  ///< each part's penalty as the user gave it, before weights or constraints
 
  private:
   SharedMap T_;
-  mutable SharedCovariance kept_;
-  mutable double kept_variance_ = -1;
-  mutable std::shared_ptr<const FormCovariance> form_;
-  mutable double form_weight_ = -1;
 };
 
 }  // namespace unmix::internal

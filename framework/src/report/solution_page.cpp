@@ -161,6 +161,7 @@ std::string weight_map(const std::string& title, const std::string& shade, const
 }
 
 std::string score_title(Rule rule) {
+  if (rule == Rule::gcv) return "Error of prediction, by generalised cross-validation; lower is better";
   return rule == Rule::cv ? "Error on held-out data; lower is better"
                           : "How unlikely the support is (−2 log evidence); lower is better";
 }

@@ -1,20 +1,23 @@
-/// Choosing the weights that a model leaves out.
+/// Choosing the weights that a model leaves out, and saying how far the choice can be trusted.
 #pragma once
 
-#include "model/formulation.hpp"
+#include "select/path.hpp"
+#include "select/plan.hpp"
 
 namespace unmix::internal {
 
 struct Chosen {
   Problem problem;  ///< at the chosen weights
   Point start;
-  Choice choice;
+  Workspace workspace{};
+  Choice choice{};
 };
 
-/// Throws on options that contradict each other.
-void check_selection(const Selection& selection, const Formulation& formulation);
-
 /// If a limit stops it, it returns the best pair so far.
-Chosen choose_weights(const Context& context, const Formulation& formulation, const Selection& selection);
+Chosen choose_weights(const Context& context, const Formulation& formulation, const Plan& plan,
+                      const Selection& selection);
+
+/// Warns if a part of the delivered solution is empty, while its residual is far from noise.
+void doubt_empty_parts(const Formulation& formulation, const Point& point, Solution& solution);
 
 }  // namespace unmix::internal

@@ -2,8 +2,6 @@
 
 #include <fmt/format.h>
 
-#include "select/path.hpp"
-
 namespace unmix::internal {
 
 namespace tuning {
@@ -16,18 +14,15 @@ void match_noise(const Context& context, const Selection& selection, bool alpha_
                  Chosen& chosen) {
   const double noise = selection.noise.value_or(0);
   const Problem base = chosen.problem;
+  base.evaluate(context, chosen.start);
   const Point origin = chosen.start;
   const auto solve_at = [&](double scale) {
-    Path path(context, base, base.v ? base.v->weight() * (beta_is_free ? scale : 1) : 0, Options().tol);
-    Point start = origin;
-    path.problem().evaluate(context, start);
-    path.start_from(start);
-    path.solve(base.u.nominal_weight() * (alpha_is_free ? scale : 1));
-    return Chosen{path.problem(), path.point(), {}};
-  };
-  const auto keep = [&](Chosen found) {
-    chosen.problem = std::move(found.problem);
-    chosen.start = std::move(found.start);
+    const Weights weights{base.u.nominal_weight() * (alpha_is_free ? scale : 1),
+                          base.beta().value_or(1) * (beta_is_free ? scale : 1)};
+    Path path(context, with_weights(base, weights), {Options().tol}, chosen.workspace);
+    path.start_from({origin, chosen.workspace.duals()});
+    path.solve(weights);
+    return Chosen{path.problem(), path.point(), path.workspace(), chosen.choice};
   };
   chosen.choice.rule = Rule::discrepancy;
   double fits = 0;  // the greatest scale known to meet the noise
@@ -39,13 +34,12 @@ void match_noise(const Context& context, const Selection& selection, bool alpha_
     (ratio >= 1 ? fits : fails) = scale;
     const bool too_many = selection.support_size && base.support_size(found.start) > *selection.support_size;
     if (too_many && ratio < 1) break;
-    if (ratio >= 1 && !too_many) keep(std::move(found));
+    if (ratio >= 1 && !too_many) chosen = std::move(found);
     if (ratio >= 1 && ratio < tuning::noise_match) break;
     scale = fits == 0           ? scale / tuning::noise_bracket
             : fails == infinity ? scale * tuning::noise_bracket
                                 : std::sqrt(fits * fails);
   }
-  chosen.problem.evaluate(context, chosen.start);
   const double residual = chosen.start.theta.norm();
   chosen.choice.explanation += fmt::format(" From there the free weights were scaled {} a residual of at most {}.",
                                            residual > noise ? "in search of" : "to leave", noise);

@@ -25,14 +25,14 @@ double support_cost(Index size, Index groups) {
 
 }  // namespace
 
-Evidence::Evidence(const Context& context, const Problem& problem, std::optional<double> variance,
+Evidence::Evidence(const Context& context, const Problem& problem, Workspace& workspace, std::optional<double> variance,
                    double log_determinant, Index degrees)
     : context_(context),
       problem_(problem),
-      counts_v_(problem.has_two_sparse_parts(context)),
+      counts_v_(problem.has_two_sparse_parts()),
       map_(counts_v_ ? problem.T() : problem.A()),
       variance_(counts_v_ ? 0 : variance.value_or(0)),
-      K_(variance ? problem.covariance(context, variance_) : problem.covariance(context)),
+      K_(variance ? workspace.covariance(context, problem, variance_) : workspace.covariance(context, problem)),
       degrees_(degrees),
       columns_(context, map_, K_),
       slots_(map_.cols(), -1),

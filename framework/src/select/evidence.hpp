@@ -11,7 +11,7 @@
 #pragma once
 
 #include "covariance/whitened_columns.hpp"
-#include "problem/problem.hpp"
+#include "problem/workspace.hpp"
 
 namespace unmix::internal {
 
@@ -19,8 +19,8 @@ class Evidence {
  public:
   /// With no `variance`, K is the problem's own. `log_determinant` stands in if K does not give one. `degrees` is m.
   /// The context and the problem must outlast it.
-  Evidence(const Context& context, const Problem& problem, std::optional<double> variance, double log_determinant,
-           Index degrees);
+  Evidence(const Context& context, const Problem& problem, Workspace& workspace, std::optional<double> variance,
+           double log_determinant, Index degrees);
 
   /// Infinite if the support has as many unknowns as there are data.
   double score(const Point& point);

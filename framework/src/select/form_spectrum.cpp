@@ -1,7 +1,7 @@
 #include "select/form_spectrum.hpp"
 
 #include "core/random.hpp"
-#include "select/path.hpp"
+#include "problem/quadratic_form.hpp"
 
 namespace unmix::internal {
 
@@ -25,7 +25,7 @@ FormSpectrum::FormSpectrum(const Context& context, Part v, Index degrees) {
   };
   // Here the form is as large as the data term for a white v.
   const Vector white = random.normal(B.cols());
-  const double first = white.squaredNorm() / B.step(context) / v.with_penalty(v.penalty(), 1).value(context, white);
+  const double first = white.squaredNorm() / B.step(context) / v.with_weights(1).value(context, white);
   const double most = static_cast<double>(std::min(degrees, B.cols())) / 2;
   for (const double ratio : {tuning::form_beta_ratio, 1 / tuning::form_beta_ratio}) {
     double beta = first;
@@ -47,16 +47,6 @@ std::vector<double> FormSpectrum::betas() const {
     last = 1 + freedom - null;
   }
   return chosen;
-}
-
-std::vector<double> FormSpectrum::betas_near(double beta) const {
-  const std::vector<double> coarse = betas();
-  const auto at = std::ranges::lower_bound(coarse, beta);
-  std::vector<double> near;
-  for (const double other : {at == coarse.begin() ? beta : at[-1], at + 1 >= coarse.end() ? beta : at[1]}) {
-    if (other != beta) near.push_back(std::sqrt(beta) * std::sqrt(other));
-  }
-  return near;
 }
 
 /// By the trapezoidal rule, down from the greatest β.

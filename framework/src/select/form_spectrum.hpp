@@ -18,8 +18,6 @@ class FormSpectrum {
 
   /// Rising, from a v that fits half of the data to one that is all but in the null space.
   std::vector<double> betas() const;
-  /// A few between the two of those that lie next to `beta`.
-  std::vector<double> betas_near(double beta) const;
   /// Up to a constant.
   double log_determinant(double beta) const;
   Index nullity() const { return std::llround(freedom_.rbegin()->second); }

@@ -16,15 +16,21 @@ GramSpectrum::GramSpectrum(const Context& context, const LinearMap& B, Index deg
   const bool by_rows = B.rows() <= B.cols();
   Vector between;
   const auto gram = [&](Vector in, Vector& out) {
-    if (const Vector* squares = B.diagonal_gram()) return void(out = squares->cwiseProduct(in));
+    if (const Vector* squares = B.diagonal_gram()) {
+      out = squares->cwiseProduct(in);
+      return;
+    }
     if (!by_rows) {
       B.apply(context, in, between);
       between.head(pivots.size()).setZero();
       return B.adjoint(context, between, out);
     }
     in.head(pivots.size()).setZero();
-    B.has_outer_gram() ? void(out = inner_product(context, B.outer_gram(context), in))
-                       : B.fused(context, in, between, out);
+    if (B.has_outer_gram()) {
+      out = inner_product(context, B.outer_gram(context), in);
+    } else {
+      B.fused(context, in, between, out);
+    }
     out.head(pivots.size()).setZero();
   };
   Lanczos lanczos(gram, size);

@@ -1,16 +1,27 @@
-/// Choosing weights where there is no support to count: for a picture, which is compressible and not sparse, and for a
-/// penalty on differences. The weights that best predict held-out measurements are found by a pattern search (Hooke
-/// and Jeeves, 1961) on their logarithms, which needs to know nothing of a penalty's scale.
+/// Cross-validation. A fold is the same model with weight zero on the measurements that it holds out.
 #pragma once
 
-#include "select/choose.hpp"
+#include "model/formulation.hpp"
+#include "select/score.hpp"
 
 namespace unmix::internal {
 
-bool goes_by_held_out_search(const Context& context, const Formulation& formulation, const Selection& selection);
+struct Fold {
+  Formulation training;
+  Vector held_out;  ///< the weights of those measurements
+  double share;     ///< of the weight that it trains on; α, β and ε shrink with it, as the data term does
+};
 
-/// Returns whether β was among the weights that it searched. A stop leaves the best so far in `chosen`.
-bool search_by_held_out(const Context& context, const Formulation& formulation, const Selection& selection,
-                        Chosen& chosen);
+struct Folds {
+  /// Unless the user asked for cross-validation, large data get just enough folds to tell weights apart.
+  Folds(const Context& context, const Formulation& whole, const Selection& selection);
+
+  /// The weighted mean squared error on what was held out. The path only lends its terms.
+  std::unique_ptr<Score> score(const Context& context, Path& path, const Effort& effort) const;
+
+  std::vector<Fold> each;
+  std::string description;
+  Index rows = 0;  ///< that are held out at some time
+};
 
 }  // namespace unmix::internal

@@ -12,8 +12,9 @@ constexpr int papers_sweeps = 1500;        ///< of the paper's iteration in its 
 constexpr double papers_move = 1e-6;       ///< relative to (u, v), which ends them sooner
 }  // namespace tuning
 
-Problem with_beta(Problem problem, double beta) {
-  if (problem.v) problem.v->set_weight(beta);
+Problem with_weights(Problem problem, Weights weights) {
+  problem.u.set_weight(weights.alpha);
+  if (problem.v) problem.v->set_weight(weights.beta);
   return problem;
 }
 
@@ -28,7 +29,10 @@ std::optional<double> silencing_weight(const Context& context, Part part, const 
   double high = tuning::enormous_weight;
   at(high, least);
   const double allowed = tuning::silent_share * (x - least).cwiseAbs().maxCoeff();
-  const auto is_silent = [&](double weight) { return at(weight, t), (t - least).norm() <= allowed; };
+  const auto is_silent = [&](double weight) {
+    at(weight, t);
+    return (t - least).norm() <= allowed;
+  };
   if (is_silent(low)) return std::nullopt;
   while (high > (1 + tuning::negligible) * low) {
     const double middle = std::sqrt(low) * std::sqrt(high);
@@ -37,35 +41,38 @@ std::optional<double> silencing_weight(const Context& context, Part part, const 
   return high / step;
 }
 
-Path::Path(const Context& context, Problem problem, double beta, double tol, bool is_certified)
+Path::Path(const Context& context, Problem problem, const Effort& effort, Workspace workspace)
     : context_(context),
-      problem_(with_beta(std::move(problem), beta)),
-      tol_(tol),
-      method_({context, problem_, tol, true, is_certified}),
+      problem_(std::move(problem)),
+      workspace_(std::move(workspace)),
+      effort_(effort),
+      method_({context, problem_, workspace_, effort.tol, true, effort.is_certified}, effort.methods),
       point_(problem_.origin()) {
-  problem_.evaluate(context_, point_);
+  point_.theta = problem_.y;
+  problem_.T().adjoint(context_, point_.theta, point_.z);
 }
 
-void Path::start_from(const Point& point) {
-  point_ = point;
+void Path::start_from(Start start) {
+  point_ = std::move(start.point);
+  workspace_.take_duals(std::move(start.duals));
   method_.restart();
 }
 
-void Path::set_alpha(double alpha) {
-  problem_.u.set_weight(alpha);
+void Path::set(Weights weights) {
+  problem_.u.set_weight(weights.alpha);
+  if (problem_.v) problem_.v->set_weight(weights.beta);
+}
+
+void Path::solve(Weights weights) {
+  set(weights);
   problem_.add_up(context_, point_);
+  Driver(context_, problem_, workspace_, effort_.iterations).run(method_, point_, effort_.tol);
 }
 
-void Path::solve(double alpha, std::optional<double> beta, Index iterations) {
-  if (beta && problem_.v) problem_.v->set_weight(*beta);
-  set_alpha(alpha);
-  Driver(context_, problem_, iterations).run(method_, point_, tol_);
-}
-
-void Path::solve_as_the_paper_does(double alpha) {
-  set_alpha(alpha);
+void Path::solve_as_the_paper_does(Weights weights) {
+  set(weights);
   point_ = problem_.origin();
-  Alternating method({context_, problem_, tol_}, Options());
+  Alternating method({context_, problem_, workspace_, effort_.tol}, Options());
   for (int sweep = 0; sweep < tuning::papers_sweeps; ++sweep) {
     if (sweep == 0 || !problem_.shares_operator()) problem_.evaluate(context_, point_);
     const Point before = point_;
@@ -76,22 +83,25 @@ void Path::solve_as_the_paper_does(double alpha) {
   }
 }
 
-Summary Path::certify(double alpha, const Options& options) {
-  set_alpha(alpha);
+Summary Path::certify(Weights weights, const Options& options) {
+  set(weights);
   if (options.method == Method::automatic) {
-    Summary summary = minimise(context_, problem_, method_, point_, options, certified_);
+    problem_.add_up(context_, point_);
+    Summary summary = minimise(context_, problem_, workspace_, method_, point_, options, certified_);
     certified_ = summary.status == Status::converged;
     return summary;
   }
   point_ = problem_.origin();
-  return minimise(context_, problem_, *make_method(context_, problem_, options), point_, options);
+  return minimise(context_, problem_, workspace_, *make_method(context_, problem_, workspace_, options), point_,
+                  options);
 }
 
 /// Where t is a column of B too, Jensen's inequality gives a close bound with no solve.
-double Path::step_along(const Vector& column, double variance) const {
+double Path::step_along(const Vector& column, double variance) {
   Vector other = column;
   if (!problem_.shares_operator()) {
-    (problem_.eliminates_v() ? problem_.covariance(context_) : problem_.covariance(context_, variance))
+    (problem_.eliminates_v() ? workspace_.covariance(context_, problem_)
+                             : workspace_.covariance(context_, problem_, variance))
         ->solve(context_, other);
     return 1 / column.dot(other);
   }
@@ -114,7 +124,7 @@ std::optional<double> Path::climb(const Indices& ignored, Index fitted_rows) {
   const std::optional<double> enormous =
       silencing_weight(context_, u, Vector::Constant(A.cols(), strongest), A.step(context_));
   if (!enormous) return std::nullopt;
-  solve(*enormous);
+  solve({*enormous, weights().beta});
 
   // The step of the column t with the greatest force is 1/(tᵀK⁻¹t).
   Vector force = u.of(point_.z);

@@ -10,44 +10,68 @@ namespace unmix::internal {
 
 namespace tuning {
 constexpr Index path_iterations = 300;  ///< for a point that is only scored
+constexpr Index rough_iterations = 20;  ///< for a warm start on a picture, whose fit settles long before its gap
 }  // namespace tuning
 
+struct Weights {
+  double alpha = 1;
+  double beta = 1;  ///< ignored with one penalty
+};
+
+/// What a path spends on each solve.
+struct Effort {
+  double tol = tuning::ranking_tol;
+  Index iterations = tuning::path_iterations;
+  std::span<const Algorithm* const> methods = algorithms();
+  bool is_certified = false;
+};
+inline Effort rough_effort() { return {tuning::ranking_tol, tuning::rough_iterations, first_order_algorithms()}; }
+
+/// An evaluated point, with the duals that go with it.
+struct Start {
+  Point point;
+  Workspace duals{};
+};
+
+/// A quadratic penalty on v keeps its first β.
 class Path {
  public:
-  /// `beta` is ignored with one penalty. certify() needs `is_certified`.
-  Path(const Context& context, Problem problem, double beta, double tol, bool is_certified = false);
+  Path(const Context& context, Problem problem, const Effort& effort = {}, Workspace workspace = {});
 
   const Problem& problem() const { return problem_; }
+  Workspace& workspace() { return workspace_; }
   const Point& point() const { return point_; }
   Index support_size() const { return problem_.support_size(point_); }
+  Weights weights() const { return {problem_.u.nominal_weight(), problem_.beta().value_or(1)}; }
 
   /// Moves to the point with nothing in u that can be taken out, and returns an α that just keeps it there, apart from
   /// the `ignored` places of u, which fit the first `fitted_rows` of A. Returns nothing if the weight does not change
   /// the rule.
   std::optional<double> climb(const Indices& ignored = {}, Index fitted_rows = 0);
-  void start_from(const Point& point);
+  Start start() const { return {point_, workspace_.duals()}; }
+  void start_from(Start start);
 
-  /// Without a certificate. Only a penalty on v that is not quadratic may change its β.
-  void solve(double alpha, std::optional<double> beta = std::nullopt, Index iterations = tuning::path_iterations);
+  void set(Weights weights);
+  /// Without a certificate.
+  void solve(Weights weights);
   /// From zero, and to the paper's own test: a short move of (u, v).
-  void solve_as_the_paper_does(double alpha);
-  /// With a certificate. The paper's iteration starts from zero.
-  Summary certify(double alpha, const Options& options);
+  void solve_as_the_paper_does(Weights weights);
+  /// It needs `is_certified`. The paper's iteration starts from zero.
+  Summary certify(Weights weights, const Options& options);
 
  private:
-  void set_alpha(double alpha);
-  double step_along(const Vector& column, double variance) const;
+  double step_along(const Vector& column, double variance);
 
   Context context_;
   Problem problem_;
-  double tol_;
+  Workspace workspace_;
+  Effort effort_;
   SupportSearch method_;
   Point point_;
   bool certified_ = false;  // at the last α
 };
 
-/// It changes nothing with one penalty.
-Problem with_beta(Problem problem, double beta);
+Problem with_weights(Problem problem, Weights weights);
 
 /// The least weight at which the rule, at this step, leaves no more of x than an enormous weight does, or for a rule
 /// that makes no zeros, a little more. Empty if the weight does not matter.
@@ -76,9 +100,5 @@ std::optional<Stopped> share_paths(const Context& context, const Cluster& cluste
 
 /// `count` values from `first` to `last`, in a constant ratio.
 std::vector<double> log_spaced(double first, double last, Index count);
-inline std::vector<double> around(double centre, const tuning::Grid& grid) {
-  return log_spaced(centre / std::pow(10, grid.decades_below), centre * std::pow(10, grid.decades_above),
-                    1 + std::llround(grid.per_decade * (grid.decades_below + grid.decades_above)));
-}
 
 }  // namespace unmix::internal

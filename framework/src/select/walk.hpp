@@ -1,50 +1,49 @@
-/// Walking one path down from its top, and keeping the point that scores best.
+/// The inner loop of a search: walking one path, and keeping the point that scores best.
 #pragma once
 
-#include "select/evidence.hpp"
-#include "select/folds.hpp"
+#include "select/line_search.hpp"
+#include "select/scoring.hpp"
 
 namespace unmix::internal {
 
-/// Two neighbouring positions on a path, with the point at the higher.
+/// Two neighbouring positions on a path, with the state at the higher.
 struct Interval {
   double high;
   double low;
-  Point start;
+  Score::State start;
 };
 
 struct Found {
   Candidate at{.score = infinity};
-  std::optional<Problem> problem{};  ///< at those weights, with what it has factored; empty if nothing was tried
-  Point point{};                     ///< a start; after cross-validation, a fold's and only if it stopped
+  double across = 1;  ///< which path it is on
+  double along = 1;   ///< and where
+  Score::State state{};
+  Workspace workspace{};  ///< with what its path has factored
   std::vector<Candidate> tried{};
-  std::vector<Interval> near_best{};  ///< those on either side of it in which several unknowns came in
-  bool is_last_alpha = false;         ///< whether its path ended with the score still falling
-  bool is_least_beta = false;         ///< whether no lower β was scored
-  bool alpha_is_idle = false;         ///< whether α makes no difference
+  Profile profile{};                  ///< along its path, unless the score is the evidence
+  std::vector<Interval> near_best{};  ///< for the evidence, those beside it in which several unknowns came in
+  bool is_idle = false;               ///< whether the position makes no difference
+
+  Weights weights() const { return {at.alpha, at.beta.value_or(1)}; }
 };
 
 /// A support of the wanted size comes first, then a smaller one. Of equal scores, `a` wins.
 bool is_better(const Candidate& a, const Candidate& b, std::optional<Index> wanted_size);
 
-/// Its steps are the same for a problem of any size.
-struct EvidenceWalk {
+struct Walk {
   /// Solves and scores at one position. Returns the size of u's support.
   Index visit(double position, bool may_tie = true);
-  void walk_down_from(double top);
+  /// The evidence changes in steps, and may fall again after a long rise, so its path is walked down from the top. An
+  /// error of prediction is smooth, and its least is sought on both sides of the start.
+  void run(double start);
   /// Visits more positions near the best.
   void refine();
 
-  Path& path;
-  Evidence& evidence;
-  std::function<void(double position)> solve_at;  ///< the position is α, unless both weights move
-  Index degrees;
-  std::optional<Index> wanted_size;
+  const Scoring& scoring;
+  const Path& path;
+  Score& score;
+  std::function<Weights(double position)> weights;
   Found& found;
 };
-
-/// `steps` values of α from `top` down, at the problem's own β.
-void walk_by_folds(const Context& context, const Folds& folds, const Problem& problem, Index degrees, double top,
-                   Index steps, Found& found);
 
 }  // namespace unmix::internal

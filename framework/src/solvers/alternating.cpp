@@ -16,7 +16,7 @@ void Alternating::steps_on(const Part& part, Vector& x, Index count, Point& poin
   double value = part.value(context_, x);
   for (Index taken = 0; taken < count;) {
     const double step = forced_step_ ? *forced_step_ : T.step(context_);
-    surrogate_.take(context_, part, x, value, point.z, step);
+    surrogate_.take(context_, part, x, value, point.z, step, &workspace_.dual(problem_, part));
     if (surrogate_.moved == 0) return;  // and so would every later step
     move_ = surrogate_.next - x;
     T.apply(context_, move_, image_);

@@ -22,7 +22,7 @@ class Alternating : public NamedSolver {
                                                                    .inner_v = tuning::fallback_inner_steps})
       : NamedSolver(task), inner_u_(options.inner_u), inner_v_(options.inner_v), forced_step_(options.step) {}
 
-  static Cost cost(const Context& /*context*/, const Problem& /*problem*/) { return {.setup = 0}; }
+  static Cost cost(const Task& /*task*/) { return {.setup = 0}; }
   void step(Point& point) override;
   const char* name() const override { return "alternating"; }
 

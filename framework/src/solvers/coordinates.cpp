@@ -16,14 +16,14 @@ constexpr int full_sweep_period = 8;           ///< the sweeps between visit onl
 constexpr std::array nearby_levels{0.5, 2.0, 0.7, 1.4, 0.85, 1.2};  ///< far ones first, on either side in turn
 }  // namespace tuning
 
-double Coordinates::setup_work(const Context& context, const Problem& problem) {
+double Coordinates::setup_work(const Problem& problem, const Workspace& workspace) {
   const LinearMap& A = problem.A();
   if (!problem.eliminates_v() || !problem.u.separable() || problem.u.weight() == 0) return infinity;
   const bool takes_all = A.cols() <= tuning::few_columns;
   const bool dear_columns = !takes_all && !A.has_cheap_columns();
-  if ((dear_columns && !A.is_worth_writing_out()) || (!takes_all && !problem.u.makes_zeros(context))) return infinity;
+  if ((dear_columns && !A.is_worth_writing_out()) || (!takes_all && !problem.u.makes_zeros())) return infinity;
   const double columns = tuning::typical_working_share * static_cast<double>(std::min(A.rows(), A.cols()));
-  return problem.covariance_work() + (dear_columns ? tuning::typical_working_set * A.column_work() : 0) +
+  return workspace.covariance_work(problem) + (dear_columns ? tuning::typical_working_set * A.column_work() : 0) +
          tuning::blocked_cost * static_cast<double>(A.rows()) * square(columns);
 }
 

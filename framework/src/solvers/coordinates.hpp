@@ -21,7 +21,7 @@ class Coordinates {
   Coordinates(const Coordinates&) = delete;
 
   /// The multiply-adds before a working set's first round, with K factored; infinite if it does not serve the problem.
-  static double setup_work(const Context& context, const Problem& problem);
+  static double setup_work(const Problem& problem, const Workspace& workspace);
 
   /// Takes in the support of a start, or else the groups of greatest force. From zero it begins a continuation.
   Continuation seed(const Vector& u, const Vector& z);

@@ -12,9 +12,10 @@ constexpr double least_gain = 0.999;  ///< of the error; rounding alone moves it
 }  // namespace tuning
 
 double Driver::measure(const NamedSolver& method, const Point& point, double tol) {
-  if (problem_.has_duality_gap()) return relative_gap(problem_, point, duality_gap(context_, problem_, point, tol));
+  if (problem_.has_duality_gap())
+    return relative_gap(problem_, point, duality_gap(context_, problem_, workspace_, point, tol));
   if (method.is_exploring() || point.objective == infinity) return infinity;
-  return fixed_point_(context_, problem_, point).error();
+  return fixed_point_(context_, problem_, workspace_, point).error();
 }
 
 Index Driver::note_support(const Point& point) {
@@ -32,7 +33,11 @@ void Driver::keep(const Point& point) {
 void Driver::advance(NamedSolver& method, Point& point) {
   const Work before = context_.unrecorded();
   method.step(point);
-  method.gave_forces() ? problem_.add_up(context_, point) : problem_.evaluate(context_, point);
+  if (method.gave_forces()) {
+    problem_.add_up(context_, point);
+  } else {
+    problem_.evaluate(context_, point);
+  }
   const Work work = context_.unrecorded() - before;
   context_.record({method.name(), 1, work.products, work.gram});
   if (!(point.objective < infinity)) {
@@ -53,7 +58,7 @@ Status Driver::iterate(NamedSolver& method, Point& point, double tol) {
     if (error_ <= tol) {
       const bool wants_more = to_fixed_point_ && problem_.has_duality_gap() && !problem_.has_iterative_threshold() &&
                               ++extra_steps < tuning::patience && iterations_ < max_iter_ &&
-                              fixed_point_(context_, problem_, point).residual > tol;
+                              fixed_point_(context_, problem_, workspace_, point).residual > tol;
       if (!wants_more) return Status::converged;
     } else if (stalled_ = iterations_ - last_gain >= tuning::patience; stalled_ || iterations_ >= max_iter_) {
       return Status::iteration_limit;

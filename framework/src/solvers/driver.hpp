@@ -13,10 +13,11 @@ class Driver {
   using Observer = std::function<bool(Progress)>;
 
   /// With `to_fixed_point`, a convex problem whose gap has closed goes on for a while if it is not yet at one.
-  Driver(const Context& context, const Problem& problem, Index max_iter, bool to_fixed_point = false,
-         Observer observer = nullptr)
+  Driver(const Context& context, const Problem& problem, Workspace& workspace, Index max_iter,
+         bool to_fixed_point = false, Observer observer = nullptr)
       : context_(context),
         problem_(problem),
+        workspace_(workspace),
         max_iter_(max_iter),
         to_fixed_point_(to_fixed_point),
         observer_(std::move(observer)) {}
@@ -42,6 +43,7 @@ class Driver {
 
   const Context& context_;
   const Problem& problem_;
+  Workspace& workspace_;
   Index max_iter_;
   bool to_fixed_point_;
   Observer observer_;

@@ -46,11 +46,11 @@ class Fista : public Solver {
       : Solver(task),
         form_(form),
         continues_(task.continuation),
-        continues_v_(problem_.has_two_sparse_parts(context_)),
+        continues_v_(problem_.has_two_sparse_parts()),
         variance_(problem_.variance().value_or(0)) {}
 
-  static Cost cost(const Context& /*context*/, const Problem& problem) {
-    return {.setup = 0, .least = tuning::fista_least_passes * pass_work(problem)};
+  static Cost cost(const Task& task) {
+    return {.setup = 0, .least = tuning::fista_least_passes * pass_work(task.problem)};
   }
 
   void step(Point& point) override {
@@ -64,9 +64,11 @@ class Fista : public Solver {
     // A step of both parts at once is shorter than the paper's, and so has fixed points that the paper's lacks.
     stalled_ = form_ == Form::pair && !problem_.convex() && is_same_problem && !moved_ && continuation_.is_over();
     assign(context_, point.u, current_.u);
-    if (form_ == Form::reduced)
-      is_filtered() ? assign(context_, point.v, variance_ * current_.z)
-                    : void(point.v = problem_.best_v(context_, point.u));
+    if (is_filtered()) {
+      assign(context_, point.v, variance_ * current_.z);
+    } else if (form_ == Form::reduced) {
+      point.v = workspace_.best_v(context_, problem_, point.u);
+    }
     if (current_.v.size() > 0) assign(context_, point.v, current_.v);
   }
 
@@ -127,7 +129,7 @@ class Fista : public Solver {
     if (has_v) problem_.combine(context_, state.u, state.v, state.z);
     map.apply(context_, has_v ? state.z : state.u, residual_);
     assign(context_, residual_, problem_.y - residual_);
-    if (form_ == Form::reduced) problem_.covariance(context_)->solve(context_, residual_);
+    if (form_ == Form::reduced) workspace_.covariance(context_, problem_)->solve(context_, residual_);
     map.adjoint(context_, residual_, state.z);
   }
 
@@ -141,7 +143,7 @@ class Fista : public Solver {
     if (form_ != Form::reduced || is_filtered()) return safe_step();
     problem_.A().apply(context_, current_.z, residual_);
     Vector solved = residual_;
-    problem_.covariance(context_)->solve(context_, solved);
+    workspace_.covariance(context_, problem_)->solve(context_, solved);
     const double curvature = residual_.dot(solved);
     return std::max(safe_step(), curvature > 0 ? tuning::step_margin * current_.z.squaredNorm() / curvature : 0);
   }
@@ -332,10 +334,11 @@ struct ReducedFista : Fista {
   explicit ReducedFista(const Task& task) : Fista(task, Form::reduced) {}
 
   /// Where A = B and K would need a factor, the joint threshold lets v follow for less.
-  static Cost cost(const Context& context, const Problem& problem) {
+  static Cost cost(const Task& task) {
+    const Problem& problem = task.problem;
     if (!problem.v || !problem.eliminates_v() || (problem.shares_operator() && !problem.A().offers().shifted))
       return {};
-    return {.setup = problem.covariance_work(), .least = Fista::cost(context, problem).least};
+    return {.setup = task.workspace.covariance_work(problem), .least = Fista::cost(task).least};
   }
 };
 

@@ -40,7 +40,10 @@ GroupSlopes threshold_slopes(const Part& part, Index j, Vector& x, const View& t
 
 void add_jacobian(const Context& context, const Part& part, const Vector& x, const Vector& t, double step,
                   BlockDiagonal& sum) {
-  if (const std::optional<double> b = part.quadratic()) return void(sum.uniform += step / (1 + step * *b));
+  if (const std::optional<double> b = part.quadratic()) {
+    sum.uniform += step / (1 + step * *b);
+    return;
+  }
   if (!part.separable()) return add_clipping(part, x, t, step, sum);
   const Groups& groups = part.groups();
   Vector nudged_t;

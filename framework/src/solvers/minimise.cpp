@@ -20,23 +20,25 @@ namespace {
 
 /// Where J is not convex the fixed points depend on the step, so it must be the full one. K will be factored in any
 /// case, and its Gram matrix gives the norm cheaply.
-void prepare_norms(const Context& context, const Problem& problem) {
+void prepare_norms(const Context& context, const Problem& problem, const Workspace& workspace) {
   const LinearMap& B = problem.B();
   if (problem.variance() > 0.0 && !B.offers().shifted && B.diagonal_gram() == nullptr && B.rows() <= B.cols() &&
-      Coordinates::setup_work(context, problem) < tuning::likely_factor_passes * problem.T().work())
+      Coordinates::setup_work(problem, workspace) < tuning::likely_factor_passes * problem.T().work())
     B.outer_gram(context);
   for (const LinearMap* map : problem.maps()) map->norm(context);
 }
 
 class Minimiser {
  public:
-  Minimiser(const Context& context, const Problem& problem, NamedSolver& method, Point& point, const Options& options)
+  Minimiser(const Context& context, const Problem& problem, Workspace& workspace, NamedSolver& method, Point& point,
+            const Options& options)
       : context_(context),
         problem_(problem),
+        workspace_(workspace),
         method_(method),
         point_(point),
         options_(options),
-        driver_(context, problem, options.max_iter, options.method == Method::automatic, options.callback) {}
+        driver_(context, problem, workspace, options.max_iter, options.method == Method::automatic, options.callback) {}
 
   Summary minimise(bool goes_on) {
     if (!goes_on) problem_.evaluate(context_.unlimited(), point_);
@@ -64,7 +66,7 @@ class Minimiser {
   void converge(bool goes_on) {
     check_adjoints(context_, problem_);
     context_.poll();
-    if (!problem_.convex()) prepare_norms(context_, problem_);
+    if (!problem_.convex()) prepare_norms(context_, problem_, workspace_);
     for (const LinearMap* map : problem_.maps()) {
       if (options_.step) require_safe_step(context_, *map, *options_.step);
     }
@@ -76,13 +78,14 @@ class Minimiser {
       check_rules(context_, problem_, point_, !goes_on || !problem_.variance());
       const bool has_bound =
           summary_.status == Status::converged && problem_.has_iterative_threshold() && driver_.error() > 0;
-      Finding finding = certify(context_, problem_, point_, options_.tol, budget(),
+      Finding finding = certify(context_, problem_, workspace_, point_, options_.tol, budget(),
                                 has_bound ? point_.objective * (1 - driver_.error()) : -infinity);
       summary_.certificate = std::move(finding.certificate);
       certified_ = true;
       if (driver_.stalled() && tol < options_.tol) {
         // As exact as rounding lets it be, and it passed the test that was asked for on the way.
-        if (FixedPointTest()(context_, problem_, point_).error() <= options_.tol) summary_.status = Status::converged;
+        if (FixedPointTest()(context_, problem_, workspace_, point_).error() <= options_.tol)
+          summary_.status = Status::converged;
         return;
       }
       if (summary_.status != Status::converged) return;
@@ -122,7 +125,7 @@ class Minimiser {
       add_fbi(unlimited, problem_, point_, budget(), certificate);
     } else if (std::ranges::all_of(problem_.maps(), is_measured)) {
       try {
-        certificate = certify(unlimited, problem_, point_, options_.tol, 0).certificate;
+        certificate = certify(unlimited, problem_, workspace_, point_, options_.tol, 0).certificate;
       } catch (const BrokenPromise& broken) {
         certificate = nothing_proved(broken);
       }
@@ -143,6 +146,7 @@ class Minimiser {
 
   const Context& context_;
   const Problem& problem_;
+  Workspace& workspace_;
   NamedSolver& method_;
   Point& point_;
   const Options& options_;
@@ -154,13 +158,14 @@ class Minimiser {
 
 }  // namespace
 
-Summary minimise(const Context& context, const Problem& problem, NamedSolver& method, Point& point,
-                 const Options& options, bool goes_on) {
-  return Minimiser(context, problem, method, point, options).minimise(goes_on);
+Summary minimise(const Context& context, const Problem& problem, Workspace& workspace, NamedSolver& method,
+                 Point& point, const Options& options, bool goes_on) {
+  return Minimiser(context, problem, workspace, method, point, options).minimise(goes_on);
 }
 
-std::unique_ptr<NamedSolver> make_method(const Context& context, const Problem& problem, const Options& options) {
-  const Task task{context, problem, options.tol};
+std::unique_ptr<NamedSolver> make_method(const Context& context, const Problem& problem, Workspace& workspace,
+                                         const Options& options) {
+  const Task task{context, problem, workspace, options.tol};
   if (options.method == Method::automatic) return std::make_unique<SupportSearch>(task);
   auto method = std::make_unique<Alternating>(task, options);
   context.announce(method->name(), problem.u.nominal_weight(), problem.beta());

@@ -7,11 +7,12 @@ namespace unmix::internal {
 
 /// Takes the starting u and v in `point`, and leaves the answer there.
 /// If it `goes_on` from a solve at another α, the point is evaluated, and a quadratic rule on v is not checked again.
-Summary minimise(const Context& context, const Problem& problem, NamedSolver& method, Point& point,
-                 const Options& options, bool goes_on = false);
+Summary minimise(const Context& context, const Problem& problem, Workspace& workspace, NamedSolver& method,
+                 Point& point, const Options& options, bool goes_on = false);
 
 /// The method that the options name.
-std::unique_ptr<NamedSolver> make_method(const Context& context, const Problem& problem, const Options& options);
+std::unique_ptr<NamedSolver> make_method(const Context& context, const Problem& problem, Workspace& workspace,
+                                         const Options& options);
 
 /// Everything in an Evaluation but the certificate and the time.
 void describe(const Problem& problem, const Point& point, Evaluation& evaluation);

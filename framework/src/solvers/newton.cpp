@@ -48,7 +48,8 @@ class Newton : public Solver {
   }
 
   /// A typical solve stands for the set-up.
-  static Cost cost(const Context& /*context*/, const Problem& problem) {
+  static Cost cost(const Task& task) {
+    const Problem& problem = task.problem;
     const bool serves_u = problem.u.convex() ? has_jacobian(problem.u) : problem.u.separable();
     if (!serves_u || (problem.v && !(problem.v->convex() && has_jacobian(*problem.v)))) return {};
     return {.setup = std::min(tuning::newton_typical_factors * factoring_work(problem),

@@ -52,10 +52,10 @@ void Policy::pass_over_current() {
 std::size_t Policy::choose() {
   const bool is_warm = solver_ && !solver_->is_exploring();
   std::size_t chosen = solver_ ? current_ : rows_.size() - 1;
-  if (!solver_) cost_ = rows_.back().algorithm->cost(context_, problem_);
+  if (!solver_) cost_ = rows_.back().algorithm->cost(task_);
   for (std::size_t k = chosen; k-- > 0;) {
     if (work_done_ < rows_[k].not_before) continue;
-    const Cost cost = rows_[k].algorithm->cost(context_, problem_);
+    const Cost cost = rows_[k].algorithm->cost(task_);
     if (cost.needs_warm_start ? is_warm && cost.setup <= work_done_ : cost.setup <= std::max(work_done_, cost_.least)) {
       chosen = k;
       cost_ = cost;

@@ -30,7 +30,8 @@ class PrimalDual : public Solver {
   explicit PrimalDual(const Task& task)
       : Solver(task), relaxation_(problem_.convex() ? tuning::primal_dual_relaxation : 1) {}
 
-  static Cost cost(const Context& /*context*/, const Problem& problem) {
+  static Cost cost(const Task& task) {
+    const Problem& problem = task.problem;
     if (problem.has_iterative_threshold()) return {.setup = 0};
     // A direct threshold lets FISTA try first, which is quicker unless the weights are small.
     const bool serves = problem.u.analysis() != nullptr || (problem.v && problem.v->analysis() != nullptr);
@@ -88,7 +89,7 @@ class PrimalDual : public Solver {
       const double typical = differences_.norm() / std::sqrt(static_cast<double>(part.analysis()->sizes().groups));
       const double step = std::max(tuning::primal_dual_first_step * typical / part.weight(),
                                    tuning::least_damped_step * safe / tuning::primal_dual_most_steps);
-      blocks_.push_back({&part, Kind::analysis, step, {}, x, part.dual()});
+      blocks_.push_back({&part, Kind::analysis, step, {}, x, workspace_.dual(problem_, part)});
     });
     // Otherwise u would take all of y before v has moved, and keep much of it.
     const double step = blocks_.front().step;
@@ -183,12 +184,16 @@ class PrimalDual : public Solver {
   void follow(Block& block, Vector* out) {
     const Part& part = *block.part;
     const auto move = data_step(block) * part.of(z_);
-    if (block.kind == Kind::quadratic) return out != nullptr ? assign(context_, *out, move) : void();
+    if (block.kind == Kind::quadratic) {
+      if (out != nullptr) assign(context_, *out, move);
+      return;
+    }
     if (block.kind == Kind::threshold) {
       assign(context_, pulled_, block.centre + 2 * move);
       part.threshold(context_, pulled_, block.step * (&part == &problem_.u ? continuation_.level() : 1), block.x);
       assign(context_, block.centre, block.centre + relaxation_ * (block.x - block.centre - move));
-      return out != nullptr ? assign(context_, *out, block.x) : void();
+      if (out != nullptr) assign(context_, *out, block.x);
+      return;
     }
     const AnalysisOperator& D = *part.analysis();
     const double dual_step = 2 / (block.step * part.weight() * square(D.sizes().norm));
@@ -202,7 +207,7 @@ class PrimalDual : public Solver {
     });
     D.apply(context_, pulled_, differences_);
     D.ascend(context_, block.p, differences_, dual_step, relaxation_);
-    if (out != nullptr) part.dual().swap(differences_);
+    if (out != nullptr) workspace_.dual(problem_, part).swap(differences_);
   }
 
   /// A longer step brings the forces into balance sooner, and a shorter one the dual into line with Dx. A threshold's
@@ -211,7 +216,7 @@ class PrimalDual : public Solver {
     const Part& part = *block.part;
     double wanted = block.step;
     if (block.kind == Kind::analysis) {
-      const Part::Shortfall left = part.shortfall(context_, x, part.of(z_));
+      const Part::Shortfall left = part.shortfall(context_, x, part.of(z_), workspace_.dual(problem_, part));
       wanted *= std::sqrt(tuning::imbalance_weight * (left.first_order_imbalance + left.imbalance) / left.misalignment);
       // After k iterations, waves of about k entries are left, which a shorter step would hardly damp.
       wanted = std::max(

@@ -26,11 +26,12 @@ class QuasiNewtonWorkingSet : public Solver {
         K_(std::make_shared<BfgsCovariance>(mean_eigenvalue())),
         coordinates_(context_, problem_, K_) {}
 
-  static Cost cost(const Context& context, const Problem& problem) {
+  static Cost cost(const Task& task) {
+    const Problem& problem = task.problem;
     const LinearMap& T = problem.T();
     const bool serves = problem.shares_operator() && problem.has_duality_gap() && T.has_cheap_columns() &&
                         !T.has_outer_gram() && tuning::wide_ratio * T.rows() <= T.cols() &&
-                        Coordinates::setup_work(context, problem) < infinity;
+                        Coordinates::setup_work(task.problem, task.workspace) < infinity;
     return serves ? Cost{.setup = 0, .least = tuning::quasi_newton_least_passes * T.work()} : Cost{};
   }
 

@@ -1,7 +1,7 @@
 /// A method is a state and a step. Limits, stopping and reports belong to the driver, and the choice to the policy.
 #pragma once
 
-#include "problem/problem.hpp"
+#include "problem/workspace.hpp"
 
 namespace unmix::internal {
 
@@ -9,10 +9,11 @@ namespace tuning {
 constexpr double vector_work = 20;  ///< for each unknown in a pass: thresholds, sums and copies
 }  // namespace tuning
 
-/// What a method is given. The problem outlives it.
+/// What a method is given. The problem and the workspace outlive it.
 struct Task {
   Context context;
   const Problem& problem;
+  Workspace& workspace;
   double tol;                ///< that the driver will ask for
   bool continuation = true;  ///< whether a cold start may walk down from a larger weight
   bool is_certified = true;  ///< whether a certificate may follow
@@ -20,7 +21,8 @@ struct Task {
 
 class Solver {
  public:
-  explicit Solver(const Task& task) : context_(task.context), problem_(task.problem), tol_(task.tol) {}
+  explicit Solver(const Task& task)
+      : context_(task.context), problem_(task.problem), workspace_(task.workspace), tol_(task.tol) {}
   Solver(const Solver&) = delete;
   Solver& operator=(const Solver&) = delete;
   virtual ~Solver() = default;
@@ -42,6 +44,7 @@ class Solver {
  protected:
   Context context_;
   const Problem& problem_;
+  Workspace& workspace_;
   double tol_;
 };
 
@@ -55,7 +58,7 @@ struct Cost {
 /// A row of the policy's table.
 struct Algorithm {
   const char* name;
-  Cost (*cost)(const Context& context, const Problem& problem);
+  Cost (*cost)(const Task& task);
   std::unique_ptr<Solver> (*start)(const Task& task);
 };
 

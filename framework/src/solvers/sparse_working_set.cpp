@@ -43,13 +43,14 @@ class SparseWorkingSet : public Solver {
     find_diagonal();
   }
 
-  static Cost cost(const Context& context, const Problem& problem) {
+  static Cost cost(const Task& task) {
+    const Problem& problem = task.problem;
     const LinearMap& T = problem.T();
     const bool is_sparse =
         T.work() <= tuning::sparse_share * static_cast<double>(T.rows()) * static_cast<double>(T.cols());
     const bool serves = problem.shares_operator() && is_sparse && T.rows() > tuning::sparse_least_rows &&
                         T.has_cheap_columns() && !T.offers().shifted && problem.variance() &&
-                        problem.has_duality_gap() && problem.u.separable() && problem.u.makes_zeros(context);
+                        problem.has_duality_gap() && problem.u.separable() && problem.u.makes_zeros();
     return serves ? Cost{.setup = 0, .least = tuning::sparse_least_passes * T.work()} : Cost{};
   }
 

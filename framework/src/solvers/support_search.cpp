@@ -29,15 +29,15 @@ Problem quadratic_model(const Context& context, const Problem& problem, const Pa
 
 }  // namespace
 
-SupportSearch::SupportSearch(const Task& task)
+SupportSearch::SupportSearch(const Task& task, std::span<const Algorithm* const> table)
     : NamedSolver(task),
       applies_(!problem_.u.convex() && !problem_.eliminates_v() && problem_.v && problem_.v->analysis() == nullptr &&
-               problem_.v->convex() && !problem_.has_two_sparse_parts(context_)),
-      policy_({context_, problem_, tol_, !applies_, task.is_certified}) {}
+               problem_.v->convex() && !problem_.has_two_sparse_parts()),
+      policy_({context_, problem_, workspace_, tol_, !applies_, task.is_certified}, table) {}
 
 void SupportSearch::settle(Point& point) {
   policy_.restart();
-  Driver(context_, problem_, tuning::search_iterations).run(policy_, point, tuning::ranking_tol);
+  Driver(context_, problem_, workspace_, tuning::search_iterations).run(policy_, point, tuning::ranking_tol);
 }
 
 bool SupportSearch::improve(Point& point, bool from_zero) {
@@ -48,8 +48,9 @@ bool SupportSearch::improve(Point& point, bool from_zero) {
   if (!from_zero) proposal.u = point.u;
   if (!from_zero && model.v) proposal.v = point.v - offset;
   model.evaluate(context_, proposal);
-  Policy policy({context_, model, tuning::ranking_tol});
-  Driver(context_, model, tuning::search_iterations).run(policy, proposal, tuning::ranking_tol);
+  Workspace of_model;
+  Policy policy({context_, model, of_model, tuning::ranking_tol});
+  Driver(context_, model, of_model, tuning::search_iterations).run(policy, proposal, tuning::ranking_tol);
   if (problem_.u.groups().support_difference(proposal.u, point.u) == 0) return false;
 
   // The model knows of no bound on v, and the shortest of steps brings v back inside one.

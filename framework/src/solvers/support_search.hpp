@@ -11,7 +11,7 @@ namespace unmix::internal {
 
 class SupportSearch : public NamedSolver {
  public:
-  explicit SupportSearch(const Task& task);
+  explicit SupportSearch(const Task& task, std::span<const Algorithm* const> table = algorithms());
 
   void step(Point& point) override;
   bool gave_forces() const override { return !searched_last_ && policy_.gave_forces(); }

@@ -23,12 +23,10 @@ class WorkingSet : public Solver {
       : Solver(task),
         is_certified_(task.is_certified),
         variance_(problem_.variance().value_or(0)),
-        K_(problem_.covariance(context_)),
+        K_(workspace_.covariance(context_, problem_)),
         coordinates_(context_, problem_, K_) {}
 
-  static Cost cost(const Context& context, const Problem& problem) {
-    return {.setup = Coordinates::setup_work(context, problem)};
-  }
+  static Cost cost(const Task& task) { return {.setup = Coordinates::setup_work(task.problem, task.workspace)}; }
 
   void step(Point& point) override {
     if (!K_->is_direct()) return;
@@ -42,7 +40,7 @@ class WorkingSet : public Solver {
     if (stage_ == Stage::unstarted) start(point);
     stage_ = Stage::solving;
     for (int k = 0; k < tuning::working_set_rounds && is_exploring(); ++k) solve_round(point.u);
-    point.v = problem_.shares_operator() ? Vector(variance_ * z_) : problem_.best_v(context_, point.u);
+    point.v = problem_.shares_operator() ? Vector(variance_ * z_) : workspace_.best_v(context_, problem_, point.u);
     if (gave_forces()) std::tie(point.theta, point.z) = std::tie(theta_, z_);
   }
 
@@ -111,7 +109,10 @@ class WorkingSet : public Solver {
     const double goal = continuation_.lowered(convex ? tuning::convex_level_ratio : tuning::level_ratio);
     const Coordinates::Admitted admitted = coordinates_.admit_violators(z_, goal);
     if (coordinates_.has_overflowed()) return;
-    if (stage_ == Stage::solved && admitted == Coordinates::Admitted::none) return void(stage_ = Stage::settled);
+    if (stage_ == Stage::solved && admitted == Coordinates::Admitted::none) {
+      stage_ = Stage::settled;
+      return;
+    }
 
     const bool is_crowded = admitted == Coordinates::Admitted::some;
     coordinates_.load(u, z_);

@@ -36,9 +36,9 @@ ProblemScores solve_grid(const Context& context, const Synthetic& truth, const C
   const Index spikes = std::ssize(nonzeros(truth.u));
   ProblemScores outcome;
   for (const double beta : weights_from(0.0005, pair.q ? plan.grid : 1)) {
-    Path path(context, formulation.problem(), beta, tuning::ranking_tol);
+    Path path(context, with_weights(formulation.problem(), {.beta = beta}));
     for (const double alpha : weights_from(0.0009, plan.grid)) {
-      plan.method == Method::automatic ? path.solve(alpha) : path.solve_as_the_paper_does(alpha);
+      plan.method == Method::automatic ? path.solve({alpha, beta}) : path.solve_as_the_paper_does({alpha, beta});
       const Point& point = path.point();
       outcome.trials.push_back(
           {alpha, beta, (point.u - truth.u).norm(), path.problem().u.groups().support_difference(point.u, truth.u)});

@@ -1,0 +1,24 @@
+/// QᵀT and Qᵀy for an orthogonal Q, which leaves J as it is.
+#pragma once
+
+#include "model/transform.hpp"
+
+namespace unmix::internal {
+
+struct Rotation : Transform {
+  void pose_data(Matrix& y) const override { y = turn(y); }
+
+  std::function<Vector(Vector)> turn;
+  Vector pivots;     ///< the sizes of the first rows, falling, where those hold dominant columns
+  Indices dominant;  ///< those columns
+};
+using SharedRotation = std::shared_ptr<const Rotation>;
+
+/// Leaves the dominant columns in the first rows alone, so that their squares cannot swamp the other rows of TTᵀ. A
+/// tall T of few columns keeps only the rows that are not zero, and one for what they leave of y. Null if it would not
+/// help. `is_reused` says that many solves will share the cost.
+SharedRotation triangularised(const Context& context, bool is_reused, SharedMap& map);
+/// Makes the rows orthogonal, and stores them.
+SharedRotation in_eigenbasis(const Context& context, SharedMap& map);
+
+}  // namespace unmix::internal

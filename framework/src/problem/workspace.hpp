@@ -1,0 +1,40 @@
+/// What one method or certificate has worked out about a problem, kept for the next: the factor of K, and the duals.
+#pragma once
+
+#include "problem/problem.hpp"
+#include "problem/quadratic_form.hpp"
+
+namespace unmix::internal {
+
+/// It serves one pair of operators at any weights and for any y. Each thread needs its own copy.
+class Workspace {
+ public:
+  /// K = I + variance·BBᵀ.
+  const SharedCovariance& covariance(const Context& context, const Problem& problem, double variance);
+  /// The multiply-adds to make it direct; infinite if it cannot be.
+  double covariance_work(const Problem& problem, double variance) const;
+
+  /// These four are for the problem's own K, where it eliminates v.
+  SharedCovariance covariance(const Context& context, const Problem& problem);
+  double covariance_work(const Problem& problem) const;
+  std::shared_ptr<const FormCovariance> form(const Context& context, const Problem& problem);
+  Vector best_v(const Context& context, const Problem& problem, const Vector& u);
+
+  /// For a sum of norms, the last p that a method found, with its groups in the unit ball. Any such p gives a true
+  /// bound. It is empty for any other term.
+  Vector& dual(const Problem& problem, const Part& part);
+  /// The duals alone, for the same terms on other rows.
+  Workspace duals() const;
+  void take_duals(Workspace other) { duals_ = std::move(other.duals_); }
+
+  double gap_over_estimate = 1;  ///< as last seen beside a threshold that iterates; it says when to try again
+
+ private:
+  SharedCovariance kept_;
+  double kept_variance_ = -1;
+  std::shared_ptr<const FormCovariance> form_;
+  double form_weight_ = -1;
+  std::array<Vector, 2> duals_;
+};
+
+}  // namespace unmix::internal

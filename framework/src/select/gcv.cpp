@@ -1,0 +1,88 @@
+/// Generalised cross-validation (Golub, Heath and Wahba, 1979) scores ‖θ‖²/(m(1 − d)²), where d is the mean leverage
+/// of the m measurements. It needs nothing of a penalty but solves: d is the share of a random change δξ in y that the
+/// fit follows (Girard, 1989; Ramani, Blu and Unser, 2008).
+#include "core/random.hpp"
+#include "select/score.hpp"
+
+namespace unmix::internal {
+
+namespace tuning {
+constexpr double probe_size = 0.35;     ///< δ, over the root of the least score; a short one would see only the kinks
+constexpr double probe_slack = 1.25;    ///< by which δ may be off before a best score is worked out again
+constexpr int probe_attempts = 3;       ///< each brings δ several times nearer
+constexpr double most_leverage = 0.95;  ///< beyond it the error in d swamps 1 − d
+constexpr Index probe_doubles = 2000;   ///< in all the probes, which place d to about 0.01
+}  // namespace tuning
+
+namespace {
+
+class Gcv : public Score {
+ public:
+  Gcv(const Context& context, Path& path, const Effort& effort, Index degrees, std::uint64_t seed)
+      : Score(path), context_(context), effort_(effort), degrees_(static_cast<double>(degrees)) {
+    const Index rows = path.problem().y.size();
+    const Index count = std::clamp<Index>(tuning::probe_doubles / rows, 1, tuning::norm_probes);
+    probes_ = Random(seed).normal(rows * count).cwiseSign().reshaped(rows, count);
+    starts_.assign(count, {path.problem().origin()});
+  }
+
+  double of_solved_path() override {
+    const double residual = path_.point().theta.squaredNorm() / degrees_;
+    double level = std::min(least_, residual * inflation_);  // a guess at the least score, this one included
+    double score = residual;
+    for (int attempt = 0; attempt < tuning::probe_attempts && residual > 0; ++attempt) {
+      const double d = leverage(tuning::probe_size * std::sqrt(level));
+      score = d < tuning::most_leverage ? residual / square(1 - d) : infinity;
+      if (!(score < least_) || std::max(score / level, level / score) < square(tuning::probe_slack)) break;
+      level = score;
+    }
+    if (score < least_ && residual > 0) std::tie(least_, inflation_) = std::pair(score, score / residual);
+    return score;
+  }
+
+  State state() const override {
+    State all{{path_.start()}, least_};
+    all.starts.insert(all.starts.end(), starts_.begin(), starts_.end());
+    return all;
+  }
+
+  void resume(const State& state) override {
+    Score::resume(state);
+    starts_.assign(state.starts.begin() + 1, state.starts.end());
+    least_ = state.score;
+    inflation_ = least_ * degrees_ / (path_.point().theta.squaredNorm() + tiny);
+  }
+
+ private:
+  /// Each probe goes on from its own last solve. One that began at the path's point would stop short, and d with it.
+  double leverage(double delta) {
+    double trace = 0;
+    for (Index k = 0; k < probes_.cols(); ++k) {
+      const Vector change = delta * probes_.col(k);
+      Path probe(context_, path_.problem().with_data(path_.problem().y + change), effort_, path_.workspace());
+      probe.problem().evaluate(context_, starts_[k].point);
+      probe.start_from(starts_[k]);
+      probe.solve(path_.weights());
+      trace += probes_.col(k).dot(change - probe.point().theta + path_.point().theta) / delta;
+      starts_[k] = probe.start();
+    }
+    return std::max(trace, 0.0) / (degrees_ * static_cast<double>(probes_.cols()));
+  }
+
+  Context context_;
+  Effort effort_;
+  double degrees_;
+  Matrix probes_;
+  std::vector<Start> starts_;
+  double least_ = infinity;
+  double inflation_ = 1;  // of the residual, at the least score
+};
+
+}  // namespace
+
+std::unique_ptr<Score> generalised_cross_validation(const Context& context, Path& path, const Effort& effort,
+                                                    Index degrees, std::uint64_t seed) {
+  return std::make_unique<Gcv>(context, path, effort, degrees, seed);
+}
+
+}  // namespace unmix::internal

@@ -1,0 +1,158 @@
+#include "select/plan.hpp"
+
+#include <fmt/format.h>
+
+#include "certify/claims.hpp"
+#include "core/random.hpp"
+#include "select/path.hpp"
+
+namespace unmix {
+namespace internal {
+
+namespace tuning {
+constexpr double orthogonal_slack = 0.01;  ///< far over single precision, and too little for a row to predict another
+constexpr double probe_ratio = 0.25;       ///< between cuts, at the most, so that each solve starts near its end
+constexpr double probe_settled = 0.8;      ///< of the last cut; a residual that falls by less is noise
+constexpr Index telling_support = 100;     ///< entries, which place the share in runs to about 0.05
+constexpr Index few_spikes = 12;           ///< so few may lie side by side and still be all there is
+constexpr double run_share = 0.25;         ///< of the entries, over chance; it is 0 for spikes and ½ for photographs
+}  // namespace tuning
+
+namespace {
+
+/// Whether TTᴴ is diagonal, and so commutes with another diagonal matrix.
+bool has_orthogonal_rows(const Context& context, const LinearMap& T) {
+  const auto times_i = [](const Vector& y) -> Vector {
+    return (Eigen::Vector2d(-1, 1).asDiagonal() * y.reshaped(2, y.size() / 2).colwise().reverse()).reshaped();
+  };
+  const auto gram = [&](const Vector& y) -> Vector {
+    Vector x;
+    std::array<Vector, 2> images;
+    T.fused(context, y, x, images[0]);
+    if (!T.layout().complex_range || T.layout().complex_domain) return images[0];
+    T.fused(context, times_i(y), x, images[1]);  // real unknowns take only the real part of Tᴴy
+    return images[0] - times_i(images[1]);
+  };
+  Random random(1);
+  const Vector y = random.normal(T.rows());
+  const Vector diagonal = T.range().spread(random.normal(T.range().count()));
+  const Vector image = diagonal.cwiseProduct(gram(y));
+  return (gram(diagonal.cwiseProduct(y)) - image).stableNorm() <= tuning::orthogonal_slack * image.stableNorm();
+}
+
+/// The evidence takes spikes to fall anywhere, each by itself. The large coefficients of a picture lie side by side
+/// instead. They are found by the scaled Lasso (Sun and Zhang, 2012), which cuts where noise as large as its residual
+/// would just stay out.
+bool comes_in_runs(const Context& context, const Part& part, const Vector& y) {
+  const Groups& groups = part.groups();
+  Vector force;
+  part.map().adjoint(context, Random(1).normal(y.size()), force);
+  const double weight_for_noise = 2 * groups.norms(force).maxCoeff() / std::sqrt(static_cast<double>(y.size()));
+  Part alone = part.with_penalty(u_penalty({.p = 1}), 1);
+  alone.offset = 0;
+  Path path(context, {y, alone, std::nullopt}, rough_effort());
+  for (double noise = y.norm(); noise > tuning::negligible * y.norm();) {
+    path.solve({weight_for_noise * noise});
+    const double left = path.point().theta.norm();
+    if (left > tuning::probe_settled * noise || path.support_size() >= tuning::telling_support) break;
+    noise = std::max(left, tuning::probe_ratio * noise);
+  }
+  const Indices support = groups.support(path.point().u);
+  if (std::ssize(support) <= tuning::few_spikes) return false;
+  const auto is_followed = [&](Index j) { return std::ranges::binary_search(support, j + 1); };
+  const auto size = static_cast<double>(support.size());
+  const double by_chance = size / static_cast<double>(groups.count());
+  const double share = static_cast<double>(std::ranges::count_if(support, is_followed)) / size;
+  return share - by_chance > tuning::run_share * (1 - by_chance);
+}
+
+/// Why the problem is about a signal with structure, or null if it is not.
+const char* structure_of(const Context& context, const Formulation& formulation, bool looks_at_data) {
+  const Problem& problem = formulation.problem();
+  const Model& model = formulation.model();
+  const std::optional<Part>& v = problem.v;
+  if (problem.u.is_on_shape()) return "The penalty on u is on its shape";
+  // The evidence takes a quadratic form on v for the Gaussian prior that it is.
+  if (v && v->is_on_shape() && !v->is_form()) return "The penalty on v is on its shape";
+  const auto is_compressible = [&](const Part& part, const std::optional<Operator>& own_basis) {
+    return looks_at_data && (own_basis || model.basis) && part.makes_zeros() && comes_in_runs(context, part, problem.y);
+  };
+  if (is_compressible(problem.u, model.u_basis) || (v && is_compressible(*v, model.v_basis)))
+    return "The large coefficients in the basis lie side by side, as those of a picture do";
+  return nullptr;
+}
+
+}  // namespace
+
+void check_selection(const Selection& selection, const Formulation& formulation) {
+  const Index entries = formulation.problem().u.groups().count();
+  if (selection.noise && !(*selection.noise > 0 && *selection.noise < infinity))
+    throw InputError(fmt::format("the noise is {}, but must be finite and above 0", *selection.noise));
+  if (selection.support_size && (*selection.support_size < 0 || *selection.support_size > entries))
+    throw InputError(fmt::format("the support size is {}, but must be from 0 to {}", *selection.support_size, entries));
+  if (selection.rule == Rule::discrepancy && !selection.noise)
+    throw InputError("the rule discrepancy needs the noise (--noise)");
+  if (selection.noise && selection.rule.value_or(Rule::discrepancy) != Rule::discrepancy) {
+    throw InputError(
+        fmt::format("the noise selects by discrepancy, so it cannot go with the rule {}", to_string(*selection.rule)));
+  }
+  if (selection.support_size && (selection.rule == Rule::cv || selection.rule == Rule::gcv))
+    throw InputError(fmt::format("a support size cannot go with the rule {}", to_string(*selection.rule)));
+  if (selection.fold_labels.size() > 0 && selection.rule != Rule::cv) throw InputError("fold labels need the rule cv");
+  if ((selection.noise || selection.support_size) && !lacks_weights(formulation.model()))
+    throw InputError("every weight is given, so the noise or the support size has nothing to choose");
+}
+
+Plan make_plan(const Context& context, const Formulation& formulation, const Selection& selection) {
+  const Model& model = formulation.model();
+  Plan plan{.searches_alpha = !model.alpha, .searches_beta = !model.beta && !model.one_penalty};
+  plan.reason = "A support size was given.";
+  if (selection.support_size) return plan;
+  check_adjoints(context, formulation.problem());
+  const char* no_support = structure_of(context, formulation, selection.rule != Rule::evidence);
+  plan.is_structured = no_support != nullptr;
+  // ℓ1 shrinks the many middling coefficients of a picture, where a smaller p keeps or drops each, and does worse.
+  // Beside a penalty on shape no step of u lets v follow, so a smaller p sticks in poor local minima.
+  plan.takes_l1 = plan.is_structured && selection.may_choose_p && !model.u_penalty && !model.alpha;
+  if (!plan.is_structured && !formulation.problem().u.makes_zeros()) no_support = "The penalty on u makes no zeros";
+
+  if (selection.rule == Rule::cv || selection.rule == Rule::gcv) {
+    plan.rule = *selection.rule;
+    plan.reason = "The rule was asked for.";
+  } else if (no_support == nullptr) {
+    plan.reason = "The penalty on u makes zeros, so there is a support to score.";
+  } else {
+    const auto is_orthogonal = [&](const SharedMap& map) { return has_orthogonal_rows(context, *map); };
+    const char* obstacle = std::ranges::any_of(formulation.operators(), is_orthogonal)
+                               ? "an operator's rows are orthogonal"
+                           : std::ssize(formulation.rows().weights().kept) < selection.folds ? "the rows are too few"
+                                                                                             : nullptr;
+    plan.rule = obstacle != nullptr ? Rule::gcv : Rule::cv;
+    plan.reason = fmt::format("{}, so there is no support to score.", no_support);
+    if (obstacle != nullptr) plan.reason += fmt::format(" No row is held out, since {}.", obstacle);
+    if (selection.rule == Rule::evidence)
+      plan.warnings.push_back(
+          fmt::format("The evidence does not hold for these penalties, so {} stands in.", to_string(plan.rule)));
+  }
+  return plan;
+}
+
+Planned with_plan(const Context& context, Formulation formulation, const Selection& selection) {
+  check_selection(selection, formulation);
+  Plan plan;
+  try {
+    if (lacks_weights(formulation.model())) plan = make_plan(context, formulation, selection);
+  } catch (const Stopped&) {
+    plan = {};  // the search then stops at once, and says so
+  }
+  return {plan.takes_l1 ? formulation.with_l1(context.unlimited()) : std::move(formulation), plan};
+}
+
+}  // namespace internal
+
+std::string_view to_string(Rule rule) {
+  constexpr std::array names{"evidence", "cv", "discrepancy", "gcv"};
+  return names.at(static_cast<std::size_t>(rule));
+}
+
+}  // namespace unmix

@@ -1,0 +1,32 @@
+/// What is to be chosen, and by which score. This is the only place that decides it.
+#pragma once
+
+#include "model/formulation.hpp"
+#include "problem/workspace.hpp"
+
+namespace unmix::internal {
+
+struct Plan {
+  Rule rule = Rule::evidence;  ///< the score; a discrepancy starts from its choice
+  std::string reason{};
+  std::vector<std::string> warnings{};
+  bool searches_alpha = false;
+  bool searches_beta = false;
+  /// Whether a part is a signal with structure, such as a picture. Its solves then have no small support to work on.
+  bool is_structured = false;
+  bool takes_l1 = false;  ///< in place of the model's p
+};
+
+/// Throws on options that contradict each other.
+void check_selection(const Selection& selection, const Formulation& formulation);
+
+Plan make_plan(const Context& context, const Formulation& formulation, const Selection& selection);
+
+struct Planned {
+  Formulation formulation;  ///< with the plan's p
+  Plan plan{};              ///< empty if every weight is given
+  Workspace workspace{};    ///< what several columns of data share
+};
+Planned with_plan(const Context& context, Formulation formulation, const Selection& selection);
+
+}  // namespace unmix::internal

@@ -1,0 +1,43 @@
+/// How good the weights of a path are. Lower is better.
+#pragma once
+
+#include <deque>
+
+#include "select/path.hpp"
+
+namespace unmix::internal {
+
+class Score {
+ public:
+  /// What it takes to go on from some weights, on this path or another.
+  struct State {
+    std::vector<Start> starts{};  ///< the first is a start for the final solve
+    double score = infinity;
+  };
+
+  /// The path must outlast it.
+  explicit Score(Path& path) : path_(path) {}
+  virtual ~Score() = default;
+
+  /// Solves what it needs at these weights.
+  virtual Candidate visit(Weights weights) {
+    path_.solve(weights);
+    return {weights.alpha, path_.problem().beta(), path_.support_size(), of_solved_path()};
+  }
+  /// Where the caller has solved the path.
+  virtual double of_solved_path() = 0;
+  /// The doubles in the support, for a score that depends on nothing else.
+  virtual Index unknowns() const { return 0; }
+
+  virtual State state() const { return {{path_.start()}}; }
+  virtual void resume(const State& state) { path_.start_from(state.starts.front()); }
+
+ protected:
+  Path& path_;
+};
+
+/// Generalised cross-validation, for so many degrees of freedom in the data.
+std::unique_ptr<Score> generalised_cross_validation(const Context& context, Path& path, const Effort& effort,
+                                                    Index degrees, std::uint64_t seed);
+
+}  // namespace unmix::internal

@@ -1,0 +1,40 @@
+/// The score that a plan names, with all that the paths of one search or sweep share.
+#pragma once
+
+#include "select/evidence.hpp"
+#include "select/form_spectrum.hpp"
+#include "select/gram_spectrum.hpp"
+#include "select/held_out.hpp"
+#include "select/plan.hpp"
+
+namespace unmix::internal {
+
+class Scoring {
+ public:
+  /// It works out what every path needs, while all the threads are free. Its arguments must outlast it.
+  Scoring(const Context& context, const Formulation& posed, const Plan& chosen, const Selection& wishes);
+
+  bool is_evidence() const { return plan.rule == Rule::evidence; }
+  /// For the evidence, K comes from `variance`, or else from the problem's own β.
+  std::unique_ptr<Score> score(const Context& context, Path& path, std::optional<double> variance) const;
+  Evidence evidence(const Context& context, const Problem& problem, Workspace& workspace,
+                    std::optional<double> variance) const;
+  /// A score as −2 log likelihood, so that one size of a gain serves every rule.
+  double as_likelihood(double score) const;
+  /// What the best weights give, in words.
+  std::string aim() const;
+  /// Path::climb, past the columns that are so long that they alone would set the top of the path.
+  std::optional<double> climb(Path& path) const;
+
+  const Formulation& formulation;
+  const Plan& plan;
+  const Selection& selection;
+  Effort effort;
+  GramSpectrum spectrum;
+  std::optional<FormSpectrum> form;  ///< for the evidence beside a quadratic form on v
+
+ private:
+  std::optional<Folds> folds_;
+};
+
+}  // namespace unmix::internal
