@@ -8,7 +8,7 @@
 #include "ranks.hpp"
 #include "report/json.hpp"
 #include "report/sweep_table.hpp"
-#include "select/path.hpp"
+#include "solvers/path.hpp"
 
 namespace unmix::cli {
 namespace {

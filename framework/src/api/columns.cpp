@@ -6,7 +6,7 @@
 
 #include "core/arrays.hpp"
 #include "operators/lockstep.hpp"
-#include "select/path.hpp"
+#include "solvers/path.hpp"
 
 namespace unmix::internal {
 

@@ -1,7 +1,7 @@
 #include "certify/claims.hpp"
 #include "core/random.hpp"
-#include "model/stored_columns.hpp"
 #include "model/transform.hpp"
+#include "operators/stored_columns.hpp"
 
 namespace unmix::internal {
 namespace {

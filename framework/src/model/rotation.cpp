@@ -1,14 +1,23 @@
 #include "model/rotation.hpp"
 
 #include "certify/claims.hpp"
-#include "model/stored_columns.hpp"
 #include "operators/stored.hpp"
+#include "operators/stored_columns.hpp"
 
 namespace unmix::internal {
 
 namespace tuning {
 constexpr Index most_rotated = 256;  ///< columns; pivoted QR is not blocked, and more would cost a solve
 }  // namespace tuning
+
+bool may_be_badly_scaled(const Context& context, const LinearMap& T) {
+  try {
+    check_adjoint(context, T);  // every solve makes this test, and its random vector shows the scales for nothing
+  } catch (const BrokenPromise&) {
+    return false;  // the solver reports it
+  }
+  return T.seen_column_ratio > tuning::suspect_ratio;
+}
 
 SharedRotation triangularised(const Context& context, bool is_reused, SharedMap& map) {
   const LinearMap& T = *map;

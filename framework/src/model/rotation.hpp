@@ -14,6 +14,8 @@ struct Rotation : Transform {
 };
 using SharedRotation = std::shared_ptr<const Rotation>;
 
+bool may_be_badly_scaled(const Context& context, const LinearMap& T);
+
 /// Leaves the dominant columns in the first rows alone, so that their squares cannot swamp the other rows of TTᵀ. A
 /// tall T of few columns keeps only the rows that are not zero, and one for what they leave of y. Null if it would not
 /// help. `is_reused` says that many solves will share the cost.

@@ -3,7 +3,8 @@
 #include <fmt/format.h>
 
 #include "certify/claims.hpp"
-#include "model/stored_columns.hpp"
+#include "model/rotation.hpp"
+#include "operators/stored_columns.hpp"
 
 namespace unmix::internal {
 

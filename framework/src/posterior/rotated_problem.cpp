@@ -1,7 +1,7 @@
 #include "posterior/rotated_problem.hpp"
 
 #include "linalg/decompositions.hpp"
-#include "select/path.hpp"
+#include "solvers/path.hpp"
 
 namespace unmix::internal {
 

@@ -1,9 +1,10 @@
 #include "select/axes.hpp"
 
 #include "core/random.hpp"
-#include "model/stored_columns.hpp"
 
 namespace unmix::internal {
+
+constexpr double normal_median = 0.6745;  ///< of the size of a standard normal
 
 namespace tuning {
 constexpr double ridge_depth = 1e-3;       ///< of b under BBᵀ's median eigenvalue, where no noise is left
@@ -17,7 +18,7 @@ constexpr double matched_span = 1e4;       ///< on each side of a β that a quad
 constexpr double least_push_share = 1e-3;  ///< of the force on v that is left to β, where ε would bear it all
 constexpr Index sweep_betas = 7;           ///< up a picture of a sweep
 constexpr double term_over_noise = 2.5;  ///< ℓ1 then cuts at 1.6σ, near the best for prediction (Donoho and Johnstone)
-constexpr double least_degree = 0.5;     ///< of a penalty that levels off, whose cut goes as the root of its weight
+
 /// Two cuts start in balance, and a factor of 2 between them already moves entries from one part to the other.
 constexpr Line balance_line{.ratio = 2, .low = 1e-3, .high = 1e3, .level_reach = 16, .refinements = 1};
 constexpr Line size_line{.ratio = 4, .low = 1e-8, .high = 1e8, .level_reach = 1e4, .refinements = 2};  ///< as on a path
@@ -29,38 +30,14 @@ std::vector<double> in_ratio(double least, double most, double ratio) {
   return log_spaced(least, most, 1 + std::llround(std::log(most / least) / std::log(ratio)));
 }
 
-/// The weight at which a part's rule cuts a typical column at a given force, in the units of y.
-class Cut {
- public:
-  Cut(const Context& context, const Part& part, const Vector& y) : context_(context), part_(part) {
-    length_ = std::max(typical_magnitude(column_norms(context, part.map())), tiny);
-    Vector z;
-    part.map().adjoint(context, y, z);
-    greatest_force = part.groups().norms(z).maxCoeff() / length_;
-  }
-
-  double weight(double force) const {
-    Vector x = Vector::Zero(part_.groups().doubles());
-    for (Index j = 0; j < part_.groups().count(); ++j) x[part_.groups().first(j)] = force / length_;
-    return silencing_weight(context_, part_, x, 1 / square(length_)).value_or(1);
-  }
-
-  double greatest_force;
-
- private:
-  Context context_;
-  Part part_;
-  double length_;
-};
-
 /// A weight for any penalty, from its value alone. At position 1 the term outweighs what the part would gain by fitting
-/// noise as large as y. A position t weighs the penalty as if its argument were t times as large.
+/// noise as large as y. The position scales that noise for a penalty that cuts, and the argument of any other.
 struct Scale {
   Scale(const Context& context, const Part& part, const Vector& y, bool is_free) : weight(part.nominal_weight()) {
     if (!is_free) return;
     Vector x;
     part.map().adjoint(context, Random(1).normal(y.size()), x);
-    const double length = typical_magnitude(x) / 0.6745;  // of a typical column, by the median of a normal's size
+    const double length = typical_magnitude(x) / normal_median;  // of a typical column
     x = y.norm() / std::sqrt(static_cast<double>(y.size())) / length * Random(1).normal(x.size());
     const Part bare = part.with_weights(1);
     if (!(bare.value(context, x) < infinity)) x = x.cwiseAbs();
@@ -69,14 +46,14 @@ struct Scale {
     const double found = tuning::term_over_noise * (length * x).squaredNorm() / value;
     if (!(found > 0 && found < infinity)) return;
     weight = found;
-    degree = std::max(std::log2(value / bare.value(context, x / 2)), tuning::least_degree);
-    if (degree == infinity) degree = 1;
+    const double degree = std::log2(value / bare.value(context, x / 2));
+    power = degree < infinity ? std::max(degree, 2 - degree) : 1;
   }
 
-  double operator()(double position) const { return weight * std::pow(position, degree); }
+  double operator()(double position) const { return weight * std::pow(position, power); }
 
   double weight;
-  double degree = 0;  ///< of the penalty's growth; 0 if the weight is given, or makes no difference
+  double power = 0;  ///< 0 if the weight is given, or makes no difference
 };
 
 /// β is the position across, and for the evidence α is the one along.
@@ -91,13 +68,13 @@ Axes plain_axes(const Context& context, const Scoring& scoring, const Problem& p
     return axes;
   }
   const Scale alpha(context, problem.u, problem.y, searches_alpha);
-  const std::optional<Part> v = alpha.degree > 0 ? problem.v : std::nullopt;
+  const std::optional<Part> v = alpha.power > 0 ? problem.v : std::nullopt;
   axes.weights = [=, eigenvalue = scoring.spectrum.median()](double beta, double along) {
     // A quadratic v leaves only a share of the force to u.
     const double b = v ? v->with_weights(beta, v->epsilon()).quadratic().value_or(0) : 0;
     return Weights{alpha(along) * (b > 0 ? b / (b + eigenvalue) : 1), beta};
   };
-  if (searches_alpha) axes.start = [=](Path&) { return alpha.degree > 0 ? std::optional(1.0) : std::nullopt; };
+  if (searches_alpha) axes.start = [=](Path&) { return alpha.power > 0 ? std::optional(1.0) : std::nullopt; };
   return axes;
 }
 
@@ -150,30 +127,17 @@ void follow_quadratic(const Context& context, const Scoring& scoring, const Part
   axes.moves_beta = true;
 }
 
-/// One path, on which the weights that are left out cut both parts at the same force.
-void cut_together(const Context& context, const Plan& plan, const Part& v, Axes& axes) {
-  const Cut on_u(context, axes.problem.u, axes.problem.y);
-  const Cut on_v(context, v, axes.problem.y);
-  axes.weights = [=, given = Weights{axes.problem.u.nominal_weight(), v.weight()}](double, double force) {
-    return Weights{plan.searches_alpha ? on_u.weight(force) : given.alpha,
-                   plan.searches_beta ? on_v.weight(force) : given.beta};
-  };
-  axes.start = [=](Path&) { return tuning::silence_margin * std::max(on_u.greatest_force, on_v.greatest_force); };
-  const double top = on_v.weight(on_v.greatest_force);
-  axes.betas = log_spaced(top * tuning::sweep_depth, top, tuning::sweep_betas);
-  axes.moves_beta = plan.searches_beta;
-}
-
 /// Where v's penalty cuts, as u's does, both weights follow the noise along a path, and the paths differ in their
 /// ratio.
 void scale_both(const Context& context, const Plan& plan, const Part& v, Axes& axes) {
   const Scale alpha(context, axes.problem.u, axes.problem.y, plan.searches_alpha);
   const Scale beta(context, v, axes.problem.y, true);
-  if (beta.degree == 0) return;
-  const bool are_tied = alpha.degree > 0 && !v.is_form() && (v.makes_zeros() || v.is_on_shape());
+  if (beta.power == 0) return;
+  const bool are_tied = alpha.power > 0 && !v.is_form() && (v.makes_zeros() || v.is_on_shape());
   axes.weights = [=](double across, double along) {
     return are_tied ? Weights{alpha(across * along), beta(along)} : Weights{alpha(along), beta(across)};
   };
+  if (are_tied) axes.start = [](Path&) { return 1.0; };
   axes.first = {1};
   axes.across = are_tied ? tuning::balance_line : tuning::size_line;
   axes.betas = log_spaced(beta(tuning::sweep_depth), beta(are_tied ? 1 : 1 / tuning::sweep_depth), tuning::sweep_betas);
@@ -193,10 +157,8 @@ Axes axes_for(const Context& context, const Scoring& scoring) {
     if (plan.searches_beta) span_spectrum(scoring, v->with_weights(1).quadratic().value_or(0), axes);
     return axes;
   }
-  if (!scoring.is_evidence()) {
+  if (!scoring.is_evidence() || problem.has_two_sparse_parts()) {
     if (plan.searches_beta) scale_both(context, plan, *v, axes);
-  } else if (problem.has_two_sparse_parts()) {
-    cut_together(context, plan, *v, axes);
   } else if (!scoring.form) {
     follow_quadratic(context, scoring, *v, axes);
   } else if (plan.searches_beta) {

@@ -33,6 +33,21 @@ Weights share_residual(const Scoring& scoring, const Axes& axes, const Found& fo
   return {found.at.alpha * (scoring.plan.searches_alpha ? 1 - share : 1), axes.first[0] * (1 - share) / share};
 }
 
+/// One split is noisy, and rewards weights that fit an operator's own errors. So the weights rise until the error is
+/// one standard error over its least (Breiman and others, 1984).
+void rise_by_standard_error(const Scoring& scoring, const Axes& axes, Found& found, Choice& choice) {
+  const double least = scoring.as_likelihood(found.at.score);
+  const auto rise = [&](auto at) { return std::sqrt(std::max(at->second - least, 0.0) / scoring.standard_error()); };
+  auto above = found.profile.upper_bound(found.along);
+  while (above != found.profile.end() && rise(above) < 1) ++above;
+  const auto below = std::prev(above);
+  const double share = above == found.profile.end() ? 0 : (1 - rise(below)) / (rise(above) - rise(below));
+  const Weights weights =
+      axes.weights(found.across, below->first * (share > 0 ? std::pow(above->first / below->first, share) : 1));
+  std::tie(found.at.alpha, found.at.beta) = std::pair(weights.alpha, weights.beta);
+  choice.explanation += " The weights were then raised until that error rose by one standard error.";
+}
+
 void doubt(const Scoring& scoring, const Axes& axes, const Outcome& outcome, std::vector<std::string>& warnings) {
   const Found& found = outcome.best;
   const auto warn_if = [&](bool holds, std::string text) {
@@ -81,6 +96,9 @@ bool choose_by_score(const Context& context, const Scoring& scoring, Chosen& cho
       fmt::format("{} {} gives {}, of {} tried.", scoring.plan.reason, subject, scoring.aim(), found.tried.size());
   choice.warnings.insert(choice.warnings.end(), axes.warnings.begin(), axes.warnings.end());
   doubt(scoring, axes, outcome, choice.warnings);
+  const Plan& plan = scoring.plan;
+  if (plan.is_structured && plan.rule == Rule::cv && scoring.selection.rule != Rule::cv && !found.profile.empty())
+    rise_by_standard_error(scoring, axes, found, choice);
   const bool lacks_v = chosen.problem.v && !axes.problem.v;
   chosen.problem =
       with_weights(chosen.problem, lacks_v ? share_residual(scoring, axes, found, choice) : found.weights());

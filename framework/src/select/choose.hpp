@@ -1,8 +1,8 @@
 /// Choosing the weights that a model leaves out, and saying how far the choice can be trusted.
 #pragma once
 
-#include "select/path.hpp"
 #include "select/plan.hpp"
+#include "solvers/path.hpp"
 
 namespace unmix::internal {
 

@@ -7,11 +7,12 @@
 namespace unmix::internal {
 
 namespace tuning {
-constexpr double probe_size = 0.35;     ///< δ, over the root of the least score; a short one would see only the kinks
-constexpr double probe_slack = 1.25;    ///< by which δ may be off before a best score is worked out again
-constexpr int probe_attempts = 3;       ///< each brings δ several times nearer
-constexpr double most_leverage = 0.95;  ///< beyond it the error in d swamps 1 − d
-constexpr Index probe_doubles = 2000;   ///< in all the probes, which place d to about 0.01
+constexpr double probe_size = 0.35;      ///< δ, over the root of the least score; a short one would see only the kinks
+constexpr double probe_slack = 1.25;     ///< by which δ may be off before a best score is worked out again
+constexpr double guiding_inflation = 2;  ///< of the score over the residual, which is a leverage of 0.3
+constexpr int probe_attempts = 3;        ///< each brings δ several times nearer
+constexpr double most_leverage = 0.95;   ///< beyond it the error in d swamps 1 − d
+constexpr Index probe_doubles = 2000;    ///< in all the probes, which place d to about 0.01
 }  // namespace tuning
 
 namespace {
@@ -28,7 +29,8 @@ class Gcv : public Score {
 
   double of_solved_path() override {
     const double residual = path_.point().theta.squaredNorm() / degrees_;
-    double level = std::min(least_, residual * inflation_);  // a guess at the least score, this one included
+    // A guess at the least score, this one included. Where the fit follows the noise, the residual is no guide.
+    double level = inflation_ < tuning::guiding_inflation ? std::min(least_, residual * inflation_) : least_;
     double score = residual;
     for (int attempt = 0; attempt < tuning::probe_attempts && residual > 0; ++attempt) {
       const double d = leverage(tuning::probe_size * std::sqrt(level));
@@ -50,22 +52,28 @@ class Gcv : public Score {
     Score::resume(state);
     starts_.assign(state.starts.begin() + 1, state.starts.end());
     least_ = state.score;
+    probed_ = path_.point();
+    delta_ = tuning::probe_size * std::sqrt(least_);
     inflation_ = least_ * degrees_ / (path_.point().theta.squaredNorm() + tiny);
   }
 
  private:
   /// Each probe goes on from its own last solve. One that began at the path's point would stop short, and d with it.
   double leverage(double delta) {
+    const double kept = std::min(delta / std::exchange(delta_, delta), 1.0);
     double trace = 0;
     for (Index k = 0; k < probes_.cols(); ++k) {
       const Vector change = delta * probes_.col(k);
       Path probe(context_, path_.problem().with_data(path_.problem().y + change), effort_, path_.workspace());
+      for (const auto x : {&Point::u, &Point::v})
+        starts_[k].point.*x = kept * starts_[k].point.*x + (1 - kept) * probed_.*x;
       probe.problem().evaluate(context_, starts_[k].point);
       probe.start_from(starts_[k]);
       probe.solve(path_.weights());
       trace += probes_.col(k).dot(change - probe.point().theta + path_.point().theta) / delta;
       starts_[k] = probe.start();
     }
+    probed_ = path_.point();
     return std::max(trace, 0.0) / (degrees_ * static_cast<double>(probes_.cols()));
   }
 
@@ -74,6 +82,8 @@ class Gcv : public Score {
   double degrees_;
   Matrix probes_;
   std::vector<Start> starts_;
+  Point probed_ = path_.problem().origin();  // the point that those lie near
+  double delta_ = 0;
   double least_ = infinity;
   double inflation_ = 1;  // of the residual, at the least score
 };

@@ -13,6 +13,7 @@ namespace tuning {
 constexpr Index held_out_rows = 250;  ///< over all folds; the error of the mean error is then under 10%
 constexpr Index most_splits = 5;      ///< more hold out the same rows again
 constexpr Index most_fits = 25;       ///< folds in all splits, to bound the time
+constexpr Index ample_rows = 1000;    ///< in a fold, beyond which more are better left to train on
 constexpr Index finest_split = 10;    ///< folds; each then leaves the sampling nearly as dense as it was
 }  // namespace tuning
 
@@ -101,7 +102,7 @@ Folds::Folds(const Context& context, const Formulation& whole, const Selection& 
   const bool has_labels = selection.fold_labels.size() > 0;
   const Index count = is_asked_for
                           ? selection.folds
-                          : std::max(selection.folds, std::min(measured / tuning::held_out_rows, tuning::finest_split));
+                          : std::max(selection.folds, std::min(measured / tuning::ample_rows, tuning::finest_split));
   const Index wanted = std::min(tuning::held_out_rows / measured, tuning::most_fits / std::max<Index>(count, 1));
   const Index splits = has_labels || count >= measured ? 1 : std::clamp<Index>(wanted, 1, tuning::most_splits);
   Random random(selection.seed);

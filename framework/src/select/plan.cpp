@@ -4,7 +4,7 @@
 
 #include "certify/claims.hpp"
 #include "core/random.hpp"
-#include "select/path.hpp"
+#include "solvers/path.hpp"
 
 namespace unmix {
 namespace internal {
@@ -13,9 +13,11 @@ namespace tuning {
 constexpr double orthogonal_slack = 0.01;  ///< far over single precision, and too little for a row to predict another
 constexpr double probe_ratio = 0.25;       ///< between cuts, at the most, so that each solve starts near its end
 constexpr double probe_settled = 0.8;      ///< of the last cut; a residual that falls by less is noise
-constexpr Index telling_support = 100;     ///< entries, which place the share in runs to about 0.05
-constexpr Index few_spikes = 12;           ///< so few may lie side by side and still be all there is
-constexpr double run_share = 0.25;         ///< of the entries, over chance; it is 0 for spikes and ½ for photographs
+constexpr Index telling_support = 100;     ///< entries, which place the share in clusters to about 0.05
+constexpr Index few_spikes = 12;           ///< so few may lie together and still be all there is
+constexpr double near_share = 0.05;        ///< of the mean gap between entries, within which two are near
+constexpr double cluster_share =
+    0.2;  ///< of the entries, over chance; it is 0 for spikes, and 0.4 to 0.8 for photographs
 }  // namespace tuning
 
 namespace {
@@ -40,10 +42,10 @@ bool has_orthogonal_rows(const Context& context, const LinearMap& T) {
   return (gram(diagonal.cwiseProduct(y)) - image).stableNorm() <= tuning::orthogonal_slack * image.stableNorm();
 }
 
-/// The evidence takes spikes to fall anywhere, each by itself. The large coefficients of a picture lie side by side
+/// The evidence takes spikes to fall anywhere, each by itself. The large coefficients of a picture lie close together
 /// instead. They are found by the scaled Lasso (Sun and Zhang, 2012), which cuts where noise as large as its residual
 /// would just stay out.
-bool comes_in_runs(const Context& context, const Part& part, const Vector& y) {
+bool is_clustered(const Context& context, const Part& part, const Vector& y) {
   const Groups& groups = part.groups();
   Vector force;
   part.map().adjoint(context, Random(1).normal(y.size()), force);
@@ -59,11 +61,12 @@ bool comes_in_runs(const Context& context, const Part& part, const Vector& y) {
   }
   const Indices support = groups.support(path.point().u);
   if (std::ssize(support) <= tuning::few_spikes) return false;
-  const auto is_followed = [&](Index j) { return std::ranges::binary_search(support, j + 1); };
-  const auto size = static_cast<double>(support.size());
-  const double by_chance = size / static_cast<double>(groups.count());
-  const double share = static_cast<double>(std::ranges::count_if(support, is_followed)) / size;
-  return share - by_chance > tuning::run_share * (1 - by_chance);
+  const double density = static_cast<double>(support.size()) / static_cast<double>(groups.count());
+  const double near = std::max(std::floor(tuning::near_share / density), 1.0);
+  double share = 0;
+  for (std::size_t k = 1; k < support.size(); ++k)
+    share += static_cast<double>(support[k] - support[k - 1]) <= near ? 1 / static_cast<double>(support.size()) : 0;
+  return share - near * density > tuning::cluster_share * (1 - near * density);
 }
 
 /// Why the problem is about a signal with structure, or null if it is not.
@@ -75,11 +78,25 @@ const char* structure_of(const Context& context, const Formulation& formulation,
   // The evidence takes a quadratic form on v for the Gaussian prior that it is.
   if (v && v->is_on_shape() && !v->is_form()) return "The penalty on v is on its shape";
   const auto is_compressible = [&](const Part& part, const std::optional<Operator>& own_basis) {
-    return looks_at_data && (own_basis || model.basis) && part.makes_zeros() && comes_in_runs(context, part, problem.y);
+    return looks_at_data && (own_basis || model.basis) && part.makes_zeros() && is_clustered(context, part, problem.y);
   };
   if (is_compressible(problem.u, model.u_basis) || (v && is_compressible(*v, model.v_basis)))
-    return "The large coefficients in the basis lie side by side, as those of a picture do";
+    return "The large coefficients in the basis lie close together, as those of a picture do";
   return nullptr;
+}
+
+/// Generalised cross-validation takes every row to have the same leverage. That is far off where a few rows that
+/// overlap are fitted almost exactly, as in a scan from few views, and there held-out rows do better.
+std::pair<Rule, const char*> predictive_rule(const Context& context, const Formulation& formulation,
+                                             const Selection& selection) {
+  const auto is_orthogonal = [&](const SharedMap& map) { return has_orthogonal_rows(context, *map); };
+  const Index rows = std::ssize(formulation.rows().weights().kept);
+  if (std::ranges::any_of(formulation.operators(), is_orthogonal))
+    return {Rule::gcv, "An operator's rows are orthogonal, so none can be predicted from the others."};
+  if (2 * rows >= formulation.operators()[0]->layout().cols)
+    return {Rule::gcv, "There are at least half as many measurements as unknowns, so none need be held out."};
+  if (rows < selection.folds) return {Rule::gcv, "The measurements are too few to hold any out."};
+  return {Rule::cv, "The rows overlap, and are fewer than half of the unknowns."};
 }
 
 }  // namespace
@@ -115,6 +132,9 @@ Plan make_plan(const Context& context, const Formulation& formulation, const Sel
   // Beside a penalty on shape no step of u lets v follow, so a smaller p sticks in poor local minima.
   plan.takes_l1 = plan.is_structured && selection.may_choose_p && !model.u_penalty && !model.alpha;
   if (!plan.is_structured && !formulation.problem().u.makes_zeros()) no_support = "The penalty on u makes no zeros";
+  // Such a penalty shrinks by the sizes of all the entries, and the weight with the best support shrinks far too much.
+  if (no_support == nullptr && !formulation.problem().u.separable() && selection.rule != Rule::evidence)
+    no_support = "The penalty on u couples its entries";
 
   if (selection.rule == Rule::cv || selection.rule == Rule::gcv) {
     plan.rule = *selection.rule;
@@ -122,14 +142,9 @@ Plan make_plan(const Context& context, const Formulation& formulation, const Sel
   } else if (no_support == nullptr) {
     plan.reason = "The penalty on u makes zeros, so there is a support to score.";
   } else {
-    const auto is_orthogonal = [&](const SharedMap& map) { return has_orthogonal_rows(context, *map); };
-    const char* obstacle = std::ranges::any_of(formulation.operators(), is_orthogonal)
-                               ? "an operator's rows are orthogonal"
-                           : std::ssize(formulation.rows().weights().kept) < selection.folds ? "the rows are too few"
-                                                                                             : nullptr;
-    plan.rule = obstacle != nullptr ? Rule::gcv : Rule::cv;
-    plan.reason = fmt::format("{}, so there is no support to score.", no_support);
-    if (obstacle != nullptr) plan.reason += fmt::format(" No row is held out, since {}.", obstacle);
+    const auto [rule, why] = predictive_rule(context, formulation, selection);
+    plan.rule = rule;
+    plan.reason = fmt::format("{}, so there is no support to score. {}", no_support, why);
     if (selection.rule == Rule::evidence)
       plan.warnings.push_back(
           fmt::format("The evidence does not hold for these penalties, so {} stands in.", to_string(plan.rule)));

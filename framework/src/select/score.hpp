@@ -3,7 +3,7 @@
 
 #include <deque>
 
-#include "select/path.hpp"
+#include "solvers/path.hpp"
 
 namespace unmix::internal {
 

@@ -68,11 +68,14 @@ Evidence Scoring::evidence(const Context& context, const Problem& problem, Works
   return {context, problem, workspace, used, spectrum.log_determinant(used), formulation.degrees()};
 }
 
+double Scoring::trusted_rows() const {
+  return static_cast<double>(std::min(folds_ ? folds_->rows : formulation.degrees(), tuning::most_trusted_rows));
+}
+
 double Scoring::as_likelihood(double score) const {
   if (is_evidence()) return score;
   const double mean_square = formulation.problem().y.squaredNorm() / formulation.rows().data_weights().sum();
-  const Index rows = std::min(folds_ ? folds_->rows : formulation.degrees(), tuning::most_trusted_rows);
-  return static_cast<double>(rows) * std::log(score + tuning::least_error * mean_square + tiny);
+  return trusted_rows() * std::log(score + tuning::least_error * mean_square + tiny);
 }
 
 std::string Scoring::aim() const {

@@ -21,6 +21,8 @@ class Scoring {
                     std::optional<double> variance) const;
   /// A score as −2 log likelihood, so that one size of a gain serves every rule.
   double as_likelihood(double score) const;
+  /// Of the error on held-out rows, on that scale.
+  double standard_error() const { return std::sqrt(2 * trusted_rows()); }
   /// What the best weights give, in words.
   std::string aim() const;
   /// Path::climb, past the columns that are so long that they alone would set the top of the path.
@@ -34,6 +36,8 @@ class Scoring {
   std::optional<FormSpectrum> form;  ///< for the evidence beside a quadratic form on v
 
  private:
+  double trusted_rows() const;
+
   std::optional<Folds> folds_;
 };
 

@@ -4,7 +4,7 @@
 
 #include "linalg/decompositions.hpp"
 #include "model/formulation.hpp"
-#include "select/path.hpp"
+#include "solvers/path.hpp"
 
 namespace unmix::internal {
 namespace {

@@ -1,5 +1,5 @@
-/// What the transforms share that keep rounding out of a table whose columns are on very different scales, or far from
-/// zero. The columns at fault are stored in a better form, and the problem stays exactly the same.
+/// An operator with a few of its columns stored in a better form, and how to find those that need it. That keeps
+/// rounding out of a table whose columns are on very different scales, or far from zero.
 #pragma once
 
 #include "linalg/decompositions.hpp"
@@ -18,7 +18,7 @@ Index storable_columns(const LinearMap& T, Index wanted);
 
 /// Estimates of the columns' norms, from a few products.
 Vector column_norms(const Context& context, const LinearMap& T);
-bool may_be_badly_scaled(const Context& context, const LinearMap& T);
+
 /// The places whose score is above 1, or the `most` of them that score highest, rising.
 Indices highest(const Vector& scores, Index most);
 

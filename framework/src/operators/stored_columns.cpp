@@ -1,6 +1,5 @@
-#include "model/stored_columns.hpp"
+#include "operators/stored_columns.hpp"
 
-#include "certify/claims.hpp"
 #include "core/random.hpp"
 
 namespace unmix::internal {
@@ -93,15 +92,6 @@ Vector column_norms(const Context& context, const LinearMap& T) {
     squares += z.cwiseAbs2() / probes;
   }
   return squares.cwiseSqrt();
-}
-
-bool may_be_badly_scaled(const Context& context, const LinearMap& T) {
-  try {
-    check_adjoint(context, T);  // every solve makes this test, and its random vector shows the scales for nothing
-  } catch (const BrokenPromise&) {
-    return false;  // the solver reports it
-  }
-  return T.seen_column_ratio > tuning::suspect_ratio;
 }
 
 Indices highest(const Vector& scores, Index most) {

@@ -23,9 +23,12 @@ struct Effort {
   double tol = tuning::ranking_tol;
   Index iterations = tuning::path_iterations;
   std::span<const Algorithm* const> methods = algorithms();
+  double least_fall = 0;  ///< of J in an iteration, for the solve to go on
   bool is_certified = false;
 };
-inline Effort rough_effort() { return {tuning::ranking_tol, tuning::rough_iterations, first_order_algorithms()}; }
+inline Effort rough_effort() {
+  return {tuning::ranking_tol, tuning::rough_iterations, first_order_algorithms(), tuning::ranking_tol};
+}
 
 /// An evaluated point, with the duals that go with it.
 struct Start {
@@ -72,10 +75,6 @@ class Path {
 };
 
 Problem with_weights(Problem problem, Weights weights);
-
-/// The least weight at which the rule, at this step, leaves no more of x than an enormous weight does, or for a rule
-/// that makes no zeros, a little more. Empty if the weight does not matter.
-std::optional<double> silencing_weight(const Context& context, Part part, const Vector& x, double step);
 
 /// Works out the norms and BBᵀ, so that no path finds them half made and takes another route for it.
 void prepare_for_paths(const Context& context, const Problem& problem);

@@ -1,4 +1,4 @@
-#include "select/path.hpp"
+#include "solvers/path.hpp"
 
 #include "solvers/alternating.hpp"
 
@@ -18,6 +18,10 @@ Problem with_weights(Problem problem, Weights weights) {
   return problem;
 }
 
+namespace {
+
+/// The least weight at which the rule, at this step, leaves no more of x than an enormous weight does, or for a rule
+/// that makes no zeros, a little more. Empty if the weight does not matter.
 std::optional<double> silencing_weight(const Context& context, Part part, const Vector& x, double step) {
   Vector least;
   Vector t;
@@ -40,6 +44,8 @@ std::optional<double> silencing_weight(const Context& context, Part part, const 
   }
   return high / step;
 }
+
+}  // namespace
 
 Path::Path(const Context& context, Problem problem, const Effort& effort, Workspace workspace)
     : context_(context),
@@ -66,7 +72,13 @@ void Path::set(Weights weights) {
 void Path::solve(Weights weights) {
   set(weights);
   problem_.add_up(context_, point_);
-  Driver(context_, problem_, workspace_, effort_.iterations).run(method_, point_, effort_.tol);
+  double last = point_.objective;
+
+  const auto goes_on = [&](const Progress& now) {
+    return method_.is_exploring() ||
+           std::abs(std::exchange(last, now.objective) - now.objective) >= effort_.least_fall * now.objective;
+  };
+  Driver(context_, problem_, workspace_, effort_.iterations, false, goes_on).run(method_, point_, effort_.tol);
 }
 
 void Path::solve_as_the_paper_does(Weights weights) {
