@@ -21,10 +21,10 @@ void SolverOptions::declare(Command& command, bool picks_one) {
   constexpr std::array rules{Rule::evidence, Rule::cv, Rule::gcv, Rule::discrepancy};
   std::vector<std::string> names(rules.size() - (picks_one ? 0 : 1));
   for (std::size_t k = 0; k < names.size(); ++k) names[k] = to_string(rules.at(k));
-  command.choice("--select", names,
-                 picks_one ? "Choose weights for the support, prediction or --noise (what suits the problem)"
-                           : "Score the support, or prediction (what suits the problem)",
-                 [&selection, rules](int k) { selection.rule = rules.at(k); });
+  command.choice(
+      "--select", names,
+      picks_one ? "Choose weights for the support, prediction or --noise" : "Score the support, or prediction",
+      [&selection, rules](int k) { selection.rule = rules.at(k); });
   if (picks_one) {
     command.option("--noise", "NORM", "The expected norm of the residual", selection.noise);
     command.option("--support-size", "K", "The number of spikes", selection.support_size);

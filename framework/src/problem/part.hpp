@@ -56,6 +56,8 @@ class Part {
   /// b, if h(x) = b‖x‖².
   std::optional<double> quadratic() const;
   bool makes_zeros() const { return kind_.makes_zeros && weight() > 0; }
+  /// A nuclear norm also sends small arguments to zero, but only as a whole.
+  bool is_sparse() const { return makes_zeros() && !is_on_shape(); }
   bool has_null_space() const { return kind_.has_null_space && weight() > 0 && epsilon_ == 0; }
   bool is_on_shape() const { return kind_.is_on_shape && weight() > 0; }
   bool is_form() const { return kind_.is_form && weight() > 0; }

@@ -97,6 +97,8 @@ void span_spectrum(const Scoring& scoring, double coefficient, Axes& axes) {
                  .gain = tuning::further_gain,
                  .level_reach = scoring.plan.is_structured ? most / spectrum.median() * unit : 1,
                  .refinements = scoring.selection.support_size ? 0 : tuning::beta_refinements};
+  // Beside a picture the error hardly depends on β, and a choice that followed its noise would differ from run to run.
+  if (scoring.plan.is_structured) axes.margin = tuning::clear_rise;
   axes.moves_beta = true;
 }
 
@@ -139,7 +141,8 @@ void scale_both(const Context& context, const Plan& plan, const Part& v, Axes& a
   };
   if (are_tied) axes.start = [](Path&) { return 1.0; };
   axes.first = {1};
-  axes.across = are_tied ? tuning::balance_line : tuning::size_line;
+  // The evidence has too many ties to tell one ratio of two cuts from another.
+  axes.across = !are_tied ? tuning::size_line : plan.rule == Rule::evidence ? Line() : tuning::balance_line;
   axes.betas = log_spaced(beta(tuning::sweep_depth), beta(are_tied ? 1 : 1 / tuning::sweep_depth), tuning::sweep_betas);
   axes.moves_beta = true;
 }

@@ -9,6 +9,7 @@ namespace unmix::internal {
 
 namespace tuning {
 constexpr double least_residual_share = 0.002;  ///< for v or for the residual, which keeps both weights finite
+constexpr double denoising_share = 0.01;        ///< of the unknowns, which may be unseen in what is still denoising
 constexpr double flat_score = 2;                ///< a rise that chance alone gives: odds of e
 constexpr double noise_correlation = 0.3;       ///< of neighbours in a residual; real noise is seldom quite white
 constexpr double chance_correlation = 4;        ///< besides, over the root of their number
@@ -21,12 +22,7 @@ namespace {
 /// α(1 − f) leave u as it was without v. A rule that makes zeros drops many small entries that are not noise, and their
 /// share of the residual is about the mean leverage. Any other leaves next to nothing for v.
 Weights share_residual(const Scoring& scoring, const Axes& axes, const Found& found, Choice& choice) {
-  const Vector& theta = found.state.starts[0].point.theta;
-  const Part& u = axes.problem.u;
-  const double doubles = scoring.plan.rule == Rule::cv ? static_cast<double>(u.map().range().size()) : 1;
-  const double leverage =
-      1 - theta.norm() / std::sqrt(found.at.score * static_cast<double>(theta.size()) / doubles + tiny);
-  const double share = std::clamp(u.makes_zeros() && !u.is_on_shape() && scoring.plan.searches_alpha ? leverage : 0,
+  const double share = std::clamp(axes.problem.u.is_sparse() && scoring.plan.searches_alpha ? found.state.leverage : 0,
                                   tuning::least_residual_share, 1 - tuning::least_residual_share);
   choice.explanation +=
       fmt::format(" The data cannot tell v from noise, and v takes {:.0f}% of what u leaves.", 100 * share);
@@ -65,13 +61,16 @@ void doubt(const Scoring& scoring, const Axes& axes, const Outcome& outcome, std
     warn_if(found.at.support_size != *wanted, fmt::format("No weights tried give exactly {} spikes.", *wanted));
   if (outcome.is_stopped || axes.problem.y.isZero(0)) return;
 
-  const bool is_flat =
-      is_open_below(found.profile, tuning::flat_score) && is_open_above(found.profile, tuning::flat_score);
+  // A fit that follows nearly all of the data has no score. That is an edge only if nothing is left to fill in.
+  Profile profile = found.profile;
+  if (scoring.unseen_share() < tuning::denoising_share)
+    std::erase_if(profile, [](const auto& entry) { return entry.second == infinity; });
+  const bool is_flat = is_open_below(profile, tuning::flat_score) && is_open_above(profile, tuning::flat_score);
   warn_if(is_flat, "The score is flat: much larger and much smaller weights do as well, so the choice means little.");
-  warn_if(!is_flat && is_open_below(found.profile, tuning::least_score_gain),
+  warn_if(!is_flat && is_open_below(profile, tuning::least_score_gain),
           "Alpha is at the lower edge of its range: the data ask for next to no penalty, as they do without noise.");
   warn_if(
-      !is_flat && is_open_above(found.profile, tuning::least_score_gain),
+      !is_flat && is_open_above(profile, tuning::least_score_gain),
       "Alpha is at the upper edge of its range: the data show next to nothing of the kind that its penalty favours.");
   const bool beta_is_across = axes.weights(2, 1).beta != axes.weights(1, 1).beta;
   const bool is_least = outcome.across.size() > 2 && found.across == outcome.across.begin()->first;
@@ -96,9 +95,7 @@ bool choose_by_score(const Context& context, const Scoring& scoring, Chosen& cho
       fmt::format("{} {} gives {}, of {} tried.", scoring.plan.reason, subject, scoring.aim(), found.tried.size());
   choice.warnings.insert(choice.warnings.end(), axes.warnings.begin(), axes.warnings.end());
   doubt(scoring, axes, outcome, choice.warnings);
-  const Plan& plan = scoring.plan;
-  if (plan.is_structured && plan.rule == Rule::cv && scoring.selection.rule != Rule::cv && !found.profile.empty())
-    rise_by_standard_error(scoring, axes, found, choice);
+  if (scoring.holds_out_few() && !found.profile.empty()) rise_by_standard_error(scoring, axes, found, choice);
   const bool lacks_v = chosen.problem.v && !axes.problem.v;
   chosen.problem =
       with_weights(chosen.problem, lacks_v ? share_residual(scoring, axes, found, choice) : found.weights());

@@ -7,20 +7,20 @@
 namespace unmix::internal {
 
 namespace tuning {
-constexpr double probe_size = 0.35;      ///< δ, over the root of the least score; a short one would see only the kinks
-constexpr double probe_slack = 1.25;     ///< by which δ may be off before a best score is worked out again
-constexpr double guiding_inflation = 2;  ///< of the score over the residual, which is a leverage of 0.3
-constexpr int probe_attempts = 3;        ///< each brings δ several times nearer
-constexpr double most_leverage = 0.95;   ///< beyond it the error in d swamps 1 − d
-constexpr Index probe_doubles = 2000;    ///< in all the probes, which place d to about 0.01
+constexpr double probe_size = 0.35;   ///< δ, over the root of the least score; a short one would see only the kinks
+constexpr double probe_slack = 1.25;  ///< by which δ may be off before a best score is worked out again
+constexpr double guiding_leverage = 0.3;  ///< under it the residual is over half of the score
+constexpr int probe_attempts = 3;         ///< each brings δ several times nearer
+constexpr double most_leverage = 0.95;    ///< beyond it the error in d swamps 1 − d
+constexpr Index probe_doubles = 2000;     ///< in all the probes, which place d to about 0.01
 }  // namespace tuning
 
 namespace {
 
 class Gcv : public Score {
  public:
-  Gcv(const Context& context, Path& path, const Effort& effort, Index degrees, std::uint64_t seed)
-      : Score(path), context_(context), effort_(effort), degrees_(static_cast<double>(degrees)) {
+  Gcv(const Context& context, Path& path, const Effort& effort, Index degrees, double caution, std::uint64_t seed)
+      : Score(path), context_(context), effort_(effort), degrees_(static_cast<double>(degrees)), caution_(caution) {
     const Index rows = path.problem().y.size();
     const Index count = std::clamp<Index>(tuning::probe_doubles / rows, 1, tuning::norm_probes);
     probes_ = Random(seed).normal(rows * count).cwiseSign().reshaped(rows, count);
@@ -30,20 +30,21 @@ class Gcv : public Score {
   double of_solved_path() override {
     const double residual = path_.point().theta.squaredNorm() / degrees_;
     // A guess at the least score, this one included. Where the fit follows the noise, the residual is no guide.
-    double level = inflation_ < tuning::guiding_inflation ? std::min(least_, residual * inflation_) : least_;
+    double level = d_ < tuning::guiding_leverage ? std::min(least_, residual / square(1 - d_)) : least_;
+    if (level == infinity) level = residual;
     double score = residual;
     for (int attempt = 0; attempt < tuning::probe_attempts && residual > 0; ++attempt) {
-      const double d = leverage(tuning::probe_size * std::sqrt(level));
-      score = d < tuning::most_leverage ? residual / square(1 - d) : infinity;
+      d_ = leverage(tuning::probe_size * std::sqrt(level));
+      score = d_ < tuning::most_leverage ? residual / square(1 - d_) : infinity;
       if (!(score < least_) || std::max(score / level, level / score) < square(tuning::probe_slack)) break;
       level = score;
     }
-    if (score < least_ && residual > 0) std::tie(least_, inflation_) = std::pair(score, score / residual);
-    return score;
+    if (residual > 0) least_ = std::min(least_, score);
+    return score * (1 + caution_ * d_);
   }
 
   State state() const override {
-    State all{{path_.start()}, least_};
+    State all{{path_.start()}, d_};
     all.starts.insert(all.starts.end(), starts_.begin(), starts_.end());
     return all;
   }
@@ -51,10 +52,10 @@ class Gcv : public Score {
   void resume(const State& state) override {
     Score::resume(state);
     starts_.assign(state.starts.begin() + 1, state.starts.end());
-    least_ = state.score;
     probed_ = path_.point();
-    delta_ = tuning::probe_size * std::sqrt(least_);
-    inflation_ = least_ * degrees_ / (path_.point().theta.squaredNorm() + tiny);
+    d_ = state.leverage;
+    least_ = d_ < tuning::most_leverage ? probed_.theta.squaredNorm() / degrees_ / square(1 - d_) + tiny : infinity;
+    delta_ = least_ < infinity ? tuning::probe_size * std::sqrt(least_) : 0;
   }
 
  private:
@@ -80,19 +81,20 @@ class Gcv : public Score {
   Context context_;
   Effort effort_;
   double degrees_;
+  double caution_;
   Matrix probes_;
   std::vector<Start> starts_;
   Point probed_ = path_.problem().origin();  // the point that those lie near
   double delta_ = 0;
   double least_ = infinity;
-  double inflation_ = 1;  // of the residual, at the least score
+  double d_ = 0;
 };
 
 }  // namespace
 
 std::unique_ptr<Score> generalised_cross_validation(const Context& context, Path& path, const Effort& effort,
-                                                    Index degrees, std::uint64_t seed) {
-  return std::make_unique<Gcv>(context, path, effort, degrees, seed);
+                                                    Index degrees, double caution, std::uint64_t seed) {
+  return std::make_unique<Gcv>(context, path, effort, degrees, caution, seed);
 }
 
 }  // namespace unmix::internal

@@ -18,6 +18,8 @@ class GramSpectrum {
   Index outliers() const { return outliers_; }
   /// Without those.
   double mean() const { return mean_; }
+  /// The sum of the eigenvalues over the greatest.
+  double stable_rank() const { return counts_.dot(values_) / (values_.maxCoeff() + tiny); }
   /// Whether BBᵀ is a multiple of I, so that the data cannot tell v from noise in the measurements.
   bool is_flat() const { return is_flat_; }
   /// An estimate of log det(I + variance·BBᵀ).

@@ -5,7 +5,7 @@
 namespace unmix::internal {
 
 namespace tuning {
-constexpr double clear_rise = 8;      ///< of a score over the best: odds of e⁴, which chance seldom gives
+
 constexpr double finest_ratio = 1.1;  ///< to a position that was tried; a weight is not known better
 }  // namespace tuning
 
@@ -16,7 +16,7 @@ Profile::const_iterator lowest(const Profile& profile) {
 }
 
 bool is_open(Profile::const_iterator from, Profile::const_iterator to, double bar) {
-  return std::none_of(from, to, [&](const auto& entry) { return entry.second > bar && entry.second < infinity; });
+  return std::none_of(from, to, [&](const auto& entry) { return entry.second > bar; });
 }
 
 /// Empty at an edge, or if it promises little.

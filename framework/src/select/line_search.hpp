@@ -9,6 +9,10 @@
 
 namespace unmix::internal {
 
+namespace tuning {
+constexpr double clear_rise = 8;  ///< of a score over the best: odds of e⁴, which chance seldom gives
+}  // namespace tuning
+
 /// The scores by position, in units of −2 log likelihood.
 using Profile = std::map<double, double>;
 
@@ -31,7 +35,7 @@ void search_line(std::span<const double> first, const Line& line, const Profile&
 /// Scores the lowest point of a parabola through the best score and its neighbours, up to `count` times.
 void refine_line(int count, const Profile& profile, const std::function<void(std::span<const double>)>& score);
 
-/// Whether no finite score on that side of the best is worse than it by more than the margin.
+/// Whether no score on that side of the best is worse than it by more than the margin.
 bool is_open_below(const Profile& profile, double margin);
 bool is_open_above(const Profile& profile, double margin);
 

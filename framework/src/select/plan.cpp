@@ -42,6 +42,15 @@ bool has_orthogonal_rows(const Context& context, const LinearMap& T) {
   return (gram(diagonal.cwiseProduct(y)) - image).stableNorm() <= tuning::orthogonal_slack * image.stableNorm();
 }
 
+bool acts_row_by_row(const Context& context, const Formulation& formulation) {
+  const LinearMap& A = *formulation.rows().maps()[0];
+  const auto has_one_entry = [&](Index place) {
+    return A.range().support(A.columns(context, Indices{place}).col(0)).size() == 1;
+  };
+  return formulation.problem().u.separable() && A.rows() == A.cols() &&
+         std::ranges::all_of(std::array{Index{0}, A.cols() / 2, A.cols() - 1}, has_one_entry);
+}
+
 /// The evidence takes spikes to fall anywhere, each by itself. The large coefficients of a picture lie close together
 /// instead. They are found by the scaled Lasso (Sun and Zhang, 2012), which cuts where noise as large as its residual
 /// would just stay out.
@@ -55,7 +64,10 @@ bool is_clustered(const Context& context, const Part& part, const Vector& y) {
   Path path(context, {y, alone, std::nullopt}, rough_effort());
   for (double noise = y.norm(); noise > tuning::negligible * y.norm();) {
     path.solve({weight_for_noise * noise});
-    const double left = path.point().theta.norm();
+    // Each entry's shrinkage leaves at least this in the residual, and that is no noise.
+    const double shrinkage = square(path.weights().alpha / 2) * part.map().checking_step(context);
+    const double left = std::sqrt(
+        std::max(path.point().theta.squaredNorm() - static_cast<double>(path.support_size()) * shrinkage, 0.0));
     if (left > tuning::probe_settled * noise || path.support_size() >= tuning::telling_support) break;
     noise = std::max(left, tuning::probe_ratio * noise);
   }
@@ -69,16 +81,20 @@ bool is_clustered(const Context& context, const Part& part, const Vector& y) {
   return share - near * density > tuning::cluster_share * (1 - near * density);
 }
 
-/// Why the problem is about a signal with structure, or null if it is not.
-const char* structure_of(const Context& context, const Formulation& formulation, bool looks_at_data) {
+/// Why a part is a signal with structure, or null if none is. A user who asks for the evidence gets it where it can
+/// work.
+const char* structure_of(const Context& context, const Formulation& formulation, bool wants_evidence) {
   const Problem& problem = formulation.problem();
   const Model& model = formulation.model();
   const std::optional<Part>& v = problem.v;
   if (problem.u.is_on_shape()) return "The penalty on u is on its shape";
   // The evidence takes a quadratic form on v for the Gaussian prior that it is.
   if (v && v->is_on_shape() && !v->is_form()) return "The penalty on v is on its shape";
+  if (wants_evidence) return nullptr;
+  // Under such a penalty, the weight with the best support shrinks the entries far too much.
+  if (!problem.u.separable()) return "The penalty on u couples its entries";
   const auto is_compressible = [&](const Part& part, const std::optional<Operator>& own_basis) {
-    return looks_at_data && (own_basis || model.basis) && part.makes_zeros() && is_clustered(context, part, problem.y);
+    return (own_basis || model.basis) && part.makes_zeros() && is_clustered(context, part, problem.y);
   };
   if (is_compressible(problem.u, model.u_basis) || (v && is_compressible(*v, model.v_basis)))
     return "The large coefficients in the basis lie close together, as those of a picture do";
@@ -126,19 +142,21 @@ Plan make_plan(const Context& context, const Formulation& formulation, const Sel
   plan.reason = "A support size was given.";
   if (selection.support_size) return plan;
   check_adjoints(context, formulation.problem());
-  const char* no_support = structure_of(context, formulation, selection.rule != Rule::evidence);
+  const char* no_support = structure_of(context, formulation, selection.rule == Rule::evidence);
   plan.is_structured = no_support != nullptr;
   // ℓ1 shrinks the many middling coefficients of a picture, where a smaller p keeps or drops each, and does worse.
   // Beside a penalty on shape no step of u lets v follow, so a smaller p sticks in poor local minima.
   plan.takes_l1 = plan.is_structured && selection.may_choose_p && !model.u_penalty && !model.alpha;
   if (!plan.is_structured && !formulation.problem().u.makes_zeros()) no_support = "The penalty on u makes no zeros";
-  // Such a penalty shrinks by the sizes of all the entries, and the weight with the best support shrinks far too much.
-  if (no_support == nullptr && !formulation.problem().u.separable() && selection.rule != Rule::evidence)
-    no_support = "The penalty on u couples its entries";
 
   if (selection.rule == Rule::cv || selection.rule == Rule::gcv) {
     plan.rule = *selection.rule;
     plan.reason = "The rule was asked for.";
+    if (plan.rule == Rule::cv && plan.searches_alpha && acts_row_by_row(context, formulation)) {
+      plan.warnings.emplace_back(
+          "Each entry of u reaches one measurement, so u predicts none that is held out, and cross-validation is a "
+          "poor guide to its support. Leave the rule to unmix, or give alpha.");
+    }
   } else if (no_support == nullptr) {
     plan.reason = "The penalty on u makes zeros, so there is a support to score.";
   } else {

@@ -12,7 +12,7 @@ class Score {
   /// What it takes to go on from some weights, on this path or another.
   struct State {
     std::vector<Start> starts{};  ///< the first is a start for the final solve
-    double score = infinity;
+    double leverage = 0;          ///< the mean one, if the score knows it
   };
 
   /// The path must outlast it.
@@ -36,8 +36,8 @@ class Score {
   Path& path_;
 };
 
-/// Generalised cross-validation, for so many degrees of freedom in the data.
+/// For so many degrees of freedom in the data. The score is multiplied by 1 + caution·d (Lukas, 2006).
 std::unique_ptr<Score> generalised_cross_validation(const Context& context, Path& path, const Effort& effort,
-                                                    Index degrees, std::uint64_t seed);
+                                                    Index degrees, double caution, std::uint64_t seed);
 
 }  // namespace unmix::internal

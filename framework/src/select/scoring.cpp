@@ -6,6 +6,7 @@ namespace tuning {
 constexpr Index most_trusted_rows =
     1000;                              ///< more would tell apart errors that differ by less than a solve's tolerance
 constexpr double least_error = 1e-14;  ///< of the mean square of y; a smaller error is that of the solves
+
 }  // namespace tuning
 
 namespace {
@@ -50,8 +51,11 @@ Scoring::Scoring(const Context& context, const Formulation& posed, const Plan& c
 
 std::unique_ptr<Score> Scoring::score(const Context& context, Path& path, std::optional<double> variance) const {
   if (folds_) return folds_->score(context, path, effort);
-  if (!is_evidence()) return generalised_cross_validation(context, path, effort, formulation.degrees(), selection.seed);
-  return std::make_unique<SupportScore>(path, evidence(context, path.problem(), path.workspace(), variance));
+  if (is_evidence())
+    return std::make_unique<SupportScore>(path, evidence(context, path.problem(), path.workspace(), variance));
+  // A false entry carries noise into what the operator hardly sees, so it costs the answer more than it costs the fit.
+  const double caution = path.problem().u.is_sparse() ? square(unseen_share()) : 0;
+  return generalised_cross_validation(context, path, effort, formulation.degrees(), caution, selection.seed);
 }
 
 Evidence Scoring::evidence(const Context& context, const Problem& problem, Workspace& workspace,
@@ -76,6 +80,16 @@ double Scoring::as_likelihood(double score) const {
   if (is_evidence()) return score;
   const double mean_square = formulation.problem().y.squaredNorm() / formulation.rows().data_weights().sum();
   return trusted_rows() * std::log(score + tuning::least_error * mean_square + tiny);
+}
+
+bool Scoring::beats(const Candidate& a, const Candidate& b, double margin) const {
+  const std::optional<Index> wanted = selection.support_size;
+  const auto miss = [&](const Candidate& at) {
+    return !wanted ? 0 : at.support_size <= *wanted ? *wanted - at.support_size : at.support_size;
+  };
+
+  return std::pair(miss(a), as_likelihood(a.score) + (is_evidence() ? 0 : margin)) <
+         std::pair(miss(b), as_likelihood(b.score));
 }
 
 std::string Scoring::aim() const {

@@ -15,12 +15,22 @@ class Scoring {
   Scoring(const Context& context, const Formulation& posed, const Plan& chosen, const Selection& wishes);
 
   bool is_evidence() const { return plan.rule == Rule::evidence; }
+  /// The share of the unknowns that the data do not show: 0 in denoising, and near 1 behind a strong blur.
+  double unseen_share() const {
+    return 1 - spectrum.stable_rank() / static_cast<double>(formulation.problem().B().cols());
+  }
   /// For the evidence, K comes from `variance`, or else from the problem's own β.
   std::unique_ptr<Score> score(const Context& context, Path& path, std::optional<double> variance) const;
   Evidence evidence(const Context& context, const Problem& problem, Workspace& workspace,
                     std::optional<double> variance) const;
   /// A score as −2 log likelihood, so that one size of a gain serves every rule.
   double as_likelihood(double score) const;
+  /// Whether `a` is strictly better. A support of the wanted size comes first, then a smaller one. An error of
+  /// prediction must
+  /// be lower by the margin.
+  bool beats(const Candidate& a, const Candidate& b, double margin = 0) const;
+  /// Whether some rows are never held out.
+  bool holds_out_few() const { return folds_ && folds_->rows < std::ssize(formulation.rows().weights().kept); }
   /// Of the error on held-out rows, on that scale.
   double standard_error() const { return std::sqrt(2 * trusted_rows()); }
   /// What the best weights give, in words.

@@ -69,12 +69,14 @@ class Search {
       walk(own, paths[k], false);
     });
     std::vector<Candidate> tried = std::move(best_.tried);
-    std::ranges::reverse(paths);  // of equal scores, the lowest β wins
+    std::ranges::reverse(paths);  // of equal evidence, the lowest β wins
     for (Found& path : paths) {
       if (path.tried.empty()) continue;
-      const bool wins = tried.empty() || is_better(path.at, best_.at, scoring_.selection.support_size);
+      const double margin = path.across < best_.across ? axes_.margin : 0;
+      const bool wins = tried.empty() || (scoring_.is_evidence() ? !scoring_.beats(best_.at, path.at)
+                                                                 : scoring_.beats(path.at, best_.at, margin));
       tried.insert(tried.begin(), path.tried.begin(), path.tried.end());
-      profile_[path.across] = scoring_.as_likelihood(path.at.score);
+      profile_[path.across] = scoring_.as_likelihood(path.at.score) + (wins ? 0 : margin);
       if (wins) best_ = std::move(path);
     }
     best_.tried = std::move(tried);

@@ -12,6 +12,7 @@ struct Axes {
   std::function<Weights(double across, double along)> weights{};
   std::vector<double> first{1};  ///< the paths to begin with, rising
   Line across{};
+  double margin = 0;  ///< by which a lower path must predict better
   /// Where a path starts, or nothing if the position makes no difference. It is null if a path is a single point.
   std::function<std::optional<double>(Path&)> start{};
   std::optional<double> variance{};  ///< for the evidence's K, where v's own penalty gives none

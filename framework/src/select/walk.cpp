@@ -83,18 +83,13 @@ auto from_the_best(Walk& walk) {
     Found& found = walk.found;
     if (!found.tried.empty() && found.tried.back().score != found.at.score) walk.score.resume(found.state);
     walk.visit(positions[0]);
-    found.profile[positions[0]] = walk.scoring.as_likelihood(found.tried.back().score);
+    const double best = walk.scoring.as_likelihood(found.at.score);
+    const double own = walk.scoring.as_likelihood(found.tried.back().score);
+    found.profile[positions[0]] = found.along == positions[0] ? best : std::max(own, std::nextafter(best, infinity));
   };
 }
 
 }  // namespace
-
-bool is_better(const Candidate& a, const Candidate& b, std::optional<Index> wanted_size) {
-  const auto miss = [&](const Candidate& at) {
-    return !wanted_size ? 0 : at.support_size <= *wanted_size ? *wanted_size - at.support_size : at.support_size;
-  };
-  return std::pair(miss(a), a.score) <= std::pair(miss(b), b.score);
-}
 
 Index Walk::visit(double position, bool may_tie) {
   Candidate at = score.visit(weights(position));
@@ -103,8 +98,10 @@ Index Walk::visit(double position, bool may_tie) {
   // The evidence depends on the support alone, so several weights tie. The least shrinks most lightly, but an empty
   // support has nothing to shrink, and is the safer for a larger weight.
   const bool wins_tie = may_tie && score.unknowns() > 0 && at.alpha <= found.at.alpha && at.beta <= found.at.beta;
-  const std::optional<Index> wanted = scoring.selection.support_size;
-  if (found.tried.empty() || (wins_tie ? is_better(at, found.at, wanted) : !is_better(found.at, at, wanted)))
+  // A rough solve hardly moves at a small weight, and would score as well as its start.
+  const double margin = position < found.along ? tuning::least_score_gain : 0;
+  const bool wins = wins_tie ? !scoring.beats(found.at, at) : scoring.beats(at, found.at, margin);
+  if (found.tried.empty() || wins)
     std::tie(found.at, found.along, found.state) = std::tuple(at, position, score.state());
   found.tried.push_back(at);
   return at.support_size;

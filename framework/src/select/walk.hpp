@@ -27,9 +27,6 @@ struct Found {
   Weights weights() const { return {at.alpha, at.beta.value_or(1)}; }
 };
 
-/// A support of the wanted size comes first, then a smaller one. Of equal scores, `a` wins.
-bool is_better(const Candidate& a, const Candidate& b, std::optional<Index> wanted_size);
-
 struct Walk {
   /// Solves and scores at one position. Returns the size of u's support.
   Index visit(double position, bool may_tie = true);

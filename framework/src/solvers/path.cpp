@@ -75,8 +75,8 @@ void Path::solve(Weights weights) {
   double last = point_.objective;
 
   const auto goes_on = [&](const Progress& now) {
-    return method_.is_exploring() ||
-           std::abs(std::exchange(last, now.objective) - now.objective) >= effort_.least_fall * now.objective;
+    return method_.is_exploring() || std::abs(std::exchange(last, now.objective) - now.objective) >=
+                                         effort_.least_fall * point_.theta.squaredNorm();
   };
   Driver(context_, problem_, workspace_, effort_.iterations, false, goes_on).run(method_, point_, effort_.tol);
 }

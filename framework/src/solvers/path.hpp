@@ -11,6 +11,7 @@ namespace unmix::internal {
 namespace tuning {
 constexpr Index path_iterations = 300;  ///< for a point that is only scored
 constexpr Index rough_iterations = 20;  ///< for a warm start on a picture, whose fit settles long before its gap
+constexpr double rough_fall = 1e-3;     ///< the fit then changes by less than a score can tell
 }  // namespace tuning
 
 struct Weights {
@@ -23,11 +24,11 @@ struct Effort {
   double tol = tuning::ranking_tol;
   Index iterations = tuning::path_iterations;
   std::span<const Algorithm* const> methods = algorithms();
-  double least_fall = 0;  ///< of J in an iteration, for the solve to go on
+  double least_fall = 0;  ///< of J in an iteration, over ‖θ‖², for the solve to go on
   bool is_certified = false;
 };
 inline Effort rough_effort() {
-  return {tuning::ranking_tol, tuning::rough_iterations, first_order_algorithms(), tuning::ranking_tol};
+  return {tuning::score_tol, tuning::rough_iterations, first_order_algorithms(), tuning::rough_fall};
 }
 
 /// An evaluated point, with the duals that go with it.
