@@ -26,7 +26,9 @@ def least_error(case, fit):
             for up, across in MOVES:
                 to = at[0] + stride * up, at[1] + stride * across
                 if to not in errors:
-                    errors[to] = case.error(case.solve(alpha=fit.alpha * 2 ** to[0], beta=fit.beta * 2 ** to[1], **model))
+                    errors[to] = case.error(
+                        case.solve(alpha=fit.alpha * 2 ** to[0], beta=fit.beta * 2 ** to[1], **model)
+                    )
                 if errors[to] < 0.999 * errors[at]:
                     at = to
     return min(errors.values())
@@ -103,7 +105,11 @@ def weight_cost():
         cells = []
         for more in variants:
             whole, fit = timed(lambda: unmix.solve(T, y, **model, **more))  # noqa: B023
-            given = {"p": 1, "alpha": fit.alpha, "beta": fit.beta} if "u_penalty" not in model else {"alpha": fit.alpha, "beta": fit.beta}
+            given = (
+                {"p": 1, "alpha": fit.alpha, "beta": fit.beta}
+                if "u_penalty" not in model
+                else {"alpha": fit.alpha, "beta": fit.beta}
+            )
             once, _ = timed(lambda: unmix.solve(T, y, **model, **more, **given))  # noqa: B023
             cells.append(f"{whole / once:.1f} of {once:.2g} s")
         print(f"| {name} | {' | '.join(cells)} |", flush=True)

@@ -155,7 +155,7 @@ def test_no_verdict_rests_on_a_wrong_analysis(unmix, fault):
 def test_a_picture_saves_the_p_that_was_chosen(unmix, rng):
     y = scipy.ndimage.gaussian_filter(rng.normal(size=(16, 16)), 2) + 0.02 * rng.normal(size=(16, 16))
     fit = unmix.solve("identity", y, "--basis", "dct")
-    assert (fit["p"], fit["selection"]["p"], fit["selection"]["rule"]) == (1, 1, "cv")
+    assert (fit["p"], fit["selection"]["p"], fit["selection"]["rule"]) == (1, 1, "gcv")
     assert unmix.json("verify", "identity", y, "result.npz")["certificate"]["verdict"] == "global_minimum"
     assert unmix.solve("identity", y, "--basis", "dct", "-p", 0.5)["selection"]["p"] is None
     assert unmix.solve("identity", y, "--basis", "dct", "--select", "evidence")["selection"]["rule"] == "evidence"

@@ -43,7 +43,9 @@ def layouts(include):
     found = list(definitions(root for root in roots if root.get("name") == "unmix"))
     lines = {name: declared(node) for name, node, _ in found}
     whole = [name for name, _, in_template in found if not in_template]
-    probe = "".join(f"struct Probe{k} {{ {name} of; }}; char size{k}[sizeof(Probe{k})];" for k, name in enumerate(whole))
+    probe = "".join(
+        f"struct Probe{k} {{ {name} of; }}; char size{k}[sizeof(Probe{k})];" for k, name in enumerate(whole)
+    )
     dump = clang(include, probe, "-fdump-record-layouts", "-fdump-record-layouts-canonical")
     for k, name in enumerate(whole):
         lines[name] += re.search(rf"\| struct Probe{k}\n(.*?nvalign=\d+)", dump, re.DOTALL)[1].splitlines()

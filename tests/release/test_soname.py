@@ -1,4 +1,4 @@
-"""No public struct changes under one soname. There is no record to renew: the headers in git's history are the record."""
+"""No public struct changes under one soname. The headers in the history of git are the record."""
 
 import re
 import subprocess

@@ -138,9 +138,9 @@ BOOST_AUTO_TEST_CASE(the_residual_meets_the_noise) {
 }
 
 BOOST_AUTO_TEST_CASE(a_fallback_is_announced) {
-  const auto smooth = solve(case_T(), case_y(), {.p = 1.5});
+  const auto smooth = solve(case_T(), case_y(), {.p = 1.5}, {.selection = {Rule::evidence}});
   BOOST_TEST((smooth.choice.value_or(Choice()).rule == Rule::cv));
-  BOOST_TEST(contains(warnings_of(smooth), "cross-validation stands in"));
+  BOOST_TEST(contains(warnings_of(smooth), "cv stands in"));
 
   Random random(1);
   const Operator T = registry().make_operator("fourier:shape=8192", {{"samples", random.subset(8192, 2000)}});

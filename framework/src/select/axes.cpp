@@ -38,6 +38,7 @@ struct Scale {
     Vector x;
     part.map().adjoint(context, Random(1).normal(y.size()), x);
     const double length = typical_magnitude(x) / normal_median;  // of a typical column
+    if (!(length > 0)) return;
     x = y.norm() / std::sqrt(static_cast<double>(y.size())) / length * Random(1).normal(x.size());
     const Part bare = part.with_weights(1);
     if (!(bare.value(context, x) < infinity)) x = x.cwiseAbs();

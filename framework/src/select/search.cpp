@@ -54,8 +54,11 @@ class Search {
         score->resume(best_.state);
         if (start) start = best_.along;
       }
-      if (start) walk.run(*start);
-      if (!start) walk.visit(1);
+      if (start) {
+        walk.run(*start);
+      } else {
+        walk.visit(1);
+      }
     }
     if (refines || !has_large_factor()) found.workspace = path.workspace();
   }
@@ -137,6 +140,7 @@ class Search {
     for (int turn = 0; turn < axes_.across.refinements && best_.at.score + gain < promised; ++turn) {
       const Profile scores = rescore();
       const auto [beta, score] = *std::ranges::min_element(scores, {}, &Profile::value_type::second);
+      // These show whether the best β lies at an edge.
       for (const auto& [other, unused] : scores) profile_.try_emplace(other, best_.at.score + tuning::hopeless_score);
       if (!(score + gain < best_.at.score)) break;
       promised = score;

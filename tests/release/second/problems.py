@@ -15,9 +15,7 @@ PROBLEMS = {
     "v_basis": Problem({**LASSO, "v_basis": np.diag([3.0, 1, 1])}, [0, 0, -1], 2.48),
     # The norms 5 and ½ move towards zero by 1.
     "groups": Problem({**LASSO, "groups": np.array([7.0, 7, 2])}, [2.4, 3.2, 0], 4.625, I, np.array([3, 4, 0.5])),
-    "joint": Problem(
-        {**LASSO, "joint": True}, [[2.4, 3.2], [0, 0]], 4.625, np.eye(2), np.array([[3, 4], [0.3, 0.4]])
-    ),
+    "joint": Problem({**LASSO, "joint": True}, [[2.4, 3.2], [0, 0]], 4.625, np.eye(2), np.array([[3, 4], [0.3, 0.4]])),
     # The covariate has the coefficient 2, which leaves the first release's problem with an intercept.
     "covariates": Problem(
         {**ALONE, "intercept": True, "covariates": np.array([[1.0], [-1], [0]])},
@@ -31,12 +29,14 @@ PROBLEMS = {
     "float32": Problem(LASSO, U, 4.08, I.astype(np.float32)),
     # Each level moves by α/4 towards the other.
     "tv": Problem(
-        {"u_penalty": "tv", "alpha": 2, "v_penalty": "none"}, [2.5, 2.5, 0.5, 0.5], 5, np.eye(4), np.array([3.0, 3, 0, 0])
+        {"u_penalty": "tv", "alpha": 2, "v_penalty": "none"},
+        [2.5, 2.5, 0.5, 0.5],
+        5,
+        np.eye(4),
+        np.array([3.0, 3, 0, 0]),
     ),
     # u is zero, and v = (2, 1) minimises ‖v − y‖² + (v₀ − v₁)².
-    "smooth": Problem(
-        {**LASSO, "alpha": 100, "v_penalty": "smooth:order=1"}, [0, 0], 3, np.eye(2), np.array([3.0, 0])
-    ),
+    "smooth": Problem({**LASSO, "alpha": 100, "v_penalty": "smooth:order=1"}, [0, 0], 3, np.eye(2), np.array([3.0, 0])),
 }
 
 

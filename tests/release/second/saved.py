@@ -100,9 +100,7 @@ RUNS = {
         [*each("u", PICTURES), *each("v", PICTURES[:2], ":v"), *each("sum", PICTURES[:2], ":sum")],
         1e-3,
     ),
-    **{
-        f"ids_{extension}": Run("apply people.csv pair.npy --with-ids", [f"ids.{extension}"]) for extension in FORMATS
-    },
+    **{f"ids_{extension}": Run("apply people.csv pair.npy --with-ids", [f"ids.{extension}"]) for extension in FORMATS},
     "spectrum": Run(
         "peaks spectrum.csv",
         [*each("spectrum", FORMATS), "floor.csv:floor", "fit.npy:fit", *each("residual", BINARY, ":residual")],

@@ -59,7 +59,9 @@ def test_covariates_alternatives_and_probabilities(unmix):
     twin, (found,) = fit["alternatives"][0], fit["sets"]
     assert {twin["entry"], twin["other"]} == set(found["members"]) == {1, 4}
     assert set(twin["names"]) == set(found["names"]) == {"b", "e"}
-    assert [twin["correlation"], twin["score_change"], found["probability"], found["purity"]] == near([1, 0, 1, 1], 0.05)
+    assert [twin["correlation"], twin["score_change"], found["probability"], found["purity"]] == near(
+        [1, 0, 1, 1], 0.05
+    )
     assert [fit["variance_shares"][part]["mean"] for part in ("u", "v", "noise")] == near([1, 0, 0], 0.05)
 
 

@@ -74,7 +74,11 @@ def test_covariates_alternatives_and_probabilities():
     fit = pickle.loads(pickle.dumps(unmix.solve(T, y, intercept=True, covariates=ages, probabilities=True, seed=2)))
     assert (fit.covariate_names, fit.covariates, fit.mean_covariates) == (["age"], near([2], 0.1), near([2], 0.1))
     assert fit.probability == near([0, 0.5, 0, 0, 0.5, 0], 0.2)
-    assert (fit.mean_u[[1, 4]].sum(), fit.mean_v, fit.mean_intercept) == (near(5, 0.1), near([0] * 6, 0.1), near(3, 0.1))
+    assert (fit.mean_u[[1, 4]].sum(), fit.mean_v, fit.mean_intercept) == (
+        near(5, 0.1),
+        near([0] * 6, 0.1),
+        near(3, 0.1),
+    )
     twin, (found,), shares = fit.alternatives[0], fit.sets, fit.variance_shares
     assert in_order(twin, "entry other correlation score_change") and {twin.entry, twin.other} == {1, 4}
     assert in_order(found, "members probability purity") and set(found.members) == {1, 4}

@@ -132,4 +132,5 @@ def test_todays_files_hold_the_same_names_shapes_and_values(unmix, run):
         for name, value in old.items():
             assert new[name].shape == value.shape, (file, name)
             if name not in run.chosen.split():
-                assert values(new[name]) == pytest.approx(values(value), abs=slack, nan_ok=True), (file, name)
+                read = first.numbers_or_text if file.endswith(".csv") else values  # whose numbers are text
+                assert read(new[name]) == pytest.approx(read(value), abs=slack, nan_ok=True), (file, name)
