@@ -13,8 +13,9 @@ constexpr Index most_tested_entries = 4096;  ///< beyond these, the tests would 
 constexpr double quotient_refinement = 100;  ///< of a difference's reach, in case a kink lies within it
 constexpr double kink_reach = 1e-6;          ///< of a step, for a difference at zero
 constexpr double steady_quotient = 1e-3;     ///< its change under that refinement, where there is no cusp
-constexpr double second_derivative_slack = 10 * short_step;  ///< for the third derivative over the reach of a difference
-constexpr std::array chord_shares{0.5, 0.05};                ///< a bulge lies in the middle, or near a cusp
+constexpr double second_derivative_slack =
+    10 * short_step;                           ///< for the third derivative over the reach of a difference
+constexpr std::array chord_shares{0.5, 0.05};  ///< a bulge lies in the middle, or near a cusp
 }  // namespace tuning
 
 namespace {

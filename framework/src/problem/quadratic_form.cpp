@@ -6,8 +6,9 @@
 namespace unmix::internal {
 
 namespace tuning {
-constexpr double form_tolerance = 1e-11;  ///< of conjugate gradients that eliminate a form, which a working set builds on
-constexpr double form_test_scale = 1e9;   ///< each way; a penalty that bends beyond it is quadratic on any data
+constexpr double form_tolerance =
+    1e-11;  ///< of conjugate gradients that eliminate a form, which a working set builds on
+constexpr double form_test_scale = 1e9;  ///< each way; a penalty that bends beyond it is quadratic on any data
 }  // namespace tuning
 
 namespace {
