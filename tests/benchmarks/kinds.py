@@ -193,12 +193,16 @@ def sorted_l1(seed):
     return Case(T, T @ u + 0.1 * rng.normal(size=200), {"u_penalty": SortedL1(500)}, u, part_u)
 
 
-def spikes_and_sinusoids(seed):
+def spikes_and_sinusoids(seed, p=0.5):
     rng = np.random.default_rng(seed)
     u, waves = spikes(rng, 1024, 20), spikes(rng, 1024, 12, 3, 9)
     y = u + scipy.fft.idct(waves, norm="ortho") + 0.1 * rng.normal(size=1024)
-    model = {"v_operator": "dct", "v_penalty": ("lp:p=0.5", "lp:p=1")[seed % 2], "p": (0.5, 1)[seed % 2]}
+    model = {"v_operator": "dct", "v_penalty": f"lp:p={p}", "p": p}
     return Case("identity", y, model, np.r_[u, waves], lambda fit: np.r_[fit.u, fit.v])
+
+
+def spikes_and_sinusoids_with_l1(seed):
+    return spikes_and_sinusoids(seed, p=1)
 
 
 def regression_with_outliers(seed):
@@ -228,7 +232,8 @@ KINDS = (
     video,
     sorted_l1,
     spikes_and_sinusoids,
+    spikes_and_sinusoids_with_l1,
     regression_with_outliers,
     smooth_floor,
 )
-SEEDS = {tooth: 3, video: 2}  # six for any other
+SEEDS = {tooth: 2, video: 1}  # six for any other

@@ -17,7 +17,10 @@ MOVES = (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, -1)
 
 def least_error(case, fit):
     """By a pattern search on the logarithms of both weights, whose first strides are long enough to leave a plateau."""
-    model = {"tol": 1e-4, "max_iter": 100} | ({"p": fit.selection.p} if fit.selection.p else {})
+    # Weights that take longer than this are far too small.
+    model = {"tol": 1e-4, "max_iter": 100, "time_limit": max(fit.seconds / 2, 1)} | (
+        {"p": fit.selection.p} if fit.selection.p else {}
+    )
     errors, at = {(0, 0): case.error(fit)}, (0, 0)
     for stride in (6, 4, 2, 1, 0.5, 0.25):
         last = None

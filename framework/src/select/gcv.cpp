@@ -19,8 +19,12 @@ namespace {
 
 class Gcv : public Score {
  public:
-  Gcv(const Context& context, Path& path, const Effort& effort, Index degrees, double caution, std::uint64_t seed)
-      : Score(path), context_(context), effort_(effort), degrees_(static_cast<double>(degrees)), caution_(caution) {
+  Gcv(Context context, Path& path, const Effort& effort, Index degrees, double caution, std::uint64_t seed)
+      : Score(path),
+        context_(std::move(context)),
+        effort_(effort),
+        degrees_(static_cast<double>(degrees)),
+        caution_(caution) {
     const Index rows = path.problem().y.size();
     const Index count = std::clamp<Index>(tuning::probe_doubles / rows, 1, tuning::norm_probes);
     probes_ = Random(seed).normal(rows * count).cwiseSign().reshaped(rows, count);

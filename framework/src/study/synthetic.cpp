@@ -50,7 +50,7 @@ Synthetic make_synthetic(const Context& context, const Recipe& recipe, std::uint
   v *= noise / v.norm();
   Vector y;
   map->apply(context, u + v, y);
-  return {T, range_array(*map, std::move(y)), std::move(u), std::move(v)};
+  return {T, range_array(*map, y), std::move(u), std::move(v)};
 }
 
 }  // namespace unmix::internal
