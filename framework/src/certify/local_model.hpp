@@ -1,7 +1,7 @@
 /// A part's term to second order at one point: how it resists a small move of each group.
 #pragma once
 
-#include "problem/problem.hpp"
+#include "problem/workspace.hpp"
 
 namespace unmix::internal {
 

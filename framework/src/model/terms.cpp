@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "core/arrays.hpp"
 #include "model/setup.hpp"
 #include "problem/lifted.hpp"
 #include "problem/quadratic_form.hpp"

@@ -4,6 +4,7 @@
 #pragma once
 
 #include "covariance/whitened_columns.hpp"
+#include "problem/workspace.hpp"
 #include "solvers/continuation.hpp"
 #include "solvers/membership.hpp"
 
