@@ -142,18 +142,17 @@ def peers_for(problem, penalty):
 def pictures():
     """PSNR with nothing given, less that of the better peer with its weight tuned on the truth."""
     for penalty, shares in itertools.product(("wavelet", "tv"), ([0.15, 0.25, 0.4], [None])):
-        rng, leads, gains, seconds = np.random.default_rng(7), [], [], []
+        rng, leads, gains = np.random.default_rng(7), [], []
         for name, share, noise in itertools.product(PICTURES, shares, (0.01, 0.04)):
             problem = Filtered(picture(name, 128), share, noise, rng)
-            fit = unmix.solve(problem.T, problem.y, **{"u_penalty" if penalty == "tv" else "basis": penalty})
+            fit = unmix.solve(problem.T, problem.y, tol=1e-4, **{"u_penalty" if penalty == "tv" else "basis": penalty})
             ours = psnr(fit.u + fit.v if penalty == "tv" else fit.u_signal + fit.v_signal, problem.truth)
             guess = noise * (1 if penalty == "wavelet" else 0.4) * (0.5 if problem.is_blur else 1)
             leads.append(ours - max(tuned(solve, problem.truth, guess) for solve in peers_for(problem, penalty)))
             gains.append(ours - psnr(problem.plain, problem.truth))
-            seconds.append(fit.seconds)
         print(
             f"| {penalty}, {'blur' if shares == [None] else 'Fourier'} | {np.mean(leads):+.2f} dB | "
-            f"{min(leads):+.2f} dB | {np.mean(gains):+.2f} dB | {min(gains):+.2f} dB | {np.median(seconds):.1f} s |",
+            f"{min(leads):+.2f} dB | {np.mean(gains):+.2f} dB | {min(gains):+.2f} dB |",
             flush=True,
         )
 

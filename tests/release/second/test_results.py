@@ -32,11 +32,7 @@ def contents(file):
 
 
 def values(array):
-    """A .csv file gives text, and "nan" for the empty cells that end a shorter column."""
-    try:
-        return array.astype(complex).ravel().tolist()
-    except (TypeError, ValueError):
-        return array.ravel().tolist() if array.dtype.kind == "U" else first.numbers_or_text(array)
+    return array.ravel().tolist() if array.dtype.kind == "U" else first.numbers_or_text(array)
 
 
 def problem(name, extension):
