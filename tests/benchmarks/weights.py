@@ -92,7 +92,7 @@ def forms():
 
 
 def weight_cost():
-    """The time of the whole call, over that of one solve at the chosen weights. Every option is at its default."""
+    """The time of the whole call, over that of one solve at the chosen weights. It runs on one thread."""
     operators, y, _ = blurred("camera", 0.01)
     pictures = {kind.__name__.replace("_", " "): kind(0) for kind in (kinds.denoising, kinds.points_of_frequencies)}
     data = {name: (case.T, case.y) for name, case in pictures.items()}
@@ -107,12 +107,12 @@ def weight_cost():
     for name, T, y, model, variants in rows:
         cells = []
         for more in variants:
-            whole, fit = timed(lambda: unmix.solve(T, y, **model, **more))  # noqa: B023
+            whole, fit = timed(lambda: unmix.solve(T, y, threads=1, **model, **more))  # noqa: B023
             given = (
                 {"p": 1, "alpha": fit.alpha, "beta": fit.beta}
                 if "u_penalty" not in model
                 else {"alpha": fit.alpha, "beta": fit.beta}
             )
-            once, _ = timed(lambda: unmix.solve(T, y, **model, **more, **given))  # noqa: B023
+            once, _ = timed(lambda: unmix.solve(T, y, threads=1, **model, **more, **given))  # noqa: B023
             cells.append(f"{whole / once:.1f} of {once:.2g} s")
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
