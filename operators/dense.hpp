@@ -62,6 +62,32 @@ class DenseMatrix {
     }
   }
 
+  void band_of_rows(Index first, Index count, Output out) const {
+    with_kernels([&]<class Kernels>(Kernels, const auto* entries) {
+      if constexpr (Kernels::width == 2) {
+        conjugate_rows(entries, first, count, out);
+      } else if (row_major_) {
+        std::copy_n(entries + first * cols_, out.size(), out.data());
+      } else {
+        transpose_rows(entries + first, count, out.data());
+      }
+    });
+  }
+
+  void column_squares(Input weights, Output out, Threads threads) const {
+    sum_in_parts(threads, line_count(), work(), out, [&](Index begin, Index end, double* sums) {
+      with_kernels([&]<class Kernels>(Kernels, const auto* entries) {
+        for (Index k = begin; k < end; ++k) {
+          for (Index i = 0; i < line_size(); ++i) {
+            const double entry = entries[k * line_size() + i];
+            // A row of weight zero may be too large to square.
+            sums[row_major_ ? i / Kernels::width : k] += weights[row_major_ ? k : i / Kernels::width] * entry * entry;
+          }
+        }
+      });
+    });
+  }
+
  private:
   /// Two panels of a row-major matrix stay in the last cache, and a row of one is long enough to stream.
   static constexpr Index panel_columns = 192;
@@ -142,6 +168,29 @@ class DenseMatrix {
         }
         target += rows_ * Width;
       }
+    }
+  }
+
+  /// Eight columns at a time fill a cache line of each row.
+  template <class Entry>
+  void transpose_rows(const Entry* top, Index count, double* out) const {
+    for (Index left = 0; left < cols_; left += 8) {
+      for (Index i = 0; i < count; ++i) {
+        for (Index j = left; j < std::min(left + 8, cols_); ++j) out[i * cols_ + j] = top[j * rows_ + i];
+      }
+    }
+  }
+
+  /// The adjoint sends the real unit of a measurement to its row's conjugate, and the imaginary one to i times that.
+  void conjugate_rows(const double* entries, Index first, Index count, Output out) const {
+    for (Index place = first; place < first + count; ++place) {
+      const Output row = out.subspan((place - first) * 2 * cols_, 2 * cols_);
+      for (Index j = 0; j < cols_; ++j) {
+        const double* entry = entries + 2 * (row_major_ ? place / 2 * cols_ + j : j * rows_ + place / 2);
+        row[2 * j] = entry[0];
+        row[2 * j + 1] = -entry[1];
+      }
+      if (place % 2 == 1) multiply_by_i(row);
     }
   }
 

@@ -87,6 +87,15 @@ struct Unweighted : Diagonal {
   void column_squares(Input /*weights*/, Output out) const { std::ranges::copy(std::array{1, 4, 9}, out.begin()); }
 };
 
+struct RowsFromTheTop : Diagonal {
+  static constexpr auto name = "rows_from_the_top";
+  static constexpr auto help = "band_of_rows";
+  void band_of_rows(unmix::Index /*first*/, unmix::Index count, Output out) const {
+    std::ranges::fill(out, 0.0);
+    for (int i = 0; i < count; ++i) out[3 * i + i] = i + 1;
+  }
+};
+
 struct SharedBuffer : Diagonal {
   static constexpr auto name = "shared_buffer";
   static constexpr auto help = "threads";
@@ -102,4 +111,4 @@ struct SharedBuffer : Diagonal {
 }  // namespace
 
 UNMIX_EXPORT(NoConjugate, Affine, Accumulates, LowNorm, ColumnsInOrder, HalfFused, UnsquaredShift, Unweighted,
-             SharedBuffer)
+             RowsFromTheTop, SharedBuffer)

@@ -240,6 +240,14 @@ typedef struct unmix_squares {
   unmix_status (*sums)(void* self, const double* weights, double* out, unmix_call* call);
 } unmix_squares;
 
+/* The adjoint applied to the unit vectors first ... first + count - 1, one result after the other, at much less than
+ * the cost of as many products. They count doubles, as for columns. Lets a tall table be solved through its small side.
+ */
+#define UNMIX_ROWS "rows/1"
+typedef struct unmix_rows {
+  unmix_status (*read)(void* self, int64_t first, int64_t count, double* out, unmix_call* call);
+} unmix_rows;
+
 /* ---- Libraries ---- */
 
 typedef struct unmix_plugin {

@@ -24,16 +24,15 @@ void for_each_column(const Context& context, const Operator& T, const Array& y, 
       throw InputError(fmt::format("column {} of y holds NaN in every entry, so nothing is measured", k + 1));
     by_missing[missing_entries(columns[k])].push_back(k);
   }
-  const Planned first = with_plan(context, {context.unlimited(), T, columns[0], model}, selection);
+  const Planned first = with_plan(context, {context, T, columns[0], model}, selection);
   Selection with_that_p = selection;
   with_that_p.may_choose_p = false;
   for (const auto& [missing, members] : by_missing) {
     Indices own;
     std::ranges::copy_if(members, std::back_inserter(own), [&](Index k) { return cluster.owner(k) == cluster.rank; });
     if (own.empty()) continue;
-    Formulation shared = members[0] == 0
-                             ? first.formulation
-                             : Formulation(context.unlimited(), T, columns[own[0]], first.formulation.model());
+    Formulation shared =
+        members[0] == 0 ? first.formulation : Formulation(context, T, columns[own[0]], first.formulation.model());
     // Folds have operators of their own, which take much memory and gain nothing from waiting.
     const SharedMap dense =
         first.plan.rule == Rule::cv ? nullptr : shared.prepare_for_columns(context.unlimited(), std::ssize(members));

@@ -117,7 +117,7 @@ Solution solve_in(const Context& context, const Operator& T, const Array& y, con
   if (options.probabilities && column_count(y, T.layout().rows) > 1)
     throw InputError("probabilities cannot go with several columns of y; pick one, as FILE:NAME");
   if (separate_columns(T, y, model) > 1) return solve_columns(context, T, y, model, options, cluster);
-  Formulation posed(context.unlimited(), T, y, model);
+  Formulation posed(context, T, y, model);
   if (options.probabilities) require_posterior(posed);
   const Planned planned = with_plan(context, std::move(posed), options.selection);
   Solution solution = solve_planned(context, planned, options);

@@ -218,7 +218,7 @@ double factor_work(const LinearMap& B, bool is_uniform) {
   const auto side = static_cast<double>(std::min(B.cols(), B.rows()));
   const double cholesky = tuning::blocked_cost * side * side * side / 3;
   if (is_uniform && B.has_outer_gram()) return cholesky;
-  if (is_uniform && B.rows() <= B.cols()) return cholesky + B.outer_gram_work();
+  if (is_uniform && B.rows() <= B.cols() + 1) return cholesky + B.outer_gram_work();
   return cholesky + static_cast<double>(B.cols()) *
                         (B.column_work() + tuning::blocked_cost * static_cast<double>(B.rows()) * side / 2);
 }

@@ -15,6 +15,7 @@ class CapabilityChecks : public OperatorProbe {
     capability(UNMIX_FUSED, "fused", &CapabilityChecks::fused);
     capability(UNMIX_SHIFTED, "shifted", &CapabilityChecks::shifted);
     capability(UNMIX_SQUARES, "column_squares", &CapabilityChecks::squares);
+    capability(UNMIX_ROWS, "band_of_rows", &CapabilityChecks::rows);
   }
 
  private:
@@ -65,6 +66,23 @@ class CapabilityChecks : public OperatorProbe {
             read.segment(k * rows_, rows_), column, tolerance * (scale + column.norm()),
             fmt::format("column {}, asked for at position {} of {}, against apply", indices[k], k, indices.size()),
             "it mixes up positions and indices, which count doubles, or its formula differs from apply's");
+      }
+    }
+  }
+
+  void rows(const unmix_rows& table) {
+    constexpr Index longest = 3;
+    const double scale = first_pulled_.norm() / first_y_.norm();
+    for (const Index first : telling_columns(rows_)) {
+      const Index count = std::min(1 + first % longest, rows_ - first);
+      const Vector read = list_.call("band_of_rows", Vector(), 0, cols_ * count, [&](const double*, double* out) {
+        T_.instance().call(table.read, first, count, out);
+      });
+      for (Index k = 0; k < count; ++k) {
+        const Vector row = adjoint(Vector::Unit(rows_, first + k));
+        expect_near(read.segment(k * cols_, cols_), row, tolerance * (scale + row.norm()),
+                    fmt::format("row {}, in a band of {} from row {}, against adjoint", first + k, count, first),
+                    "it ignores where the band starts, or leaves out the conjugate");
       }
     }
   }

@@ -177,11 +177,15 @@ bool Cholesky::factor(const Context& context, Matrix matrix) {
   return lower_.diagonal().allFinite();
 }
 
-void Cholesky::solve(const Context& context, Block b) const {
-  for_column_ranges(context, b.cols(), lower_.size(), [&](Index first, Index count) {
-    kernels().triangular_solve(panel(lower_), false, panel(b.middleCols(first, count)));
-    kernels().triangular_solve(panel(lower_), true, panel(b.middleCols(first, count)));
+void Cholesky::half_solve(const Context& context, Block b, bool transposed) const {
+  for_column_ranges(context, b.cols(), (lower_.size() + 1) / 2, [&](Index first, Index count) {
+    kernels().triangular_solve(panel(lower_), transposed, panel(b.middleCols(first, count)));
   });
+}
+
+void Cholesky::solve(const Context& context, Block b) const {
+  half_solve(context, b);
+  half_solve(context, b, true);
 }
 
 }  // namespace unmix::internal

@@ -42,6 +42,9 @@ class Cholesky {
   bool factor(const Context& context, Matrix matrix);
   /// b ← A⁻¹b
   void solve(const Context& context, Block b) const;
+  /// b ← L⁻¹b, or with `transposed`, b ← L⁻ᵀb
+  void half_solve(const Context& context, Block b, bool transposed = false) const;
+  Matrix upper() const { return lower_.transpose().triangularView<Eigen::Upper>(); }
   double log_determinant() const { return 2 * lower_.diagonal().array().log().sum(); }
 
  private:

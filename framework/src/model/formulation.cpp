@@ -4,6 +4,7 @@
 
 #include "core/arrays.hpp"
 #include "io/buffer.hpp"
+#include "operators/compressed.hpp"
 #include "operators/stored.hpp"
 
 namespace unmix::internal {
@@ -13,6 +14,9 @@ constexpr double vectors_of_unknowns = 20;      ///< that a solve holds at once
 constexpr double vectors_of_measurements = 10;  ///< the same where T is tall
 constexpr double stored_row_share = 0.95;       ///< with fewer rows left, a copy of them repays itself in a solve
 constexpr double stored_fold_share = 0.75;      ///< the same in a fold, where five copies would be held at once
+constexpr double passes_in_search = 5000;       ///< that choosing the weights takes on a tall T, as a rule
+constexpr double passes_beside_v = 500;         ///< and one solve, which needs a Gram matrix for K too
+constexpr double passes_without_v = 40;         ///< and one with a single penalty
 constexpr Index eigenbasis_columns = 8;         ///< of data; their solves with K then cost more than its eigenvectors
 }  // namespace tuning
 
@@ -42,7 +46,7 @@ Matrix checked_unknowns(const LinearMap& map, const Array& array, Index columns,
 }  // namespace
 
 Formulation::Formulation(const Context& context, const Operator& T, const Array& y, const Model& model)
-    : operators_{plugin_map(T)}, bases_(into_bases(context, T, y.is_complex(), model, given_)) {
+    : operators_{plugin_map(T)}, bases_(into_bases(context.unlimited(), T, y.is_complex(), model, given_)) {
   if (model.v_operator && !model.one_penalty) operators_.push_back(plugin_map(*model.v_operator));
   take_data(y);
   check_size(given_, y_.cols());
@@ -53,14 +57,14 @@ Formulation::Formulation(const Context& context, const Operator& T, const Array&
     maps.push_back(reordered(maps[0], consecutive(maps[0]->layout().cols)));
   order_ = into_order(terms_->order(), maps);
   Rows rows(y, model, maps);
-  offsets_ = without_offsets(context, rows.weights(), maps);
+  offsets_ = without_offsets(context.unlimited(), rows.weights(), maps);
   rows_ = std::make_shared<Rows>(std::move(rows).with_maps(std::move(maps)));
   pose(context);
 }
 
 std::vector<const Transform*> Formulation::transforms() const {
-  std::vector<const Transform*> all{bases_.get(),   order_.get(),    offsets_.get(), rows_.get(),
-                                    scaling_.get(), rotation_.get(), joint_.get()};
+  std::vector<const Transform*> all{bases_.get(),   order_.get(),       offsets_.get(),  rows_.get(),
+                                    scaling_.get(), compression_.get(), rotation_.get(), joint_.get()};
   std::erase(all, nullptr);
   return all;
 }
@@ -81,12 +85,27 @@ Vector Formulation::posed_data() const {
   return y.reshaped();
 }
 
+/// An operator with a solve of its own is quicker than any triangle.
+double Formulation::compression_allowance() const {
+  if (rows_->maps().size() > 1 || rows_->maps()[0]->offers().shifted) return 0;
+  if (lacks_weights(model())) return tuning::passes_in_search;
+  return model().one_penalty ? tuning::passes_without_v : tuning::passes_beside_v;
+}
+
 Maps Formulation::compose(const Context& context, double stored_share) {
-  if (model().standardize) scaling_ = standardised(context, rows_->maps(), rows_->weights());
-  Maps maps = rows_->weighted_maps(context, scaling_ ? scaling_->scales : std::vector<Vector>(), stored_share);
+  const Context unlimited = context.unlimited();
+  if (model().standardize) scaling_ = standardised(unlimited, rows_->maps(), rows_->weights());
+  Maps maps;
+  compression_ = nullptr;
+  if (rows_->weights().size() > given_[0]->cols() && compression_allowance() > 0) {
+    maps = {rows_->unexplained(unlimited, rows_->data_weights(), scaling_ ? scaling_->scales[0] : Vector())};
+    compression_ = through_small_side(context, compression_allowance(), maps[0]);
+  }
+  if (!compression_)
+    maps = rows_->weighted_maps(unlimited, scaling_ ? scaling_->scales : std::vector<Vector>(), stored_share);
   // Rotating the rows would spoil the structure of a second operator, or of joint columns.
-  rotation_ = maps.size() == 1 && y_.cols() == 1 ? triangularised(context, lacks_weights(model()), maps[0]) : nullptr;
-  joint_ = as_joint_columns(context, y_.cols(), maps);
+  rotation_ = maps.size() == 1 && y_.cols() == 1 ? triangularised(unlimited, maps[0]) : nullptr;
+  joint_ = as_joint_columns(unlimited, y_.cols(), maps);
   return maps;
 }
 
@@ -100,7 +119,7 @@ void Formulation::pose(const Context& context) {
   pose_in(nullptr);
   const bool may_be_uneven = problem().shares_operator() ? !dominant_columns().empty() : y_.cols() == 1;
   if (model().standardize || !may_be_uneven) return;
-  if (SharedScaling scaling = balanced(context, problem(), model())) pose_in(std::move(scaling));
+  if (SharedScaling scaling = balanced(context.unlimited(), problem(), model())) pose_in(std::move(scaling));
 }
 
 Formulation Formulation::with_l1(const Context& context) const {
@@ -127,7 +146,8 @@ Formulation Formulation::with_data(const Array& y, const SharedMap& stand_in) co
 
 SharedMap Formulation::prepare_for_columns(const Context& context, Index count) {
   SharedMap T = problem().u.shared_map();
-  if (count == 1 || !problem().shares_operator() || !is_worth_storing(*T) || T->work() < tuning::costly_product)
+  if (count == 1 || compression_ || !problem().shares_operator() || !is_worth_storing(*T) ||
+      T->work() < tuning::costly_product)
     return nullptr;
   if (problem().variance() > 0.0 && count >= tuning::eigenbasis_columns && T->rows() <= T->cols() && !rotation_) {
     rotation_ = in_eigenbasis(context, T);
@@ -182,6 +202,24 @@ void Formulation::deliver(const Context& context, const Point& point, Solution& 
   if (constants.cols() > 1)
     solution.intercepts =
         Array({constants.data(), constants.data() + constants.size()}, {y_.cols()}, constants.rows() > 1);
+}
+
+Formulation::SquaredError Formulation::squared_error(const Context& context, const Vector& weights) const {
+  if (compression_ && y_.cols() == 1) {
+    Vector y = y_;
+    SharedMap T = rows_->unexplained(context, weights, scaling_ ? scaling_->scales[0] : Vector(), &y);
+    if (const SharedRotation small = through_small_side(context, compression_allowance(), T)) {
+      return [T, y = small->turn(y)](const Context& own, const Point& point) {
+        Vector image;
+        T->apply(own, point.u + point.v, image);
+        return (y - image).squaredNorm();
+      };
+    }
+  }
+  // Any other measurement may be too wild to square.
+  return [this, weights, counted = nonzeros(weights)](const Context& own, const Point& point) {
+    return squared_errors(own, point)(counted).dot(weights(counted));
+  };
 }
 
 Vector Formulation::squared_errors(const Context& context, const Point& point) const {

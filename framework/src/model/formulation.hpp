@@ -10,7 +10,8 @@ namespace unmix::internal {
 
 class Formulation {
  public:
-  /// A weight that the model leaves out is 1 until it is set. If y has several columns, they are joint.
+  /// A weight that the model leaves out is 1 until it is set. If y has several columns, they are joint. A limit in the
+  /// context never throws: it only cuts short what would have made the solve quicker.
   Formulation(const Context& context, const Operator& T, const Array& y, const Model& model);
 
   const Model& model() const { return terms_->model(); }
@@ -40,14 +41,18 @@ class Formulation {
   void name_columns(Fbi& fbi) const;
   /// Fills in the arrays and the intercept, from an evaluated point.
   void deliver(const Context& context, const Point& point, Solution& solution) const;
-  /// For each measurement, |yᵢ − predictionᵢ|², summed over the columns.
-  Vector squared_errors(const Context& context, const Point& point) const;
+  /// Gives Σ weightᵢ·|yᵢ − predictionᵢ|² at a point, over all the columns. This must outlast it.
+  using SquaredError = std::function<double(const Context&, const Point&)>;
+  SquaredError squared_error(const Context& context, const Vector& weights) const;
 
  private:
   /// Those that have something to do, from the user to the engine.
   std::vector<const Transform*> transforms() const;
+  Vector squared_errors(const Context& context, const Point& point) const;
   void take_data(const Array& y);
   Vector posed_data() const;
+
+  double compression_allowance() const;
   /// Makes the transforms that follow the rows, and returns the engine's maps.
   Maps compose(const Context& context, double stored_share);
   void pose(const Context& context);
@@ -61,6 +66,7 @@ class Formulation {
   SharedTransform offsets_;
   std::shared_ptr<const Rows> rows_;
   SharedScaling scaling_;
+  SharedRotation compression_;
   SharedRotation rotation_;
   SharedTransform joint_;
   std::optional<Problem> problem_;

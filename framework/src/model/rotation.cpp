@@ -1,6 +1,7 @@
 #include "model/rotation.hpp"
 
 #include "certify/claims.hpp"
+#include "operators/compressed.hpp"
 #include "operators/stored.hpp"
 #include "operators/stored_columns.hpp"
 
@@ -9,6 +10,16 @@ namespace unmix::internal {
 namespace tuning {
 constexpr Index most_rotated = 256;  ///< columns; pivoted QR is not blocked, and more would cost a solve
 }  // namespace tuning
+
+void Rotation::pose_data(Matrix& y) const {
+  Matrix all;
+  for (Index k = 0; k < y.cols(); ++k) {
+    const Vector column = turn(y.col(k));
+    if (k == 0) all.resize(column.size(), y.cols());
+    all.col(k) = column;
+  }
+  y = std::move(all);
+}
 
 bool may_be_badly_scaled(const Context& context, const LinearMap& T) {
   try {
@@ -19,18 +30,28 @@ bool may_be_badly_scaled(const Context& context, const LinearMap& T) {
   return T.seen_column_ratio > tuning::suspect_ratio;
 }
 
-SharedRotation triangularised(const Context& context, bool is_reused, SharedMap& map) {
+SharedRotation through_small_side(const Context& context, double most_passes, SharedMap& map) {
+  if (!(compression_passes(*map) <= most_passes)) return nullptr;
+  std::optional<Compressed> found;
+  try {
+    found = compressed(context, map);
+  } catch (const Stopped&) {
+    return nullptr;  // the solve then stops at once, and says so
+  }
+  if (!found) return nullptr;
+  map = found->T;
+  const auto made = std::make_shared<Rotation>();
+  made->turn = std::move(found->turn);
+  return made;
+}
+
+SharedRotation triangularised(const Context& context, SharedMap& map) {
   const LinearMap& T = *map;
-  if (!can_store_columns(T)) return nullptr;
-  const bool is_tall =
-      T.rows() > T.cols() + 1 && storable_columns(T, std::min(T.cols(), tuning::most_rotated)) == T.cols();
-  const bool is_suspect = may_be_badly_scaled(context, T);
-  if (!is_suspect && !(is_tall && is_reused)) return nullptr;
-  const Vector norms = is_suspect ? column_norms(context, T) : Vector::Zero(T.cols());
-  const double bar = is_suspect ? tuning::bearable_ratio * typical_magnitude(norms) : infinity;
+  if (!can_store_columns(T) || !may_be_badly_scaled(context, T)) return nullptr;
+  const Vector norms = column_norms(context, T);
+  const double bar = tuning::bearable_ratio * typical_magnitude(norms);
   Indices places = highest(norms / bar, storable_columns(T, tuning::most_rotated));
-  if (places.empty() && !(is_tall && is_reused)) return nullptr;
-  if (is_tall) places = consecutive(T.cols());
+  if (places.empty()) return nullptr;
 
   const Matrix columns = T.columns(context, places);
   if (!agree_with_product(context, T, places, columns)) return nullptr;  // the certificate reports it
@@ -41,16 +62,8 @@ SharedRotation triangularised(const Context& context, bool is_reused, SharedMap&
   made->pivots = qr.pivots.head(count);
   for (Index k = 0; k < count; ++k) made->dominant.push_back(places[qr.order[k]]);
   Layout layout = T.layout();
-  layout.rows = is_tall ? T.cols() + 1 : T.rows();
-  made->turn = [Q = qr.Q, rows = layout.rows](Vector y) {
-    Q.apply_transposed(y);
-    if (rows < y.size()) y[rows - 1] = y.tail(y.size() - rows + 1).stableNorm();
-    return Vector(y.head(rows));
-  };
-  if (is_tall) {
-    layout.work = static_cast<double>(layout.rows * T.cols());
-    qr.Q = {};
-  }
+  layout.rows = T.rows();
+  made->turn = [Q = qr.Q](Vector y) { return Q.apply_transposed(y), y; };
   layout.complex_range = false;  // Q mixes real and imaginary parts
   layout.range_shape = {layout.rows};
   map = with_stored_columns(map, layout, std::move(places), std::move(qr.upper), std::move(qr.Q));

@@ -6,7 +6,7 @@
 namespace unmix::internal {
 
 struct Rotation : Transform {
-  void pose_data(Matrix& y) const override { y = turn(y); }
+  void pose_data(Matrix& y) const override;
 
   std::function<Vector(Vector)> turn;
   Vector pivots;     ///< the sizes of the first rows, falling, where those hold dominant columns
@@ -16,10 +16,12 @@ using SharedRotation = std::shared_ptr<const Rotation>;
 
 bool may_be_badly_scaled(const Context& context, const LinearMap& T);
 
-/// Leaves the dominant columns in the first rows alone, so that their squares cannot swamp the other rows of TTᵀ. A
-/// tall T of few columns keeps only the rows that are not zero, and one for what they leave of y. Null if it would not
-/// help. `is_reused` says that many solves will share the cost.
-SharedRotation triangularised(const Context& context, bool is_reused, SharedMap& map);
+/// Leaves the dominant columns in the first rows alone, so that their squares cannot swamp the other rows of TTᵀ. Null
+/// if there are none.
+SharedRotation triangularised(const Context& context, SharedMap& map);
+/// Keeps only the rows of a tall map that are not zero, and one for what they leave of y. Null if that takes over
+/// `most_passes`, or if the context stops.
+SharedRotation through_small_side(const Context& context, double most_passes, SharedMap& map);
 /// Makes the rows orthogonal, and stores them.
 SharedRotation in_eigenbasis(const Context& context, SharedMap& map);
 

@@ -21,6 +21,7 @@ struct Capabilities {
   bool fused = false;
   bool shifted = false;
   bool squares = false;
+  bool rows = false;
 };
 
 /// Sizes and indices count doubles. Several threads may share one. Below, T is the map itself.
@@ -81,13 +82,14 @@ class LinearMap {
   /// The step of the checks, which is at least the full one. A longer step only makes them stricter.
   double checking_step(const Context& context) const { return step_for(rough_norm(context)); }
 
-  /// What a map defines, and what one that is built from it calls. The last five are called only if they are offered.
+  /// What a map defines, and what one that is built from it calls. The last six are called only if they are offered.
   virtual void forward(const Context& context, const double* x, double* y) const = 0;
   virtual void backward(const Context& context, const double* y, double* x) const = 0;
   virtual Matrix forward_many(const Context& context, const ConstBlock& x) const;
   virtual Matrix backward_many(const Context& context, const ConstBlock& y) const;
   virtual NormBounds norm_bounds(const Context&) const { return {}; }
   virtual void read_columns(const Context&, std::span<const Index> /*places*/, double* /*out*/) const {}
+  virtual void read_rows(const Context&, Index /*first*/, Index /*count*/, double* /*out*/) const {}
   virtual void fuse(const Context&, const double* /*y*/, double* /*x*/, double* /*out*/) const {}
   virtual void solve(const Context&, double /*shift*/, const double* /*y*/, double* /*out*/) const {}
   virtual void filter(const Context&, double /*shift*/, const double* /*x*/, double* /*out*/) const {}
@@ -129,6 +131,8 @@ SharedMap complexified(SharedMap real);
 SharedMap product(const Context& context, SharedMap T, SharedMap basis);
 /// T with its entries in another order: entry k is T's entry order[k].
 SharedMap reordered(SharedMap T, const Indices& order);
+/// T − left·rightᵀ.
+SharedMap less_low_rank(SharedMap T, Matrix left, Matrix right);
 /// [A B], for products alone.
 SharedMap side_by_side(SharedMap A, SharedMap B);
 

@@ -8,7 +8,8 @@ class PluginMap : public LinearMap {
  public:
   explicit PluginMap(const Operator& T)
       : LinearMap(T.name(), T.layout(),
-                  {has(T, UNMIX_COLUMNS), has(T, UNMIX_FUSED), has(T, UNMIX_SHIFTED), has(T, UNMIX_SQUARES)}),
+                  {has(T, UNMIX_COLUMNS), has(T, UNMIX_FUSED), has(T, UNMIX_SHIFTED), has(T, UNMIX_SQUARES),
+                   has(T, UNMIX_ROWS)}),
         T_(T) {}
 
   void forward(const Context& context, const double* x, double* y) const override {
@@ -24,6 +25,9 @@ class PluginMap : public LinearMap {
   }
   void read_columns(const Context& context, std::span<const Index> places, double* out) const override {
     call(context, UNMIX_COLUMNS, &unmix_columns::read, places.data(), std::ssize(places), out);
+  }
+  void read_rows(const Context& context, Index first, Index count, double* out) const override {
+    call(context, UNMIX_ROWS, &unmix_rows::read, first, count, out);
   }
   void fuse(const Context& context, const double* y, double* x, double* out) const override {
     call(context, UNMIX_FUSED, &unmix_fused::product, y, x, out);

@@ -25,6 +25,11 @@ class Reordered : public LinearMap {
     std::ranges::transform(places, own.begin(), [&](Index place) { return places_[place]; });
     T_->read_columns(context, own, out);
   }
+  void read_rows(const Context& context, Index first, Index count, double* out) const override {
+    Matrix own(cols(), count);
+    T_->read_rows(context, first, count, own.data());
+    Eigen::Map<Matrix>(out, cols(), count) = own(places_, Eigen::all);
+  }
   void fuse(const Context& context, const double* y, double* x, double* out) const override {
     gather(places_, x, [&](double* own) { T_->fuse(context, y, own, out); });
   }

@@ -7,7 +7,9 @@ class Reweighted : public LinearMap {
  public:
   Reweighted(SharedMap T, const RowWeights& rows, const Vector& scales)
       : LinearMap(T->name(), shortened(T->layout(), rows),
-                  {.columns = T->offers().columns, .fused = T->offers().fused && scales.size() == 0}),
+                  {.columns = T->offers().columns,
+                   .fused = T->offers().fused && scales.size() == 0,
+                   .rows = T->offers().rows && !rows.centred && rows.projected.cols() == 0}),
         T_(std::move(T)),
         rows_(rows),
         scales_(domain().spread(scales)) {}
@@ -39,6 +41,21 @@ class Reweighted : public LinearMap {
     for (Index k = 0; k < all.cols(); ++k) {
       if (scales_.size() > 0) all.col(k) *= scales_[places[k]];
       rows_.apply(&all(0, k), out + k * rows());
+    }
+  }
+
+  /// Each run of neighbours among the kept rows is read at once.
+  void read_rows(const Context& context, Index first, Index count, double* out) const override {
+    const Index width = rows_.groups.size();
+    const auto source = [&](Index k) { return rows_.kept[(first + k) / width] * width + (first + k) % width; };
+    Eigen::Map<Matrix> band(out, cols(), count);
+    for (Index begin = 0, end = 0; begin < count; begin = end) {
+      while (end < count && source(end) - source(begin) == end - begin) ++end;
+      T_->read_rows(context, source(begin), end - begin, &band(0, begin));
+    }
+    for (Index k = 0; k < count; ++k) {
+      if (const double root = rows_.roots[(first + k) / width]; root != 1) band.col(k) *= root;
+      if (scales_.size() > 0) band.col(k).array() *= scales_.array();
     }
   }
 
@@ -84,6 +101,23 @@ Vector RowWeights::coefficients(const double* all) const {
   Vector weighted(size());
   weigh(all, weighted.data());
   return combinations_ * (projected.transpose() * weighted);
+}
+
+RowWeights::Regression RowWeights::regression(const Matrix& covariates) const {
+  const Index constants = centred ? groups.size() : 0;
+  Regression found{Matrix::Zero(groups.doubles(), constants + projected.cols()), {}};
+  found.duals = found.regressors;
+  for (Index part = 0; part < constants; ++part) {
+    found.regressors.col(part) = Vector::Unit(constants, part).replicate(groups.count(), 1);
+    for (Index i = 0; i < roots.size(); ++i) found.duals(groups.first(kept[i]) + part, part) = square(roots[i]) / total;
+  }
+  for (Index k = 0; k < projected.cols(); ++k) {
+    auto regressor = found.regressors.col(constants + k);
+    regressor = covariates * combinations_.col(k);
+    if (centred) regressor.array() -= mean(regressor.data(), 0);
+    found.duals.col(constants + k)(kept) = roots.cwiseProduct(projected.col(k));
+  }
+  return found;
 }
 
 /// Differences from the first value are exact for a constant, and keep their digits under a large offset.

@@ -22,6 +22,13 @@ struct RowWeights {
   /// The covariates' coefficients that best explain real measurements. One that depends on those before it gets 0.
   Vector coefficients(const double* all) const;
 
+  /// On all the measurements x, what the constant and the covariates explain is regressors·dualsᵀ·x.
+  struct Regression {
+    Matrix regressors;
+    Matrix duals;
+  };
+  Regression regression(const Matrix& covariates) const;
+
   Groups groups;
   bool centred;
   Indices kept;

@@ -9,8 +9,9 @@ class WithStoredColumns : public LinearMap {
  public:
   WithStoredColumns(SharedMap T, const Layout& layout, Indices places, Matrix stored, Reflections Q)
       : LinearMap(T->name(), layout,
-                  {.columns = T->offers().columns,
-                   .squares = T->offers().squares && Q.empty() && std::ssize(places) < T->cols()}),
+                  {.columns = T->offers().columns || std::ssize(places) == T->cols(),
+                   .squares = T->offers().squares && Q.empty() && std::ssize(places) < T->cols(),
+                   .rows = T->offers().rows && Q.empty() && stored.rows() == T->rows()}),
         T_(std::move(T)),
         places_(std::move(places)),
         stored_(std::move(stored)),
@@ -51,6 +52,11 @@ class WithStoredColumns : public LinearMap {
         Q_.apply_transposed(all.col(k));
       }
     }
+  }
+
+  void read_rows(const Context& context, Index first, Index count, double* out) const override {
+    T_->read_rows(context, first, count, out);
+    Eigen::Map<Matrix>(out, cols(), count)(places_, Eigen::all) = stored_.middleRows(first, count).transpose();
   }
 
   void sum_squares(const Context& context, const double* weights, double* out) const override {

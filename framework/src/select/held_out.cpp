@@ -42,7 +42,7 @@ Vector random_labels(const Vector& weights, Index count, Random& random) {
 
 class HeldOut : public Score {
  public:
-  HeldOut(const Context& context, Path& path, const Effort& effort, const std::vector<Fold>& folds)
+  HeldOut(const Context& context, Path& path, const Effort& effort, const std::deque<Fold>& folds)
       : Score(path), context_(context), folds_(folds) {
     for (const Fold& fold : folds) {
       const Problem& own = fold.training.problem();
@@ -66,10 +66,9 @@ class HeldOut : public Score {
     double sum = 0;
     double total = 0;
     for (std::size_t k = 0; k < paths_.size(); ++k) {
-      const auto& [training, held_out, share] = folds_[k];
+      const auto& [training, held_out, share, error] = folds_[k];
       paths_[k].solve({share * path_.weights().alpha, share * path_.weights().beta});
-      const Indices counted = nonzeros(held_out);  // any other may be too wild to square
-      sum += training.squared_errors(context_, paths_[k].point())(counted).dot(held_out(counted));
+      sum += error(context_, paths_[k].point());
       total += held_out.sum();
     }
     return sum / total;
@@ -87,7 +86,7 @@ class HeldOut : public Score {
 
  private:
   Context context_;
-  const std::vector<Fold>& folds_;
+  const std::deque<Fold>& folds_;
   std::deque<Path> paths_;
 };
 
@@ -116,6 +115,7 @@ Folds::Folds(const Context& context, const Formulation& whole, const Selection& 
       if (held_out == weights) throw InputError("the fold labels are all the same, but there must be at least 2 folds");
       each.push_back(
           {whole.with_data_weights(context, weights - held_out), held_out, 1 - held_out.sum() / weights.sum()});
+      each.back().error = each.back().training.squared_error(context, held_out);
       if (split == 0) rows += (held_out.array() != 0).count();
     }
   }

@@ -22,7 +22,7 @@ namespace {
 /// case, and its Gram matrix gives the norm cheaply.
 void prepare_norms(const Context& context, const Problem& problem, const Workspace& workspace) {
   const LinearMap& B = problem.B();
-  if (problem.variance() > 0.0 && !B.offers().shifted && B.diagonal_gram() == nullptr && B.rows() <= B.cols() &&
+  if (problem.variance() > 0.0 && !B.offers().shifted && B.diagonal_gram() == nullptr && B.rows() <= B.cols() + 1 &&
       Coordinates::setup_work(problem, workspace) < tuning::likely_factor_passes * problem.T().work())
     B.outer_gram(context);
   for (const LinearMap* map : problem.maps()) map->norm(context);

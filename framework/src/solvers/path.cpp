@@ -154,7 +154,7 @@ std::optional<double> Path::climb(const Indices& ignored, Index fitted_rows) {
 
 void prepare_for_paths(const Context& context, const Problem& problem) {
   const LinearMap& B = problem.B();
-  if (problem.v && !B.offers().shifted && B.diagonal_gram() == nullptr && B.rows() <= B.cols() &&
+  if (problem.v && !B.offers().shifted && B.diagonal_gram() == nullptr && B.rows() <= B.cols() + 1 &&
       factor_work(B, true) < infinity)
     B.outer_gram(context);
   for (const LinearMap* map : problem.maps()) map->norm(context);

@@ -9,6 +9,7 @@
 ///     void shifted_solve(double shift, Input y, Output out)
 ///     void shifted_filter(double shift, Input x, Output out)
 ///     void column_squares(Input weights, Output out)
+///     void band_of_rows(Index first, Index count, Output out)
 ///
 /// Each void member may take `Threads` as a last parameter.
 #pragma once
@@ -106,6 +107,10 @@ struct OperatorTables {
     return UNMIX_CALL_MEMBER(column_squares, Input(weights, of(self).layout.rows), Output(out, of(self).layout.cols));
   }
 
+  static unmix_status band_of_rows(void* self, Index first, Index count, double* out, unmix_call* call) {
+    return UNMIX_CALL_MEMBER(band_of_rows, first, count, Output(out, count * of(self).domain_size()));
+  }
+
   static const void* capability(const void* self, const char* name) {
     const std::string_view id = name;
     if (!is_offered(static_cast<const Instance*>(self)->object, id)) return nullptr;
@@ -128,6 +133,10 @@ struct OperatorTables {
     if constexpr (UNMIX_HAS_FUNCTION(column_squares)) {
       static constexpr unmix_squares table{column_squares};
       if (id == UNMIX_SQUARES) return &table;
+    }
+    if constexpr (UNMIX_HAS_FUNCTION(band_of_rows)) {
+      static constexpr unmix_rows table{band_of_rows};
+      if (id == UNMIX_ROWS) return &table;
     }
     return nullptr;
   }

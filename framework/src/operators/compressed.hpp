@@ -1,0 +1,22 @@
+/// A tall T through its small side. With T = QR, ‖y − Tx‖² = ‖Qᵀy − Rx‖² + ‖y − QQᵀy‖². Neither Q nor a copy of T is
+/// ever held.
+#pragma once
+
+#include <functional>
+
+#include "operators/linear_map.hpp"
+
+namespace unmix::internal {
+
+struct Compressed {
+  SharedMap T;                         ///< R over a row of zeros
+  std::function<Vector(Vector)> turn;  ///< Qᵀy over the norm of the rest
+};
+
+/// The products with T that take as long as compressing it; infinite unless it is tall and there is room for R.
+double compression_passes(const LinearMap& T);
+
+/// Empty if T's rows or its adjoint disagree with its product.
+std::optional<Compressed> compressed(const Context& context, const SharedMap& T);
+
+}  // namespace unmix::internal
