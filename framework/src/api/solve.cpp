@@ -14,7 +14,7 @@ namespace {
 /// The certificate stays that of the penalised point.
 void refit(const Context& context, const Formulation& formulation, Chosen& solved, const Options& options,
            Solution& solution) {
-  auto& [problem, point, workspace, choice] = solved;
+  auto& [problem, point, workspace, choice, keeps_support] = solved;
   std::tie(solution.u_penalized, solution.v_penalized) = formulation.unknowns_of(point);
   const Problem restricted = formulation.terms().restricted(problem, point);
   const Options plain{.tol = options.tol, .max_iter = options.max_iter, .time_limit = options.time_limit};
@@ -29,11 +29,11 @@ void refit(const Context& context, const Formulation& formulation, Chosen& solve
 
 /// The last solve and its certificate. It leaves the answer in `chosen`.
 Solution finish(const Context& context, const Formulation& formulation, Chosen& chosen, const Options& options) {
-  auto& [problem, point, workspace, choice] = chosen;
+  auto& [problem, point, workspace, choice, keeps_support] = chosen;
   if (!problem.v) point.v.setZero();
   if (formulation.model().nonnegative) point.u = point.u.cwiseMax(0);
-  Solution solution{
-      minimise(context, problem, workspace, *make_method(context, problem, workspace, options), point, options)};
+  Solution solution{minimise(context, problem, workspace,
+                             *make_method(context, problem, workspace, options, !keeps_support), point, options)};
   if (lacks_weights(formulation.model())) solution.choice = std::move(choice);
   if (solution.status == Status::converged) {
     const double work = static_cast<double>(context.work().products) * problem.A().work() + context.work().gram;
@@ -73,7 +73,7 @@ Solution solve_planned(const Context& context, const Planned& planned, const Opt
   const Point start = formulation.point_from(options.start_u, options.start_v);
   Chosen chosen = lacks_weights(formulation.model()) ? choose_weights(context, formulation, plan, options.selection)
                                                      : Chosen{formulation.problem(), start, workspace};
-  if (options.start_u.size() > 0) chosen.start = start;
+  if (options.start_u.size() > 0) std::tie(chosen.start, chosen.keeps_support) = std::pair(start, true);
   Solution solution = finish(context, formulation, chosen, options);
   deliver(context, formulation, chosen.start, solution);
   return solution;

@@ -107,6 +107,7 @@ bool choose_by_score(const Context& context, const Scoring& scoring, Chosen& cho
     chosen.workspace.take_duals(std::move(start.duals));
   }
   choice.candidates = std::move(found.tried);
+  chosen.keeps_support = scoring.is_evidence() && scoring.plan.searches_alpha;
   return axes.moves_beta;
 }
 

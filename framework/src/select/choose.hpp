@@ -11,6 +11,8 @@ struct Chosen {
   Point start;
   Workspace workspace{};
   Choice choice{};
+  bool keeps_support =
+      false;  ///< whether the start has a support that was chosen, which a lower J is no reason to leave
 };
 
 /// If a limit stops it, it returns the best pair so far.

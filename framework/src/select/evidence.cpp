@@ -13,13 +13,16 @@ constexpr double cheap_spikes = 4;           ///< spike i costs 2·log(i/4), whi
 
 namespace {
 
-/// −2 log of the prior probability of one support of this size.
+/// −2 log of the prior odds of a support of this size against one of a group less.
+double spike_cost(Index size, Index groups) {
+  const auto i = static_cast<double>(std::max<Index>(size, 1));
+  return 2 * std::log((static_cast<double>(groups) - i + 1) / i) +
+         std::max(tuning::least_spike_cost, 2 * std::log(i / tuning::cheap_spikes));
+}
+
 double support_cost(Index size, Index groups) {
   double cost = 0;
-  for (double i = 1; i <= static_cast<double>(size); ++i) {
-    cost += 2 * std::log((static_cast<double>(groups) - i + 1) / i) +
-            std::max(tuning::least_spike_cost, 2 * std::log(i / tuning::cheap_spikes));
-  }
+  for (Index i = 1; i <= size; ++i) cost += spike_cost(i, groups);
   return cost;
 }
 
@@ -96,6 +99,10 @@ double Evidence::unexplained_by_iterating(const Point& point) const {
   return at_start - slope.dot(move);
 }
 
+double Evidence::entry_cost(Index doubles) const {
+  return noise_ * std::max(static_cast<double>(doubles) * log_g_ + next_prior_, tuning::least_spike_cost);
+}
+
 double Evidence::score(const Point& point) {
   Indices places;
   double prior = 0;
@@ -104,6 +111,7 @@ double Evidence::score(const Point& point) {
     const Indices support = part.groups().support(x);
     for (const Index place : part.groups().places(support)) places.push_back(part.offset + place);
     prior += support_cost(std::ssize(support), part.groups().count());
+    if (&part == &problem_.u) next_prior_ = spike_cost(std::ssize(support), part.groups().count());
   });
   if (std::exchange(places_, places) == places) return last_score_;
   const auto k = static_cast<double>(places.size());
@@ -118,6 +126,8 @@ double Evidence::score(const Point& point) {
     share = std::clamp(unexplained / total_, tuning::least_unexplained, 1.0);
   }
   const double g = k > 0 ? std::max((1 - share) / k / (share / (m - k)) - 1, 0.0) : 0;
+  noise_ = total_ * (1 + share * g) / (1 + g) / m;
+  log_g_ = std::log1p(g);
   return last_score_ = m * std::log(std::max(total_, tiny) * (1 + share * g) / (1 + g)) + log_determinant_ +
                        k * std::log1p(g) + prior;
 }

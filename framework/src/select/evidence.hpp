@@ -27,6 +27,10 @@ class Evidence {
   /// The doubles in the support that was last scored.
   Index unknowns() const { return std::ssize(places_); }
 
+  /// What one group more, of so many doubles, must take off yᵀK⁻¹y to lower the last score.
+  double entry_cost(Index doubles) const;
+  const SharedCovariance& covariance() const { return K_; }
+
  private:
   /// What least squares leaves of yᵀK⁻¹y.
   double unexplained_by_factoring();
@@ -46,6 +50,9 @@ class Evidence {
   double log_determinant_ = 0;
   Indices places_{-1};
   double last_score_ = 0;
+  double noise_ = 0;  // with the next two, σ², log(1 + g) and the prior cost of a further group, as of the last score
+  double log_g_ = 0;
+  double next_prior_ = 0;
 };
 
 }  // namespace unmix::internal

@@ -1,14 +1,37 @@
 #include "select/search.hpp"
 
+#include "swaps/swaps.hpp"
+
 namespace unmix::internal {
 
 namespace tuning {
 /// Rows whose weights are off by this spread lose 8% of a spike's score, which is a third of a step in α. A wider
 /// spectrum comes of correlated columns, whose paths turn on less, so the spread that is allowed falls in proportion.
 constexpr double alike_spread = 0.4;
+constexpr int swap_turns = 4;  ///< of swaps and a new β; a better support asks for another β, and that for few swaps
 }  // namespace tuning
 
 namespace {
+
+/// Swaps the spikes for as long as the evidence rises. Returns the new score, if there is one.
+std::optional<double> swap_for_evidence(const Context& context, const Scoring& scoring, const Problem& problem,
+                                         Workspace& workspace, std::optional<double> variance, Point& point) {
+  Swaps swaps(context, problem, affordable_covariance(context, problem, workspace), point);
+  if (!swaps.are_alike()) return std::nullopt;
+  Evidence evidence = scoring.evidence(context, problem, workspace, variance);
+  const GroupCost cost{[&](Index j, const View& x) {
+    const bool is_allowed = problem.u.penalty().symmetric() || problem.u.value_at(j, x.data()) < infinity;
+    return is_allowed ? evidence.entry_cost(x.size()) : infinity;
+  }};
+  const double first = evidence.score(point);
+  double least = first;
+  for (Point next = point; swaps.improve(next, cost);) {
+    const double score = evidence.score(next);
+    if (!(score < least)) break;
+    std::tie(least, point) = std::pair(score, next);
+  }
+  return least < first ? std::optional(least) : std::nullopt;
+}
 
 class Search {
  public:
@@ -16,13 +39,13 @@ class Search {
       : context_(context), scoring_(scoring), axes_(axes), best_(outcome.best), profile_(outcome.across) {}
 
   void run() {
-    if (scoring_.is_evidence() && !scoring_.selection.support_size && axes_.problem.variance() && axes_.start &&
-        axes_.first.size() > 1) {
+    if (rescores()) {
       walk_where_paths_differ();
     } else {
       search_line(axes_.first, axes_.across, profile_, [&](std::span<const double> some) { walk_each(some); });
     }
     if (!best_.near_best.empty() || !best_.profile.empty()) walk(context_, best_, true);
+    for (int turn = 0; turn < tuning::swap_turns && swap();) ++turn;
     // The certificate needs K, and would not factor a large one for itself.
     if (has_large_factor() && axes_.problem.variance())
       best_.workspace.covariance(context_.unlimited(), problem_at(best_.across));
@@ -71,6 +94,11 @@ class Search {
       paths[k].across = positions[k];
       walk(own, paths[k], false);
     });
+    keep_best(std::move(paths));
+    if (stop) throw Stopped(*stop);
+  }
+
+  void keep_best(std::vector<Found> paths) {
     std::vector<Candidate> tried = std::move(best_.tried);
     std::ranges::reverse(paths);  // of equal evidence, the lowest β wins
     for (Found& path : paths) {
@@ -79,11 +107,11 @@ class Search {
       const bool wins = tried.empty() || (scoring_.is_evidence() ? !scoring_.beats(best_.at, path.at)
                                                                  : scoring_.beats(path.at, best_.at, margin));
       tried.insert(tried.begin(), path.tried.begin(), path.tried.end());
-      profile_[path.across] = scoring_.as_likelihood(path.at.score) + (wins ? 0 : margin);
+      double& known = profile_.try_emplace(path.across, infinity).first->second;
+      if (wins || path.across != best_.across) known = scoring_.as_likelihood(path.at.score) + (wins ? 0 : margin);
       if (wins) best_ = std::move(path);
     }
     best_.tried = std::move(tried);
-    if (stop) throw Stopped(*stop);
   }
 
   /// Data without noise score ever better as β falls, but the residual falls with it, and would be lost in rounding.
@@ -92,19 +120,64 @@ class Search {
     return best_.across * tuning::negligible * axes_.problem.y.norm() / (residual + tiny);
   }
 
-  /// The evidence of the best support, as β changes.
-  Profile rescore() const {
-    Profile scores{{best_.across, best_.at.score}};
+  /// The evidence of a support, as β changes from the best one, where it has this score.
+  Profile rescore(const Point& point, double score) const {
+    Profile scores{{best_.across, score}};
     Line line = axes_.across;
     line.low = std::max(line.low, least_useful_beta());
     search_line(std::array{best_.across}, line, scores, [&](std::span<const double> betas) {
       if (scores.contains(betas[0])) return;
       Workspace workspace;
       const Problem problem = problem_at(betas[0]);
-      scores[betas[0]] = scoring_.evidence(context_, problem, workspace, {}).score(best_.state.starts[0].point);
+      scores[betas[0]] = scoring_.evidence(context_, problem, workspace, {}).score(point);
     });
     return scores;
   }
+
+  bool rescores() const {
+    return scoring_.is_evidence() && !scoring_.selection.support_size && axes_.problem.variance() && axes_.start &&
+           axes_.first.size() > 1;
+  }
+
+  /// Looks for weights that keep the support which swaps make of the best. Returns whether that gave a better point.
+  bool swap() {
+    if (!scoring_.is_evidence() || !axes_.start || !Swaps::serve(axes_.problem) ||
+        axes_.problem.has_two_sparse_parts() || best_.tried.empty())
+      return false;
+    const Problem problem = problem_at(best_.across);
+    Point point = best_.state.starts[0].point;
+    const std::optional<double> swapped =
+        swap_for_evidence(context_, scoring_, problem, best_.workspace, axes_.variance, point);
+    if (!swapped) return false;
+    Found found{.across = best_.across};
+    if (rescores()) {
+      const Profile scores = rescore(point, *swapped);
+      const auto [beta, score] = *std::ranges::min_element(scores, {}, &Profile::value_type::second);
+      if (score + least_beta_gain() < *swapped) found.across = beta;
+    }
+    if (found.across == best_.across) found.workspace = best_.workspace;
+    if (has_large_factor()) best_.workspace = {};
+    Path path(context_, problem_at(found.across), scoring_.effort, found.workspace);
+    Evidence evidence = scoring_.evidence(context_, path.problem(), path.workspace(), axes_.variance);
+    evidence.score(point);
+    if (path.problem().eliminates_v() && evidence.covariance()->is_direct())
+      point.v = path.workspace().best_v(context_, path.problem(), point.u);
+    path.problem().evaluate(context_, point);
+    path.start_from({point});
+    const std::optional<double> alpha =
+        path.weight_for_gain(evidence.entry_cost(problem.u.groups().typical_doubles(1)));
+    if (!alpha) return false;
+    const std::unique_ptr<Score> score = scoring_.score(context_, path, axes_.variance);
+    const auto weights = [&](double along) { return axes_.weights(found.across, along); };
+    Walk{scoring_, path, *score, weights, found}.hold({{{point}}}, evidence.unknowns(), *alpha / weights(1).alpha);
+    found.workspace = path.workspace();
+    const Candidate before = best_.at;
+    keep_best({std::move(found)});
+    return scoring_.beats(best_.at, before);
+  }
+
+  /// Without a factor, log det K is only an estimate, so it takes a clear gain.
+  double least_beta_gain() const { return has_factor() ? tuning::least_score_gain : tuning::hopeless_score; }
 
   /// Paths through nearly the same problem meet the same supports, and scoring those at another β costs much less than
   /// a walk.
@@ -134,11 +207,10 @@ class Search {
     };
     if (std::ranges::any_of(best_.tried, rivals_best)) walk_unless_alike(0);
 
-    // Without a factor, log det K is only an estimate, so it takes a clear gain.
-    const double gain = has_factor() ? tuning::least_score_gain : tuning::hopeless_score;
+    const double gain = least_beta_gain();
     double promised = infinity;
     for (int turn = 0; turn < axes_.across.refinements && best_.at.score + gain < promised; ++turn) {
-      const Profile scores = rescore();
+      const Profile scores = rescore(best_.state.starts[0].point, best_.at.score);
       const auto [beta, score] = *std::ranges::min_element(scores, {}, &Profile::value_type::second);
       // These show whether the best β lies at an edge.
       for (const auto& [other, unused] : scores) profile_.try_emplace(other, best_.at.score + tuning::hopeless_score);

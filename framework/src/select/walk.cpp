@@ -6,6 +6,7 @@ namespace tuning {
 constexpr int top_doublings = 8;          ///< where a non-convex rule lets entries in above the estimated top
 constexpr double path_ratio = 0.75;       ///< between α; a few entries come in at each
 constexpr Index path_refinement = 3;      ///< parts of a step beside the best, to about one entry each
+constexpr int holding_steps = 10;         ///< either way from a guess, which a column's length may put off by ten
 constexpr int idle_steps = 6;             ///< with one support, after which the steps lengthen
 constexpr double path_depth = 1e-8;       ///< of a position under the top, where the score is at its floor
 constexpr double patient_share = 0.3;     ///< of the largest support, that a path reaches before it may end
@@ -110,6 +111,20 @@ Index Walk::visit(double position, bool may_tie) {
 void Walk::run(double start) {
   if (scoring.is_evidence()) return walk_down(*this, start);
   search_line(std::array{start}, tuning::smooth_line, found.profile, from_the_best(*this));
+}
+
+void Walk::hold(const Score::State& start, Index unknowns, double guess) {
+  const auto unknowns_at = [&](double position) {
+    score.resume(start);
+    visit(position);
+    return score.unknowns();
+  };
+  double position = guess;
+  for (int steps = 0; unknowns_at(position) > unknowns && steps < tuning::holding_steps; ++steps)
+    position /= tuning::path_ratio;
+  if (position > guess) return;
+  for (int steps = 0; steps < tuning::holding_steps && unknowns_at(position *= tuning::path_ratio) <= unknowns;)
+    ++steps;
 }
 
 /// A tie so near the weight at which more comes in would leave the final solve no margin.

@@ -164,8 +164,8 @@ Summary minimise(const Context& context, const Problem& problem, Workspace& work
 }
 
 std::unique_ptr<NamedSolver> make_method(const Context& context, const Problem& problem, Workspace& workspace,
-                                         const Options& options) {
-  const Task task{context, problem, workspace, options.tol};
+                                         const Options& options, bool swaps) {
+  const Task task{.context = context, .problem = problem, .workspace = workspace, .tol = options.tol, .swaps = swaps};
   if (options.method == Method::automatic) return std::make_unique<SupportSearch>(task);
   auto method = std::make_unique<Alternating>(task, options);
   context.announce(method->name(), problem.u.nominal_weight(), problem.beta());

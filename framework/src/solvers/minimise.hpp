@@ -10,9 +10,9 @@ namespace unmix::internal {
 Summary minimise(const Context& context, const Problem& problem, Workspace& workspace, NamedSolver& method,
                  Point& point, const Options& options, bool goes_on = false);
 
-/// The method that the options name.
+/// The method that the options name. With `swaps`, the default one looks for a lower J among columns that are alike.
 std::unique_ptr<NamedSolver> make_method(const Context& context, const Problem& problem, Workspace& workspace,
-                                         const Options& options);
+                                         const Options& options, bool swaps = false);
 
 /// Everything in an Evaluation but the certificate and the time.
 void describe(const Problem& problem, const Point& point, Evaluation& evaluation);

@@ -109,7 +109,10 @@ Summary Path::certify(Weights weights, const Options& options) {
 }
 
 /// Where t is a column of B too, Jensen's inequality gives a close bound with no solve.
-double Path::step_along(const Vector& column, double variance) {
+double Path::step_along(const Vector& column) {
+  const Vector& v = point_.v;
+  const double variance =
+      problem_.variance().value_or(v.isZero(0) ? 0 : std::max(v.squaredNorm() / point_.z.tail(v.size()).dot(v), 0.0));
   Vector other = column;
   if (!problem_.shares_operator()) {
     (problem_.eliminates_v() ? workspace_.covariance(context_, problem_)
@@ -145,11 +148,18 @@ std::optional<double> Path::climb(const Indices& ignored, Index fitted_rows) {
   force.cwiseAbs().maxCoeff(&top);
   Vector column = A.columns(context_, Indices{top});
   column.head(fitted_rows).setZero();
-  const Vector& v = point_.v;
-  const double variance = v.isZero(0) ? 0 : std::max(v.squaredNorm() / point_.z.tail(v.size()).dot(v), 0.0);
-  const double step = step_along(column, variance);
+  const double step = step_along(column);
   if (!(step > 0 && step < infinity)) return enormous;
   return tuning::silence_margin * silencing_weight(context_, u, step * force, step).value_or(*enormous);
+}
+
+std::optional<double> Path::weight_for_gain(double gain) {
+  Index top = 0;
+  point_.u.cwiseAbs().maxCoeff(&top);
+  const double step = step_along(problem_.A().columns(context_, Indices{top}));
+  if (!(step > 0 && step < infinity)) return std::nullopt;
+  const double entry = std::copysign(std::sqrt(gain * step), point_.u[top]);
+  return silencing_weight(context_, problem_.u, entry * Vector::Unit(point_.u.size(), top), step);
 }
 
 void prepare_for_paths(const Context& context, const Problem& problem) {

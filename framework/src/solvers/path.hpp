@@ -52,6 +52,8 @@ class Path {
   /// the `ignored` places of u, which fit the first `fitted_rows` of A. Returns nothing if the weight does not change
   /// the rule.
   std::optional<double> climb(const Indices& ignored = {}, Index fitted_rows = 0);
+  /// The α at which a column like that of u's largest entry just stays out, if it would take `gain` off the misfit.
+  std::optional<double> weight_for_gain(double gain);
   Start start() const { return {point_, workspace_.duals()}; }
   void start_from(Start start);
 
@@ -64,7 +66,7 @@ class Path {
   Summary certify(Weights weights, const Options& options);
 
  private:
-  double step_along(const Vector& column, double variance);
+  double step_along(const Vector& column);
 
   Context context_;
   Problem problem_;

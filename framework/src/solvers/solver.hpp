@@ -17,6 +17,7 @@ struct Task {
   double tol;                ///< that the driver will ask for
   bool continuation = true;  ///< whether a cold start may walk down from a larger weight
   bool is_certified = true;  ///< whether a certificate may follow
+  bool swaps = false;        ///< whether to move spikes to columns that are like their own
 };
 
 class Solver {

@@ -2,11 +2,13 @@
 
 #include "problem/lifted.hpp"
 #include "solvers/driver.hpp"
+#include "swaps/swaps.hpp"
 
 namespace unmix::internal {
 
 namespace tuning {
 constexpr Index search_iterations = 100;  ///< on a proposed support, which need only be ranked
+constexpr int swap_rounds = 5;            ///< each lets in what the last has uncovered; two or three find all
 constexpr int support_proposals = 6;      ///< later ones seldom lower J
 }  // namespace tuning
 
@@ -33,6 +35,7 @@ SupportSearch::SupportSearch(const Task& task, std::span<const Algorithm* const>
     : NamedSolver(task),
       applies_(!problem_.u.convex() && !problem_.eliminates_v() && problem_.v && problem_.v->analysis() == nullptr &&
                problem_.v->convex() && !problem_.has_two_sparse_parts()),
+      has_swaps_(task.swaps && Swaps::serve(problem_)),
       policy_({context_, problem_, workspace_, tol_, !applies_, task.is_certified}, table) {}
 
 void SupportSearch::settle(Point& point) {
@@ -49,8 +52,9 @@ bool SupportSearch::improve(Point& point, bool from_zero) {
   if (!from_zero && model.v) proposal.v = point.v - offset;
   model.evaluate(context_, proposal);
   Workspace of_model;
-  Policy policy({context_, model, of_model, tuning::ranking_tol});
-  Driver(context_, model, of_model, tuning::search_iterations).run(policy, proposal, tuning::ranking_tol);
+  SupportSearch method(
+      {.context = context_, .problem = model, .workspace = of_model, .tol = tuning::ranking_tol, .swaps = has_swaps_});
+  Driver(context_, model, of_model, tuning::search_iterations).run(method, proposal, tuning::ranking_tol);
   if (problem_.u.groups().support_difference(proposal.u, point.u) == 0) return false;
 
   // The model knows of no bound on v, and the shortest of steps brings v back inside one.
@@ -64,9 +68,34 @@ bool SupportSearch::improve(Point& point, bool from_zero) {
   return true;
 }
 
+/// Returns whether it did any work on the point.
+bool SupportSearch::swap(Point& point) {
+  const SharedCovariance K = affordable_covariance(context_, problem_, workspace_);
+  Swaps swaps(context_, problem_, K, point);
+  if (!swaps.are_alike()) return false;
+  problem_.evaluate(context_, point);
+  settle(point);
+  for (int round = 0; round < tuning::swap_rounds; ++round) {
+    Point proposal = point;
+    if (!swaps.improve(proposal, swaps.penalty_cost())) break;
+    if (K) proposal.v = workspace_.best_v(context_, problem_, proposal.u);
+    problem_.evaluate(context_, proposal);
+    if (!(proposal.objective < infinity)) break;
+    settle(proposal);
+    if (!(proposal.objective < point.objective - problem_.objective_noise(point))) break;
+    point = std::move(proposal);
+  }
+  policy_.restart();
+  return true;
+}
+
 void SupportSearch::step(Point& point) {
   searched_last_ = is_searching();
-  if (!searched_last_) return policy_.step(point);
+  if (!searched_last_) {
+    policy_.step(point);
+    if (!policy_.is_exploring() && std::exchange(wants_swaps_, false)) searched_last_ = swap(point);
+    return;
+  }
   if (searched_weight_ != problem_.u.weight()) {
     const bool cold = point.u.isZero(0) && point.v.isZero(0);
     settle(point);

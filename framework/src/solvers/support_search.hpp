@@ -1,4 +1,5 @@
-/// The default solver: the Policy, and before it a search for a good support where its methods have none of their own.
+/// The default solver: the Policy, with a search for a good support before it where its methods have none of their own,
+/// and with swaps after it where columns are alike.
 ///
 /// With a quadratic penalty on v, a step of u can let v follow, and so is long enough to change the support. With any
 /// other it cannot. The search therefore takes a quadratic model with the same slope at the current v, lets that
@@ -17,7 +18,7 @@ class SupportSearch : public NamedSolver {
   bool gave_forces() const override { return !searched_last_ && policy_.gave_forces(); }
   void restart() override { policy_.restart(); }
   void release_memory() override { policy_.release_memory(); }
-  bool is_exploring() const override { return is_searching() || policy_.is_exploring(); }
+  bool is_exploring() const override { return is_searching() || wants_swaps_ || policy_.is_exploring(); }
   const char* name() const override { return searched_last_ ? "support_search" : policy_.name(); }
 
  private:
@@ -25,7 +26,11 @@ class SupportSearch : public NamedSolver {
   void settle(Point& point);
   bool improve(Point& point, bool from_zero);
 
+  bool swap(Point& point);
+
   bool applies_;
+  bool has_swaps_;
+  bool wants_swaps_ = has_swaps_;
   Policy policy_;
   double searched_weight_ = -1;
   int proposals_left_ = 0;
