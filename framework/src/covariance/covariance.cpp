@@ -1,5 +1,6 @@
 #include "covariance/covariance.hpp"
 
+#include "covariance/structured.hpp"
 #include "linalg/krylov.hpp"
 
 namespace unmix::internal {
@@ -197,7 +198,9 @@ SharedCovariance make_covariance(const Context& context, Components components, 
       near = std::make_shared<DiagonalCovariance>(*squares, W.least());
     active += W.least() > 0 ? B->cols() : W.groups().subset(W.above_least()).doubles();
   }
-  if (near && components.size() == 1 && !uneven(components[0])) return near;
+  const bool is_uniform = components.size() == 1 && !uneven(components[0]);
+  if (!near && is_uniform) near = structured_covariance(context, *components[0].B, components[0].W.least());
+  if (near && is_uniform) return near;
   const Index rows = components[0].B->rows();
   const auto fits = [&](const Component& each) { return each.B->may_store(rows, std::min(active, rows)); };
   if (may_factor && std::ranges::any_of(components, fits)) {
@@ -212,8 +215,16 @@ SharedCovariance iterative_covariance(Components components, SharedCovariance ne
   return std::make_shared<IterativeCovariance>(std::move(components), std::move(near), accuracy);
 }
 
+void prepare_covariance(const Context& context, const LinearMap& B, double most_work) {
+  if (B.offers().shifted || B.diagonal_gram() != nullptr) return;
+  find_structure(context, B);
+  if (structured_work(B) == infinity && B.rows() <= B.cols() + 1 && factor_work(B, true) < most_work)
+    B.outer_gram(context);
+}
+
 double factor_work(const LinearMap& B, bool is_uniform) {
   if (is_uniform && B.diagonal_gram() != nullptr) return 0;
+  if (const double work = structured_work(B); is_uniform && work < infinity) return work;
   if (!B.may_store(B.rows(), std::min(B.cols(), B.rows()))) return infinity;
   const auto side = static_cast<double>(std::min(B.cols(), B.rows()));
   const double cholesky = tuning::blocked_cost * side * side * side / 3;

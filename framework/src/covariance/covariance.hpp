@@ -46,6 +46,10 @@ SharedCovariance make_covariance(const Context& context, Components components, 
 /// Conjugate gradients. `near` is a direct covariance to precondition them, or null.
 SharedCovariance iterative_covariance(Components components, SharedCovariance near, Accuracy accuracy);
 
+/// Works out what K needs of B for any multiple of I as W: its structure, or else BBᵀ, if a factor takes under
+/// `most_work`.
+void prepare_covariance(const Context& context, const LinearMap& B, double most_work);
+
 /// The multiply-adds to factor K, where W is a multiple of I or else has no zeros; infinite if it is too large.
 double factor_work(const LinearMap& B, bool is_uniform);
 

@@ -4,6 +4,7 @@
 
 #include "core/pages.hpp"
 #include "linalg/krylov.hpp"
+#include "operators/band.hpp"
 
 namespace unmix::internal {
 
@@ -132,6 +133,13 @@ const Matrix& LinearMap::outer_gram(const Context& context) const {
   gram_.triangularView<Eigen::StrictlyUpper>() = gram_.transpose();
   has_gram_ = true;
   return gram_;
+}
+
+void LinearMap::find_band(const Context& context) const {
+  const std::lock_guard lock(mutex_);
+  if (has_sought_band_) return;
+  band_ = probe_band(context, *this);
+  has_sought_band_ = true;
 }
 
 double LinearMap::estimate_norm(const Context& context) const {

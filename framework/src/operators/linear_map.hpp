@@ -64,6 +64,17 @@ class LinearMap {
   /// Its diagonal, if that is known to be all of it.
   virtual const Vector* diagonal_gram() const { return nullptr; }
 
+  /// Its band, as band.hpp stores it; null unless find_band has found one.
+  const Matrix* band() const { return has_sought_band_ && band_.size() > 0 ? &band_ : nullptr; }
+  void find_band(const Context& context) const;
+
+  /// T = (I − basis·basisᵀ)·whole, for a few orthonormal columns.
+  struct Projection {
+    std::shared_ptr<const LinearMap> whole;
+    Matrix basis;
+  };
+  virtual const Projection* projection() const { return nullptr; }
+
   /// A lower bound on ‖T‖, as a rule within 0.2% of it.
   double norm(const Context& context) const;
   bool has_norm() const { return norm_ >= 0; }
@@ -115,6 +126,8 @@ class LinearMap {
   mutable std::atomic<double> norm_ = -1;
   mutable std::atomic<bool> has_gram_ = false;
   mutable Matrix gram_;
+  mutable std::atomic<bool> has_sought_band_ = false;
+  mutable Matrix band_;
 };
 
 /// How many columns of this length to read at once.

@@ -12,7 +12,22 @@ class Reweighted : public LinearMap {
                    .rows = T->offers().rows && !rows.centred && rows.projected.cols() == 0}),
         T_(std::move(T)),
         rows_(rows),
-        scales_(domain().spread(scales)) {}
+        scales_(domain().spread(scales)) {
+    if (!rows.centred && rows.projected.cols() == 0) return;
+    const Index width = rows.groups.size();
+    const Index constants = rows.centred ? width : 0;
+    Matrix basis = Matrix::Zero(rows.size(), constants + rows.projected.cols());
+    for (Index part = 0; part < constants; ++part)
+      basis.col(part)(Eigen::seqN(part, rows.roots.size(), width)) = rows.roots.normalized();
+    if (rows.projected.cols() > 0) basis.rightCols(rows.projected.cols()) = rows.projected;
+    RowWeights plain = rows;
+    plain.centred = false;
+    plain.projected = {};
+    const bool is_same = scales.size() == 0 && rows.size() == T_->rows() && rows.roots.isOnes(0);
+    projection_ = {is_same ? T_ : reweighted(T_, plain, scales), std::move(basis)};
+  }
+
+  const Projection* projection() const override { return projection_.whole ? &projection_ : nullptr; }
 
   void forward(const Context& context, const double* x, double* y) const override {
     Vector all(T_->rows());
@@ -69,6 +84,7 @@ class Reweighted : public LinearMap {
   SharedMap T_;
   RowWeights rows_;
   Vector scales_;  // for each double
+  Projection projection_;
 };
 
 }  // namespace

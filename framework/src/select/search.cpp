@@ -1,5 +1,6 @@
 #include "select/search.hpp"
 
+#include "covariance/structured.hpp"
 #include "swaps/swaps.hpp"
 
 namespace unmix::internal {
@@ -15,7 +16,7 @@ namespace {
 
 /// Swaps the spikes for as long as the evidence rises. Returns the new score, if there is one.
 std::optional<double> swap_for_evidence(const Context& context, const Scoring& scoring, const Problem& problem,
-                                         Workspace& workspace, std::optional<double> variance, Point& point) {
+                                        Workspace& workspace, std::optional<double> variance, Point& point) {
   Swaps swaps(context, problem, affordable_covariance(context, problem, workspace), point);
   if (!swaps.are_alike()) return std::nullopt;
   Evidence evidence = scoring.evidence(context, problem, workspace, variance);
@@ -55,12 +56,16 @@ class Search {
   Problem problem_at(double across) const { return with_weights(axes_.problem, axes_.weights(across, 1)); }
   bool has_factor() const { return Workspace().covariance_work(axes_.problem) < infinity; }
 
+  /// Whether paths go from the top β down, and only as far as the score leads. Without a factor a small β is slow to
+  /// solve at, and a structured K makes paths dear beside rescoring.
+  bool descends() const { return !has_factor() || structured_work(axes_.problem.B()) < infinity; }
+
   /// Memory then allows only one factor of K at a time.
   bool has_large_factor() const {
     const LinearMap& B = axes_.problem.B();
     const auto side = static_cast<double>(std::min(B.rows(), B.cols()));
     return axes_.problem.v && square(side) > tuning::always_storable && !B.offers().shifted &&
-           B.diagonal_gram() == nullptr && has_factor() && !scoring_.plan.is_structured;
+           B.diagonal_gram() == nullptr && !descends() && !scoring_.plan.is_structured;
   }
 
   void walk(const Context& context, Found& found, bool refines) const {
@@ -188,10 +193,10 @@ class Search {
     };
     const double width = spread(axes_.betas.front(), axes_.betas.back());
     std::vector<double> taken;
+    double reached = axes_.first.back();
     const auto walk_unless_alike = [&](double allowed) {
       search_line(axes_.first, axes_.across, profile_, [&](std::span<const double> some) {
-        // Without a factor of K a small β is slow to solve at.
-        const double lowest = has_factor() ? std::min(axes_.betas[0], least_useful_beta()) : axes_.first[0];
+        const double lowest = descends() ? reached : std::min(axes_.betas[0], least_useful_beta());
         const std::size_t known = taken.size();
         for (const double beta : some) {
           const auto is_alike = [&](double other) { return beta == other || width * spread(beta, other) < allowed; };
@@ -201,23 +206,32 @@ class Search {
       });
     };
     walk_unless_alike(square(tuning::alike_spread));
+    if (descends()) reached = std::min(reached, follow_rescoring());
     // Where no support stands out, one may be just out of reach, and each further path is another chance of it.
     const auto rivals_best = [&](const Candidate& at) {
       return at.support_size == 0 && at.score < best_.at.score + tuning::hopeless_score;
     };
-    if (std::ranges::any_of(best_.tried, rivals_best)) walk_unless_alike(0);
+    const bool has_rival = std::ranges::any_of(best_.tried, rivals_best);
+    if (has_rival) walk_unless_alike(0);
+    if (has_rival || !descends()) follow_rescoring();
+  }
 
+  /// Walks at the β that suits the best support, until that stays. Returns the least β that it scored.
+  double follow_rescoring() {
     const double gain = least_beta_gain();
     double promised = infinity;
+    double least = best_.across;
     for (int turn = 0; turn < axes_.across.refinements && best_.at.score + gain < promised; ++turn) {
       const Profile scores = rescore(best_.state.starts[0].point, best_.at.score);
       const auto [beta, score] = *std::ranges::min_element(scores, {}, &Profile::value_type::second);
+      least = std::min(least, scores.begin()->first);
       // These show whether the best β lies at an edge.
       for (const auto& [other, unused] : scores) profile_.try_emplace(other, best_.at.score + tuning::hopeless_score);
       if (!(score + gain < best_.at.score)) break;
       promised = score;
       walk_each(std::array{beta});
     }
+    return least;
   }
 
   const Context& context_;

@@ -2,6 +2,7 @@
 /// products and thresholds.
 #include <utility>
 
+#include "covariance/structured.hpp"
 #include "solvers/continuation.hpp"
 #include "solvers/solver.hpp"
 
@@ -64,7 +65,7 @@ class Fista : public Solver {
     // A step of both parts at once is shorter than the paper's, and so has fixed points that the paper's lacks.
     stalled_ = form_ == Form::pair && !problem_.convex() && is_same_problem && !moved_ && continuation_.is_over();
     assign(context_, point.u, current_.u);
-    if (is_filtered()) {
+    if (v_follows()) {
       assign(context_, point.v, variance_ * current_.z);
     } else if (form_ == Form::reduced) {
       point.v = workspace_.best_v(context_, problem_, point.u);
@@ -105,11 +106,13 @@ class Fista : public Solver {
   static Form plain_form(const Problem& problem) {
     return !problem.v ? Form::alone : problem.variance() && problem.shares_operator() ? Form::joint : Form::pair;
   }
-  /// Where A = B, the operator's own filter gives the force with no product.
-  bool is_filtered() const { return form_ == Form::reduced && problem_.shares_operator(); }
+  /// Where A = B, eliminating v lengthens the step by its variance, and the operator's own filter gives the force with
+  /// no product.
+  bool v_follows() const { return form_ == Form::reduced && problem_.shares_operator(); }
+  bool is_filtered() const { return v_follows() && problem_.A().offers().shifted; }
   double safe_step() const {
     const double step = safety_ * problem_.A().step(context_);
-    return form_ == Form::pair ? step / 2 : is_filtered() ? step + variance_ : step;
+    return form_ == Form::pair ? step / 2 : v_follows() ? step + variance_ : step;
   }
   /// In the joint form v takes up what u does not, which lengthens the step of u.
   double u_step() const { return form_ == Form::joint ? step_ + variance_ : step_; }
@@ -140,7 +143,7 @@ class Fista : public Solver {
 
   /// K may flatten the data term by any factor, which its curvature along the force shows.
   double first_step() {
-    if (form_ != Form::reduced || is_filtered()) return safe_step();
+    if (form_ != Form::reduced || v_follows()) return safe_step();
     problem_.A().apply(context_, current_.z, residual_);
     Vector solved = residual_;
     workspace_.covariance(context_, problem_)->solve(context_, solved);
@@ -277,8 +280,7 @@ class Fista : public Solver {
       step_ = std::max(safe_step(), tuning::fista_backtracking * step_ / fit);
       return false;
     }
-    if (fit > tuning::fista_unsafe_fit && move.length > square(tuning::fista_trusted_move) * move.size &&
-        !is_filtered())
+    if (fit > tuning::fista_unsafe_fit && move.length > square(tuning::fista_trusted_move) * move.size && !v_follows())
       shorten_safe_step(move, fit);
     if (rose(move) && momentum > 0) {
       t_ = 1;
@@ -333,11 +335,11 @@ class Fista : public Solver {
 struct ReducedFista : Fista {
   explicit ReducedFista(const Task& task) : Fista(task, Form::reduced) {}
 
-  /// Where A = B and K would need a factor, the joint threshold lets v follow for less.
+  /// Where A = B and K would need a dense factor, the joint threshold lets v follow for less.
   static Cost cost(const Task& task) {
     const Problem& problem = task.problem;
-    if (!problem.v || !problem.eliminates_v() || (problem.shares_operator() && !problem.A().offers().shifted))
-      return {};
+    const bool is_quick = problem.A().offers().shifted || structured_work(problem.A()) < infinity;
+    if (!problem.v || !problem.eliminates_v() || (problem.shares_operator() && !is_quick)) return {};
     return {.setup = task.workspace.covariance_work(problem), .least = Fista::cost(task).least};
   }
 };

@@ -21,10 +21,10 @@ namespace {
 /// Where J is not convex the fixed points depend on the step, so it must be the full one. K will be factored in any
 /// case, and its Gram matrix gives the norm cheaply.
 void prepare_norms(const Context& context, const Problem& problem, const Workspace& workspace) {
-  const LinearMap& B = problem.B();
-  if (problem.variance() > 0.0 && !B.offers().shifted && B.diagonal_gram() == nullptr && B.rows() <= B.cols() + 1 &&
-      Coordinates::setup_work(problem, workspace) < tuning::likely_factor_passes * problem.T().work())
-    B.outer_gram(context);
+  if (problem.variance() > 0.0) {
+    const double besides = Coordinates::setup_work(problem, workspace) - workspace.covariance_work(problem);
+    prepare_covariance(context, problem.B(), tuning::likely_factor_passes * problem.T().work() - besides);
+  }
   for (const LinearMap* map : problem.maps()) map->norm(context);
 }
 
@@ -41,9 +41,10 @@ class Minimiser {
         driver_(context, problem, workspace, options.max_iter, options.method == Method::automatic, options.callback) {}
 
   Summary minimise(bool goes_on) {
+    goes_on_ = goes_on;
     if (!goes_on) problem_.evaluate(context_.unlimited(), point_);
     try {
-      converge(goes_on);
+      converge();
     } catch (const Stopped& stop) {
       summary_.status = stop.interrupted ? Status::interrupted : Status::time_limit;
       certified_ = false;
@@ -57,13 +58,14 @@ class Minimiser {
   }
 
  private:
-  /// A certificate may take half as many products as the solve, or what is quick in any case.
+  /// A certificate may take half as many products as the solve and the choice of its weights, or what is quick in any
+  /// case.
   double budget() const {
-    return std::max({static_cast<double>(context_.work().products - products_before_) / 2,
+    return std::max({static_cast<double>(context_.work().products - (goes_on_ ? products_before_ : 0)) / 2,
                      tuning::quick_work / problem_.T().work(), tuning::least_budget});
   }
 
-  void converge(bool goes_on) {
+  void converge() {
     check_adjoints(context_, problem_);
     context_.poll();
     if (!problem_.convex()) prepare_norms(context_, problem_, workspace_);
@@ -75,7 +77,7 @@ class Minimiser {
       summary_.status = driver_.run(method_, point_, tol);
       if (summary_.status == Status::interrupted) return;
       method_.release_memory();
-      check_rules(context_, problem_, point_, !goes_on || !problem_.variance());
+      check_rules(context_, problem_, point_, !goes_on_ || !problem_.variance());
       const bool has_bound =
           summary_.status == Status::converged && problem_.has_iterative_threshold() && driver_.error() > 0;
       Finding finding = certify(context_, problem_, workspace_, point_, options_.tol, budget(),
@@ -154,6 +156,7 @@ class Minimiser {
   Index products_before_ = context_.work().products;
   Summary summary_;
   bool certified_ = false;
+  bool goes_on_ = false;
 };
 
 }  // namespace

@@ -163,10 +163,7 @@ std::optional<double> Path::weight_for_gain(double gain) {
 }
 
 void prepare_for_paths(const Context& context, const Problem& problem) {
-  const LinearMap& B = problem.B();
-  if (problem.v && !B.offers().shifted && B.diagonal_gram() == nullptr && B.rows() <= B.cols() + 1 &&
-      factor_work(B, true) < infinity)
-    B.outer_gram(context);
+  if (problem.v) prepare_covariance(context, problem.B(), infinity);
   for (const LinearMap* map : problem.maps()) map->norm(context);
 }
 
