@@ -118,12 +118,14 @@ Certificate solve_heights(Detection& found, const std::optional<Penalty>& penalt
   A.finalize();
 
   FloorOperator B(*found.spline, roots, estimate.coefficients);
+  // The weights are those of Candès, Wakin and Boyd (2008).
   const double threshold = tuning::threshold[data.mesh.rank()];
+  const double least_weight = std::min(tuning::least_weight_per_height * u.maxCoeff(), 1.0);
   const Model model{.p = 1,
                     .alpha = penalty ? weight_that_cuts(*penalty, threshold, count) : 2 * threshold,
                     .beta = 1,
                     .u_penalty = penalty,
-                    .u_weights = penalty ? Array() : to_array(1 / (1 + u)),  // Candès, Wakin and Boyd (2008)
+                    .u_weights = penalty ? Array() : to_array((1 / (1 + u)).max(least_weight)),
                     .nonnegative = true,
                     .refit = true,
                     .v_operator = Operator::from(FloorOperator::Handle{&B})};

@@ -237,6 +237,8 @@ constexpr int split_trials = 2;
 constexpr int join_trials = 2;
 /// Of the engine. It is a fraction of one unit of cost.
 constexpr double gap_tolerance = 1e-5;
+/// Rounding in a force grows with the tallest peak, and must stay under that tolerance of the least weight.
+constexpr double least_weight_per_height = 1e-6;
 /// The range and the precision of the search for the weight of a user's penalty.
 constexpr double widest_weight = 1e12;
 constexpr double weight_tolerance = 0.01;

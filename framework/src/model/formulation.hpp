@@ -23,6 +23,8 @@ class Formulation {
   Vector pivots() const { return rotation_ ? rotation_->pivots : Vector(); }
   Indices dominant_columns() const { return rotation_ ? rotation_->dominant : Indices(); }
   const Problem& problem() const { return *problem_; }
+  /// The part of ‖y‖² that no u and v explain, as far as that is known.
+  double out_of_reach() const { return compression_ && y_.cols() == 1 ? square(problem().y.tail(1)[0]) : 0; }
   Index degrees() const { return rows_->degrees() * y_.cols(); }
 
   /// Each of these poses again only what it changes.

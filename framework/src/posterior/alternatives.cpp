@@ -7,6 +7,7 @@ namespace unmix::internal {
 
 namespace tuning {
 constexpr Index sketch_rows = 16;                ///< they estimate a cosine of 0.9 to within 0.05
+constexpr double sketch_entry_work = 20;         ///< to draw, store and scale an entry of it
 constexpr double least_sketch_cosine = 0.75;     ///< unrelated columns pass it once in 2000
 constexpr double duplicate_correlation = 0.98;   ///< the effects of two such columns have five times the error of one
 constexpr double close_score = 4;                ///< in −2 log evidence: odds of seven to one
@@ -53,11 +54,14 @@ std::vector<Alternative> find_alternatives(const Context& context, const Problem
       !problem.u.separable() || !problem.u.makes_zeros())
     return {};
   const double budget = std::max(tuning::alternatives_share * work, tuning::quick_alternatives_work);
-  const bool is_thorough = tuning::sketch_rows * A.work() <= budget;
+  const bool is_thorough =
+      tuning::sketch_rows * (A.work() + tuning::sketch_entry_work * static_cast<double>(A.cols())) <= budget;
   const bool can_score = is_thorough && problem.variance() && workspace.covariance_work(problem) <= budget &&
                          std::ssize(support) <= tuning::most_scored_support;
   std::ranges::stable_sort(support, std::greater(), [&](Index j) { return std::abs(point.u[j]); });
-  support.resize(std::min(std::ssize(support), tuning::most_examined_spikes));
+  const double each = static_cast<double>((is_thorough ? tuning::sketch_rows : 1) * A.cols()) +
+                      tuning::most_alternatives * A.column_work();
+  support.resize(std::min({std::ssize(support), tuning::most_examined_spikes, static_cast<Index>(budget / each)}));
   std::vector<Indices> alike =
       is_thorough ? like_in_sketch(context, A, support) : like_in_force(problem.u.of(point.z), support);
 

@@ -1,32 +1,16 @@
 #include "select/evidence.hpp"
 
 #include "linalg/krylov.hpp"
+#include "select/spike_prior.hpp"
 
 namespace unmix::internal {
 
 namespace tuning {
-constexpr double least_unexplained = 1e-10;  ///< of the data; less is the rounding of least squares
+constexpr double trusted_share = 1e-6;       ///< of the data; a smaller difference has lost six digits
+constexpr double least_unexplained = 1e-22;  ///< of the data; less is the rounding of least squares
 constexpr Index score_steps = 100;           ///< of conjugate gradients; the error in the score is second order
-constexpr double least_spike_cost = 1.4;     ///< in score: each further spike is half as likely beforehand
-constexpr double cheap_spikes = 4;           ///< spike i costs 2·log(i/4), which holds the false ones steady
+constexpr double variance_cost = 2;  ///< Akaike's, for one parameter; a lone spike then beats a v that does the same
 }  // namespace tuning
-
-namespace {
-
-/// −2 log of the prior odds of a support of this size against one of a group less.
-double spike_cost(Index size, Index groups) {
-  const auto i = static_cast<double>(std::max<Index>(size, 1));
-  return 2 * std::log((static_cast<double>(groups) - i + 1) / i) +
-         std::max(tuning::least_spike_cost, 2 * std::log(i / tuning::cheap_spikes));
-}
-
-double support_cost(Index size, Index groups) {
-  double cost = 0;
-  for (Index i = 1; i <= size; ++i) cost += spike_cost(i, groups);
-  return cost;
-}
-
-}  // namespace
 
 Evidence::Evidence(const Context& context, const Problem& problem, Workspace& workspace, std::optional<double> variance,
                    double log_determinant, Index degrees)
@@ -40,11 +24,12 @@ Evidence::Evidence(const Context& context, const Problem& problem, Workspace& wo
       columns_(context, map_, K_),
       slots_(map_.cols(), -1),
       log_determinant_(K_->log_determinant().value_or(log_determinant)) {
+  if (variance) log_determinant_ += std::clamp(log_determinant_, 0.0, tuning::variance_cost);
   K_->solve(context, solved_ = problem.y);
   total_ = problem.y.dot(solved_);
 }
 
-double Evidence::unexplained_by_factoring() {
+Evidence::Fit Evidence::fit_by_factoring() {
   Indices missing;
   for (const Index place : places_) {
     if (slots_[place] >= 0) continue;
@@ -55,17 +40,29 @@ double Evidence::unexplained_by_factoring() {
   Indices chosen(places_.size());
   std::ranges::transform(places_, chosen.begin(), [&](Index place) { return slots_[place]; });
   Matrix gram = columns_.gram()(chosen, chosen);
+  const Vector lengths = gram.diagonal();
   gram.diagonal() *= 1 + tuning::least_damping;
   Cholesky cholesky;
-  if (!cholesky.factor(context_, std::move(gram))) return total_;
+  if (!cholesky.factor(context_, std::move(gram))) return {total_, Vector::Zero(lengths.size())};
   const Vector force = columns_.overlaps(solved_)(chosen);
   Vector fit = force;
   cholesky.solve(context_, fit);
-  return total_ - fit.dot(force);
+  double unexplained = total_ - fit.dot(force);
+  if (unexplained < tuning::trusted_share * total_) {
+    Vector residual = problem_.y;
+    for (Index k = 0; k < fit.size(); ++k) residual -= fit[k] * columns_.column(chosen[k]);
+    Vector solved = residual;
+    K_->solve(context_, solved);
+    const Vector left = columns_.overlaps(solved)(chosen);
+    Vector correction = left;
+    cholesky.solve(context_, correction);
+    unexplained = residual.dot(solved) - correction.dot(left);
+  }
+  return {unexplained, fit.cwiseAbs2().cwiseProduct(lengths)};
 }
 
 /// Conjugate gradients from the point. Where K has no direct solve, v is among the unknowns instead.
-double Evidence::unexplained_by_iterating(const Point& point) const {
+Evidence::Fit Evidence::fit_by_iterating(const Point& point) const {
   const bool joint = !K_->is_direct();
   const LinearMap& T = joint ? problem_.T() : map_;
   Vector movable = Vector::Zero(T.cols());
@@ -96,40 +93,56 @@ double Evidence::unexplained_by_iterating(const Point& point) const {
   };
   Vector move;
   conjugate_gradients(hessian, nullptr, slope, move, tuning::score_tol, tuning::score_steps);
-  return at_start - slope.dot(move);
+  const double unexplained = at_start - slope.dot(move);
+  // The columns' lengths are not known, and are taken to be equal.
+  Vector squares = (start - move)(places_).cwiseAbs2();
+  if (joint && problem_.shares_operator()) squares = point.u(places_).cwiseAbs2();
+  return {unexplained, (total_ - unexplained) / (squares.sum() + tiny) * squares};
 }
 
 double Evidence::entry_cost(Index doubles) const {
-  return noise_ * std::max(static_cast<double>(doubles) * log_g_ + next_prior_, tuning::least_spike_cost);
+  return noise_ * std::max(static_cast<double>(doubles) * size_cost_ + next_prior_, tuning::variance_cost);
+}
+
+double Evidence::bound(double unexplained) const {
+  return static_cast<double>(degrees_) * std::log(unexplained) + log_determinant_ + prior_;
 }
 
 double Evidence::score(const Point& point) {
   Indices places;
-  double prior = 0;
+  prior_ = 0;
   problem_.for_each_part(point, [&](const Part& part, const Vector& x) {
     if (&part != &problem_.u && !counts_v_) return;
     const Indices support = part.groups().support(x);
     for (const Index place : part.groups().places(support)) places.push_back(part.offset + place);
-    prior += support_cost(std::ssize(support), part.groups().count());
-    if (&part == &problem_.u) next_prior_ = spike_cost(std::ssize(support), part.groups().count());
+    const double cost = support_cost(std::ssize(support), part.groups().count());
+    prior_ += cost;
+    if (&part == &problem_.u && !support.empty())
+      next_prior_ = cost - support_cost(std::ssize(support) - 1, part.groups().count());
   });
   if (std::exchange(places_, places) == places) return last_score_;
   const auto k = static_cast<double>(places.size());
   const auto m = static_cast<double>(degrees_);
   if (k >= m) return last_score_ = infinity;
-  double share = 1;  // 1 − R²
+  Fit fit{total_, Vector::Zero(unknowns())};
   if (k > 0 && total_ > 0) {
     const Index held = std::ssize(columns_.places()) + std::ssize(places);
     const bool by_columns = K_->is_direct() && problem_.may_store(std::max(map_.rows(), held), held) &&
                             (map_.has_cheap_columns() || map_.is_worth_writing_out());
-    const double unexplained = by_columns ? unexplained_by_factoring() : unexplained_by_iterating(point);
-    share = std::clamp(unexplained / total_, tuning::least_unexplained, 1.0);
+    fit = by_columns ? fit_by_factoring() : fit_by_iterating(point);
   }
+  // What is left of an exact fit says nothing of K, so the score is then that of K = I.
+  const double whole = problem_.y.squaredNorm();
+  is_exact_ = k > 0 && fit.unexplained <= tuning::least_unexplained * whole;
+  const double total = std::max(is_exact_ ? whole : total_, tiny);
+  const double share = is_exact_ ? tuning::least_unexplained
+                       : k > 0   ? std::min(fit.unexplained / total, 1.0)
+                                 : 1;  // 1 − R²
   const double g = k > 0 ? std::max((1 - share) / k / (share / (m - k)) - 1, 0.0) : 0;
-  noise_ = total_ * (1 + share * g) / (1 + g) / m;
-  log_g_ = std::log1p(g);
-  return last_score_ = m * std::log(std::max(total_, tiny) * (1 + share * g) / (1 + g)) + log_determinant_ +
-                       k * std::log1p(g) + prior;
+  noise_ = total * (1 + share * g) / (1 + g) / m;
+  const SizeCost sizes = size_cost(g, is_exact_ ? Vector::Constant(unknowns(), 1 + g) : Vector(fit.squares / noise_));
+  size_cost_ = sizes.of_weakest;
+  return last_score_ = m * std::log(m * noise_) + log_determinant_ + sizes.total + prior_;
 }
 
 }  // namespace unmix::internal

@@ -4,10 +4,10 @@
 /// spikes have Zellner's g-prior. With R² the share of yᵀK⁻¹y that least squares on the support explains, and g at its
 /// best value max(0, (R²/k)/((1 − R²)/(m − k)) − 1), the score is
 ///
-///     m·log(yᵀK⁻¹y·(1 − R²g/(1 + g))) + log det K + k·log(1 + g) + 2·log C(N, k) + Σ max(1.4, 2·log(i/4))
+/// m·log(yᵀK⁻¹y·(1 − R²g/(1 + g))) + min(log det K, 2) + log det K + k·log(1 + g) + the cost of the support
 ///
-/// with the sum over i = 1 ... k. It keeps the expected number of false spikes from growing with k. Where both parts
-/// are sparse, K = I, the support holds columns of both operators, and the last two terms are taken for each part.
+/// The second term is the price of fitting a variance for v. spike_prior.hpp has the last two. Where both parts are
+/// sparse, K = I, the support holds columns of both operators, and each part's has its own cost.
 #pragma once
 
 #include "covariance/whitened_columns.hpp"
@@ -27,14 +27,21 @@ class Evidence {
   /// The doubles in the support that was last scored.
   Index unknowns() const { return std::ssize(places_); }
 
+  /// Whether it explains the data but for rounding.
+  bool is_exact() const { return is_exact_; }
+  /// No support that holds it scores less, if least squares on all the columns leaves this much.
+  double bound(double unexplained) const;
   /// What one group more, of so many doubles, must take off yᵀK⁻¹y to lower the last score.
   double entry_cost(Index doubles) const;
   const SharedCovariance& covariance() const { return K_; }
 
  private:
-  /// What least squares leaves of yᵀK⁻¹y.
-  double unexplained_by_factoring();
-  double unexplained_by_iterating(const Point& point) const;
+  struct Fit {
+    double unexplained;  ///< of yᵀK⁻¹y
+    Vector squares;      ///< what each unknown would explain by itself
+  };
+  Fit fit_by_factoring();
+  Fit fit_by_iterating(const Point& point) const;
 
   const Context& context_;
   const Problem& problem_;
@@ -50,9 +57,12 @@ class Evidence {
   double log_determinant_ = 0;
   Indices places_{-1};
   double last_score_ = 0;
-  double noise_ = 0;  // with the next two, σ², log(1 + g) and the prior cost of a further group, as of the last score
-  double log_g_ = 0;
-  double next_prior_ = 0;
+  // These are as of the last score.
+  bool is_exact_ = false;
+  double prior_ = 0;
+  double noise_ = 0;       // σ²
+  double size_cost_ = 0;   // of one unknown more
+  double next_prior_ = 0;  // of one group more
 };
 
 }  // namespace unmix::internal

@@ -28,6 +28,9 @@ class Score {
   virtual double of_solved_path() = 0;
   /// The doubles in the support, for a score that depends on nothing else.
   virtual Index unknowns() const { return 0; }
+  /// For the same, whether it fits the data but for rounding, and a bound under the score of any larger support.
+  virtual bool is_exact() const { return false; }
+  virtual double bound() const { return -infinity; }
 
   virtual State state() const { return {{path_.start()}}; }
   virtual void resume(const State& state) { path_.start_from(state.starts.front()); }

@@ -13,13 +13,17 @@ namespace {
 
 class SupportScore : public Score {
  public:
-  SupportScore(Path& path, Evidence evidence) : Score(path), evidence_(std::move(evidence)) {}
+  SupportScore(Path& path, Evidence evidence, double out_of_reach)
+      : Score(path), evidence_(std::move(evidence)), out_of_reach_(out_of_reach) {}
 
   double of_solved_path() override { return evidence_.score(path_.point()); }
   Index unknowns() const override { return evidence_.unknowns(); }
+  bool is_exact() const override { return evidence_.is_exact(); }
+  double bound() const override { return evidence_.bound(out_of_reach_); }
 
  private:
   Evidence evidence_;
+  double out_of_reach_;
 };
 
 /// First-order methods never ask for BBᵀ.
@@ -52,7 +56,8 @@ Scoring::Scoring(const Context& context, const Formulation& posed, const Plan& c
 std::unique_ptr<Score> Scoring::score(const Context& context, Path& path, std::optional<double> variance) const {
   if (folds_) return folds_->score(context, path, effort);
   if (is_evidence())
-    return std::make_unique<SupportScore>(path, evidence(context, path.problem(), path.workspace(), variance));
+    return std::make_unique<SupportScore>(path, evidence(context, path.problem(), path.workspace(), variance),
+                                          formulation.out_of_reach());
   // A false entry carries noise into what the operator hardly sees, so it costs the answer more than it costs the fit.
   const double caution = path.problem().u.is_sparse() ? square(unseen_share()) : 0;
   return generalised_cross_validation(context, path, effort, formulation.degrees(), caution, selection.seed);

@@ -73,6 +73,7 @@ class Search {
     std::optional<double> start = axes_.start && !refines ? axes_.start(path) : std::nullopt;
     const std::unique_ptr<Score> score = scoring_.score(context, path, axes_.variance);
     Walk walk{scoring_, path, *score, [&](double along) { return axes_.weights(found.across, along); }, found};
+    if (&found != &best_ && !scoring_.selection.support_size) walk.rival = best_.at.score;
     if (refines) {
       walk.refine();
     } else {
@@ -202,7 +203,11 @@ class Search {
           const auto is_alike = [&](double other) { return beta == other || width * spread(beta, other) < allowed; };
           if (std::ranges::none_of(taken, is_alike) && beta >= lowest) taken.push_back(beta);
         }
-        walk_each(std::span(taken).subspan(known));
+        // Where the score has a bound, the best of the lower paths cuts short the higher, whose supports grow the most.
+        const auto fresh = std::span(taken).subspan(known);
+        const std::size_t lower = scoring_.formulation.out_of_reach() > 0 ? std::min<std::size_t>(fresh.size(), 2) : 0;
+        walk_each(fresh.first(lower));
+        walk_each(fresh.subspan(lower));
       });
     };
     walk_unless_alike(square(tuning::alike_spread));

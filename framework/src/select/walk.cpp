@@ -3,12 +3,14 @@
 namespace unmix::internal {
 
 namespace tuning {
-constexpr int top_doublings = 8;          ///< where a non-convex rule lets entries in above the estimated top
-constexpr double path_ratio = 0.75;       ///< between α; a few entries come in at each
-constexpr Index path_refinement = 3;      ///< parts of a step beside the best, to about one entry each
-constexpr int holding_steps = 10;         ///< either way from a guess, which a column's length may put off by ten
-constexpr int idle_steps = 6;             ///< with one support, after which the steps lengthen
-constexpr double path_depth = 1e-8;       ///< of a position under the top, where the score is at its floor
+constexpr int top_doublings = 8;      ///< where a non-convex rule lets entries in above the estimated top
+constexpr double path_ratio = 0.75;   ///< between α; a few entries come in at each
+constexpr Index path_refinement = 3;  ///< parts of a step beside the best, to about one entry each
+constexpr int holding_steps = 10;     ///< either way from a guess, which a column's length may put off by ten
+constexpr int idle_steps = 6;         ///< with one support, after which the steps lengthen
+constexpr double path_depth = 1e-8;   ///< of a position under the top, where the score is at its floor
+constexpr double deepest_gap =
+    1e-16;  ///< further down, where weak spikes may lie behind strong ones until rounding hides them
 constexpr double patient_share = 0.3;     ///< of the largest support, that a path reaches before it may end
 constexpr double patient_unknowns = 500;  ///< or so many, since the cost grows with their cube
 constexpr double hopeless_growth = 1.5;   ///< of the best support, before a path may end
@@ -35,17 +37,21 @@ void bisect_for_size(Walk& walk, Interval& around, Index wanted) {
 
 /// Its steps are the same for a problem of any size.
 void walk_down(Walk& walk, double top) {
-  const auto& [scoring, path, score, weights, found] = walk;
+  const auto& [scoring, path, score, weights, found, rival] = walk;
   const Groups& groups = path.problem().u.groups();
   const Index unpenalised = path.support_size();
   for (int doubling = 0; walk.visit(top) > unpenalised && doubling < tuning::top_doublings; ++doubling) top *= 2;
-  const double bottom = top * (path.problem().eliminates_v() ? tuning::path_depth : square(tuning::path_depth));
+  const double depth = path.problem().eliminates_v() ? tuning::path_depth : square(tuning::path_depth);
+  const double bottom = top * tuning::deepest_gap * depth;
+  double floor = top * depth;  // of the ties with the best
   const auto most = static_cast<double>(std::max<Index>(scoring.formulation.degrees() / 2, groups.size()));
   // Many spikes of one size score badly until most are in, so a path goes some way before it is given up. A problem too
   // large to go all that way goes on only while it has found nothing clear.
   const double patience = std::min(tuning::patient_share * most, tuning::patient_unknowns);
   const double clear_score =
       patience < tuning::patient_share * most ? found.at.score - tuning::hopeless_score : -infinity;
+  const auto all =
+      static_cast<double>(groups.doubles() + (path.problem().has_two_sparse_parts() ? path.problem().B().cols() : 0));
   bool follows_best = true;
   auto best_unknowns = static_cast<double>(score.unknowns());
   for (int unchanged = 0; top > bottom;) {
@@ -53,8 +59,15 @@ void walk_down(Walk& walk, double top) {
     const Index size_before = path.support_size();
     const Index unknowns_before = score.unknowns();
     const double best_before = found.at.score;
-    const Index size = walk.visit(top = interval.low);
+    const Index size = walk.visit(top = interval.low, interval.low > floor);
     const auto unknowns = static_cast<double>(score.unknowns());
+    if (score.unknowns() != unknowns_before && unchanged >= tuning::idle_steps) {
+      // A long step may have passed over the best support.
+      score.resume(interval.start);
+      walk.visit(top = interval.high, false);
+      unchanged = 0;
+      continue;
+    }
     unchanged = score.unknowns() == unknowns_before ? unchanged + 1 : 0;
     if (const std::optional<Index> wanted = scoring.selection.support_size) {
       if (size_before < *wanted && size > *wanted) bisect_for_size(walk, interval, *wanted);
@@ -67,14 +80,17 @@ void walk_down(Walk& walk, double top) {
     if (now < best_before) {
       found.near_best.clear();
       best_unknowns = unknowns;
+      if (top < floor) floor = top * depth;
     }
     if ((now <= best_before || follows_best) && score.unknowns() > unknowns_before + groups.typical_doubles(1))
       found.near_best.push_back(std::move(interval));
     follows_best = now <= best_before;
-    const bool is_far = unknowns > tuning::hopeless_growth * best_unknowns + tuning::spare_unknowns;
+    const bool is_far = unknowns > std::min(tuning::hopeless_growth * best_unknowns, (best_unknowns + all) / 2) +
+                                       tuning::spare_unknowns;
     const bool is_hopeless = is_far && (unknowns > patience || found.at.score < clear_score) &&
                              now > found.at.score + tuning::hopeless_score;
-    if (unknowns > most || is_hopeless) break;
+    const bool has_nothing_left = (top < floor && (unknowns == all || score.is_exact())) || score.bound() > rival;
+    if (unknowns > most || is_hopeless || has_nothing_left) break;
   }
 }
 

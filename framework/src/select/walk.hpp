@@ -43,6 +43,7 @@ struct Walk {
   Score& score;
   std::function<Weights(double position)> weights;
   Found& found;
+  double rival = infinity;  ///< the best score of the paths before
 };
 
 }  // namespace unmix::internal
