@@ -31,11 +31,12 @@ constexpr double short_step = 1e-4;         ///< short beside any bend of a pena
 constexpr double tie_tolerance = 1e-12;     ///< magnitudes that a rule has made equal differ by less
 
 // ---- Threads and memory ----
-constexpr double worker_bytes = 72 << 20;   ///< a thread maps a stack of 8 MiB, and a heap of 64 MiB in glibc
-constexpr double workers_share = 0.125;     ///< of a limited address space; the rest is for the problem
-constexpr Index shared_columns = 16;        ///< in a task; fewer leave the vector registers idle
-constexpr Index gram_batch = 192;           ///< columns that a Gram matrix takes in at once, to stay in cache
-constexpr double always_storable = 0x1p22;  ///< doubles, or 32 MiB, which any machine can spare
+constexpr double worker_bytes = 72 << 20;  ///< a thread maps a stack of 8 MiB, and a heap of 64 MiB in glibc
+constexpr double workers_share = 0.125;    ///< of a limited address space; the rest is for the problem
+constexpr Index shared_columns = 16;       ///< in a task; fewer leave the vector registers idle
+constexpr Index gram_batch = 192;          ///< columns that a Gram matrix takes in at once, to stay in cache
+constexpr double always_storable =
+    0x1p23;  ///< doubles, or 64 MiB; a factor of K that fills it is as quick as iterating
 
 // ---- What things cost ----
 constexpr double blocked_cost = 0.12;      ///< the work of a multiply-add in a blocked kernel

@@ -15,8 +15,8 @@ constexpr double vectors_of_measurements = 10;  ///< the same where T is tall
 constexpr double stored_row_share = 0.95;       ///< with fewer rows left, a copy of them repays itself in a solve
 constexpr double stored_fold_share = 0.75;      ///< the same in a fold, where five copies would be held at once
 constexpr double passes_in_search = 5000;       ///< that choosing the weights takes on a tall T, as a rule
-constexpr double passes_beside_v = 500;         ///< and one solve, which needs a Gram matrix for K too
-constexpr double passes_without_v = 40;         ///< and one with a single penalty
+constexpr double passes_beside_v = 100;         ///< and one solve, on twice as many rows as columns
+constexpr double passes_without_v = 25;         ///< and one with a single penalty, on any number
 constexpr Index eigenbasis_columns = 8;         ///< of data; their solves with K then cost more than its eigenvectors
 }  // namespace tuning
 
@@ -85,11 +85,13 @@ Vector Formulation::posed_data() const {
   return y.reshaped();
 }
 
-/// An operator with a solve of its own is quicker than any triangle.
+/// The passes that compressing T may take. An operator with a solve of its own is quicker than any triangle. The taller
+/// T is, the more is saved, and beside v the K of an uncompressed T would be a copy of it.
 double Formulation::compression_allowance() const {
   if (rows_->maps().size() > 1 || rows_->maps()[0]->offers().shifted) return 0;
   if (lacks_weights(model())) return tuning::passes_in_search;
-  return model().one_penalty ? tuning::passes_without_v : tuning::passes_beside_v;
+  const double tallness = static_cast<double>(rows_->weights().size()) / static_cast<double>(given_[0]->cols());
+  return model().one_penalty ? tuning::passes_without_v * (1 - 1 / tallness) : tuning::passes_beside_v * (tallness - 1);
 }
 
 Maps Formulation::compose(const Context& context, double stored_share) {

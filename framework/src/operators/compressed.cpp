@@ -12,6 +12,7 @@ namespace tuning {
 constexpr double least_plain_eigenvalue = 1e-6;  ///< of a Gram matrix with unit diagonal; one factor keeps ten digits
 constexpr int inverse_iterations = 3;            ///< which find that eigenvalue to a small factor
 constexpr double shift_growth = 10;              ///< after a factor has failed
+constexpr double residual_work = 20;             ///< for each row in a pass, besides the product
 constexpr Index most_gram_parts = 4;             ///< of the rows, each summed by one thread into a matrix of its own
 }  // namespace tuning
 
@@ -144,7 +145,8 @@ Vector turned(const Context& context, const LinearMap& T, const GramFactors& L, 
 
 double compression_passes(const LinearMap& T) {
   const auto n = static_cast<double>(T.cols());
-  if (T.rows() <= T.cols() + 1 || n * n > std::max(T.work(), tuning::always_storable)) return infinity;
+  if (T.rows() <= T.cols() + 1 || n * n > T.work() + tuning::residual_work * static_cast<double>(T.rows()))
+    return infinity;
   return T.offers().rows ? tuning::blocked_cost * static_cast<double>(T.rows()) * n * n / 2 / T.work() : 2 * n;
 }
 

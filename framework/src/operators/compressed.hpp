@@ -13,7 +13,7 @@ struct Compressed {
   std::function<Vector(Vector)> turn;  ///< Qᵀy over the norm of the rest
 };
 
-/// The products with T that take as long as compressing it; infinite unless it is tall and there is room for R.
+/// The products with T that take as long as compressing it; infinite unless a pass over R would be the cheaper.
 double compression_passes(const LinearMap& T);
 
 /// Empty if T's rows or its adjoint disagree with its product.

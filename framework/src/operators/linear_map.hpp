@@ -12,7 +12,7 @@ namespace tuning {
 constexpr Index batch_doubles = 1 << 20;   ///< in columns that are read and then dropped
 constexpr Index most_batch_columns = 256;  ///< more save no further calls worth having
 constexpr double cheap_column_ratio = 8;   ///< columns for the price of a pass, if they are to be read one by one
-constexpr Index short_column = 2048;       ///< doubles; a Gram matrix of such columns is worth a product for each
+
 }  // namespace tuning
 
 /// As in abi.h.
@@ -42,8 +42,11 @@ class LinearMap {
   double work() const { return work_; }
   virtual double column_work() const;
   bool has_cheap_columns() const { return tuning::cheap_column_ratio * column_work() <= work(); }
-  /// Whether columns pay even at a product each: they are short, and the operator has no solve of its own.
-  bool is_worth_writing_out() const { return rows() <= tuning::short_column && !offers_.shifted; }
+  /// Whether columns pay even at a product each: they are so short that TTᵀ fits, and the operator has no solve of its
+  /// own.
+  bool is_worth_writing_out() const {
+    return square(static_cast<double>(rows())) <= tuning::always_storable && !offers_.shifted;
+  }
   /// Whether a dense matrix of this size is in proportion to the memory that T itself takes.
   bool may_store(Index rows, Index cols) const;
 

@@ -105,18 +105,20 @@ double Evidence::entry_cost(Index doubles) const {
 }
 
 double Evidence::bound(double unexplained) const {
-  return static_cast<double>(degrees_) * std::log(unexplained) + log_determinant_ + prior_;
+  // The spikes so far stand out all the more from less noise.
+  const auto m = static_cast<double>(degrees_);
+  return last_score_ + (m - static_cast<double>(unknowns())) * std::log(unexplained / (m * noise_));
 }
 
 double Evidence::score(const Point& point) {
   Indices places;
-  prior_ = 0;
+  double prior = 0;
   problem_.for_each_part(point, [&](const Part& part, const Vector& x) {
     if (&part != &problem_.u && !counts_v_) return;
     const Indices support = part.groups().support(x);
     for (const Index place : part.groups().places(support)) places.push_back(part.offset + place);
     const double cost = support_cost(std::ssize(support), part.groups().count());
-    prior_ += cost;
+    prior += cost;
     if (&part == &problem_.u && !support.empty())
       next_prior_ = cost - support_cost(std::ssize(support) - 1, part.groups().count());
   });
@@ -142,7 +144,7 @@ double Evidence::score(const Point& point) {
   noise_ = total * (1 + share * g) / (1 + g) / m;
   const SizeCost sizes = size_cost(g, is_exact_ ? Vector::Constant(unknowns(), 1 + g) : Vector(fit.squares / noise_));
   size_cost_ = sizes.of_weakest;
-  return last_score_ = m * std::log(m * noise_) + log_determinant_ + sizes.total + prior_;
+  return last_score_ = m * std::log(m * noise_) + log_determinant_ + sizes.total + prior;
 }
 
 }  // namespace unmix::internal

@@ -59,7 +59,6 @@ class Evidence {
   double last_score_ = 0;
   // These are as of the last score.
   bool is_exact_ = false;
-  double prior_ = 0;
   double noise_ = 0;       // σ²
   double size_cost_ = 0;   // of one unknown more
   double next_prior_ = 0;  // of one group more

@@ -15,13 +15,9 @@ constexpr int swap_turns = 4;  ///< of swaps and a new β; a better support asks
 namespace {
 
 /// Swaps the spikes for as long as the evidence rises. Returns the new score, if there is one.
-std::optional<double> swap_for_evidence(const Context& context, const Scoring& scoring, const Problem& problem,
-                                        Workspace& workspace, std::optional<double> variance, Point& point) {
-  Swaps swaps(context, problem, affordable_covariance(context, problem, workspace), point);
-  if (!swaps.are_alike()) return std::nullopt;
-  Evidence evidence = scoring.evidence(context, problem, workspace, variance);
+std::optional<double> swap_for_evidence(Swaps& swaps, const Part& u, Evidence evidence, Point& point) {
   const GroupCost cost{[&](Index j, const View& x) {
-    const bool is_allowed = problem.u.penalty().symmetric() || problem.u.value_at(j, x.data()) < infinity;
+    const bool is_allowed = u.penalty().symmetric() || u.value_at(j, x.data()) < infinity;
     return is_allowed ? evidence.entry_cost(x.size()) : infinity;
   }};
   const double first = evidence.score(point);
@@ -46,7 +42,7 @@ class Search {
       search_line(axes_.first, axes_.across, profile_, [&](std::span<const double> some) { walk_each(some); });
     }
     if (!best_.near_best.empty() || !best_.profile.empty()) walk(context_, best_, true);
-    for (int turn = 0; turn < tuning::swap_turns && swap();) ++turn;
+    swap_from_several_starts();
     // The certificate needs K, and would not factor a large one for itself.
     if (has_large_factor() && axes_.problem.variance())
       best_.workspace.covariance(context_.unlimited(), problem_at(best_.across));
@@ -115,6 +111,7 @@ class Search {
       tried.insert(tried.begin(), path.tried.begin(), path.tried.end());
       double& known = profile_.try_emplace(path.across, infinity).first->second;
       if (wins || path.across != best_.across) known = scoring_.as_likelihood(path.at.score) + (wins ? 0 : margin);
+      if (path.across > top_.first && scoring_.is_evidence()) top_ = {path.across, path.state.starts[0].point};
       if (wins) best_ = std::move(path);
     }
     best_.tried = std::move(tried);
@@ -126,12 +123,12 @@ class Search {
     return best_.across * tuning::negligible * axes_.problem.y.norm() / (residual + tiny);
   }
 
-  /// The evidence of a support, as β changes from the best one, where it has this score.
-  Profile rescore(const Point& point, double score) const {
-    Profile scores{{best_.across, score}};
+  /// The evidence of a support, as β changes from one at which it has this score.
+  Profile rescore(double across, const Point& point, double score) const {
+    Profile scores{{across, score}};
     Line line = axes_.across;
     line.low = std::max(line.low, least_useful_beta());
-    search_line(std::array{best_.across}, line, scores, [&](std::span<const double> betas) {
+    search_line(std::array{across}, line, scores, [&](std::span<const double> betas) {
       if (scores.contains(betas[0])) return;
       Workspace workspace;
       const Problem problem = problem_at(betas[0]);
@@ -145,23 +142,38 @@ class Search {
            axes_.first.size() > 1;
   }
 
-  /// Looks for weights that keep the support which swaps make of the best. Returns whether that gave a better point.
-  bool swap() {
+  /// Where columns are alike, v may stand in for spikes that a path has misplaced, and then wins at a small β. So the
+  /// support at the greatest β is a start too.
+  void swap_from_several_starts() {
     if (!scoring_.is_evidence() || !axes_.start || !Swaps::serve(axes_.problem) ||
         axes_.problem.has_two_sparse_parts() || best_.tried.empty())
-      return false;
-    const Problem problem = problem_at(best_.across);
-    Point point = best_.state.starts[0].point;
-    const std::optional<double> swapped =
-        swap_for_evidence(context_, scoring_, problem, best_.workspace, axes_.variance, point);
-    if (!swapped) return false;
-    Found found{.across = best_.across};
+      return;
+    const bool is_top = best_.across == top_.first;
+    swap(best_.across, best_.state.starts[0].point);
+    if (!is_top && !are_unlike_) swap(top_.first, top_.second);
+    for (int turn = 0; turn < tuning::swap_turns && std::exchange(has_gained_, false); ++turn)
+      swap(best_.across, best_.state.starts[0].point);
+  }
+
+  /// Looks for weights that keep the support which swaps make of a path's.
+  void swap(double across, Point point) {
+    const Problem problem = problem_at(across);
+    Found found{.across = across};
+    if (across == best_.across) found.workspace = best_.workspace;
+    Swaps swaps(context_, problem, affordable_covariance(context_, problem, found.workspace), point);
+    are_unlike_ = !swaps.are_alike() && !point.u.isZero(0);
+    if (!swaps.are_alike()) return;
+    const std::optional<double> swapped = swap_for_evidence(
+        swaps, problem.u, scoring_.evidence(context_, problem, found.workspace, axes_.variance), point);
+    if (!swapped) return;
+    double promised = *swapped;
     if (rescores()) {
-      const Profile scores = rescore(point, *swapped);
+      const Profile scores = rescore(across, point, *swapped);
       const auto [beta, score] = *std::ranges::min_element(scores, {}, &Profile::value_type::second);
-      if (score + least_beta_gain() < *swapped) found.across = beta;
+      if (score + least_beta_gain() < *swapped)
+        std::tie(found.across, promised, found.workspace) = std::tuple(beta, score, Workspace());
     }
-    if (found.across == best_.across) found.workspace = best_.workspace;
+    if (!(promised < best_.at.score)) return;
     if (has_large_factor()) best_.workspace = {};
     Path path(context_, problem_at(found.across), scoring_.effort, found.workspace);
     Evidence evidence = scoring_.evidence(context_, path.problem(), path.workspace(), axes_.variance);
@@ -172,14 +184,14 @@ class Search {
     path.start_from({point});
     const std::optional<double> alpha =
         path.weight_for_gain(evidence.entry_cost(problem.u.groups().typical_doubles(1)));
-    if (!alpha) return false;
+    if (!alpha) return;
     const std::unique_ptr<Score> score = scoring_.score(context_, path, axes_.variance);
     const auto weights = [&](double along) { return axes_.weights(found.across, along); };
     Walk{scoring_, path, *score, weights, found}.hold({{{point}}}, evidence.unknowns(), *alpha / weights(1).alpha);
     found.workspace = path.workspace();
     const Candidate before = best_.at;
     keep_best({std::move(found)});
-    return scoring_.beats(best_.at, before);
+    has_gained_ = has_gained_ || scoring_.beats(best_.at, before);
   }
 
   /// Without a factor, log det K is only an estimate, so it takes a clear gain.
@@ -227,7 +239,7 @@ class Search {
     double promised = infinity;
     double least = best_.across;
     for (int turn = 0; turn < axes_.across.refinements && best_.at.score + gain < promised; ++turn) {
-      const Profile scores = rescore(best_.state.starts[0].point, best_.at.score);
+      const Profile scores = rescore(best_.across, best_.state.starts[0].point, best_.at.score);
       const auto [beta, score] = *std::ranges::min_element(scores, {}, &Profile::value_type::second);
       least = std::min(least, scores.begin()->first);
       // These show whether the best β lies at an edge.
@@ -244,6 +256,9 @@ class Search {
   const Axes& axes_;
   Found& best_;
   Profile& profile_;
+  std::pair<double, Point> top_;  // the greatest β, and the best point of its path
+  bool are_unlike_ = false;
+  bool has_gained_ = false;
 };
 
 }  // namespace

@@ -89,7 +89,8 @@ void walk_down(Walk& walk, double top) {
                                        tuning::spare_unknowns;
     const bool is_hopeless = is_far && (unknowns > patience || found.at.score < clear_score) &&
                              now > found.at.score + tuning::hopeless_score;
-    const bool has_nothing_left = (top < floor && (unknowns == all || score.is_exact())) || score.bound() > rival;
+    const bool has_nothing_left =
+        (top < floor && (unknowns == all || score.is_exact())) || score.bound() > rival + tuning::hopeless_score;
     if (unknowns > most || is_hopeless || has_nothing_left) break;
   }
 }

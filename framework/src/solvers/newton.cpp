@@ -53,7 +53,7 @@ class Newton : public Solver {
     const bool serves_u = problem.u.convex() ? has_jacobian(problem.u) : problem.u.separable();
     if (!serves_u || (problem.v && !(problem.v->convex() && has_jacobian(*problem.v)))) return {};
     return {.setup = std::min(tuning::newton_typical_factors * factoring_work(problem),
-                              tuning::newton_typical_passes * problem.T().work()),
+                              tuning::newton_typical_passes * pass_work(problem)),
             .needs_warm_start = true};
   }
 

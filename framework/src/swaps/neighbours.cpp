@@ -14,7 +14,7 @@ constexpr double local_share = 0.25;       ///< of the groups; rows that reach m
 constexpr Index most_neighbours = 64;      ///< of a spike; they cover a star's disc
 constexpr Index tested_neighbours = 6;     ///< the strongest, among which any that is alike will be
 constexpr Index sampled_spikes = 4;        ///< each costs a pass, on problems that may need none
-constexpr double quick_sample_work = 5e7;  ///< that a larger sample may take: a few milliseconds
+constexpr double quick_sample_work = 1e7;  ///< that a larger sample may take: a few milliseconds
 constexpr double uneven_force = 20;        ///< of the greatest over a typical one; columns of one length give under 10
 }  // namespace tuning
 
