@@ -24,6 +24,8 @@ PARTS = {
     "limits": ["passes", "transforms", "certificates", "plugins", "files", "memory", "ranks"],
     "choosing": ["support", "spikes", "prediction"],
     "weights": ["weights", "forms", "weight_cost"],
+    "alike": ["alike"],
+    "cliffs": ["cliffs", "tall_tables", "blurs", "long_identity"],
     "verdicts": ["verdicts"],
 }
 modules = {part: module for module, parts in PARTS.items() for part in parts}

@@ -33,7 +33,7 @@ class Evidence {
   double bound(double unexplained) const;
   /// What one group more, of so many doubles, must take off yᵀK⁻¹y to lower the last score.
   double entry_cost(Index doubles) const;
-  const SharedCovariance& covariance() const { return K_; }
+  bool is_direct() const { return K_->is_direct(); }
 
  private:
   struct Fit {

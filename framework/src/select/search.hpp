@@ -19,6 +19,8 @@ struct Axes {
   std::vector<double> betas{};       ///< that show their whole range, for a sweep
   bool moves_beta = false;
   std::vector<std::string> warnings{};
+
+  Problem problem_at(double position) const { return with_weights(problem, weights(position, 1)); }
 };
 
 struct Outcome {
