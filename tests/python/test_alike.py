@@ -145,9 +145,10 @@ def test_a_blur_keeps_its_support_and_its_cost(boundary, extra):
     if extra in ("weights", "all"):
         keywords["data_weights"] = rng.uniform(0.7, 1.4, size)
     fit = unmix.solve(T, y, **keywords)
-    assert set(np.flatnonzero(u)) <= set(np.flatnonzero(fit.u)) <= set(np.flatnonzero(plain.u))
+    assert set(np.flatnonzero(u)) <= set(np.flatnonzero(fit.u))
+    assert fit.support_size <= plain.support_size + 1  # noise may pass the bar in one and not in the other
     assert fit.certificate.verdict == "local_minimum"
     assert fit.products < 1.5 * plain.products
     # v is the ridge fit of what u leaves, which tests the solves with K.
-    force = T.H @ np.nan_to_num(keywords.get("data_weights", 1) * fit.residual)
+    force = T.adjoint(np.nan_to_num(keywords.get("data_weights", 1) * fit.residual))
     assert fit.beta * fit.v == pytest.approx(force, abs=1e-5 * abs(force).max())

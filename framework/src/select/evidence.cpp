@@ -8,8 +8,10 @@ namespace unmix::internal {
 namespace tuning {
 constexpr double trusted_share = 1e-6;       ///< of the data; a smaller difference has lost six digits
 constexpr double least_unexplained = 1e-22;  ///< of the data; less is the rounding of least squares
-constexpr Index score_steps = 100;           ///< of conjugate gradients; the error in the score is second order
-constexpr double variance_cost = 2;  ///< Akaike's, for one parameter; a lone spike then beats a v that does the same
+
+constexpr double classed_share = 0.6;  ///< of the columns; a class of weak spikes in more is v by another name
+constexpr Index score_steps = 100;     ///< of conjugate gradients; the error in the score is second order
+constexpr double variance_cost = 2;    ///< Akaike's, for one parameter; a lone spike then beats a v that does the same
 }  // namespace tuning
 
 Evidence::Evidence(const Context& context, const Problem& problem, Workspace& workspace, std::optional<double> variance,
@@ -24,7 +26,7 @@ Evidence::Evidence(const Context& context, const Problem& problem, Workspace& wo
       columns_(context, map_, K_),
       slots_(map_.cols(), -1),
       log_determinant_(K_->log_determinant().value_or(log_determinant)) {
-  if (variance) log_determinant_ += std::clamp(log_determinant_, 0.0, tuning::variance_cost);
+  if (variance_ > 0) log_determinant_ -= std::max(tuning::variance_cost - log_determinant_, 0.0);
   K_->solve(context, solved_ = problem.y);
   total_ = problem.y.dot(solved_);
 }
@@ -135,14 +137,15 @@ double Evidence::score(const Point& point) {
   }
   // What is left of an exact fit says nothing of K, so the score is then that of K = I.
   const double whole = problem_.y.squaredNorm();
+
   is_exact_ = k > 0 && fit.unexplained <= tuning::least_unexplained * whole;
   const double total = std::max(is_exact_ ? whole : total_, tiny);
-  const double share = is_exact_ ? tuning::least_unexplained
-                       : k > 0   ? std::min(fit.unexplained / total, 1.0)
-                                 : 1;  // 1 − R²
+  constexpr double least = tuning::least_unexplained;
+  const double share = is_exact_ ? least : k > 0 ? std::clamp(fit.unexplained / total, least, 1.0) : 1;  // 1 − R²
   const double g = k > 0 ? std::max((1 - share) / k / (share / (m - k)) - 1, 0.0) : 0;
   noise_ = total * (1 + share * g) / (1 + g) / m;
-  const SizeCost sizes = size_cost(g, is_exact_ ? Vector::Constant(unknowns(), 1 + g) : Vector(fit.squares / noise_));
+  const bool has_classes = !is_exact_ && k <= tuning::classed_share * static_cast<double>(map_.cols());
+  const SizeCost sizes = size_cost(g, has_classes ? Vector(fit.squares / noise_) : Vector::Ones(unknowns()));
   size_cost_ = sizes.of_weakest;
   return last_score_ = m * std::log(m * noise_) + log_determinant_ + sizes.total + prior;
 }

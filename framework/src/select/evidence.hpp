@@ -4,10 +4,10 @@
 /// spikes have Zellner's g-prior. With R² the share of yᵀK⁻¹y that least squares on the support explains, and g at its
 /// best value max(0, (R²/k)/((1 − R²)/(m − k)) − 1), the score is
 ///
-/// m·log(yᵀK⁻¹y·(1 − R²g/(1 + g))) + min(log det K, 2) + log det K + k·log(1 + g) + the cost of the support
+/// m·log(yᵀK⁻¹y·(1 − R²g/(1 + g))) + log det K + k·log(1 + g) + the cost of the support
 ///
-/// The second term is the price of fitting a variance for v. spike_prior.hpp has the last two. Where both parts are
-/// sparse, K = I, the support holds columns of both operators, and each part's has its own cost.
+/// A v that does next to nothing has no variance to fit, and gets up to 2 back. spike_prior.hpp has the last two terms.
+/// Where both parts are sparse, K = I, the support holds columns of both operators, and each part's has its own cost.
 #pragma once
 
 #include "covariance/whitened_columns.hpp"
@@ -33,6 +33,8 @@ class Evidence {
   double bound(double unexplained) const;
   /// What one group more, of so many doubles, must take off yᵀK⁻¹y to lower the last score.
   double entry_cost(Index doubles) const;
+  /// σ², as the last score found it.
+  double noise() const { return noise_; }
   bool is_direct() const { return K_->is_direct(); }
 
  private:

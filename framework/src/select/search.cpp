@@ -171,6 +171,23 @@ class Search {
     const bool has_rival = std::ranges::any_of(best_.tried, rivals_best);
     if (has_rival) walk_unless_alike(0);
     if (has_rival || !descends()) follow_rescoring();
+    if (2 * best_.at.support_size > axes_.problem.u.groups().count()) walk_where_v_takes_all();
+  }
+
+  /// A support that holds most of a tall table's columns leaves nothing that would ask for a smaller β, though v might
+  /// do its work there. The empty support shows that β, unless there is no noise to set it.
+  void walk_where_v_takes_all() {
+    if (scoring_.formulation.out_of_reach() <= square(tuning::negligible) * axes_.problem.y.squaredNorm()) return;
+    const Point empty = axes_.problem.origin();
+    const double first = axes_.first[0];
+    const Problem problem = axes_.problem_at(first);
+    Workspace workspace;
+    const Profile scores =
+        rescoring_.scores(empty, first, scoring_.evidence(context_, problem, workspace, {}).score(empty), 0);
+    const double beta = std::ranges::min_element(scores, {}, &Profile::value_type::second)->first;
+    if (beta >= first) return;
+    walk_each(std::array{beta});
+    if (best_.across == beta) follow_rescoring();
   }
 
   /// Walks at the β that suits the best support, until that stays. Returns the least β that it scored.

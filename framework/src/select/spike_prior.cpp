@@ -6,7 +6,9 @@ namespace tuning {
 constexpr double least_spike_cost = 1.4;  ///< in score: each further spike is half as likely beforehand
 constexpr double cheap_spikes = 4;        ///< spike i costs 2·log(i/4), which holds the false ones steady
 constexpr double class_cost = 12;         ///< odds of e⁶, so that one lucky column gets no class of its own
-constexpr double class_gap = 2;           ///< between neighbouring strengths; a class seldom ends at a narrower one
+constexpr double least_class_strength =
+    300;                         ///< g at the least; with a narrower prior, the tail of v would make a class
+constexpr double class_gap = 2;  ///< between neighbouring strengths; a class seldom ends at a narrower one
 }  // namespace tuning
 
 double support_cost(Index size, Index groups) {
@@ -39,7 +41,8 @@ SizeCost size_cost(double g, Vector strengths) {
     double sum = 0;
     for (std::size_t first = last; first-- > 0 && (first > 0 || ends[last] < count);) {
       const Index size = ends[last] - ends[first];
-      const double each = std::log(std::max((sum += sums[first]) / static_cast<double>(size), 1.0));
+      const double each =
+          std::log(std::max((sum += sums[first]) / static_cast<double>(size), tuning::least_class_strength));
       const double total =
           best[first].total + static_cast<double>(size) * each + tuning::class_cost - 2 * log_factorials[size];
       if (total < best[last].total) best[last] = {total, each};

@@ -7,12 +7,14 @@ namespace {
 
 /// Swaps the spikes for as long as the evidence rises. Returns the new score, or infinity if nothing gained.
 double swap_for_evidence(Swaps& swaps, const Part& u, Evidence evidence, Point& point) {
-  const GroupCost cost{[&](Index j, const View& x) {
+  GroupCost cost{[&](Index j, const View& x) {
     const bool is_allowed = u.penalty().symmetric() || u.value_at(j, x.data()) < infinity;
     return is_allowed ? evidence.entry_cost(x.size()) : infinity;
   }};
   const double first = evidence.score(point);
   double least = first;
+  // Among so many subsets, chance favours some with one spike more.
+  cost.growth = tuning::clear_rise * evidence.noise();
   for (Point next = point; swaps.improve(next, cost);) {
     const double score = evidence.score(next);
     if (!(score < least)) break;

@@ -61,8 +61,8 @@ void walk_down(Walk& walk, double top) {
     const double best_before = found.at.score;
     const Index size = walk.visit(top = interval.low, interval.low > floor);
     const auto unknowns = static_cast<double>(score.unknowns());
-    if (score.unknowns() != unknowns_before && unchanged >= tuning::idle_steps) {
-      // A long step may have passed over the best support.
+    if (score.unknowns() != unknowns_before && unchanged >= 2 * tuning::idle_steps) {
+      // So long a step may have passed over the best support.
       score.resume(interval.start);
       walk.visit(top = interval.high, false);
       unchanged = 0;

@@ -138,7 +138,7 @@ std::optional<Vector> better_subset(const Matrix& G, const Vector& z, const Grou
       if (std::ranges::find(level, subset, &Ranked::value_type::second) == level.end()) level.emplace_back(0, subset);
     }
     for (auto& [criterion, subset] : level) {
-      criterion = beam.fit(subset);
+      criterion = beam.fit(subset) + (size > current.size() ? cost.growth : 0);
       if (criterion < least) std::tie(least, best) = std::pair(criterion, beam.x());
     }
     if (size > current.size()) return best;

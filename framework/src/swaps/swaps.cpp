@@ -79,6 +79,7 @@ bool Swaps::improve_on(const Indices& set, const Vector& z, Vector& u, const Gro
   const Vector x = u(places);
   context_.work().gram += tuning::subset_fit_work * square(static_cast<double>(groups.support(x).size() + 1));
   GroupCost on_set{[&](Index k, const View& values) { return cost.value(set[k], values); }};
+  on_set.growth = cost.growth;
   if (cost.threshold)
     on_set.threshold = [&](Index k, const double* in, double step, double* t) { cost.threshold(set[k], in, step, t); };
   const std::optional<Vector> better = better_subset(G, z(places), groups, x, on_set);
