@@ -33,6 +33,13 @@ class Search {
   }
 
  private:
+  /// The best point of a path.
+  struct Kept {
+    double across = 0;
+    double score = infinity;
+    Point point{};
+  };
+
   bool has_factor() const { return Workspace().covariance_work(axes_.problem) < infinity; }
 
   /// Whether paths go from the top β down, and only as far as the score leads. Without a factor a small β is slow to
@@ -100,7 +107,11 @@ class Search {
       tried.insert(tried.begin(), path.tried.begin(), path.tried.end());
       double& known = profile_.try_emplace(path.across, infinity).first->second;
       if (wins || path.across != best_.across) known = scoring_.as_likelihood(path.at.score) + (wins ? 0 : margin);
-      if (path.across > top_.first && scoring_.is_evidence()) top_ = {path.across, path.state.starts[0].point};
+      if (scoring_.is_evidence()) {
+        const Kept kept{path.across, path.at.score, path.state.starts[0].point};
+        if (path.across > top_.across) top_ = kept;
+        if (!is_dense(path.at) && path.at.score < sparse_.score) sparse_ = kept;
+      }
       if (wins) best_ = std::move(path);
     }
     best_.tried = std::move(tried);
@@ -118,11 +129,11 @@ class Search {
     if (!scoring_.is_evidence() || !axes_.start || !Swaps::serve(axes_.problem) ||
         axes_.problem.has_two_sparse_parts() || best_.tried.empty())
       return;
-    const bool is_top = best_.across == top_.first;
+    const bool is_top = best_.across == top_.across;
     const bool is_empty = best_.at.support_size == 0;
     Candidate before = best_.at;
     if ((swap_from(best_.across, best_.state.starts[0].point) || is_empty) && !is_top)
-      swap_from(top_.first, top_.second);
+      swap_from(top_.across, top_.point);
     for (int turn = 0; turn < tuning::swap_turns && scoring_.beats(best_.at, before); ++turn) {
       before = best_.at;
       swap_from(best_.across, best_.state.starts[0].point);
@@ -171,21 +182,18 @@ class Search {
     const bool has_rival = std::ranges::any_of(best_.tried, rivals_best);
     if (has_rival) walk_unless_alike(0);
     if (has_rival || !descends()) follow_rescoring();
-    if (2 * best_.at.support_size > axes_.problem.u.groups().count()) walk_where_v_takes_all();
+    if (is_dense(best_.at) && sparse_.score < infinity) follow_sparse_support();
   }
 
+  bool is_dense(const Candidate& at) const { return 2 * at.support_size > axes_.problem.u.groups().count(); }
+
   /// A support that holds most of a tall table's columns leaves nothing that would ask for a smaller β, though v might
-  /// do its work there. The empty support shows that β, unless there is no noise to set it.
-  void walk_where_v_takes_all() {
+  /// do its work there. A sparse support shows that β, unless there is no noise to set it.
+  void follow_sparse_support() {
     if (scoring_.formulation.out_of_reach() <= square(tuning::negligible) * axes_.problem.y.squaredNorm()) return;
-    const Point empty = axes_.problem.origin();
-    const double first = axes_.first[0];
-    const Problem problem = axes_.problem_at(first);
-    Workspace workspace;
-    const Profile scores =
-        rescoring_.scores(empty, first, scoring_.evidence(context_, problem, workspace, {}).score(empty), 0);
-    const double beta = std::ranges::min_element(scores, {}, &Profile::value_type::second)->first;
-    if (beta >= first) return;
+    const Profile scores = rescoring_.scores(sparse_.point, sparse_.across, sparse_.score, 0);
+    const auto [beta, score] = *std::ranges::min_element(scores, {}, &Profile::value_type::second);
+    if (!(score < best_.at.score)) return;
     walk_each(std::array{beta});
     if (best_.across == beta) follow_rescoring();
   }
@@ -215,7 +223,8 @@ class Search {
   Rescoring rescoring_{context_, scoring_, axes_};
   Found& best_;
   Profile& profile_;
-  std::pair<double, Point> top_;  // the greatest β, and the best point of its path
+  Kept top_;     // of the path at the greatest β
+  Kept sparse_;  // the best of those that hold under half of the columns
 };
 
 }  // namespace

@@ -130,18 +130,18 @@ void Walk::run(double start) {
   search_line(std::array{start}, tuning::smooth_line, found.profile, from_the_best(*this));
 }
 
+/// A lower position shrinks less, but is safe only if the final solve will let in no more than this one has.
 void Walk::hold(const Score::State& start, Index unknowns, double guess) {
-  const auto unknowns_at = [&](double position) {
+  const auto excess_at = [&](double position) {
     score.resume(start);
     visit(position);
-    return score.unknowns();
+    return score.unknowns() - unknowns;
   };
-  double position = guess;
-  for (int steps = 0; unknowns_at(position) > unknowns && steps < tuning::holding_steps; ++steps)
-    position /= tuning::path_ratio;
-  if (position > guess) return;
-  for (int steps = 0; steps < tuning::holding_steps && unknowns_at(position *= tuning::path_ratio) <= unknowns;)
-    ++steps;
+  Index excess = excess_at(guess);
+  const bool rises = excess > 0;
+  const auto goes_on = [&] { return rises ? excess > 0 : excess < 0 || (excess == 0 && path.has_settled_support()); };
+  for (int steps = 0; steps < tuning::holding_steps && goes_on(); ++steps)
+    excess = excess_at(guess *= rises ? 1 / tuning::path_ratio : tuning::path_ratio);
 }
 
 /// A tie so near the weight at which more comes in would leave the final solve no margin.

@@ -33,7 +33,7 @@ struct Walk {
   /// The evidence changes in steps, and may fall again after a long rise, so its path is walked down from the top. An
   /// error of prediction is smooth, and its least is sought on both sides of the start.
   void run(double start);
-  /// Visits the positions at which a start keeps its support, of so many unknowns, and begins at a guess.
+  /// Looks for a position at which a start keeps its support, of so many unknowns, and begins at a guess.
   void hold(const Score::State& start, Index unknowns, double guess);
   /// Visits more positions near the best.
   void refine();

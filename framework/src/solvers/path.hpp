@@ -46,6 +46,7 @@ class Path {
   Workspace& workspace() { return workspace_; }
   const Point& point() const { return point_; }
   Index support_size() const { return problem_.support_size(point_); }
+  bool has_settled_support() const { return method_.settles_support(); }
   Weights weights() const { return {problem_.u.nominal_weight(), problem_.beta().value_or(1)}; }
 
   /// Moves to the point with nothing in u that can be taken out, and returns an α that just keeps it there, apart from

@@ -20,6 +20,7 @@ class Policy : public NamedSolver {
 
   void step(Point& point) override;
   bool gave_forces() const override { return solver_->gave_forces(); }
+  bool settles_support() const override { return solver_ && solver_->settles_support(); }
   void restart() override;
   void release_memory() override;
   bool is_exploring() const override { return !solver_ || weight_ != problem_.u.weight() || solver_->is_exploring(); }

@@ -33,6 +33,8 @@ class Solver {
   virtual void step(Point& point) = 0;
   /// Whether the last step left θ and z as exact as the tolerance needs, so that the driver can spare two products.
   virtual bool gave_forces() const { return false; }
+  /// Whether a rough solve lets in every entry that an exact one would, as it does if each entry gets its longest step.
+  virtual bool settles_support() const { return false; }
   /// Says that the next point will come from elsewhere.
   virtual void restart() {}
   /// Frees what it can build again, to make room for the certificate.

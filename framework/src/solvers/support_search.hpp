@@ -16,6 +16,7 @@ class SupportSearch : public NamedSolver {
 
   void step(Point& point) override;
   bool gave_forces() const override { return !searched_last_ && policy_.gave_forces(); }
+  bool settles_support() const override { return policy_.settles_support(); }
   void restart() override { policy_.restart(); }
   void release_memory() override { policy_.release_memory(); }
   bool is_exploring() const override { return is_searching() || wants_swaps_ || policy_.is_exploring(); }

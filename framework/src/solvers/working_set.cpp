@@ -51,6 +51,7 @@ class WorkingSet : public Solver {
            T.has_norm() && chain_rounding * (1 + variance_ * square(T.norm(context_))) <= square(tol_);
   }
 
+  bool settles_support() const override { return true; }
   void restart() override { stage_ = Stage::unstarted; }
   bool is_exploring() const override { return stage_ != Stage::settled && !has_stalled(); }
   bool has_stalled() const override {
