@@ -65,7 +65,7 @@ class Search {
     std::optional<double> start = axes_.start && !refines ? axes_.start(path) : std::nullopt;
     const std::unique_ptr<Score> score = scoring_.score(context, path, axes_.variance);
     Walk walk{scoring_, path, *score, [&](double along) { return axes_.weights(found.across, along); }, found};
-    if (&found != &best_ && !scoring_.selection.support_size) walk.rival = best_.at.score;
+    if (&found != &best_ && !scoring_.selection.support_size) walk.rival = std::min(best_.at.score, score_of_v_alone_);
     if (refines) {
       walk.refine();
     } else {
@@ -156,6 +156,7 @@ class Search {
                                                 axes_.problem_at(other).variance().value_or(0));
     };
     const double width = spread(axes_.betas.front(), axes_.betas.back());
+    if (scoring_.formulation.out_of_reach() > 0) score_v_alone();
     std::vector<double> taken;
     double reached = axes_.first.back();
     const auto walk_unless_alike = [&](double allowed) {
@@ -166,11 +167,7 @@ class Search {
           const auto is_alike = [&](double other) { return beta == other || width * spread(beta, other) < allowed; };
           if (std::ranges::none_of(taken, is_alike) && beta >= lowest) taken.push_back(beta);
         }
-        // Where the score has a bound, the best of the lower paths cuts short the higher, whose supports grow the most.
-        const auto fresh = std::span(taken).subspan(known);
-        const std::size_t lower = scoring_.formulation.out_of_reach() > 0 ? std::min<std::size_t>(fresh.size(), 2) : 0;
-        walk_each(fresh.first(lower));
-        walk_each(fresh.subspan(lower));
+        walk_each(std::span(taken).subspan(known));
       });
     };
     walk_unless_alike(square(tuning::alike_spread));
@@ -183,6 +180,18 @@ class Search {
     if (has_rival) walk_unless_alike(0);
     if (has_rival || !descends()) follow_rescoring();
     if (is_dense(best_.at) && sparse_.score < infinity) follow_sparse_support();
+  }
+
+  /// Where the score has a bound, this cuts short the paths on which u would have to do all that v does.
+  void score_v_alone() {
+    const Problem problem = axes_.problem_at(axes_.first[0]);
+    Workspace workspace;
+    const double first = scoring_.evidence(context_, problem, workspace, {}).score(problem.origin());
+    Axes coarse = axes_;
+    coarse.across.refinements = 0;
+    const Profile scores = Rescoring{context_, scoring_, coarse}.scores(problem.origin(), axes_.first[0], first,
+                                                                        tuning::negligible * axes_.first[0]);
+    score_of_v_alone_ = std::ranges::min_element(scores, {}, &Profile::value_type::second)->second;
   }
 
   bool is_dense(const Candidate& at) const { return 2 * at.support_size > axes_.problem.u.groups().count(); }
@@ -223,6 +232,7 @@ class Search {
   Rescoring rescoring_{context_, scoring_, axes_};
   Found& best_;
   Profile& profile_;
+  double score_of_v_alone_ = infinity;
   Kept top_;     // of the path at the greatest β
   Kept sparse_;  // the best of those that hold under half of the columns
 };
