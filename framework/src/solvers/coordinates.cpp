@@ -22,7 +22,9 @@ double Coordinates::setup_work(const Problem& problem, const Workspace& workspac
   const bool takes_all = A.cols() <= tuning::few_columns;
   const bool dear_columns = !takes_all && !A.has_cheap_columns();
   if ((dear_columns && !A.is_worth_writing_out()) || (!takes_all && !problem.u.makes_zeros())) return infinity;
-  const double columns = tuning::typical_working_share * static_cast<double>(std::min(A.rows(), A.cols()));
+  // The best ℓ1 fit of a tall table may hold any number of its columns.
+  const double share = problem.u.convex() && A.rows() > A.cols() ? 1 : tuning::typical_working_share;
+  const double columns = share * static_cast<double>(std::min(A.rows(), A.cols()));
   return workspace.covariance_work(problem) + (dear_columns ? tuning::typical_working_set * A.column_work() : 0) +
          tuning::blocked_cost * static_cast<double>(A.rows()) * square(columns);
 }
