@@ -98,7 +98,9 @@ def tall_tables():
         ours, theirs = in_turn(seconds_of(unmix.solve, T, y), seconds_of(lambda T=T: np.linalg.eigh(T.T @ T)), rounds=3)
         print(f"{rows}×{cols}, {effects} effects: {ours:.3f} s, {ours / theirs:.1f}× NumPy's", flush=True)
         if effects < cols:
-            ours, theirs = in_turn(*(seconds_of(model.fit, T, y) for model in (unmix.UnmixRegressor(), LassoCV())), rounds=3)
+            ours, theirs = in_turn(
+                *(seconds_of(model.fit, T, y) for model in (unmix.UnmixRegressor(), LassoCV())), rounds=3
+            )
             print(f"  UnmixRegressor {ours:.3f} s, {ours / theirs:.2f}× LassoCV's", flush=True)
 
 

@@ -4,7 +4,7 @@
 
 #include "core/arrays.hpp"
 #include "io/buffer.hpp"
-#include "operators/compressed.hpp"
+
 #include "operators/stored.hpp"
 
 namespace unmix::internal {
@@ -14,10 +14,8 @@ constexpr double vectors_of_unknowns = 20;      ///< that a solve holds at once
 constexpr double vectors_of_measurements = 10;  ///< the same where T is tall
 constexpr double stored_row_share = 0.95;       ///< with fewer rows left, a copy of them repays itself in a solve
 constexpr double stored_fold_share = 0.75;      ///< the same in a fold, where five copies would be held at once
-constexpr double passes_in_search = 5000;       ///< that choosing the weights takes on a tall T, as a rule
-constexpr double passes_beside_v = 100;         ///< and one solve, on twice as many rows as columns
-constexpr double passes_without_v = 25;         ///< and one with a single penalty, on any number
-constexpr Index eigenbasis_columns = 8;         ///< of data; their solves with K then cost more than its eigenvectors
+
+constexpr Index eigenbasis_columns = 8;  ///< of data; their solves with K then cost more than its eigenvectors
 }  // namespace tuning
 
 namespace {
@@ -60,6 +58,7 @@ Formulation::Formulation(const Context& context, const Operator& T, const Array&
   offsets_ = without_offsets(context.unlimited(), rows.weights(), maps);
   rows_ = std::make_shared<Rows>(std::move(rows).with_maps(std::move(maps)));
   pose(context);
+  if (!lacks_weights(model)) gram_ = nullptr;  // only folds need it
 }
 
 std::vector<const Transform*> Formulation::transforms() const {
@@ -85,24 +84,11 @@ Vector Formulation::posed_data() const {
   return y.reshaped();
 }
 
-/// The passes that compressing T may take. An operator with a solve of its own is quicker than any triangle. The taller
-/// T is, the more is saved, and beside v the K of an uncompressed T would be a copy of it.
-double Formulation::compression_allowance() const {
-  if (rows_->maps().size() > 1 || rows_->maps()[0]->offers().shifted) return 0;
-  if (lacks_weights(model())) return tuning::passes_in_search;
-  const double tallness = static_cast<double>(rows_->weights().size()) / static_cast<double>(given_[0]->cols());
-  return model().one_penalty ? tuning::passes_without_v * (1 - 1 / tallness) : tuning::passes_beside_v * (tallness - 1);
-}
-
 Maps Formulation::compose(const Context& context, double stored_share) {
   const Context unlimited = context.unlimited();
   if (model().standardize) scaling_ = standardised(unlimited, rows_->maps(), rows_->weights());
-  Maps maps;
-  compression_ = nullptr;
-  if (rows_->weights().size() > given_[0]->cols() && compression_allowance() > 0) {
-    maps = {rows_->unexplained(unlimited, rows_->data_weights(), scaling_ ? scaling_->scales[0] : Vector())};
-    compression_ = through_small_side(context, compression_allowance(), maps[0]);
-  }
+  Maps maps(1);
+  compression_ = through_small_side(context, model(), *rows_, rows_->data_weights(), scales_of_u(), maps[0], gram_);
   if (!compression_)
     maps = rows_->weighted_maps(unlimited, scaling_ ? scaling_->scales : std::vector<Vector>(), stored_share);
   // Rotating the rows would spoil the structure of a second operator, or of joint columns.
@@ -131,12 +117,20 @@ Formulation Formulation::with_l1(const Context& context) const {
   return other;
 }
 
-Formulation Formulation::with_data_weights(const Context& context, Vector weights) const {
-  Formulation other = *this;
-  other.rows_ = std::make_shared<Rows>(rows_->with_data_weights(std::move(weights)));
-  const Maps maps = other.compose(context, tuning::stored_fold_share);
-  other.problem_ = problem().with_data(other.posed_data(), maps.front(), maps.back());
-  return other;
+Formulation Formulation::holding_out(const Context& context, const Vector& held_out) const {
+  Formulation fold = *this;
+  fold.rows_ = std::make_shared<Rows>(rows_->with_data_weights(rows_->data_weights() - held_out));
+  fold.held_out_ = held_out;
+  FoldGrams grams = gram_ ? split_gram(context, *gram_, *rows_, *fold.rows_, held_out) : FoldGrams();
+  fold.gram_ = grams.training;
+  const Maps maps = fold.compose(context, tuning::stored_fold_share);
+  fold.gram_ = nullptr;
+  fold.problem_ = problem().with_data(fold.posed_data(), maps.front(), maps.back());
+  if (!fold.compression_ || y_.cols() > 1) return fold;
+  if (const SharedRotation small = through_small_side(context, model(), *fold.rows_, held_out, fold.scales_of_u(),
+                                                      fold.held_out_map_, grams.held_out))
+    fold.held_out_data_ = small->turn(fold.rows_->unexplained(held_out, y_));
+  return fold;
 }
 
 Formulation Formulation::with_data(const Array& y, const SharedMap& stand_in) const {
@@ -206,32 +200,22 @@ void Formulation::deliver(const Context& context, const Point& point, Solution& 
         Array({constants.data(), constants.data() + constants.size()}, {y_.cols()}, constants.rows() > 1);
 }
 
-Formulation::SquaredError Formulation::squared_error(const Context& context, const Vector& weights) const {
-  if (compression_ && y_.cols() == 1) {
-    Vector y = y_;
-    SharedMap T = rows_->unexplained(context, weights, scaling_ ? scaling_->scales[0] : Vector(), &y);
-    if (const SharedRotation small = through_small_side(context, compression_allowance(), T)) {
-      return [T, y = small->turn(y)](const Context& own, const Point& point) {
-        Vector image;
-        T->apply(own, point.u + point.v, image);
-        return (y - image).squaredNorm();
-      };
-    }
+double Formulation::held_out_error(const Context& context, const Point& point) const {
+  if (held_out_map_) {
+    Vector image;
+    held_out_map_->apply(context, point.u + point.v, image);
+    return (held_out_data_ - image).squaredNorm();
   }
-  // Any other measurement may be too wild to square.
-  return [this, weights, counted = nonzeros(weights)](const Context& own, const Point& point) {
-    return squared_errors(own, point)(counted).dot(weights(counted));
-  };
-}
-
-Vector Formulation::squared_errors(const Context& context, const Point& point) const {
   Answer answer{{point.u, point.v}, y_};
   if (problem().shares_operator()) answer.x = {point.u + point.v, Vector::Zero(point.v.size())};  // one product
   const std::vector<const Transform*> all = transforms();
   std::for_each(all.rbegin(), std::ranges::find(all.rbegin(), all.rend(), rows_.get()) + 1,
                 [&](const Transform* each) { each->deliver(context, answer); });
   const Groups& groups = rows_->weights().groups;
-  return answer.residual.cwiseAbs2().rowwise().sum().eval().reshaped(groups.size(), groups.count()).colwise().sum();
+  const Vector squares =
+      answer.residual.cwiseAbs2().rowwise().sum().eval().reshaped(groups.size(), groups.count()).colwise().sum();
+  const Indices counted = nonzeros(held_out_);  // any other may be too wild to square
+  return squares(counted).dot(held_out_(counted));
 }
 
 }  // namespace unmix::internal

@@ -1,9 +1,8 @@
 /// From a user's model to the engine's bare problem and back, through a list of transforms.
 #pragma once
 
-#include "model/rotation.hpp"
-#include "model/rows.hpp"
 #include "model/setup.hpp"
+#include "model/small_side.hpp"
 #include "model/terms.hpp"
 
 namespace unmix::internal {
@@ -29,7 +28,8 @@ class Formulation {
 
   /// Each of these poses again only what it changes.
   Formulation with_l1(const Context& context) const;
-  Formulation with_data_weights(const Context& context, Vector weights) const;
+  /// A fold: the same without these weights of the measurements.
+  Formulation holding_out(const Context& context, const Vector& held_out) const;
   /// The other y lacks the same measurements. `stand_in` may take the place of the prepared operator.
   Formulation with_data(const Array& y, const SharedMap& stand_in) const;
   /// Makes a dense operator that both parts share ready for so many columns of data, and returns it. Null for any
@@ -43,18 +43,17 @@ class Formulation {
   void name_columns(Fbi& fbi) const;
   /// Fills in the arrays and the intercept, from an evaluated point.
   void deliver(const Context& context, const Point& point, Solution& solution) const;
-  /// Gives Σ weightᵢ·|yᵢ − predictionᵢ|² at a point, over all the columns. This must outlast it.
-  using SquaredError = std::function<double(const Context&, const Point&)>;
-  SquaredError squared_error(const Context& context, const Vector& weights) const;
+  /// Of a fold, Σ weightᵢ·|yᵢ − predictionᵢ|² over what it holds out, in all the columns.
+  double held_out_error(const Context& context, const Point& point) const;
 
  private:
   /// Those that have something to do, from the user to the engine.
   std::vector<const Transform*> transforms() const;
-  Vector squared_errors(const Context& context, const Point& point) const;
+
   void take_data(const Array& y);
   Vector posed_data() const;
 
-  double compression_allowance() const;
+  Vector scales_of_u() const { return scaling_ ? scaling_->scales[0] : Vector(); }
   /// Makes the transforms that follow the rows, and returns the engine's maps.
   Maps compose(const Context& context, double stored_share);
   void pose(const Context& context);
@@ -72,6 +71,10 @@ class Formulation {
   SharedRotation rotation_;
   SharedTransform joint_;
   std::optional<Problem> problem_;
+  SharedGram gram_;
+  Vector held_out_;         // weights, in a fold
+  SharedMap held_out_map_;  // with the next, those rows through their small side
+  Vector held_out_data_;
 };
 
 }  // namespace unmix::internal

@@ -1,7 +1,7 @@
 #include "model/rotation.hpp"
 
 #include "certify/claims.hpp"
-#include "operators/compressed.hpp"
+
 #include "operators/stored.hpp"
 #include "operators/stored_columns.hpp"
 
@@ -28,21 +28,6 @@ bool may_be_badly_scaled(const Context& context, const LinearMap& T) {
     return false;  // the solver reports it
   }
   return T.seen_column_ratio > tuning::suspect_ratio;
-}
-
-SharedRotation through_small_side(const Context& context, double most_passes, SharedMap& map) {
-  if (!(compression_passes(*map) <= most_passes)) return nullptr;
-  std::optional<Compressed> found;
-  try {
-    found = compressed(context, map);
-  } catch (const Stopped&) {
-    return nullptr;  // the solve then stops at once, and says so
-  }
-  if (!found) return nullptr;
-  map = found->T;
-  const auto made = std::make_shared<Rotation>();
-  made->turn = std::move(found->turn);
-  return made;
 }
 
 SharedRotation triangularised(const Context& context, SharedMap& map) {

@@ -19,9 +19,6 @@ bool may_be_badly_scaled(const Context& context, const LinearMap& T);
 /// Leaves the dominant columns in the first rows alone, so that their squares cannot swamp the other rows of TTᵀ. Null
 /// if there are none.
 SharedRotation triangularised(const Context& context, SharedMap& map);
-/// Keeps only the rows of a tall map that are not zero, and one for what they leave of y. Null if that takes over
-/// `most_passes`, or if the context stops.
-SharedRotation through_small_side(const Context& context, double most_passes, SharedMap& map);
 /// Makes the rows orthogonal, and stores them.
 SharedRotation in_eigenbasis(const Context& context, SharedMap& map);
 

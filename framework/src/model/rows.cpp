@@ -98,20 +98,25 @@ Maps Rows::weighted_maps(const Context& context, const std::vector<Vector>& scal
   return maps;
 }
 
-SharedMap Rows::unexplained(const Context& context, const Vector& counted, const Vector& scales, Vector* y) const {
+SharedMap Rows::unexplained(const Context& context, const Vector& counted, const Vector& scales) const {
   const LinearMap& T = *maps_[0];
   const RowWeights rows(counted, weights_.groups, false);
   const auto [regressors, duals] = weights_.regression(covariates_);
-  const auto weighed = [&](const Matrix& all) {
-    Matrix kept(rows.size(), all.cols());
-    for (Index k = 0; k < all.cols(); ++k) rows.apply(&all(0, k), &kept(0, k));
-    return kept;
-  };
-  if (y != nullptr) *y = weighed(*y - regressors * (duals.transpose() * *y));
+  Matrix weighed(rows.size(), regressors.cols());
+  for (Index k = 0; k < weighed.cols(); ++k) rows.apply(&regressors(0, k), &weighed(0, k));
   Matrix coefficients(T.cols(), duals.cols());
   for (Index k = 0; k < duals.cols(); ++k) T.backward(context, &duals(0, k), &coefficients(0, k));
   if (scales.size() > 0) coefficients.array().colwise() *= T.domain().spread(scales).array();
-  return less_low_rank(reweighted(maps_[0], rows, scales), weighed(regressors), std::move(coefficients));
+  return less_low_rank(reweighted(maps_[0], rows, scales), std::move(weighed), std::move(coefficients));
+}
+
+Vector Rows::unexplained(const Vector& counted, const Vector& y) const {
+  const RowWeights rows(counted, weights_.groups, false);
+  const auto [regressors, duals] = weights_.regression(covariates_);
+  const Vector left = y - regressors * (duals.transpose() * y);
+  Vector weighed(rows.size());
+  rows.apply(left.data(), weighed.data());
+  return weighed;
 }
 
 void Rows::pose_data(Matrix& y) const {

@@ -18,8 +18,10 @@ class Rows : public Transform {
   /// count, a dense operator is copied without the others.
   Maps weighted_maps(const Context& context, const std::vector<Vector>& scales, double stored_share) const;
   /// The first map on the measurements that `counted` weighs, which may be others than this one's own, less what the
-  /// intercept and the covariates explain on its own. Its rows can be read. `y` is treated alike.
-  SharedMap unexplained(const Context& context, const Vector& counted, const Vector& scales, Vector* y = nullptr) const;
+  /// intercept and the covariates explain on its own. Its rows can be read.
+  SharedMap unexplained(const Context& context, const Vector& counted, const Vector& scales) const;
+  /// The same of a column of data.
+  Vector unexplained(const Vector& counted, const Vector& y) const;
   const RowWeights& weights() const { return weights_; }
   /// Of every measurement.
   const Vector& data_weights() const { return data_weights_; }

@@ -86,9 +86,11 @@ bool is_well_conditioned(const Context& context, const Cholesky& cholesky, Index
   return tuning::least_plain_eigenvalue * x.norm() < 1;
 }
 
-std::optional<GramFactors> factor_gram(const Context& context, const LinearMap& T) {
-  const auto gram_of = T.offers().rows ? gram_by_rows : gram_by_products;
-  Matrix gram = gram_of(context, T, nullptr);
+Matrix whitened_gram(const Context& context, const LinearMap& T, const GramFactors* L) {
+  return T.offers().rows ? gram_by_rows(context, T, L) : gram_by_products(context, T, L);
+}
+
+std::optional<GramFactors> factor_gram(const Context& context, const LinearMap& T, Matrix gram) {
   GramFactors L{(gram.diagonal().array() > tiny).select(gram.diagonal().array().rsqrt(), 0)};
   if (!gram.diagonal().allFinite()) return std::nullopt;
   gram = L.inverse_norms.asDiagonal() * gram * L.inverse_norms.asDiagonal();
@@ -102,7 +104,7 @@ std::optional<GramFactors> factor_gram(const Context& context, const LinearMap& 
   std::optional<Cholesky> next = shifted_factor(context, gram, sum_rounding * static_cast<double>(T.cols()));
   if (!next) return std::nullopt;
   L.factors.push_back(std::move(*next));
-  next = shifted_factor(context, gram_of(context, T, &L), rounding);
+  next = shifted_factor(context, whitened_gram(context, T, &L), rounding);
   if (!next) return std::nullopt;
   L.factors.push_back(std::move(*next));
   return L;
@@ -150,8 +152,10 @@ double compression_passes(const LinearMap& T) {
   return T.offers().rows ? tuning::blocked_cost * static_cast<double>(T.rows()) * n * n / 2 / T.work() : 2 * n;
 }
 
-std::optional<Compressed> compressed(const Context& context, const SharedMap& T) {
-  std::optional<GramFactors> found = factor_gram(context, *T);
+Matrix inner_gram(const Context& context, const LinearMap& T) { return whitened_gram(context, T, nullptr); }
+
+std::optional<Compressed> compressed(const Context& context, const SharedMap& T, Matrix gram) {
+  std::optional<GramFactors> found = factor_gram(context, *T, std::move(gram));
   if (!found) return std::nullopt;
   const auto L = std::make_shared<const GramFactors>(std::move(*found));
   Matrix R = L->factors[0].upper();

@@ -16,7 +16,10 @@ struct Compressed {
 /// The products with T that take as long as compressing it; infinite unless a pass over R would be the cheaper.
 double compression_passes(const LinearMap& T);
 
-/// Empty if T's rows or its adjoint disagree with its product.
-std::optional<Compressed> compressed(const Context& context, const SharedMap& T);
+/// TᵀT, in the lower triangle.
+Matrix inner_gram(const Context& context, const LinearMap& T);
+
+/// From that matrix. Empty if it disagrees with T's products, as it does if T's rows or its adjoint are wrong.
+std::optional<Compressed> compressed(const Context& context, const SharedMap& T, Matrix gram);
 
 }  // namespace unmix::internal

@@ -14,17 +14,11 @@ class Reweighted : public LinearMap {
         rows_(rows),
         scales_(domain().spread(scales)) {
     if (!rows.centred && rows.projected.cols() == 0) return;
-    const Index width = rows.groups.size();
-    const Index constants = rows.centred ? width : 0;
-    Matrix basis = Matrix::Zero(rows.size(), constants + rows.projected.cols());
-    for (Index part = 0; part < constants; ++part)
-      basis.col(part)(Eigen::seqN(part, rows.roots.size(), width)) = rows.roots.normalized();
-    if (rows.projected.cols() > 0) basis.rightCols(rows.projected.cols()) = rows.projected;
     RowWeights plain = rows;
     plain.centred = false;
     plain.projected = {};
     const bool is_same = scales.size() == 0 && rows.size() == T_->rows() && rows.roots.isOnes(0);
-    projection_ = {is_same ? T_ : reweighted(T_, plain, scales), std::move(basis)};
+    projection_ = {is_same ? T_ : reweighted(T_, plain, scales), rows.basis()};
   }
 
   const Projection* projection() const override { return projection_.whole ? &projection_ : nullptr; }
@@ -117,6 +111,15 @@ Vector RowWeights::coefficients(const double* all) const {
   Vector weighted(size());
   weigh(all, weighted.data());
   return combinations_ * (projected.transpose() * weighted);
+}
+
+Matrix RowWeights::basis() const {
+  const Index constants = centred ? groups.size() : 0;
+  Matrix all = Matrix::Zero(size(), constants + projected.cols());
+  for (Index part = 0; part < constants; ++part)
+    all.col(part)(Eigen::seqN(part, roots.size(), constants)) = roots.normalized();
+  if (projected.cols() > 0) all.rightCols(projected.cols()) = projected;
+  return all;
 }
 
 RowWeights::Regression RowWeights::regression(const Matrix& covariates) const {

@@ -22,6 +22,8 @@ struct RowWeights {
   /// The covariates' coefficients that best explain real measurements. One that depends on those before it gets 0.
   Vector coefficients(const double* all) const;
 
+  /// Orthonormal columns that span what C takes off.
+  Matrix basis() const;
   /// On all the measurements x, what the constant and the covariates explain is regressors·dualsᵀ·x.
   struct Regression {
     Matrix regressors;

@@ -42,7 +42,7 @@ Vector random_labels(const Vector& weights, Index count, Random& random) {
 
 class HeldOut : public Score {
  public:
-  HeldOut(const Context& context, Path& path, const Effort& effort, const std::deque<Fold>& folds)
+  HeldOut(const Context& context, Path& path, const Effort& effort, const std::vector<Fold>& folds)
       : Score(path), context_(context), folds_(folds) {
     for (const Fold& fold : folds) {
       const Problem& own = fold.training.problem();
@@ -66,10 +66,10 @@ class HeldOut : public Score {
     double sum = 0;
     double total = 0;
     for (std::size_t k = 0; k < paths_.size(); ++k) {
-      const auto& [training, held_out, share, error] = folds_[k];
+      const auto& [training, held_out, share] = folds_[k];
       paths_[k].solve({share * path_.weights().alpha, share * path_.weights().beta});
-      sum += error(context_, paths_[k].point());
-      total += held_out.sum();
+      sum += training.held_out_error(context_, paths_[k].point());
+      total += held_out;
     }
     return sum / total;
   }
@@ -86,7 +86,7 @@ class HeldOut : public Score {
 
  private:
   Context context_;
-  const std::deque<Fold>& folds_;
+  const std::vector<Fold>& folds_;
   std::deque<Path> paths_;
 };
 
@@ -113,9 +113,8 @@ Folds::Folds(const Context& context, const Formulation& whole, const Selection& 
       if (!is_asked_for && rows >= tuning::held_out_rows) break;
       const Vector held_out = (labels.array() == label).select(weights, 0);
       if (held_out == weights) throw InputError("the fold labels are all the same, but there must be at least 2 folds");
-      each.push_back(
-          {whole.with_data_weights(context, weights - held_out), held_out, 1 - held_out.sum() / weights.sum()});
-      each.back().error = each.back().training.squared_error(context, held_out);
+      each.push_back({whole.holding_out(context, held_out), held_out.sum(), 1 - held_out.sum() / weights.sum()});
+
       if (split == 0) rows += (held_out.array() != 0).count();
     }
   }

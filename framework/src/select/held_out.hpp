@@ -8,9 +8,8 @@ namespace unmix::internal {
 
 struct Fold {
   Formulation training;
-  Vector held_out;  ///< the weights of those measurements
+  double held_out;  ///< the weight of those measurements
   double share;     ///< of the weight that it trains on; α, β and ε shrink with it, as the data term does
-  Formulation::SquaredError error{};
 };
 
 struct Folds {
@@ -20,7 +19,7 @@ struct Folds {
   /// The weighted mean squared error on what was held out. The path only lends its terms.
   std::unique_ptr<Score> score(const Context& context, Path& path, const Effort& effort) const;
 
-  std::deque<Fold> each;
+  std::vector<Fold> each;
   std::string description;
   Index rows = 0;  ///< that are held out at some time
 };
