@@ -135,10 +135,8 @@ def blurs(scenes=(((10000,), 50), ((100000,), 300), ((256, 256), 100)), dense_pa
                 seconds, fit = timed(T, y, **keywords)
                 circular = circular or seconds
                 wrong = np.sum((fit.u.ravel() != 0) != (u != 0))
-                print(
-                    f"  {variant}: {seconds:.2f} s, {seconds / circular:.1f}×, {wrong} wrong, {fit.certificate.verdict}",
-                    flush=True,
-                )
+                verdict = fit.certificate.verdict
+                print(f"  {variant}: {seconds:.2f} s, {seconds / circular:.1f}×, {wrong} wrong, {verdict}", flush=True)
 
 
 def long_identity():
