@@ -10,7 +10,7 @@ namespace unmix::internal {
 
 namespace tuning {
 constexpr double least_plain_eigenvalue = 1e-6;  ///< of a Gram matrix with unit diagonal; one factor keeps ten digits
-constexpr int inverse_iterations = 3;            ///< which find that eigenvalue to a small factor
+constexpr int conditioning_steps = 3;            ///< of inverse iteration, which find that eigenvalue to a small factor
 constexpr double shift_growth = 10;              ///< after a factor has failed
 constexpr double residual_work = 20;             ///< for each row in a pass, besides the product
 constexpr Index most_gram_parts = 4;             ///< of the rows, each summed by one thread into a matrix of its own
@@ -82,7 +82,7 @@ std::optional<Cholesky> shifted_factor(const Context& context, const Matrix& gra
 
 bool is_well_conditioned(const Context& context, const Cholesky& cholesky, Index size) {
   Vector x = Random(1).normal(size);
-  for (int k = 0; k < tuning::inverse_iterations; ++k) cholesky.solve(context, x = x.normalized());
+  for (int k = 0; k < tuning::conditioning_steps; ++k) cholesky.solve(context, x = x.normalized());
   return tuning::least_plain_eigenvalue * x.norm() < 1;
 }
 
