@@ -102,8 +102,8 @@ def default_cost(kind, m, n):
 
 
 def growth():
-    """Ten times the columns and ten times the rows. """
+    """Ten times the columns and ten times the rows."""
     for m, n in (500, 5000), (500, 50000), (5000, 5000):
         default_cost("dense", m, n)
-    for m, n in (500, 20000), (500, 200000), (2000, 20000),  (5000, 20000):
+    for m, n in (500, 20000), (500, 200000), (2000, 20000), (5000, 20000):
         default_cost("sparse", m, n)
