@@ -69,7 +69,7 @@ bool SupportSearch::improve(Point& point, bool from_zero) {
 }
 
 /// Returns whether it did any work on the point.
-bool SupportSearch::swap(Point& point) {
+bool SupportSearch::try_swaps(Point& point) {
   const SharedCovariance K = affordable_covariance(context_, problem_, workspace_);
   Swaps swaps(context_, problem_, K, point);
   if (!swaps.are_alike()) return false;
@@ -93,7 +93,7 @@ void SupportSearch::step(Point& point) {
   searched_last_ = is_searching();
   if (!searched_last_) {
     policy_.step(point);
-    if (!policy_.is_exploring() && std::exchange(wants_swaps_, false)) searched_last_ = swap(point);
+    if (!policy_.is_exploring() && std::exchange(wants_swaps_, false)) searched_last_ = try_swaps(point);
     return;
   }
   if (searched_weight_ != problem_.u.weight()) {

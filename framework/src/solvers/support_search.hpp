@@ -27,7 +27,7 @@ class SupportSearch : public NamedSolver {
   void settle(Point& point);
   bool improve(Point& point, bool from_zero);
 
-  bool swap(Point& point);
+  bool try_swaps(Point& point);
 
   bool applies_;
   bool has_swaps_;

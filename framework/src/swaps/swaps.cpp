@@ -31,7 +31,7 @@ SharedCovariance affordable_covariance(const Context& context, const Problem& pr
   return K->is_direct() ? K : nullptr;
 }
 
-Swaps::Swaps(const Context& context, const Problem& problem, SharedCovariance K, const Point& point)
+Swaps::Swaps(const Context& context, const Problem& problem, const SharedCovariance& K, const Point& point)
     : context_(context),
       problem_(problem),
       holds_v_(!K),

@@ -20,7 +20,7 @@ class Swaps {
 
   /// v follows the moves through a direct K, and is held if that is null. The context and the problem must outlast
   /// this.
-  Swaps(const Context& context, const Problem& problem, SharedCovariance K, const Point& point);
+  Swaps(const Context& context, const Problem& problem, const SharedCovariance& K, const Point& point);
 
   /// Whether any spike at that point has a column much like its own. Otherwise there is nothing to improve.
   bool are_alike() const { return are_alike_; }
