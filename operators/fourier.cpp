@@ -32,6 +32,28 @@ class Fourier {
            (sizeof(Tap) + sizeof(Index)) * taps;
   }
 
+  /// Samples are as a rule densest at the low frequencies.
+  std::string remark() const {
+    if (!samples_ || inverse_) return "";
+    const std::vector<Index> indices = sampled_indices();
+    for (Index axis = std::ssize(shape_), stride = 1; axis-- > 0; stride *= shape_[axis]) {
+      const Index n = shape_[axis];
+      std::array<double, 2> counts{};  // in the lowest quarter of the frequencies, and in the highest
+      for (const Index index : indices) {
+        const Index shifted = (index / stride % n + n - (centered_ ? n / 2 : 0)) % n;
+        const Index frequency = std::min(shifted, n - shifted);
+        if (8 * frequency <= n || 8 * frequency > 3 * n) ++counts[8 * frequency <= n ? 0 : 1];
+      }
+      // Whole lines of a picture are picked together, so chance is that of the lines.
+      const double lines = std::min(counts[0] + counts[1], static_cast<double>(n) / 2);
+      constexpr double least_deviations = 3;
+      if ((counts[1] - counts[0]) * std::sqrt(lines) <= least_deviations * (counts[0] + counts[1])) continue;
+      return fmt::format("the samples crowd at the highest frequencies; if their origin is {}",
+                         centered_ ? "at index 0, leave out centered=true" : "at the centre, give centered=true");
+    }
+    return "";
+  }
+
   void prepare() {
     real_ = domain_ == "real";
     size_ = unmix::entry_count(shape_);
@@ -161,15 +183,17 @@ class Fourier {
     if (samples_ && samples_.is_complex())
       throw std::invalid_argument("samples must be indices or a mask, not complex");
     const std::vector<double> values = samples_ ? samples_.flattened() : std::vector<double>(size_, 1.0);
-    const bool mask = static_cast<Index>(values.size()) == size_ &&
-                      std::ranges::all_of(values, [](double value) { return value == 0 || value == 1; }) &&
-                      !(size_ <= 2 && std::ranges::count(values, 0.0) == 1);  // (0) and (0, 1) list every bin
+    // A picture of a mask has 255 for its ones. (0) and (0, 1) list every bin.
+    const double one = values.empty() ? 1 : std::ranges::max(values);
+    const bool mask = std::ssize(values) == size_ &&
+                      std::ranges::all_of(values, [one](double value) { return value == 0 || value == one; }) &&
+                      !(size_ <= 2 && std::ranges::count(values, 0.0) == 1);
     if (samples_) check_shape_of_samples(mask);
 
     std::vector<Index> indices;
     for (std::size_t k = 0; k < values.size(); ++k) {
       if (mask) {
-        if (values[k] == 1) indices.push_back(static_cast<Index>(k));
+        if (values[k] != 0) indices.push_back(static_cast<Index>(k));
       } else if (values[k] >= 0 && values[k] < static_cast<double>(size_) && values[k] == std::floor(values[k])) {
         indices.push_back(static_cast<Index>(values[k]));
       } else {

@@ -41,8 +41,13 @@ inline Index filled_lines(std::filesystem::path file, const char* extension) {
   std::ifstream stream(file.replace_extension(extension));
   if (!stream) throw std::invalid_argument("cannot read " + file.string() + ", which must lie beside the .bed file");
   Index count = 0;
-  for (std::string line; std::getline(stream, line);)
-    count += line.find_first_not_of(" \t\r") != std::string::npos ? 1 : 0;
+  bool is_filled = false;
+  for (std::istreambuf_iterator<char> at(stream), end; at != end; ++at) {
+    const bool is_blank = *at == ' ' || *at == '\t' || *at == 0 || *at == '\x1A';  // 0 is half of a letter in UTF-16
+    const bool ends_line = *at == '\n' || *at == '\r';
+    count += !is_filled && !is_blank && !ends_line ? 1 : 0;
+    is_filled = !ends_line && (is_filled || !is_blank);
+  }
   if (count == 0) throw std::invalid_argument(file.string() + " is empty");
   return count;
 }

@@ -3,6 +3,7 @@
 
 #include <unmix/plugin.hpp>
 
+#include <numbers>
 #include <string>
 
 namespace rules {
@@ -37,7 +38,8 @@ inline void require_shape(const Shape& shape, Input x) {
 
 /// A sum over the axes of one symmetric matrix for each, made diagonal along all but the longest. That leaves a banded
 /// system on each line of the longest axis. The bases take no more room than the array, and need no FFTW, whose licence
-/// a penalty should not carry.
+/// a penalty should not carry. Each matrix is the same from either end, so its eigenvectors are even or odd, and half
+/// of each is enough.
 class PartialEigenbasis {
  public:
   struct Basis {
@@ -46,12 +48,15 @@ class PartialEigenbasis {
   };
 
   PartialEigenbasis() = default;
-  /// basis_for(length) gives the eigensystem along an axis.
+  /// basis_for(length, is_odd) gives the even or the odd half of the eigensystem along an axis. Its vectors are in the
+  /// coordinates (xᵢ ± x₋ᵢ)/√2, where −i counts from the far end. A middle entry is the last of the even ones.
   template <class BasisFor>
   PartialEigenbasis(const Shape& shape, const BasisFor& basis_for)
       : shape_(shape), longest_(std::ranges::max_element(shape) - shape.begin()) {
-    for (std::size_t axis = 0; axis < shape.size(); ++axis)
-      bases_.push_back(axis == longest_ || shape[axis] == 1 ? Basis{{0}, {1}} : basis_for(shape[axis]));
+    for (std::size_t axis = 0; axis < shape.size(); ++axis) {
+      const Index n = shape[axis];
+      bases_.push_back(axis == longest_ || n == 1 ? Halves() : Halves{basis_for(n, false), basis_for(n, true)});
+    }
   }
 
   /// Calls solve(line, eigenvalue) on each line of the transformed x, and transforms back.
@@ -73,14 +78,19 @@ class PartialEigenbasis {
   }
 
  private:
+  using Halves = std::array<Basis, 2>;  // empty along an axis that is left as it is
+
   /// So many lines are multiplied at once, which fills the vector registers.
   static constexpr Index lanes = 16;
   static constexpr Index rows_at_once = 3;
 
   double eigenvalue_at(Index entry) const {
     double sum = 0;
-    for (std::size_t axis = shape_.size(); axis-- > 0; entry /= shape_[axis])
-      sum += bases_[axis].values[entry % shape_[axis]];
+    for (std::size_t axis = shape_.size(); axis-- > 0; entry /= shape_[axis]) {
+      const auto& [even, odd] = bases_[axis];
+      const auto k = static_cast<std::size_t>(entry % shape_[axis]);
+      if (!odd.values.empty()) sum += k < even.values.size() ? even.values[k] : odd.values[k - even.values.size()];
+    }
     return sum;
   }
 
@@ -101,7 +111,22 @@ class PartialEigenbasis {
     });
   }
 
-  void transform(Output x, const Axis& axis, const Basis& basis, bool is_inverse, Threads threads) const {
+  /// From the entries of a line to its even coordinates and then its odd ones, or back.
+  static void fold(const double* in, Index n, bool is_inverse, double* out) {
+    const Index evens = (n + 1) / 2;
+    for (Index i = 0; i < n / 2; ++i) {
+      const Index mirror = n - 1 - i;
+      for (Index k = 0; k < lanes; ++k) {
+        const double a = in[i * lanes + k];
+        const double b = in[(is_inverse ? evens + i : mirror) * lanes + k];
+        out[i * lanes + k] = (a + b) * (std::numbers::sqrt2 / 2);
+        out[(is_inverse ? mirror : evens + i) * lanes + k] = (a - b) * (std::numbers::sqrt2 / 2);
+      }
+    }
+    if (n % 2 == 1) std::copy_n(in + n / 2 * lanes, lanes, out + n / 2 * lanes);
+  }
+
+  void transform(Output x, const Axis& axis, const Halves& halves, bool is_inverse, Threads threads) const {
     const Index n = axis.length;
     const Index batches = (axis.lines() + lanes - 1) / lanes;
     threads.split(batches, threads.parts(static_cast<double>(x.size() * n)), [&](Index, Index begin, Index end) {
@@ -115,7 +140,13 @@ class PartialEigenbasis {
       };
       for (Index batch = begin; batch < end; ++batch) {
         for_entries(batch, [&](double entry, Index place) { in[place] = entry; });
-        multiply(basis.vectors.data(), n, is_inverse ? 1 : n, is_inverse ? n : 1, in.data(), out.data());
+        if (!is_inverse) fold(in.data(), n, false, out.data()), in.swap(out);
+        for (Index first = 0; const Basis& half : halves) {
+          const Index m = std::ssize(half.values);
+          multiply(half.vectors.data(), m, is_inverse ? 1 : m, is_inverse ? m : 1, &in[first], &out[first]);
+          first += m * lanes;
+        }
+        if (is_inverse) fold(out.data(), n, true, in.data()), in.swap(out);
         for_entries(batch, [&](double& entry, Index place) { entry = out[place]; });
       }
     });
@@ -123,13 +154,13 @@ class PartialEigenbasis {
 
   void transform_all(Output x, bool is_inverse, Threads threads) const {
     for (std::size_t axis = 0; axis < shape_.size(); ++axis) {
-      if (bases_[axis].values.size() > 1) transform(x, Axis(shape_, axis), bases_[axis], is_inverse, threads);
+      if (!bases_[axis][1].values.empty()) transform(x, Axis(shape_, axis), bases_[axis], is_inverse, threads);
     }
   }
 
   Shape shape_;
   std::size_t longest_ = 0;
-  std::vector<Basis> bases_;
+  std::vector<Halves> bases_;
 };
 
 }  // namespace rules

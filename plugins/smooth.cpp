@@ -30,7 +30,7 @@ class Smooth {
     for (int pass = 1; pass <= order_; ++pass) {
       for (int k = pass; k > 0; --k) stencil_[k] -= stencil_[k - 1];
     }
-    system_ = PartialEigenbasis(shape_, [this](Index length) { return eigensystem(length); });
+    system_ = PartialEigenbasis(shape_, [this](Index length, bool is_odd) { return eigensystem(length, is_odd); });
   }
 
   /// Differences of differences keep digits that the stencil would lose under a large offset.
@@ -68,14 +68,23 @@ class Smooth {
   static constexpr double stiffest = 1e100;
 
   /// Of DᵀD along one axis. The polynomials that D sends to zero come first.
-  PartialEigenbasis::Basis eigensystem(Index length) const {
-    Eigen::MatrixXd gram = Eigen::MatrixXd::Zero(length, length);
-    const Eigen::Map<const Eigen::VectorXd> stencil(stencil_.data(), order_ + 1);
-    for (Index i = 0; i + order_ < length; ++i)
-      gram.block(i, i, order_ + 1, order_ + 1) += stencil.lazyProduct(stencil.transpose());
+  PartialEigenbasis::Basis eigensystem(Index length, bool is_odd) const {
+    const Index half = (length + (is_odd ? 0 : 1)) / 2;
+    // The share of entry i in the coordinate min(i, −i).
+    const auto share = [&](Index i) {
+      return 2 * i + 1 == length ? (is_odd ? 0 : 1) : (is_odd && 2 * i >= length ? -1 : 1) / std::numbers::sqrt2;
+    };
+    const auto place = [&](Index i) { return std::min({i, length - 1 - i, half - 1}); };
+    Eigen::MatrixXd gram = Eigen::MatrixXd::Zero(half, half);
+    for (Index i = 0; i + order_ < length; ++i) {
+      for (int a = 0; a <= order_; ++a) {
+        for (int b = 0; b <= order_; ++b)
+          gram(place(i + a), place(i + b)) += share(i + a) * share(i + b) * stencil_[a] * stencil_[b];
+      }
+    }
     const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> solver(gram);
     Eigen::VectorXd values = solver.eigenvalues().cwiseMax(0);
-    values.head(std::min<Index>(order_, length)).setZero();
+    values.head((std::min<Index>(order_, length) + (is_odd ? 0 : 1)) / 2).setZero();
     const auto vectors = solver.eigenvectors().reshaped();
     return {{values.begin(), values.end()}, {vectors.begin(), vectors.end()}};
   }

@@ -9,15 +9,17 @@ namespace {
 using namespace rules;
 
 /// Of DᵀD along one axis: cosines, with the eigenvalues 4·sin²(πk/2n).
-PartialEigenbasis::Basis cosines(Index length) {
+PartialEigenbasis::Basis cosines(Index length, bool is_odd) {
   const auto n = static_cast<double>(length);
   std::vector<double> turn(4 * length);  // a whole period, since every angle is a multiple of π/2n
   for (Index k = 0; k < 4 * length; ++k) turn[k] = std::cos(std::numbers::pi * static_cast<double>(k) / (2 * n));
   PartialEigenbasis::Basis basis;
-  for (Index k = 0; k < length; ++k) {
+  for (Index k = is_odd ? 1 : 0; k < length; k += 2) {
     basis.values.push_back(4 * std::pow(std::sin(std::numbers::pi * static_cast<double>(k) / (2 * n)), 2));
     const double scale = std::sqrt((k == 0 ? 1 : 2) / n);
-    for (Index i = 0; i < length; ++i) basis.vectors.push_back(scale * turn[k * (2 * i + 1) % (4 * length)]);
+    for (Index i = 0; i < (length + (is_odd ? 0 : 1)) / 2; ++i)
+      basis.vectors.push_back((2 * i + 1 == length ? 1 : std::numbers::sqrt2) * scale *
+                              turn[k * (2 * i + 1) % (4 * length)]);
   }
   return basis;
 }

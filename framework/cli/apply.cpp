@@ -9,7 +9,9 @@
 #include "io/covariates.hpp"
 #include "io/csv.hpp"
 #include "io/pictures.hpp"
+#include "io/variants.hpp"
 #include "model/setup.hpp"
+#include "stopping.hpp"
 
 namespace unmix::cli {
 namespace {
@@ -24,6 +26,19 @@ struct Apply {
   bool with_ids = false;
   bool quiet = false;
   int threads = 0;
+  double time_limit = infinity;
+
+  /// u or v as its operator takes it.
+  struct Part {
+    Array values;
+    Variants entries;  ///< their names, if they have any, and more if they are variants
+  };
+
+  static Part part_of(const Array& values, const Names& names, const Array& signal, const Names& signal_names,
+                      Variants variants) {
+    variants.names = signal.size() > 0 ? signal_names : names;
+    return {signal.size() > 0 ? signal : values, std::move(variants)};
+  }
 
   /// A saved result gives its prediction: Au + Bv, the intercept and the covariates.
   Labelled forward(const Context& context) {
@@ -33,7 +48,7 @@ struct Apply {
     SavedResult saved =
         read_result(inputs.data, without_choice().expecting(read.columns.size), ModelOptions::setting_names());
     model.complete(saved.settings, Source(inputs.data).file);
-    require_same_alleles(read, saved);
+
     if (saved.mean_u.size() > 0) take_means(context, sources, read, saved);
     const bool has_v = saved.v.size() > 0 && model.v_penalty != "none";
     if ((!model.basis_of_u().empty() && saved.u_signal.size() == 0) ||
@@ -54,16 +69,13 @@ struct Apply {
           fmt::format("{0} fits v and not u; to apply it to v alone, give {1}:v", inputs.map, inputs.data));
     read.adopt_ids({saved.signal_names[0].empty() ? saved.names : saved.signal_names[0]});
     if (of_v) of_v->adopt_ids({saved.signal_names[1].empty() ? saved.v_names : saved.signal_names[1]});
-    saved =
-        in_order_of(read.columns, of_v ? std::optional(of_v->columns) : std::nullopt, std::move(saved), inputs.data);
-    const Array u = saved.u_signal.size() > 0 ? in_order(read.columns, saved.u_signal, saved.signal_names[0]) : saved.u;
-    const Array v = saved.v_signal.size() > 0
-                        ? in_order((of_v ? *of_v : read).columns, saved.v_signal, saved.signal_names[1])
-                        : saved.v;
-    if (!of_v && v.size() > 0 && v.size() != u.size())
+    const Part u = part_of(saved.u, saved.names, saved.u_signal, saved.signal_names[0], saved.variants[0]);
+    const Part v = part_of(saved.v, of_v || !saved.v_names.empty() ? saved.v_names : saved.names, saved.v_signal,
+                           saved.signal_names[1], saved.variants[of_v ? 1 : 0]);
+    if (!of_v && v.values.size() > 0 && v.values.size() != u.values.size())
       throw InputError(
           fmt::format("u and v in {} differ in length, so v needs its own operator: give --v-operator", inputs.data));
-    Array image = internal::apply(context, read.T, of_v ? u : sum_of(u, v), false);
+    Array image = image_of(context, read, of_v ? u : Part{sum_of(u.values, v.values), u.entries});
     if (of_v) image = sum_of(image, image_of_v(context, read, *of_v, v));
     if (saved.covariates.size() > 0) image = sum_of(image, image_of_covariates(context, read, saved));
     return {.values = sum_of(image, saved.intercept),
@@ -82,41 +94,44 @@ struct Apply {
     const Operator basis = sources.open_basis(model.basis_of_u(), T);
     saved.u_signal = internal::apply(context, basis, saved.u, false);
     saved.v_signal = internal::apply(context, basis, saved.v, false);
-    saved.signal_names = {};
   }
 
-  void require_same_alleles(const Predictors& T, const SavedResult& saved) const {
-    if (!T.genotypes || saved.variants.alleles.size() < saved.names.size()) return;
-    const Variants& own = T.genotypes->variants;
-    const std::vector<Index> places = find_names(saved.names, own.names);
-    for (std::size_t k = 0; k < places.size(); ++k) {
-      if (places[k] < 0 || own.alleles[places[k]] == saved.variants.alleles[k]) continue;
-      throw InputError(fmt::format("{} counts the allele {} of {}, but {} counts {}; recode it with plink --a1-allele",
-                                   inputs.map, excerpt(own.alleles[places[k]]), excerpt(saved.names[k]), inputs.data,
-                                   excerpt(saved.variants.alleles[k])));
+  Array image_of(const Context& context, const Predictors& T, const Part& part) const {
+    const Index count = std::ssize(part.entries.names);
+    Names remarks;
+    Array image;
+    if (T.genotypes && count > 0 && part.values.size() == count * column_count(part.values, count)) {
+      const VariantEffects own =
+          carry_over(part.entries, part.values, inputs.data, *T.genotypes, T.columns.name, remarks);
+      image = sum_of(internal::apply(context, T.T, own.effects, false), own.offsets);
+    } else {
+      if (T.genotypes && count == 0 && !model.v_operator.empty())
+        remarks.push_back(
+            fmt::format("{} does not name the variants of {}, so they go by position", inputs.data, T.columns.name));
+      const RowInput given{inputs.data, part.values, {part.entries.names}};
+      image = internal::apply(context, T.T, match_columns(T.columns, given, Unmatched::zero, remarks), false);
     }
+    warn_of(remarks);
+    return image;
   }
 
-  /// A level that the fit did not have counts as its first one.
+  /// It is NaN in a row that lacks a covariate, or has a level that the fit did not.
   Array image_of_covariates(const Context& context, const Predictors& T, const SavedResult& saved) const {
     if (model.covariates.empty())
       throw InputError(inputs.data + " has covariates; give those of these rows with --covariates");
-    Labelled table = read_covariates(model.covariates, without_choice(), T.people(), false);
-    const Index count = std::ssize(saved.covariate_names);
-    const Index width = saved.covariates.size() / std::max<Index>(count, 1);
-    const std::vector<double> given = saved.covariates.flattened();
-    std::vector<double> coefficients(table.columns.size() * width);
-    const std::vector<Index> places = find_names(saved.covariate_names, table.columns);
-    for (Index k = 0; k < count; ++k) {
-      const std::string& name = saved.covariate_names[k];
-      const auto is_its_level = [stem = name.substr(0, name.find('=')) + '='](const std::string& other) {
-        return other.starts_with(stem);
-      };
-      if (places[k] >= 0) std::copy_n(&given[k * width], width, &coefficients[places[k] * width]);
-      if (places[k] < 0 && std::ranges::none_of(table.columns, is_its_level))
-        throw InputError(fmt::format("{} lacks the covariate '{}'", model.covariates, excerpt(name)));
-    }
+    ReadOptions options = without_choice().expecting(T.rows.size);
+    options.table.id_column = T.rows.ids.heading;
+    if (!T.rows.ids.are_positions()) options.table.known_ids = {T.rows.ids.keys.begin(), T.rows.ids.keys.end()};
+    const Labelled table = as_fitted(read_covariates(model.covariates, options, T.people(), saved.covariate_names),
+                                     saved.covariate_names, saved.baselines ? &*saved.baselines : nullptr);
+    warn_of(table.remarks);
+    const Index width = saved.covariates.size() / std::ssize(table.columns);
     std::array rows{complete_rows(model.covariates, table)};
+    const bool has_none = std::ssize(missing_entries(rows[0].values)) == rows[0].values.size();
+    if (has_none) warn_of({model.covariates + " has no whole row of covariates, so nothing is predicted"});
+    if (has_none)
+      return {std::vector(T.rows.size * width, std::nan("")),
+              width > 1 ? Shape{T.rows.size, width} : Shape{T.rows.size}};
     Names remarks;
     match_rows(T.rows, rows, remarks);
     warn_of(remarks);
@@ -125,15 +140,8 @@ struct Apply {
                                    T.rows.size, model.covariates, rows[0].values.size()));
     const Shape shape = width > 1 ? Shape{std::ssize(table.columns), width} : Shape{std::ssize(table.columns)};
     const Array image = internal::apply(context, matrix_operator(with_rows(table.values, rows[0].values)),
-                                        Array(std::move(coefficients), shape), false);
+                                        Array(saved.covariates.flattened(), shape), false);
     return with_entries(image, Groups(T.rows.size, width).places(missing_entries(rows[0].values)), std::nan(""));
-  }
-
-  Array in_order(const Axis& columns, const Array& signal, const Names& names) const {
-    Names warnings;
-    Array matched = match_columns(columns, {inputs.data, signal, {names}}, Unmatched::zero, warnings);
-    warn_of(warnings);
-    return matched;
   }
 
   ReadOptions without_choice() const {
@@ -154,8 +162,8 @@ struct Apply {
   }
 
   /// In the order of T's rows, and NaN in one that v's operator lacks.
-  static Array image_of_v(const Context& context, const Predictors& T, const Predictors& of_v, const Array& v) {
-    std::array image{RowInput{of_v.rows.name, internal::apply(context, of_v.T, v, false), of_v.rows.ids}};
+  Array image_of_v(const Context& context, const Predictors& T, const Predictors& of_v, const Part& v) const {
+    std::array image{RowInput{of_v.rows.name, image_of(context, of_v, v), of_v.rows.ids}};
     Names remarks = of_v.remarks;
     match_rows(T.rows, image, remarks);
     warn_of(remarks);
@@ -181,7 +189,9 @@ struct Apply {
     if (file) inputs.tables.outputs = {file->path()};
     if (with_ids && file && (file->extension() == ".npy" || is_picture(file->extension())))
       throw InputError(fmt::format("--with-ids needs a .csv, .npz or .mat file, since {} has no room for ids", out));
+    std::optional<AllOrNothing> work(std::in_place, time_limit, "applying the operator");
     Labelled result = adjoint ? backward(context) : forward(context);
+    work.reset();
     if (with_ids && result.ids.keys.empty()) {
       throw InputError(fmt::format("--with-ids finds no {} in {}; give {}", adjoint ? "names of columns" : "ids",
                                    inputs.map,
@@ -209,6 +219,7 @@ Action apply_command(Command& command) {
                  state->model.covariates);
   command.flag("--with-ids", state->with_ids, "Put the ids of T's rows beside the values");
   command.option("--threads", "N", "The most threads (every core)", state->threads);
+  declare_time_limit(command, state->time_limit);
   command.option("--out", "FILE", "A .npy, .npz, .mat, .csv, .png, .fits or .tif file (printed as CSV)", state->out);
   command.flag("--quiet", state->quiet, "Print nothing");
   state->inputs.declare(command, "X", "An array, or a saved result to predict from");

@@ -12,13 +12,16 @@
 namespace unmix::cli {
 namespace {
 
-std::atomic<bool> interrupted = false;
 bool silent = false;
 
 }  // namespace
 
 void print(const std::string& text) {
   if (std::fputs(text.c_str(), stdout) >= 0 && std::fflush(stdout) == 0) return;
+  if (errno == EPIPE) {  // as when `head` has seen enough
+    std::signal(SIGPIPE, SIG_DFL);
+    std::raise(SIGPIPE);
+  }
   throw std::runtime_error(std::string("cannot write to standard output: ") + std::strerror(errno));
 }
 
@@ -28,23 +31,6 @@ void complain(std::string message) {
   if (silent) return;
   std::ranges::replace(message, '\n', ' ');
   std::fprintf(stderr, "unmix: %s\n", message.c_str());
-}
-
-const std::atomic<bool>* catch_interrupts() {
-  struct sigaction action {};
-  action.sa_handler = [](int signal) {
-    // `timeout` signals both the program and its group, which is one request and not two.
-    static std::atomic<std::time_t> first = 0;
-    const std::time_t now = std::time(nullptr);
-    if (!interrupted.exchange(true)) first = now;
-    if (now - first < 2) return;
-    std::signal(signal, SIG_DFL);
-    std::raise(signal);
-  };
-  action.sa_flags = SA_RESTART;
-  sigaction(SIGINT, &action, nullptr);
-  sigaction(SIGTERM, &action, nullptr);
-  return &interrupted;
 }
 
 ProgressLine::ProgressLine(bool quiet)

@@ -1,7 +1,6 @@
-/// The terminal: results to standard output, everything else to standard error, and Ctrl-C.
+/// The terminal: results to standard output, and everything else to standard error.
 #pragma once
 
-#include <atomic>
 #include <chrono>
 #include <condition_variable>
 #include <mutex>
@@ -16,9 +15,6 @@ void complain(std::string message);
 
 /// Holds back messages and progress.
 void silence(bool on);
-
-/// From now on the first SIGINT or SIGTERM sets this flag, and one that comes later ends the program.
-const std::atomic<bool>* catch_interrupts();
 
 /// Shows how a long job is going: in place on a terminal, and otherwise as a line every few seconds.
 class ProgressLine {

@@ -6,6 +6,7 @@
 #include "core/arrays.hpp"
 #include "core/text.hpp"
 #include "io/covariates.hpp"
+#include "io/person_table.hpp"
 #include "model/grouping.hpp"
 #include "model/setup.hpp"
 
@@ -57,17 +58,12 @@ class RowReader {
   }
 
   Labelled read_beside(const std::string& file, Use use) const {
-    const Source parts(file);
-    if (const auto table =
-            T_.genotypes && use == Use::values ? read_person_table(parts.file, *T_.people()) : std::nullopt) {
-      for (const std::filesystem::path& output : sources_.tables.outputs) {
-        if (std::error_code error; std::filesystem::equivalent(output, parts.file, error))
-          throw InputError(
-              fmt::format("cannot read {}: --out would overwrite it; write the result to another file", file));
-      }
-      return numbers_in(*table, parts.name, parts.file);
-    }
-    return read_labelled(file, options_beside(file, use));
+    const ReadOptions options = options_beside(file, use);
+    const std::optional<PersonTable> of_people =
+        use == Use::values ? PersonTable::read(Source(file), options, T_.people()) : std::nullopt;
+    Labelled table = of_people ? of_people->numbers() : read_labelled(file, options);
+    if (use == Use::values) MissingCodes{file, T_.genotypes != nullptr, file == files_[0]}.blank(table);
+    return table;
   }
 
   ReadOptions options_beside(const std::string& file, Use use) const {
@@ -132,10 +128,12 @@ class RowReader {
       if (of_v_->matrix.size() == 0) of_v_->rows.name = "the operator of v";
       inputs.push_back(numbered_rows(of_v_->rows));
     }
-    Labelled covariates;
+    Covariates covariates;
     if (!model_.covariates.empty()) {
-      covariates = read_covariates(model_.covariates, options_beside(model_.covariates, Use::folds), T_.people(),
-                                   model_.intercept);
+      covariates = with_indicators(
+          read_covariates(model_.covariates, options_beside(model_.covariates, Use::folds), T_.people()),
+          model_.intercept);
+      remarks_.insert(remarks_.end(), covariates.remarks.begin(), covariates.remarks.end());
       inputs.insert(inputs.begin() + std::ssize(files_), complete_rows(model_.covariates, covariates));
     }
     Names left_out = match_rows(T_.rows, inputs, remarks_);
@@ -179,7 +177,27 @@ Axis axis_of_groups(const Labelled& groups) {
   if (names.empty()) {
     for (const double label : std::set(values.begin(), values.end())) names.push_back(fmt::format("{}", label));
   }
-  return {"the groups", {names}, std::ssize(names)};
+  return {"the groups", {names, "group"}, std::ssize(names)};
+}
+
+/// Weights beside the labels of their groups. Labels that are numbers would otherwise pass for data.
+std::optional<Labelled> weights_by_label(const std::string& file, ReadOptions options, const Labelled& groups) {
+  const Names labels = axis_of_groups(groups).ids.keys;
+  options.table.known_ids = {labels.begin(), labels.end()};
+  options.table.index_column = true;
+  options.table.unseen = nullptr;
+  if (groups.columns.size() == 1) options.table.id_column = groups.columns[0];
+  try {
+    Labelled read = read_labelled(file, options);
+    const std::vector<Index> places = find_names(labels, read.ids.keys);
+    const bool are_labels =
+        !repeated_name(read.ids.keys) && 2 * std::ranges::count(places, -1) < std::ssize(labels) &&
+        (std::ssize(read.ids.keys) != groups.values.size() || read.ids.heading == options.table.id_column);
+    return are_labels && read.values.size() == std::ssize(read.ids.keys) ? std::optional(std::move(read))
+                                                                         : std::nullopt;
+  } catch (const InputError&) {
+    return std::nullopt;  // reading it in the usual way names the fault, if there is one
+  }
 }
 
 void read_groups_and_weights(const Sources& sources, const ModelOptions& options, const Axis& columns, Model& model,
@@ -195,12 +213,18 @@ void read_groups_and_weights(const Sources& sources, const ModelOptions& options
     return match_columns(axis, {file, values.values, names_of_entries(values)}, Unmatched::ignored, remarks);
   };
   const Labelled groups = read(options.groups, Use::folds);
-  const Labelled weights = read(options.u_weights, Use::array);
+  const bool has_groups = groups.values.size() > 0 && missing_entries(groups.values).empty();
+  const std::optional<Labelled> labelled = has_groups && !options.u_weights.empty()
+                                               ? weights_by_label(options.u_weights, sources.tables, groups)
+                                               : std::nullopt;
+  const Labelled weights = labelled ? *labelled : read(options.u_weights, Use::array);
+  if (labelled) remarks.insert(remarks.end(), weights.remarks.begin(), weights.remarks.end());
   model.groups = matched(columns, options.groups, groups);
-  const bool is_by_group = groups.values.size() > 0 && weights.values.size() < groups.values.size() &&
-                           missing_entries(groups.values).empty();
+  const bool is_by_group = labelled || (has_groups && weights.values.size() < groups.values.size());
   model.u_weights = matched(is_by_group ? axis_of_groups(groups) : columns, options.u_weights, weights);
 }
+
+Variants variants_of(const Predictors& T) { return T.genotypes ? T.genotypes->variants : Variants(); }
 
 /// As a report counts them, or 0 if the entries of u stand alone.
 Index group_count(const Operator& T, const Array& y, const Model& model) {
@@ -264,6 +288,7 @@ Inputs InputOptions::read(const std::string& command, const ModelOptions& option
   read_groups_and_weights(from, options, columns, model, rows.remarks);
   from.require_named_columns();
   warn_of(rows.remarks);
+  warn_of(remarks(T, rows.y, model));
   const Index groups = group_count(T, rows.y, model);
   return {T,
           rows.y,
@@ -274,7 +299,8 @@ Inputs InputOptions::read(const std::string& command, const ModelOptions& option
           signal_names,
           {fmt::format("unmix {} {} {}", command, map, data), options.description(), columns.ids.keys, rows.left_out,
            rows.y_columns, groups, rows.covariates.columns, command_line(), rows.y},
-          genotypes != nullptr && options.basis_of_u().empty() ? genotypes->variants : Variants()};
+          {variants_of(rows.predictors), rows.of_v ? variants_of(*rows.of_v) : Variants()},
+          rows.covariates.baselines};
 }
 
 }  // namespace unmix::cli

@@ -3,6 +3,7 @@
 
 #include <unmix/solve.hpp>
 
+#include "io/indicators.hpp"
 #include "report/text.hpp"
 #include "sources.hpp"
 
@@ -54,7 +55,7 @@ struct MatchedRows {
   Names remarks;
   std::optional<Predictors> of_v{};  ///< its operator is in the order of T's rows
   Names y_columns{};
-  internal::Labelled covariates{};
+  internal::Covariates covariates{};
 };
 
 /// The last two files may be empty, and `of_v` is a second operator.
@@ -71,7 +72,8 @@ struct Inputs {
   std::optional<internal::Axis> v_columns;  ///< empty where v shares those of u
   std::array<Names, 2> signal_names;        ///< of the columns that each part's basis leads to, if it has one
   internal::Labels labels;
-  internal::Variants variants;
+  std::array<internal::Variants, 2> variants;  ///< as in a SavedResult
+  Names baselines;
 };
 
 struct InputOptions {
@@ -84,7 +86,9 @@ struct InputOptions {
   Predictors predictors() const;
   Inputs read(const std::string& command, const ModelOptions& options, const std::string& folds = "") const;
   /// For a saved result, which an output may replace.
-  internal::ReadOptions replaceable(Index expected = 0) const { return {tables.overrides, {.expected = expected}}; }
+  internal::ReadOptions replaceable(Index expected = 0) const {
+    return {tables.overrides, {.expected = expected}, {}, tables.remark};
+  }
 
   std::string map;
   std::string data;

@@ -29,10 +29,12 @@ bool names_a_server() {
 }
 
 /// Open MPI's mpirun passes on the command line that it was given. Behind a script, that is the script's.
+/// From version 5 on it keeps the program's folder.
 bool is_mpiruns_command(std::span<char*> arguments) {
   const char* program = std::getenv("OMPI_COMMAND");
   const char* given = std::getenv("OMPI_ARGV");
-  if (program == nullptr || arguments.empty() || std::filesystem::path(arguments[0]).filename() != program)
+  if (program == nullptr || arguments.empty() ||
+      std::filesystem::path(arguments[0]).filename() != std::filesystem::path(program).filename())
     return false;
   std::string own;
   for (const char* word : arguments.subspan(1)) own.append(own.empty() ? "" : " ").append(word);

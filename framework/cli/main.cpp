@@ -1,10 +1,10 @@
 #include <unmix/error.hpp>
 
 #include <array>
-#include <csignal>
 
 #include "commands.hpp"
 #include "ranks.hpp"
+#include "stopping.hpp"
 
 int main(int argc, char** argv) {
   using namespace unmix::cli;
@@ -46,7 +46,7 @@ int main(int argc, char** argv) {
       CommandEntry{"demo", "Solve a small random problem, and compare with the truth", demo_command,
                    "  unmix demo --report demo.html\n", "--seed --report"},
   };
-  std::signal(SIGXFSZ, SIG_IGN);  // so that a limit on file size is an error like a full disk
+  prepare_process();
   try {
     return run_on_ranks({argv, argv + argc}, [&] { return parse_and_run(argc, argv, commands); });
   } catch (const unmix::PluginError& error) {

@@ -5,6 +5,7 @@
 #include "commands.hpp"
 #include "console.hpp"
 #include "core/text.hpp"
+#include "stopping.hpp"
 
 namespace unmix::cli {
 

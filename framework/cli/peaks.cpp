@@ -1,8 +1,10 @@
 #include "commands.hpp"
 #include "console.hpp"
+#include "core/instance.hpp"
 #include "options.hpp"
 #include "report/json.hpp"
 #include "report/peaks_report.hpp"
+#include "stopping.hpp"
 
 namespace unmix::cli {
 namespace {
@@ -14,6 +16,7 @@ struct FindPeaks {
   std::string kernel;
   std::string penalty;
   std::vector<std::string> outputs;
+  double time_limit = infinity;
   PeakOptions options;
   ReportOptions report;
   PluginOptions plugins;
@@ -23,6 +26,7 @@ struct FindPeaks {
     const std::vector<PeakFile> files(outputs.begin(), outputs.end());
     report.prepare();
     for (const PeakFile& file : files) tables.outputs.push_back(file.path());
+    std::optional<AllOrNothing> work(std::in_place, time_limit, "looking for peaks");
     const Sources sources{plugins.registry(), tables};
     const Signal signal = read_signal(data, tables);
     for (const PeakFile& file : files) file.require_fit(signal.values.shape());
@@ -31,15 +35,9 @@ struct FindPeaks {
     if (!penalty.empty()) options.u_penalty = sources.registry.make_penalty(penalty);
     sources.require_named_columns();
     warn_of(signal.remarks);
-    options.interrupt = catch_interrupts();
-    Peaks found;
-    try {
-      found = peaks(signal.values, options);
-    } catch (const std::runtime_error&) {
-      if (!*options.interrupt) throw;
-      complain("interrupted");
-      return exit_interrupted;
-    }
+    if (options.u_penalty) warn_of(options.u_penalty->instance().remarks);
+    const Peaks found = peaks(signal.values, options);
+    work.reset();
     for (const PeakFile& file : files) report.save(file.path(), [&] { file.write(found, signal.names); });
     report.write_page([&] { return html_report(found, data, signal); });
     report.print([&] { return text_report(found, data, signal); }, [&] { return json_report(found, signal.names); });
@@ -50,7 +48,10 @@ struct FindPeaks {
   /// A table of two columns has the kernel beside its own x.
   Array read_kernel() const {
     const Array read = read_array(kernel, tables);
-    return read.shape().size() == 2 && read.shape()[1] == 2 ? read_signal(kernel, tables).values : read;
+    if (read.shape().size() != 2 || read.shape()[1] != 2) return read;
+    const Signal signal = read_signal(kernel, tables);
+    warn_of(signal.remarks);
+    return signal.values;
   }
 };
 
@@ -67,6 +68,7 @@ Action peaks_command(Command& command) {
   command.flag("--negative", state->options.negative, "Find dips under the floor");
   command.option("--u-penalty", "SPEC", "Decides which peaks stay (reweighted l1)", state->penalty);
   command.option("--threads", "N", "The most threads (every core)", state->options.threads);
+  declare_time_limit(command, state->time_limit);
   state->report.declare(command, true);
   command.option(
       "--out", "FILE",

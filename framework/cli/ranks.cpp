@@ -12,6 +12,7 @@
 #include "host/bundled.hpp"
 #include "launch.hpp"
 #include "mpi/job.hpp"
+#include "stopping.hpp"
 
 namespace unmix::cli {
 namespace {
@@ -71,6 +72,11 @@ void start_job(const Launch& launch) {
     std::thread(refuse_to_wait, joined.get_future(), seconds_to_join + seconds_per_rank * launch.ranks).detach();
   job = reinterpret_cast<decltype(&unmix_start_mpi)>(dlsym(library, "unmix_start_mpi"))();
   joined.set_value();
+  if (launch.ranks > 0 && job->ranks != launch.ranks) {
+    throw InputError(fmt::format(
+        "the launcher started {} ranks, but MPI has joined {}; use the mpirun of the MPI that unmix was built with",
+        launch.ranks, job->ranks));
+  }
   share_cores(job->ranks_here);
 }
 

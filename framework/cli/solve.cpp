@@ -9,6 +9,7 @@
 #include "options.hpp"
 #include "ranks.hpp"
 #include "report/json.hpp"
+#include "stopping.hpp"
 
 namespace unmix::cli {
 namespace {
@@ -34,8 +35,8 @@ constexpr auto unfinished_search = "unfinished_search";
 
 /// The last solve then takes no step.
 bool was_stopped_in_search(const Summary& summary) {
-  const bool was_stopped = summary.status == Status::time_limit || summary.status == Status::interrupted;
-  return summary.choice && was_stopped && summary.iterations == 0;
+  return (summary.choice && was_stopped(summary) && summary.iterations == 0) ||
+         std::ranges::any_of(summary.columns, was_stopped_in_search);
 }
 
 struct Solve {
@@ -46,6 +47,7 @@ struct Solve {
   ModelOptions model;
   SolverOptions solver;
   ReportOptions report;
+  double seconds_spent = 0;  // on reading the inputs, which count towards the time limit
 
   /// With nothing said of the weights and no other penalty, a saved result supplies the model.
   void resume() {
@@ -56,7 +58,8 @@ struct Solve {
     if (extension != ".npz" && extension != ".mat") return;
     Names names = ModelOptions::setting_names();
     names.emplace_back(unfinished_search);
-    const Settings settings = read_result(start, inputs.replaceable(), names).settings;
+    const SavedResult earlier = read_result(start, inputs.replaceable(), names);
+    const Settings& settings = earlier.settings;
     ModelOptions saved;
     ModelOptions completed = model;
     saved.complete(settings, source.file);
@@ -64,6 +67,7 @@ struct Solve {
     if (!saved.alpha || (!saved.beta && saved.v_penalty != "none") || completed.description() != saved.description())
       return;
     model = completed;
+    refit = refit || earlier.u_penalized.size() > 0;
     if (settings.contains(unfinished_search)) {
       complain(fmt::format("{} was stopped while its weights were being chosen, so they are chosen anew", start));
       model.alpha.reset();
@@ -91,7 +95,7 @@ struct Solve {
                                 now.error, now.support_size));
       return true;
     };
-    return solve_in(Context(options), read.T, read.y, read.model, options, cluster());
+    return solve_in(Context(options).after(seconds_spent), read.T, read.y, read.model, options, cluster());
   }
 
   SavedResult to_save(const Solution& solution, const Inputs& read) const {
@@ -117,6 +121,7 @@ struct Solve {
     saved.covariates = solution.covariates;
     saved.covariate_names = read.labels.covariates;
     saved.variants = read.variants;
+    saved.baselines = read.baselines;
     if (const std::optional<Posterior>& posterior = solution.posterior) {
       std::tie(saved.probability, saved.mean_u, saved.mean_v, saved.mean_covariates) =
           std::tie(posterior->probability, posterior->mean_u, posterior->mean_v, posterior->mean_covariates);
@@ -130,10 +135,12 @@ struct Solve {
   }
 
   Inputs read_inputs() {
+    const AllOrNothing reading(solver.options.time_limit, "reading the inputs");
     if (!start.empty()) resume();
     Inputs read = inputs.read("solve", model, solver.folds);
     read.model.refit = refit;
     if (separate_columns(read.T, read.y, read.model) > 1) share_columns();
+    seconds_spent = reading.seconds();
     return read;
   }
 

@@ -5,6 +5,7 @@
 
 #include "console.hpp"
 #include "core/arrays.hpp"
+#include "core/instance.hpp"
 #include "core/text.hpp"
 #include "host/lookup.hpp"
 #include "ranks.hpp"
@@ -69,6 +70,7 @@ bool applies(const std::string& column, bool is_for_all, const TableOptions& opt
 Shape shape_of_data(const std::string& file, ReadOptions options) {
   options.table.use = Use::values;
   options.table.only.clear();
+  options.remark = nullptr;  // it is read again in earnest
   return read_array(file, options).shape();
 }
 
@@ -76,6 +78,7 @@ void declare_tables(Command& command, ReadOptions& tables) {
   using Setter = std::function<void(TableOptions&)>;
   command.group("Tables; put FILE= before a value to set it for that file alone");
   tables.table.unseen = std::make_shared<std::set<std::string>>();
+  tables.remark = [](const std::string& remark) { warn_of({remark}); };
   const auto option = [&](const std::string& name, const std::string& form, const std::string& help,
                           const std::function<Setter(const std::string& value, bool is_for_all)>& parse) {
     const auto take = [=, &tables](const std::string& text) {
@@ -152,7 +155,7 @@ Predictors Sources::open_predictors(const std::string& text, const Names& others
     if (!data_shape.empty()) shape = [&] { return data_shape; };
     if (!others.empty()) shape = [&] { return shape_of_data(others[0], tables); };
     const Operator T = operator_for_data(registry, with_files_read(*this, text), is_T, shape);
-    return {T, {"T", {}, T.layout().rows}, {"T", {}, T.layout().cols}};
+    return {T, {"T", {}, T.layout().rows}, {"T", {}, T.layout().cols}, {}, T.instance().remarks};
   }
   if (!source.name && (is_bed(source.file) || is_raw(source.file))) return open_genotypes(registry, text);
   ReadOptions options = tables;
@@ -182,7 +185,7 @@ Predictors Sources::open_predictors(const std::string& text, const Names& others
 Operator Sources::open_basis(const std::string& spec, const Predictors& T) const {
   if (find_plugin(registry, name_in(spec)) == nullptr) {
     const Predictors basis = open_predictors(spec);
-    Names warnings;
+    Names warnings = basis.remarks;
     const Array order = match_columns(T.columns, numbered_rows(basis.rows), Unmatched::ignored, warnings);
     warn_of(warnings);
     return basis.matrix.size() > 0 ? matrix_operator(with_rows(basis.matrix, order)) : basis.T;
@@ -204,7 +207,7 @@ void Sources::require_named_columns() const {
 }
 
 void warn_of(const Names& remarks) {
-  std::set<std::string_view> said;
+  static std::set<std::string> said;
   for (const std::string& remark : remarks) {
     if (said.insert(remark).second) complain(remark);
   }

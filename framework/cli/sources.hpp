@@ -57,7 +57,7 @@ struct Sources {
   Shape data_shape{};  ///< where the data are no file
 };
 
-/// Prints each remark once.
+/// Prints each remark that has not been printed yet.
 void warn_of(const Names& remarks);
 
 /// Puts every array of a result that names its entries in the order of T's columns. `v_columns` are

@@ -8,6 +8,7 @@
 #include "options.hpp"
 #include "ranks.hpp"
 #include "report/json.hpp"
+#include "stopping.hpp"
 
 namespace unmix::cli {
 namespace {
@@ -28,6 +29,7 @@ struct StudyCommand {
   std::optional<Index> grid;
   Index seed = 1;
   int threads = 0;
+  double time_limit = infinity;
   std::string cases;
   Recipe recipe;
   StudyPlan plan;
@@ -41,7 +43,7 @@ struct StudyCommand {
     if (count < 1 || count > 100000)
       throw InputError(fmt::format("--problems is {}, but must be from 1 to 100000", count));
     plan.grid = grid.value_or(quick ? 11 : 31);
-    const Context context(threads, infinity, catch_interrupts());
+    const Context context(threads, time_limit, catch_interrupts());
     try {
       std::vector<Synthetic> set =
           cases.empty() ? std::vector<Synthetic>() : read_synthetic(cases, problems || quick ? count : 100000);
@@ -55,9 +57,9 @@ struct StudyCommand {
       if (plan.cluster.rank > 0) return exit_done;
       report.write_page([&] { return html_report(study); });
       report.print([&] { return text_report(study); }, [&] { return json_report(study); });
-    } catch (const Stopped&) {
-      complain("interrupted");
-      return exit_interrupted;
+    } catch (const Stopped& stop) {
+      complain(stop.interrupted ? "interrupted" : fmt::format("stopped after {} s; nothing was written", time_limit));
+      return exit_status(stop.status());
     }
     return exit_done;
   }
@@ -82,6 +84,7 @@ Action study_command(Command& command) {
                  [state](const std::string& text) { state->plan.qs = parse_reals(text, "-q"); });
   declare_method(command, state->plan.method);
   command.option("--threads", "N", "The most threads (every core)", state->threads);
+  declare_time_limit(command, state->time_limit);
   state->report.declare(command, true);
   return [state] { return state->run(); };
 }

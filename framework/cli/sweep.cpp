@@ -9,6 +9,7 @@
 #include "report/json.hpp"
 #include "report/sweep_table.hpp"
 #include "solvers/path.hpp"
+#include "stopping.hpp"
 
 namespace unmix::cli {
 namespace {
@@ -46,12 +47,15 @@ struct SweepCommand {
       throw InputError("--solutions needs --out with a .npz or .mat file");
     if (reports) report.prepare();
     if (file) inputs.tables.outputs = {file->path()};
+    std::optional<AllOrNothing> reading(std::in_place, solver.options.time_limit, "reading the inputs");
     const Inputs read = inputs.read("sweep", model, solver.folds);
     if (!truth.empty())
       grid.truth = in_order_of(read.columns, read.v_columns,
                                read_result(truth, inputs.tables.expecting(read.columns.size)), truth)
                        .u;
-    const Options options = solver.checked(read.fold_labels);
+    Options options = solver.checked(read.fold_labels);
+    options.time_limit = std::max(options.time_limit - reading->seconds(), tiny);
+    reading.reset();
     grid.keep_solutions = solutions;
     const Sweep result = [&] {
       ProgressLine line(report.quiet || solver.verbose);

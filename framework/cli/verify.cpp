@@ -5,6 +5,7 @@
 #include "options.hpp"
 #include "report/json.hpp"
 #include "report/text.hpp"
+#include "stopping.hpp"
 
 namespace unmix::cli {
 namespace {
@@ -17,6 +18,7 @@ struct Verify {
   std::string out;
   std::optional<Index> fbi;
   Index seed = 1;
+  double time_limit = infinity;
   ModelOptions model;
   ReportOptions report;
   VerifyOptions options;
@@ -26,12 +28,14 @@ struct Verify {
     if (!inputs.data.empty()) throw InputError("--fbi examines an operator alone, so it takes no DATA or SOLUTION");
     survey_options.seed = seed;
     survey_options.threads = options.threads;
+    std::optional<AllOrNothing> work(std::in_place, time_limit, "examining the columns");
     const Predictors read = inputs.predictors();
     SharedMap A = plugin_map(read.T);
     if (!model.basis_of_u().empty())
       A = product(Context(options.threads), A,
                   checked_basis(*A, inputs.sources().open_basis(model.basis_of_u(), read)));
     const FbiSurvey result = survey_columns(*A, size, survey_options);
+    work.reset();
     report.print([&] { return text_report(result); }, [&] { return json_report(result); });
     return result.answer == FbiSurvey::Answer::refuted ? exit_fell_short : exit_done;
   }
@@ -56,6 +60,7 @@ struct Verify {
     if (solution.empty()) throw InputError("verify needs OPERATOR DATA SOLUTION, or OPERATOR --fbi K");
     const std::optional<ResultFile> file = out.empty() ? std::nullopt : std::optional(ResultFile(out));
     if (file) inputs.tables.outputs = {file->path()};
+    std::optional<AllOrNothing> work(std::in_place, time_limit, "verifying");
     SavedResult saved = read_result(solution, inputs.replaceable(), ModelOptions::setting_names());
     if (saved.u_penalized.size() > 0) std::tie(saved.u, saved.v) = std::tie(saved.u_penalized, saved.v_penalized);
     if (saved.u.size() == 0) throw InputError(solution + " holds an empty u");
@@ -72,6 +77,7 @@ struct Verify {
              "rows are named"});
     }
     const Verification result = examine(read, saved);
+    work.reset();
     if (file && result.lower_objective)
       file->write({.u = result.lower_u,
                    .v = result.lower_v,
@@ -95,6 +101,7 @@ Action verify_command(Command& command) {
   command.option("--tol", "TOL", "On the relative duality gap, or else the unbalanced force (1e-6)",
                  state->options.tol);
   command.option("--threads", "N", "The most threads (every core)", state->options.threads);
+  declare_time_limit(command, state->time_limit);
   state->model.declare(command);
   command.group("An operator alone");
   command.option("--fbi", "K", "Is every set of K columns independent?", state->fbi);

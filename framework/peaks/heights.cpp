@@ -92,7 +92,7 @@ class FloorOperator {
 
 }  // namespace
 
-Certificate solve_heights(Detection& found, const std::optional<Penalty>& penalty, const std::atomic<bool>* interrupt) {
+Certificate solve_heights(Detection& found, const std::optional<Penalty>& penalty, const Limits& limits) {
   const Readings& data = found.data;
   Estimate& estimate = found.estimate;
   const Field roots = data.weights.sqrt();
@@ -132,10 +132,11 @@ Certificate solve_heights(Detection& found, const std::optional<Penalty>& penalt
   const Solution solution =
       solve(matrix_operator(view(A)), to_array(flat(Field(roots * (data.values - B.at_zero())))), model,
             {.tol = tuning::gap_tolerance,
+             .time_limit = limits.seconds_left(),
              .threads = 1,
              .start_u = to_array(u),
              .start_v = to_array(B.v_for(estimate.coefficients)),
-             .interrupt = interrupt});
+             .interrupt = limits.interrupt});
   for (Index k = 0; k < std::ssize(estimate.atoms); ++k)
     estimate.atoms[k].at[height] = solution.u.data().values[k] / norms[k];
   estimate.coefficients = B.coefficients(FloorOperator::Handle::vector(solution.v.flattened()));

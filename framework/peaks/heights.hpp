@@ -4,12 +4,13 @@
 
 #include <unmix/solve.hpp>
 
+#include "limits.hpp"
 #include "pursuit.hpp"
 
 namespace unmix::peak_finding {
 
 /// Puts the answer in `found`, after a refit that undoes the penalty's shrinking. An atom that the penalty drops
 /// gets a height of zero.
-Certificate solve_heights(Detection& found, const std::optional<Penalty>& penalty, const std::atomic<bool>* interrupt);
+Certificate solve_heights(Detection& found, const std::optional<Penalty>& penalty, const Limits& limits);
 
 }  // namespace unmix::peak_finding

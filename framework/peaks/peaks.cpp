@@ -38,7 +38,7 @@ Array as_array(const Field& field, const Shape& shape) { return {{field.data(), 
 class Job {
  public:
   /// `axis` is that of the columns.
-  Job(const Field& data, const Axis& axis, const PeakOptions& options)
+  Job(const Field& data, const Axis& axis, const PeakOptions& options, const Limits& limits)
       : axis_(axis),
         options_(options),
         mesh_{{Eigen::ArrayXd::LinSpaced(data.rows(), 0, static_cast<double>(data.rows() - 1)), axis.coordinates()}},
@@ -58,7 +58,8 @@ class Job {
     seen_ -= padded;
     values_ *= seen_;
     ceiling_ = saturation_level(values_, seen_);
-    found_ = separate(mesh_, values_, seen_, assumptions(), options);
+    limits.poll();
+    found_ = separate(mesh_, values_, seen_, assumptions(), options, limits);
   }
 
   Field floor() const { return in_order_of_data(offset_ + scale_ * found_.floor); }
@@ -239,6 +240,7 @@ void put_table(const std::vector<Job::Entry>& entries, const std::vector<int>& a
 
 /// `samples` has a row for each spectrum, or is an image.
 Peaks peaks_in(const Field& samples, const Shape& shape, const PeakOptions& options) {
+  const Limits limits{options.time_limit, options.interrupt};
   const bool is_many = options.x.size() > 0 && samples.rows() > 1;
   const Axis axis(options.x, samples.cols(), options.width || options.floor_width);
   const Index count = is_many ? samples.rows() : 1;
@@ -248,7 +250,7 @@ Peaks peaks_in(const Field& samples, const Shape& shape, const PeakOptions& opti
   std::vector<std::vector<Job::Entry>> tables(count);
   in_parallel(options.threads, count, [&](Index k) {
     try {
-      const Job job(samples.middleRows(k, samples.rows() / count), axis, options);
+      const Job job(samples.middleRows(k, samples.rows() / count), axis, options, limits);
       floor.middleRows(k, samples.rows() / count) = job.floor();
       fit.middleRows(k, samples.rows() / count) = job.fit();
       summaries[k] = job.summary();
@@ -277,6 +279,8 @@ Peaks peaks_in(const Field& samples, const Shape& shape, const PeakOptions& opti
 Peaks peaks(const Array& data, const PeakOptions& options) {
   using namespace peak_finding;
   if (options.threads < 0) throw InputError(fmt::format("threads is {}, but must be at least 0", options.threads));
+  if (!(options.time_limit > 0))
+    throw InputError(fmt::format("the time limit is {}, but must be above 0", options.time_limit));
   Field samples = as_field(data, "the data", true);
   if (samples.size() < tuning::fewest_samples)
     throw InputError(

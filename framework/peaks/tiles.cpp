@@ -32,12 +32,10 @@ std::vector<Tile> tiles_of(const Mesh& mesh, const Assumptions& assumptions) {
 }
 
 Separation separate_tile(const Mesh& mesh, const Field& values, const Field& seen, const Assumptions& assumptions,
-                         const PeakOptions& options) {
-  const auto poll = [&] {
-    if (options.interrupt != nullptr && *options.interrupt) throw std::runtime_error("interrupted");
-  };
+                         const PeakOptions& options, const Limits& limits) {
+  const auto poll = [&] { limits.poll(); };
   Detection found = pursue(mesh, values, seen, assumptions, poll);
-  Certificate certificate = solve_heights(found, options.u_penalty, options.interrupt);
+  Certificate certificate = solve_heights(found, options.u_penalty, limits);
   poll();
   Separation out{.floor = (*found.spline)(found.estimate.coefficients),
                  .fit = found.estimate.profile.sum(mesh, found.estimate.atoms),
@@ -136,13 +134,13 @@ Certificate joined(const std::vector<Certificate>& parts) {
 }
 
 Separation separate(const Mesh& mesh, const Field& values, const Field& seen, const Assumptions& assumptions,
-                    const PeakOptions& options) {
+                    const PeakOptions& options, const Limits& limits) {
   std::vector<Tile> tiles = tiles_of(mesh, assumptions);
   std::erase_if(tiles, [&](const Tile& tile) { return tile.box.of(seen).sum() < tuning::fewest_samples; });
   if (tiles.empty()) throw InputError("the data that is not NaN is too scattered to find peaks in");
   in_parallel(options.threads, std::ssize(tiles), [&](Index k) {
     const Box& box = tiles[k].box;
-    tiles[k].separation = separate_tile(mesh.part(box), box.of(values), box.of(seen), assumptions, options);
+    tiles[k].separation = separate_tile(mesh.part(box), box.of(values), box.of(seen), assumptions, options, limits);
   });
 
   Field total = Field::Zero(values.rows(), values.cols());

@@ -4,6 +4,7 @@
 
 #include <unmix/peaks.hpp>
 
+#include "limits.hpp"
 #include "rows.hpp"
 
 namespace unmix::peak_finding {
@@ -27,6 +28,6 @@ struct Separation {
 Certificate joined(const std::vector<Certificate>& parts);
 
 Separation separate(const Mesh& mesh, const Field& values, const Field& seen, const Assumptions& assumptions,
-                    const PeakOptions& options);
+                    const PeakOptions& options, const Limits& limits);
 
 }  // namespace unmix::peak_finding

@@ -78,8 +78,13 @@ struct ScalarPenalty : PythonPenalty {
   double conjugate(double z) const { return number("conjugate", z); }
   Slopes derivatives(double t) const {
     const nb::gil_scoped_acquire gil;
-    const auto [left, right, second] = nb::cast<std::tuple<double, double, double>>(self->attr("derivatives")(t));
-    return {left, right, second};
+    const nb::object answer = self->attr("derivatives")(t);
+    std::tuple<double, double, double> slopes;
+    if (nb::try_cast(answer, slopes)) return {std::get<0>(slopes), std::get<1>(slopes), std::get<2>(slopes)};
+    throw InputError(
+        fmt::format("the penalty's derivatives() returned {}, but must return three numbers: the slopes on the left "
+                    "and on the right, and the second derivative",
+                    nb::repr(answer).c_str()));
   }
 };
 
@@ -89,9 +94,16 @@ struct ScalarPenaltyWithRule : ScalarPenalty {
 };
 
 struct VectorPenalty : PythonPenalty {
-  using PythonPenalty::PythonPenalty;
+  VectorPenalty(nb::handle object, Index entries) : PythonPenalty(object), length(entries) {}
+
+  void require_length(Input x) const {
+    if (length > 0 && std::ssize(x) != length)
+      throw InputError(fmt::format("the penalty takes {} entries, and was given {}", length, x.size()));
+  }
+
   double value(Input x) const { return on_vector("value", x); }
   void threshold(Input x, double weight, Output t) const {
+    require_length(x);
     const nb::gil_scoped_acquire gil;
     if (!x.empty()) call_on_vector(self->attr("threshold"), x, false, t, weight);
   }
@@ -101,15 +113,17 @@ struct VectorPenalty : PythonPenalty {
   }
 
   double on_vector(const char* method, Input x) const {
+    require_length(x);
     const nb::gil_scoped_acquire gil;
     return x.empty() ? 0 : number(method, to_numpy(Array({x.begin(), x.end()}, {std::ssize(x)})));
   }
 
+  Index length;  ///< the only one that it takes, or 0
   bool has_factor = nb::hasattr(*self, "conjugate_factor");
 };
 
-inline Penalty class_penalty(nb::handle object, bool is_separable) {
-  if (!is_separable) return Penalty::from(VectorPenalty(object));
+inline Penalty class_penalty(nb::handle object, bool is_separable, Index length) {
+  if (!is_separable) return Penalty::from(VectorPenalty(object, length));
   return nb::hasattr(object, "threshold") ? Penalty::from(ScalarPenaltyWithRule(object))
                                           : Penalty::from(ScalarPenalty(object));
 }

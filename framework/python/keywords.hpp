@@ -29,6 +29,7 @@ struct Settings {
 
   Model model;
   Options options;
+  double seconds_spent = 0;  ///< on the inputs, which count towards the time limit
 
  private:
   void set(std::string_view name, nb::handle value) {
@@ -67,6 +68,7 @@ struct Settings {
     take("tol", options.tol);
     take("max_iter", options.max_iter);
     take("time_limit", options.time_limit);
+    take("seconds_spent", seconds_spent);
     take("threads", options.threads);
     take("step", options.step);
     take("start_u", options.start_u);

@@ -68,6 +68,11 @@ void run_signal_handlers() {
   if (PyErr_CheckSignals() != 0) throw nb::python_error();
 }
 
+[[noreturn]] void raise_timeout(double time_limit) {
+  PyErr_SetString(PyExc_TimeoutError, fmt::format("stopped after {} s", time_limit).c_str());
+  throw nb::python_error();
+}
+
 /// Runs body(flag) without the GIL, for work that returns what it has when the flag is set.
 template <class Body>
 auto interruptibly(const Body& body) {
@@ -81,17 +86,18 @@ auto interruptibly(const Body& body) {
 
 /// For work that has no partial result. If Python's handler raises nothing, it starts again, as a system call does.
 template <class Body>
-auto whole_or_interrupted(int threads, const Body& body) {
+auto whole_or_interrupted(int threads, double time_limit, const Body& body) {
   while (true) {
     try {
       return interruptibly([&](const std::atomic<bool>* flag) {
-        const internal::Context context(threads, infinity, flag);
+        const internal::Context context(threads, time_limit, flag);
         auto result = body(context);
         context.poll();  // a step that was cut short may have weakened it
         return result;
       });
-    } catch (const internal::Stopped&) {
+    } catch (const internal::Stopped& stop) {
       run_signal_handlers();
+      if (!stop.interrupted) raise_timeout(time_limit);
     }
   }
 }
@@ -114,7 +120,8 @@ nb::tuple solve_in_python(const Operator& T, nb::handle y, const nb::dict& keywo
   }
   return interruptibly([&](const std::atomic<bool>* flag) {
     settings.options.interrupt = flag;
-    return solve(T, data, settings.model, settings.options);
+    return internal::solve_in(internal::Context(settings.options).after(settings.seconds_spent), T, data,
+                              settings.model, settings.options);
   });
 }
 
@@ -135,32 +142,38 @@ nb::tuple verify_in_python(const Operator& T, nb::handle y, const nb::dict& keyw
   const Settings settings(keywords);
   const Array data = to_unmix(y);
   const Options& options = settings.options;
-  return whole_or_interrupted(options.threads, [&](const internal::Context& context) {
+  return whole_or_interrupted(options.threads, options.time_limit, [&](const internal::Context& context) {
     return internal::verify_in(context, T, data, options.start_u, options.start_v, settings.model, options.tol);
   });
 }
 
 nb::tuple peaks_in_python(nb::handle data, nb::handle x, std::optional<double> width, nb::handle kernel,
-                          std::optional<double> floor_width, bool negative, std::optional<Penalty> penalty,
-                          int threads) {
+                          std::optional<double> floor_width, bool negative, std::optional<Penalty> penalty, int threads,
+                          double time_limit) {
   const Array values = to_unmix(data);
   PeakOptions options{to_unmix(x), width, to_unmix(kernel), floor_width, negative, std::move(penalty), threads};
+  options.time_limit = time_limit;
   try {
     return interruptibly([&](const std::atomic<bool>* flag) {
       options.interrupt = flag;
       return peaks(values, options);
     });
-  } catch (const std::runtime_error&) {
+  } catch (const std::runtime_error& error) {
     run_signal_handlers();
+    if (error.what() == std::string_view("stopped at the time limit")) raise_timeout(time_limit);
     throw;
   }
+}
+
+std::vector<std::string> remarks_in_python(const Operator& T, nb::handle y, const nb::dict& keywords) {
+  return remarks(T, to_unmix(y), Settings(keywords).model);
 }
 
 nb::list check_in_python(nb::handle target, std::uint64_t seed, double time_limit,
                          const std::vector<std::string>& plugins) {
   const CheckOptions options{seed, time_limit, {plugins.begin(), plugins.end()}};
   const auto run = [&](auto&& tested) {
-    return whole_or_interrupted(0, [&](const internal::Context& context) {
+    return whole_or_interrupted(0, infinity, [&](const internal::Context& context) {
       return std::vector<CheckReport>{internal::check_in(context, tested, options)};
     });
   };
@@ -198,6 +211,7 @@ void define(nb::module_& module) {
   module.attr("version") = UNMIX_VERSION;
   nb::class_<Operator>(module, "Operator")
       .def_prop_ro("name", &Operator::name)
+      .def_prop_ro("remarks", [](const Operator& T) { return T.instance().remarks; })
       .def_prop_ro("shape", [](const Operator& T) { return std::pair(T.layout().rows, T.layout().cols); })
       .def_prop_ro("domain_shape", [](const Operator& T) { return nb::tuple(nb::cast(T.layout().domain_shape)); })
       .def_prop_ro("range_shape", [](const Operator& T) { return nb::tuple(nb::cast(T.layout().range_shape)); })
@@ -250,7 +264,8 @@ void define(nb::module_& module) {
              nb::arg().none());
   module.def("verify", verify_in_python);
   module.def("peaks", peaks_in_python, nb::arg(), nb::arg().none(), nb::arg().none(), nb::arg().none(),
-             nb::arg().none(), nb::arg(), nb::arg().none(), nb::arg());
+             nb::arg().none(), nb::arg(), nb::arg().none(), nb::arg(), nb::arg());
+  module.def("remarks", remarks_in_python);
   module.def("check", check_in_python);
   define_tables(module);
 }

@@ -7,6 +7,7 @@
 #include <nanobind/stl/vector.h>
 
 #include "arrays.hpp"
+#include "io/indicators.hpp"
 #include "io/matching.hpp"
 
 namespace unmix::python {
@@ -32,6 +33,24 @@ inline nb::object copied_to_numpy(const Array& array) {
 inline void define_tables(nb::module_& module) {
   using namespace internal;
   module.def("is_id_heading", is_id_heading);
+  // From (name, values, ids), and the names of the columns.
+  module.def("blank_missing_codes", [](nb::handle given, const Names& columns, bool is_beside_genotypes) {
+    const RowInput input = input_in(given);
+    Labelled table{input.values, columns, input.ids};
+    MissingCodes{input.name, is_beside_genotypes, input.name == "y"}.blank(table);
+    return nb::make_tuple(copied_to_numpy(table.values), table.remarks);
+  });
+  // From a list of (name, numbers or None, cells, whether it is categorical).
+  module.def("with_indicators",
+             [](const nb::list& columns, nb::handle ids, bool is_beside_genotypes, bool drops_first_level) {
+               CovariateTable table{"covariates", ids_in(ids), {}, {}, is_beside_genotypes};
+               for (const nb::handle column : columns) {
+                 table.columns.push_back({nb::cast<std::string>(column[0]), to_unmix(column[1]),
+                                          nb::cast<Names>(column[2]), nb::cast<bool>(column[3])});
+               }
+               const Covariates made = with_indicators(table, drops_first_level);
+               return nb::make_tuple(copied_to_numpy(made.values), made.columns, made.remarks);
+             });
   module.def("match_rows", [](nb::handle ids, Index rows, const nb::list& given) {
     std::vector<RowInput> inputs;
     for (const nb::handle triple : given) inputs.push_back(input_in(triple));

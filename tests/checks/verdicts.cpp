@@ -92,7 +92,8 @@ bool is_refuted(const Case& at, Random& random) {
   }
   if (at.model.q < infinity && internal::extreme_eigenvalues(internal::Context(), hessian).least < -1e-4) return true;
   for (int trial = 0; trial < 300; ++trial) {
-    VectorXd move = trial < 2 ? VectorXd(internal::eigensystem(hessian).vectors.col(0)) : random.normal(n).normalized();
+    VectorXd move = trial < 2 ? VectorXd(internal::eigensystem(internal::Context(), hessian).vectors.col(0))
+                              : random.normal(n).normalized();
     if (J((trial % 2 == 0 ? 1e-3 : -1e-3) * move) < here * (1 - 1e-10)) return true;
   }
   return false;

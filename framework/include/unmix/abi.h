@@ -26,7 +26,8 @@ typedef struct unmix_call unmix_call;
 struct unmix_call {
   uint32_t struct_size;
   int32_t threads; /* how many tasks can run at once; at least 1 */
-  /* Gives the reason for the status about to be returned. The host copies it. */
+  /* Gives the reason for the status about to be returned. The host copies it. Before create returns UNMIX_OK, it is a
+   * remark on the arguments, which the user gets to see. */
   void (*report)(unmix_call* call, const char* message);
   /* Runs task(data, 0) ... task(data, count - 1), in any order and on any threads, and waits for them. */
   void (*parallel)(unmix_call* call, int64_t count, void (*task)(void* data, int64_t index), void* data);

@@ -4,6 +4,7 @@
 #include <unmix/array.hpp>
 #include <unmix/model.hpp>
 
+#include <atomic>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -46,9 +47,12 @@ struct Evaluation {
   std::vector<Index> left_out{};  ///< the measurements that are NaN in y, which J leaves out
 };
 
+/// At the time limit, or once `interrupt` is set, the call throws std::runtime_error.
 struct VerifyOptions {
   double tol = 1e-6;
-  int threads = 0;  ///< 0 means every core
+  int threads = 0;               ///< 0 means every core
+  double time_limit = infinity;  ///< in seconds
+  const std::atomic<bool>* interrupt = nullptr;
 };
 
 struct Verification : Evaluation {
@@ -79,6 +83,8 @@ struct SurveyOptions {
   Index trials = 1000;  ///< at most so many random sets, where there are too many to try them all
   std::uint64_t seed = 1;
   int threads = 0;
+  double time_limit = infinity;  ///< this and the next as in VerifyOptions
+  const std::atomic<bool>* interrupt = nullptr;
 };
 
 FbiSurvey survey_fbi(const Operator& T, Index size, const SurveyOptions& options = {});

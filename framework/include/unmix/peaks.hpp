@@ -17,6 +17,7 @@ struct PeakOptions {
   std::optional<Penalty> u_penalty{};            ///< has the last word on which peaks stay, in place of reweighted ℓ1
   int threads = 0;                               ///< 0 means every core
   const std::atomic<bool>* interrupt = nullptr;  ///< once it is set, peaks() throws std::runtime_error
+  double time_limit = infinity;                  ///< in seconds; it then throws that too
 };
 
 struct PeakSummary {

@@ -90,4 +90,8 @@ struct Solution : Summary {
 /// Throws InputError on bad input. Short of convergence it returns the iterate of least J.
 Solution solve(const Operator& T, const Array& y, const Model& model, const Options& options = {});
 
+/// Sentences on what is allowed but looks like a mistake: those of the model's plugins on their parameters and files,
+/// and joint columns in very different units. The command line and Python give them as warnings.
+std::vector<std::string> remarks(const Operator& T, const Array& y, const Model& model);
+
 }  // namespace unmix

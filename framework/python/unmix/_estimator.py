@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
-from ._frames import id_columns, match_rows, take_ids
+from ._frames import fold_labels, id_columns, is_id, match_rows, take_ids
 from ._solving import solve
 
 
@@ -34,7 +34,8 @@ class UnmixRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
     The parameters are those of `unmix.solve`, with defaults for prediction: p = 1, an intercept, and cross-validation
     for any weight that is None. After fitting, `coef_` is their sum, and `result_` is the whole fit. `folds` is a
-    count, or a label for each row. A numeric column of ids gets the coefficient 0. With `probabilities`,
+    count, a label for each row, or a splitter such as KFold or its splits. Rows go by ids where X and y have them, but
+    an index of whole numbers with no name is none. A numeric column of ids gets the coefficient 0. With `probabilities`,
     the coefficients are posterior means, and `probability_` gives each one's chance of being a large effect.
     """
 
@@ -53,7 +54,7 @@ class UnmixRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         nonnegative: bool = False,
         refit: bool = False,
         select: str = "cv",
-        folds: ArrayLike = 5,
+        folds: Any = 5,
         seed: int = 1,
         tol: float = 1e-6,
         threads: int | None = None,
@@ -76,10 +77,11 @@ class UnmixRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         labels, ids = take_ids(X, "T")[1], id_columns(X)
         is_predictor = [name not in ids for name in X.columns] if ids else slice(None)
         X = validate_data(self, X, accept_sparse=("csc", "csr"), ensure_min_samples=2)
-        has_labels = np.ndim(self.folds) > 0
+        folds = fold_labels(self.folds, X.shape[0], y, X)
+        has_labels = folds is not None
         if isinstance(sample_weight, Real):
             sample_weight = np.full(X.shape[0], sample_weight)
-        rows = match_rows(labels, X.shape[0], y, sample_weight, self.folds if has_labels else None)
+        rows = match_rows(labels, X.shape[0], y, sample_weight, folds, counts=is_id)
         table, measured = X[:, is_predictor] if ids else X, column_or_1d(rows.y, warn=True)
         weights = np.ones(measured.size) if rows.weights is None else rows.weights
         if not measured.shape == weights.shape == X.shape[:1]:

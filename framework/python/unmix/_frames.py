@@ -1,6 +1,9 @@
 """Data frames and series: their rows go by their ids, and values for the columns of T by the columns' names."""
 
 import warnings
+from collections.abc import Callable, Iterator, Mapping
+from decimal import Decimal
+from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,8 +34,28 @@ def _ids(candidates: list[Any]) -> list[tuple[list[str], str]]:
     for labels in candidates:
         is_zoned = getattr(labels, "tz", None) is not None
         keys = [str(label) for label in (labels.tz_convert("UTC") if is_zoned else labels)]
-        found.append((keys, str(getattr(labels, "name", None) or "")))
+        name = getattr(labels, "name", None) or " ".join(str(each) for each in getattr(labels, "names", ()) if each)
+        found.append((keys, str(name)))
     return found
+
+
+class _Labels(list[Any]):
+    """Labels that are no mere count of rows."""
+
+    name = "label"
+
+
+def _values(column: Any) -> NDArray[Any]:
+    """Objects that are all numbers or missing become doubles, whatever library holds them."""
+    values = np.asarray(column)
+    if values.dtype != object:
+        return values
+    is_missing = np.asarray(column.isna()) if hasattr(column, "isna") else np.equal(values, None)  # type: ignore[call-overload]
+    if not all(isinstance(each, Real | Decimal | np.bool_) for each in values[~is_missing]):
+        return values
+    numbers = np.where(is_missing, np.nan, values)
+    is_whole = all(isinstance(each, Integral) for each in numbers.flat)
+    return np.array(numbers.tolist()) if is_whole else numbers.astype(float)
 
 
 def _index(value: Any) -> Any:
@@ -47,7 +70,7 @@ def id_columns(frame: Any) -> list[Any]:
     for name in getattr(frame, "columns", ()):
         if not isinstance(name, str) or not _core.is_id_heading(name):
             continue
-        values = np.asarray(frame[name])
+        values = _values(frame[name])
         is_distinct = values.ndim == 1 and len(set(values.tolist())) == len(values)
         is_whole = values.dtype.kind in "iuf" and bool((values % 1 == 0).all())
         is_family = name.lower() == "fid" and "iid" in [str(other).lower() for other in frame.columns]
@@ -80,7 +103,7 @@ def _numbers(value: Any, name: str) -> NDArray[Any]:
 
 
 def _label_numbers(value: Any, name: str) -> NDArray[Any]:
-    labels = np.asarray(value)
+    labels = _values(value)
     if labels.dtype.kind in "iu" and name == "groups":  # a double would round long ones together
         return dense(np.unique(labels, return_inverse=True)[1].reshape(labels.shape), name)
     if labels.dtype.kind in "biuf":
@@ -94,19 +117,63 @@ def shape_of(y: Any) -> tuple[int, ...]:
     return tuple(np.shape(take_ids(y, "y")[0]))
 
 
+def fold_labels(folds: Any, count: int, y: Any, X: Any = None) -> Any:
+    """A label for each row, from those, from a splitter of scikit-learn, or from its splits. None for a count."""
+    if hasattr(folds, "split") and not isinstance(folds, str):
+        folds = folds.split(np.zeros((count, 1)) if X is None else X, take_ids(y, "y")[0])
+    splits = list(folds) if isinstance(folds, Iterator) else folds
+    if not (
+        isinstance(splits, list | tuple) and splits and isinstance(splits[0], list | tuple) and np.ndim(splits[0][0])
+    ):
+        return splits if np.ndim(splits) > 0 else None
+    labels = np.full(count, -1)
+    for k, (train, test) in enumerate(splits):
+        if (labels[test] >= 0).any() or len(np.union1d(train, test)) != count or len(train) + len(test) != count:
+            break
+        labels[test] = k
+    else:
+        if (labels >= 0).all():
+            return labels
+    raise ValueError("folds must hold out each row once and train on all the others, as KFold and GroupKFold do")
+
+
+def is_id(labels: Any) -> bool:
+    """As scikit-learn sees it, which goes by position, and leaves whole numbers with no name behind as it splits."""
+    return bool(getattr(labels, "name", None)) or np.asarray(labels).dtype.kind not in "iu"
+
+
+def _without_missing_codes(values: NDArray[Any], name: str, labels: list[Any], has_genotypes: bool) -> NDArray[Any]:
+    headings = [_ids([each[:0]])[0] for each in labels]
+    if not has_genotypes and not any("iid" in heading.lower() for _, heading in headings):
+        return values
+    blanked, remarks = _core.blank_missing_codes((name, values, headings), [], has_genotypes)
+    warn_of(remarks)
+    return blanked
+
+
 def match_rows(
-    labels: list[Any], count: int, y: Any, weights: Any = None, folds: Any = None, v_labels: list[Any] | None = None
+    labels: list[Any],
+    count: int,
+    y: Any,
+    weights: Any = None,
+    folds: Any = None,
+    v_labels: list[Any] | None = None,
+    has_genotypes: bool = False,
+    counts: Callable[[Any], bool] = lambda _: True,
 ) -> Rows:
-    """`labels` are those of T's rows, as take_ids gives them, and `v_labels` those of v's operator."""
+    """`labels` are those of T's rows, as take_ids gives them, and `v_labels` those of v's operator.
+
+    Rows go only by the labels that `counts` accepts.
+    """
     names = ["y", "data_weights", "folds"]
     given = [take_ids(value, name) for name, value in zip(names, (y, weights, folds), strict=True)]
-    measured = _numbers(given[0][0], "y")
+    measured = _without_missing_codes(_numbers(given[0][0], "y"), "y", given[0][1], has_genotypes)
     arrays = [
         measured,
         None if weights is None else _numbers(given[1][0], "data_weights"),
         None if folds is None else _label_numbers(given[2][0], "folds"),
     ]
-    sides = [labels, *(own for _, own in given)]
+    sides = [list(filter(counts, side)) for side in (labels, *(own for _, own in given))]
     if v_labels:
         names.append("v_operator")
         arrays.append(np.arange(len(v_labels[0]), dtype=float))
@@ -122,23 +189,32 @@ def match_rows(
     return Rows(matched[0], matched[1], matched[2], tuple(left_out), matched[3] if v_labels else None)
 
 
+def _covariate_column(name: str, column: Any) -> tuple[str, NDArray[Any] | None, list[str], bool]:
+    """Its numbers or its text, and whether it is declared categorical."""
+    is_categorical = str(column.dtype).lower().startswith(("categor", "enum"))
+    values = np.asarray(column) if is_categorical else _values(column)
+    if not is_categorical and values.dtype.kind in "biufc":
+        return name, dense(values, "covariates"), [], False
+    is_missing = np.isnan(_label_numbers(column, "covariates"))
+    return (
+        name,
+        None,
+        ["" if lacks else str(each) for each, lacks in zip(values, is_missing, strict=True)],
+        is_categorical,
+    )
+
+
 def match_covariates(
-    covariates: Any, labels: list[Any], rows: Rows, drops_first_level: bool
+    covariates: Any, labels: list[Any], rows: Rows, drops_first_level: bool, has_genotypes: bool
 ) -> tuple[NDArray[Any], list[str] | None, Rows]:
     """A matrix in the order of T's rows, in which a data frame's text has become indicators, and its columns' names."""
     table, own = take_ids(covariates.to_frame() if hasattr(covariates, "to_frame") else covariates, "covariates")
-    columns: dict[str, Any] = {}
-    for name in getattr(table, "columns", ()):
-        column = table[name]
-        if getattr(column.dtype, "kind", "O") in "biuf":
-            columns[str(name)] = _numbers(column, "covariates")
-            continue
-        numbers = _label_numbers(column, "covariates")
-        levels = np.unique(numbers[~np.isnan(numbers)])
-        for level in levels[int(drops_first_level and len(levels) > 1) :]:
-            text = np.asarray(column)[numbers == level][0]
-            columns[f"{name}={text}"] = np.where(np.isnan(numbers), np.nan, numbers == level)
-    matrix = np.column_stack(list(columns.values())) if columns else _numbers(table, "covariates")
+    names = None
+    if columns := [_covariate_column(str(name), table[name]) for name in getattr(table, "columns", ())]:
+        matrix, names, remarks = _core.with_indicators(columns, _ids(own), has_genotypes, drops_first_level)
+        warn_of(remarks)
+    else:
+        matrix = _without_missing_codes(_numbers(table, "covariates"), "covariates", own, has_genotypes)
     matrix = matrix.reshape(len(np.atleast_1d(matrix)), -1)
     order = np.where(np.isnan(matrix).any(axis=1), np.nan, np.arange(len(matrix)))
     given = [("y", np.zeros(len(rows.y)), []), ("covariates", order, _ids(own))]
@@ -146,7 +222,7 @@ def match_covariates(
     warn_of(remarks)
     ordered = with_rows(matrix, matched[1])
     ordered[np.isnan(matched[1])] = np.nan
-    return ordered, list(columns) or None, rows._replace(left_out=tuple(dict.fromkeys([*rows.left_out, *left_out])))
+    return ordered, names, rows._replace(left_out=tuple(dict.fromkeys([*rows.left_out, *left_out])))
 
 
 def with_rows(matrix: Any, order: NDArray[Any]) -> NDArray[Any]:
@@ -167,20 +243,32 @@ def in_order_of_columns(columns: Any, basis: Any) -> Any:
     return with_rows(basis, order)
 
 
-def weighted_names(columns: Any, groups: Any, weights: Any) -> Any:
-    """What the weights on u go by: the sorted labels of the groups, if they are too few for the columns."""
+def match_weights(columns: Any, groups: Any, weights: Any) -> NDArray[Any]:
+    """The weights on u go by the labels of the groups, if they have those or are too few for the columns."""
     if groups is None:
-        return columns
-    labels = np.asarray(take_ids(groups, "groups")[0])
-    if np.size(take_ids(weights, "u_weights")[0]) >= labels.size:
-        return columns
-    return list(np.unique(labels if labels.dtype.kind in "biuf" else labels.astype(str)))
+        return match_columns(columns, weights, "u_weights")
+    each = _values(take_ids(groups, "groups")[0])
+    labels = _Labels(np.unique(each if each.dtype.kind in "biuf" else each.astype(str)))
+    if isinstance(weights, Mapping):
+        values, keys = np.array(list(weights.values())), [_Labels(weights)]
+    elif len(names := list(getattr(weights, "columns", ()))) == 2 and len(weights) < each.size:
+        key = groups.name if getattr(groups, "name", None) in names else names[0]
+        values, keys = weights[names[1 - names.index(key)]], [_Labels(weights[key])]
+    else:
+        values, keys = take_ids(weights, "u_weights")
+        if np.size(values) >= each.size:
+            return match_columns(columns, weights, "u_weights")
+    return _match_labels(labels, dense(values, "u_weights"), keys, "u_weights")
 
 
 def match_columns(columns: Any, value: Any, name: str) -> NDArray[Any]:
     """`columns` are the names of T's, or None."""
     value, labels = take_ids(value, name)
     numbers = _label_numbers(value, name) if name == "groups" else dense(value, name)
+    return _match_labels(columns, numbers, labels, name)
+
+
+def _match_labels(columns: Any, numbers: NDArray[Any], labels: list[Any], name: str) -> NDArray[Any]:
     if columns is None or not labels:
         return numbers
     given = name, numbers, _ids(labels)

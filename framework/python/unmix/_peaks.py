@@ -1,5 +1,6 @@
 """Peaks over a smooth floor."""
 
+import warnings
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -68,9 +69,18 @@ def _split_axis(data: Any) -> tuple[Any, Any]:
     table = dense(data, "the data")
     if table.shape[1] == 1:
         return table[:, 0], None
-    if not ((np.diff(table[:, 0]) >= 0).all() or (np.diff(table[:, 0]) <= 0).all()):
+    steps = np.diff(table[~np.isnan(table[:, 0]), 0])
+    if not ((steps >= 0).all() or (steps <= 0).all()):
         raise ValueError("the first column does not only rise or only fall, so it is no x axis; give x=")
     return table[:, 1] if table.shape[1] == 2 else table[:, 1:], table[:, 0]
+
+
+def _without_missing_x(data: NDArray[Any], x: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+    is_missing = np.isnan(x)
+    if not is_missing.any() or is_missing.all() or x.shape != data.shape[:1]:
+        return data, x
+    warnings.warn(f"left out the rows that have no x: {np.flatnonzero(is_missing).tolist()}", stacklevel=3)
+    return data[~is_missing], x[~is_missing]
 
 
 def _summary(fields: tuple[Any, ...]) -> list[Any]:
@@ -87,18 +97,22 @@ def peaks(
     negative: bool = False,
     u_penalty: Any = None,
     threads: int | None = None,
+    time_limit: float | None = None,
 ) -> Peaks:
     """Splits a spectrum or an image into peaks, a smooth floor and a residual. NaN and masked values are left out.
 
     With an axis `x`, a matrix is a spectrum in each column. A data frame's first column is its axis.
     The rest is estimated unless given, in the units of x or else in samples: `width` is a typical peak's full width at
     half maximum, `kernel` such a peak itself, and `floor_width` that of the narrowest feature that counts as floor.
-    `negative` finds dips. `u_penalty` decides which peaks stay, in place of reweighted l1.
+    `negative` finds dips. `u_penalty` decides which peaks stay, in place of reweighted l1. After `time_limit`
+    seconds it raises TimeoutError.
     """
     if isinstance(data, np.ma.MaskedArray):
         data = np.where(np.ma.getmaskarray(data), np.nan, dense(data.data, "the data"))
     if x is None:
         data, x = _split_axis(data)
+    if x is not None:
+        data, x = _without_missing_x(dense(data, "the data"), dense(x, "x"))
     if u_penalty is not None and not isinstance(u_penalty, str | Penalty):
         threads = 1  # more would only queue for the GIL
     summary, arrays, on_axis, columns = _core.peaks(
@@ -110,6 +124,7 @@ def peaks(
         bool(negative),
         None if u_penalty is None else penalty_handle(u_penalty),
         threads or 0,
+        np.inf if time_limit is None else float(time_limit),
     )
     values = [*_summary(summary), *arrays, *(on_axis if on_axis[0].size else [])]
     result = Peaks(*values)

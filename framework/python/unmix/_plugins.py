@@ -36,6 +36,8 @@ class Operator:
         self._made = partial(Operator, spec, **parameters)
         self._handle = _core.make_operator(spec, {key: _argument(key, value) for key, value in parameters.items()})
         self.shape = self._handle.shape
+        for remark in self._handle.remarks:
+            warnings.warn(remark, stacklevel=3)
 
     def __matmul__(self, x: ArrayLike) -> NDArray[Any]:
         return self._handle.apply(dense(x, "x"), False)
@@ -117,7 +119,8 @@ class _WholeVector:
         return dense(self.inner.threshold(x, weight), "the threshold")
 
 
-def penalty_handle(given: Any) -> _core.Penalty:
+def penalty_handle(given: Any, length: int = 0) -> _core.Penalty:
+    """A `length` above 0 is the only one that a Python penalty takes."""
     if isinstance(given, Penalty | str):
         return given._handle if isinstance(given, Penalty) else Penalty(given)._handle
     instance = given() if isinstance(given, type) else given
@@ -125,4 +128,4 @@ def penalty_handle(given: Any) -> _core.Penalty:
         raise TypeError(f"a penalty must be a SPEC, a unmix.Penalty or an object with value(t), not {given!r}")
     separable = getattr(instance, "separable", True)
     is_separable = bool(separable() if callable(separable) else separable)
-    return _core.class_penalty(instance if is_separable else _WholeVector(instance), is_separable)
+    return _core.class_penalty(instance if is_separable else _WholeVector(instance), is_separable, length)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
+import time
 import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypedDict
@@ -14,6 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import _core
 from ._foreign import is_linear_operator, is_linop
 from ._frames import (
+    fold_labels,
     in_order_of_columns,
     match_columns,
     match_covariates,
@@ -21,10 +23,10 @@ from ._frames import (
     shape_of,
     take_ids,
     warn_of,
-    weighted_names,
+    match_weights,
     with_rows,
 )
-from ._plugins import Penalty, loaded, operator_handle, penalty_handle
+from ._plugins import Operator, Penalty, loaded, operator_handle, penalty_handle
 from ._results import (
     Check,
     CheckReport,
@@ -62,6 +64,7 @@ class ModelKeywords(TypedDict, total=False):
     covariates: Any
     tol: float
     threads: int | None
+    time_limit: float | None
 
 
 class SweepKeywords(ModelKeywords, total=False):
@@ -70,7 +73,6 @@ class SweepKeywords(ModelKeywords, total=False):
     seed: int
     method: Literal["auto", "alternating"]
     max_iter: int
-    time_limit: float | None
     inner: tuple[int, int]
     step: float | None
     verbose: bool
@@ -97,6 +99,7 @@ class _Inputs(NamedTuple):
 def _inputs(T: Any, y: Any, given: Any, allowed: frozenset[str], **settings: Any) -> _Inputs:
     if unknown := [name for name in given if name not in allowed]:
         raise TypeError(f"there is no keyword {unknown[0]!r}; there are alpha, beta, {', '.join(sorted(allowed))}")
+    began = time.monotonic()
     given = {name: value for name, value in given.items() if value is not None}
     T, labels = take_ids(T, "T")
     B, v_labels = take_ids(given.pop("v_operator", None), "v_operator")
@@ -111,12 +114,17 @@ def _inputs(T: Any, y: Any, given: Any, allowed: frozenset[str], **settings: Any
     v_names = names if B_handle is None else _names(B, B_handle, row_labels)
     columns, v_columns = names if u_basis is None else None, v_names if v_basis is None else None
     settings = _settings(columns, v_columns, given, settings)
-    folds = settings.pop("folds") if np.ndim(settings.get("folds", 0)) > 0 else None
-    rows = match_rows(labels, handle.shape[0], y, settings.get("data_weights"), folds, v_labels)
+    folds = fold_labels(settings.get("folds", 0), handle.shape[0], y)
+    if folds is not None:
+        del settings["folds"]
+    has_genotypes = handle.name == "bed"
+    rows = match_rows(labels, handle.shape[0], y, settings.get("data_weights"), folds, v_labels, has_genotypes)
     covariate_names = None
     if (covariates := settings.get("covariates")) is not None:
         has_intercept = bool(settings.get("intercept"))
-        settings["covariates"], covariate_names, rows = match_covariates(covariates, row_labels, rows, has_intercept)
+        settings["covariates"], covariate_names, rows = match_covariates(
+            covariates, row_labels, rows, has_intercept, has_genotypes
+        )
     settings.update(data_weights=rows.weights, fold_labels=rows.folds)
     if rows.v_order is not None:
         B_handle = operator_handle(with_rows(B, rows.v_order))
@@ -129,8 +137,12 @@ def _inputs(T: Any, y: Any, given: Any, allowed: frozenset[str], **settings: Any
     second = first if is_shared else _basis(lender, v_basis, of_v, v_names)
     maps = Maps(of_u, of_v, first, second, has_v=not settings.get("one_penalty"))
     _add_maps(maps, lender, settings)
-    warn_of(list(dict.fromkeys(lender.remarks)))
-    return _Inputs(maps, maps.data(rows.y), settings, columns, v_columns, rows.left_out, covariate_names)
+    data = maps.data(rows.y)
+    said = T._handle.remarks if isinstance(T, Operator) else []  # when it was made
+    remarks = [remark for remark in _core.remarks(maps.A.handle, data, settings) if remark not in said]
+    warn_of(list(dict.fromkeys(lender.remarks + remarks)))
+    settings["seconds_spent"] = time.monotonic() - began
+    return _Inputs(maps, data, settings, columns, v_columns, rows.left_out, covariate_names)
 
 
 def _add_maps(maps: Maps, lender: Lender, settings: dict[str, Any]) -> None:
@@ -166,7 +178,7 @@ def _settings(columns: Any, v_columns: Any, given: Any, settings: dict[str, Any]
             if not isinstance(value, str | Penalty):
                 settings.setdefault("threads", 1)  # more would only queue for the GIL
         elif name == "u_weights":
-            settings[name] = match_columns(weighted_names(columns, given.get("groups"), value), value, name)
+            settings[name] = match_weights(columns, given.get("groups"), value)
         elif name == "groups":
             settings[name] = match_columns(columns, value, name)
         elif name == "verbose":
@@ -272,7 +284,7 @@ def verify(
     beta: float | None = None,
     **keywords: Unpack[ModelKeywords],
 ) -> Verification:
-    """Certifies u and v from anywhere."""
+    """Certifies u and v from anywhere. After `time_limit` seconds it raises TimeoutError."""
     given = _inputs(T, y, keywords, ModelKeywords.__optional_keys__, alpha=alpha, beta=beta)
     point = _start(given.columns, given.v_columns, u, v)
     for name, own in (("start_u", given.maps.of_u), ("start_v", given.maps.of_v)):
@@ -283,11 +295,22 @@ def verify(
     return result
 
 
-def check(target: Any = "", *, seed: int = 1, time_limit: float = 10) -> CheckReport:
-    """Runs the harness on a penalty, an operator, a SPEC or a library; by default on everything bundled."""
+def check(
+    target: Any = "", *, seed: int = 1, time_limit: float = 10, shape: int | tuple[int, ...] | None = None
+) -> CheckReport:
+    """Runs the harness on a penalty, an operator, a SPEC or a library; by default on everything bundled.
+
+    `shape` is for a Python penalty that takes one size alone. It is the penalty's own `shape`, if that has one.
+    """
+    is_penalty = callable(getattr(target, "value", None))
+    if shape is not None and not is_penalty:
+        raise ValueError("shape is for a penalty that is written in Python; a SPEC holds its own")
     if isinstance(target, str | os.PathLike):
         tested: object = os.fspath(target)
+    elif not is_penalty and (hasattr(target, "shape") or is_linop(target)):
+        tested = operator_handle(target)
     else:
-        tested = operator_handle(target) if hasattr(target, "shape") or is_linop(target) else penalty_handle(target)
+        size = getattr(target, "shape", 0) if shape is None else shape
+        tested = penalty_handle(target, int(np.prod(size)))
     reports = _core.check(tested, seed, time_limit, loaded)
     return CheckReport([Check(*one) for checks, _ in reports for one in checks], "".join(text for _, text in reports))

@@ -35,18 +35,19 @@ void for_each_column(const Context& context, const Operator& T, const Array& y, 
         members[0] == 0 ? first.formulation : Formulation(context, T, columns[own[0]], first.formulation.model());
     // Folds have operators of their own, which take much memory and gain nothing from waiting.
     const SharedMap dense =
-        first.plan.rule == Rule::cv ? nullptr : shared.prepare_for_columns(context.unlimited(), std::ssize(members));
+        first.plan.rule == Rule::cv ? nullptr : shared.prepare_for_columns(context.with_grace(), std::ssize(members));
     Workspace workspace;
     const auto run = [&](const Context& fork, Index k, const SharedMap& stand_in) {
+      fork.with_grace().poll();
       Planned column = with_plan(fork, shared.with_data(columns[own[k]], stand_in), with_that_p);
       column.plan.takes_l1 = first.plan.takes_l1;
       column.workspace = workspace;
       task(fork, column, own[k]);
     };
     const Problem& problem = shared.problem();
-    prepare_for_paths(context.unlimited(), problem);
+    prepare_for_paths(context.with_grace(), problem);
     if (model.beta && problem.variance() && workspace.covariance_work(problem) < infinity)
-      workspace.covariance(context.unlimited(), problem);
+      workspace.covariance(context.with_grace(), problem);
     if (!dense) {
       const auto alone = [&](const Context& fork, Index k) { run(fork, k, nullptr); };
       if (const auto stop = for_each_path(context, problem.T().layout(), std::ssize(own), alone)) throw Stopped(*stop);

@@ -11,7 +11,7 @@ Index separate_columns(const Operator& T, const Array& y, const Model& model);
 
 /// Calls task(a fork of the context, column k with its plan, k) for every column of this rank. Those that lack the
 /// same measurements share one set-up, and take their products with a dense T together. A result has one p, so the
-/// first column decides that for all.
+/// first column decides that for all. It throws Stopped if the context ends before every task has begun.
 void for_each_column(const Context& context, const Operator& T, const Array& y, const Model& model,
                      const Selection& selection, const Cluster& cluster,
                      const std::function<void(const Context&, const Planned&, Index)>& task);

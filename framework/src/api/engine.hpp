@@ -8,6 +8,10 @@
 
 namespace unmix::internal {
 
+inline bool was_stopped(const Summary& summary) {
+  return summary.status == Status::time_limit || summary.status == Status::interrupted;
+}
+
 /// The context stands in for the limits in the options, and counts the work. The ranks of a cluster share the columns
 /// of y, and only rank 0 gets the solution.
 Solution solve_in(const Context& context, const Operator& T, const Array& y, const Model& model, const Options& options,

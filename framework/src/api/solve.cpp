@@ -1,3 +1,5 @@
+#include <fmt/format.h>
+
 #include "api/columns.hpp"
 #include "api/engine.hpp"
 #include "api/transfers.hpp"
@@ -35,10 +37,19 @@ Solution finish(const Context& context, const Formulation& formulation, Chosen& 
   Solution solution{minimise(context, problem, workspace,
                              *make_method(context, problem, workspace, options, !keeps_support), point, options)};
   if (lacks_weights(formulation.model())) solution.choice = std::move(choice);
+  if (solution.choice && was_stopped(solution) && solution.iterations == 0) {
+    const std::size_t tried = solution.choice->candidates.size();
+    solution.message += fmt::format(", while the weights were being chosen; {} had been tried", tried);
+  }
   if (solution.status == Status::converged) {
     const double work = static_cast<double>(context.work().products) * problem.A().work() + context.work().gram;
-    solution.alternatives =
-        find_alternatives(context.unlimited().fork(), problem, workspace, point, formulation.degrees(), work);
+    try {
+      solution.alternatives =
+          find_alternatives(context.with_grace().fork(), problem, workspace, point, formulation.degrees(), work);
+    } catch (const Stopped& stop) {
+      solution.status = stop.status();
+      solution.message = "stopped before other columns were tried in the place of each entry";
+    }
   }
   if (formulation.model().refit) refit(context, formulation, chosen, options, solution);
   solution.products = context.work().products;
@@ -59,13 +70,34 @@ void add_posterior(const Context& context, const Formulation& formulation, std::
   if (solution.status == Status::diverged) return;
   const bool is_scaled = !formulation.problem().nearly_free.empty();
   std::optional<Stopped> stop;
-  solution.posterior = sample_posterior(
-      context.fork(), is_scaled ? formulation.with_l1(context.unlimited()) : formulation, solution.u, seed, stop);
+  try {
+    solution.posterior = sample_posterior(context.fork(), is_scaled ? formulation.with_l1(context) : formulation,
+                                          solution.u, seed, stop);
+  } catch (const Stopped& early) {
+    stop = early;
+  }
   if (stop && solution.status == Status::converged) {
-    solution.status = stop->interrupted ? Status::interrupted : Status::time_limit;
+    solution.status = stop->status();
     solution.message = "stopped before the probabilities were done";
   }
   solution.seconds = context.seconds();
+}
+
+/// It has all the arrays that a finished run has, so that it can be saved, or stand beside other columns.
+Solution stopped_in_setup(const Operator& T, const Array& y, const Model& model, const Options& options, Stopped stop) {
+  Solution solution = Formulation::at_start(T, y, model, options.start_u, options.start_v);
+  solution.status = stop.status();
+  solution.message =
+      fmt::format("{}, while the problem was being set up",
+                  stop.interrupted ? "interrupted" : fmt::format("stopped after {} s", options.time_limit));
+  solution.certificate.explanation = "The run stopped before it had left its start.";
+  solution.history = {solution.objective};
+  solution.alpha = model.alpha.value_or(1);
+  if (!model.one_penalty) solution.beta = model.beta.value_or(1);
+  if (lacks_weights(model))
+    solution.choice = Choice{.explanation = "Nothing was tried, and the missing weights are 1."};
+  if (model.refit) std::tie(solution.u_penalized, solution.v_penalized) = std::tie(solution.u, solution.v);
+  return solution;
 }
 
 Solution solve_planned(const Context& context, const Planned& planned, const Options& options) {
@@ -88,19 +120,28 @@ Solution solve_columns(const Context& context, const Operator& T, const Array& y
   std::vector<Solution> columns(count);
   std::mutex reporting;
   bool goes_on = true;
-  for_each_column(context, T, y, model, options.selection, cluster,
-                  [&](const Context& own, const Planned& column, Index k) {
-                    Options for_column = options;
-                    for_column.start_u = start_u[k];
-                    for_column.start_v = start_v[k];
-                    if (options.callback) {
-                      for_column.callback = [&](const Progress& now) {
-                        const std::lock_guard lock(reporting);
-                        return goes_on = goes_on && options.callback(now);
-                      };
-                    }
-                    columns[k] = solve_planned(own, column, for_column);
-                  });
+  const auto options_for = [&](Index k) {
+    Options own = options;
+    std::tie(own.start_u, own.start_v) = std::tie(start_u[k], start_v[k]);
+    if (!options.callback) return own;
+    own.callback = [&](const Progress& now) {
+      const std::lock_guard lock(reporting);
+      return goes_on = goes_on && options.callback(now);
+    };
+    return own;
+  };
+  try {
+    for_each_column(context, T, y, model, options.selection, cluster,
+                    [&](const Context& own, const Planned& column, Index k) {
+                      columns[k] = solve_planned(own, column, options_for(k));
+                    });
+  } catch (const Stopped& stop) {
+    const std::vector<Array> data = columns_of(y, count);
+    for (Index k = 0; k < count; ++k) {
+      if (columns[k].u.size() == 0 && cluster.owner(k) == cluster.rank)
+        columns[k] = stopped_in_setup(T, data[k], model, options_for(k), stop);
+    }
+  }
   int no_flags = 0;
   collect(cluster, columns, no_flags);
   if (cluster.rank > 0) return {};
@@ -117,11 +158,18 @@ Solution solve_in(const Context& context, const Operator& T, const Array& y, con
   if (options.probabilities && column_count(y, T.layout().rows) > 1)
     throw InputError("probabilities cannot go with several columns of y; pick one, as FILE:NAME");
   if (separate_columns(T, y, model) > 1) return solve_columns(context, T, y, model, options, cluster);
-  Formulation posed(context, T, y, model);
-  if (options.probabilities) require_posterior(posed);
-  const Planned planned = with_plan(context, std::move(posed), options.selection);
-  Solution solution = solve_planned(context, planned, options);
-  if (options.probabilities) add_posterior(context, planned.formulation, options.selection.seed, solution);
+  std::optional<Planned> planned;
+  try {
+    Formulation posed(context, T, y, model);
+    if (options.probabilities) require_posterior(posed);
+    planned.emplace(with_plan(context, std::move(posed), options.selection));
+  } catch (const Stopped& stop) {
+    Solution solution = stopped_in_setup(T, y, model, options, stop);
+    solution.seconds = context.seconds();
+    return solution;
+  }
+  Solution solution = solve_planned(context, *planned, options);
+  if (options.probabilities) add_posterior(context, planned->formulation, options.selection.seed, solution);
   return solution;
 }
 

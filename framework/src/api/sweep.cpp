@@ -3,6 +3,7 @@
 #include "api/columns.hpp"
 #include "api/engine.hpp"
 #include "api/transfers.hpp"
+#include "core/system_limits.hpp"
 #include "select/axes.hpp"
 
 namespace unmix {
@@ -10,7 +11,8 @@ namespace unmix {
 namespace internal {
 
 namespace tuning {
-constexpr Index sweep_alphas = 30;  ///< across a picture of a sweep
+constexpr Index sweep_alphas = 30;      ///< across a picture of a sweep
+constexpr double bytes_per_row = 2000;  ///< of a sweep, with its certificate, its history and its text
 }  // namespace tuning
 
 namespace {
@@ -45,6 +47,7 @@ class Sweeper {
     if (!problem_.v) betas_ = {0};
     if (formulation.model().nonnegative && alphas_.size() > 1 && alphas_[0] == 0)
       throw InputError("with nonnegative, every alpha in a grid must be above 0");
+    require_room();
     Axes axes = axes_for(context, scoring_);
     variance_ = axes.variance;
     if (betas_.empty()) betas_ = std::move(axes.betas);
@@ -63,6 +66,17 @@ class Sweeper {
   }
 
  private:
+  void require_room() const {
+    const auto count = [](const std::vector<double>& list) { return std::max(static_cast<double>(list.size()), 1.0); };
+    const double points = count(alphas_) * count(betas_);
+    const auto doubles = static_cast<double>(grid_.keep_solutions ? problem_.T().cols() + problem_.T().rows() : 0);
+    try {
+      require_memory(points * (tuning::bytes_per_row + 2 * sizeof(double) * doubles));
+    } catch (const InputError& error) {
+      throw InputError(fmt::format("a sweep of {:.3g} points is too large: {}", points, error.what()));
+    }
+  }
+
   Plan plan_for_lists() const {
     Plan plan = make_plan(context_, formulation_, options_.selection);
     plan.searches_alpha = alphas_.empty();
@@ -84,8 +98,7 @@ class Sweeper {
       const double began = context.seconds();
       SweepRow row{{path.certify({alpha, beta}, options_)}};
       row.route = context.take_route();
-      if (row.status == Status::interrupted || row.status == Status::time_limit)
-        throw Stopped{row.status == Status::interrupted};
+      if (was_stopped(row)) throw Stopped{row.status == Status::interrupted};
       if (const double value = score->of_solved_path(); std::isfinite(value)) row.score = value;
       if (grid_.keep_solutions || (keep_best_ && takes_the_lead(row, rows)))
         formulation_.deliver(context.unlimited(), path.point(), row);
@@ -152,17 +165,20 @@ Sweep shared_sweep(const Operator& T, const Array& y, const Model& model, const 
   if (separate_columns(T, y, model) > 1)
     throw InputError("y has several columns, but a sweep takes one problem: pick a column, or make them joint");
   Sweep result;
+  bool has_begun = false;
   try {
-    // A rank that stopped here would leave the others waiting for it.
-    const Context preparing = cluster.size > 1 ? context.unlimited() : context;
     Model least = model;  // at α = 0 a constraint is posed differently
     if (!grid.alphas.empty()) least.alpha = std::ranges::min(grid.alphas);
-    const Formulation formulation(preparing, T, y, least);
+    const Formulation formulation(context, T, y, least);
     check_selection(options.selection, formulation);
-    Sweeper sweeper(preparing, formulation, grid, options, keep_best);
+    Sweeper sweeper(context, formulation, grid, options, keep_best);
+    has_begun = true;
     sweeper.run(context, cluster, result);
   } catch (const Stopped& stop) {
-    result.status = stop.interrupted ? Status::interrupted : Status::time_limit;
+    result.status = stop.status();
+    std::vector<std::vector<SweepRow>> no_paths;
+    int level = stop.interrupted ? 2 : 1;
+    if (!has_begun) collect(cluster, no_paths, level);  // the other ranks would wait for this one
   }
   for (Index k = 0; k < std::ssize(result.rows); ++k) {
     const SweepRow& row = result.rows[k];

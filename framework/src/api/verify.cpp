@@ -114,7 +114,11 @@ Verification verify_columns(const Context& context, const Operator& T, const Arr
 
 Verification verify(const Operator& T, const Array& y, const Array& u, const Array& v, const Model& model,
                     const VerifyOptions& options) {
-  return internal::verify_in(internal::Context(options.threads), T, y, u, v, model, options.tol);
+  return internal::whole_or_thrown(options, [&](const internal::Context& context) {
+    Verification result = internal::verify_in(context, T, y, u, v, model, options.tol);
+    context.poll();  // a step that was cut short may have weakened it
+    return result;
+  });
 }
 
 }  // namespace unmix

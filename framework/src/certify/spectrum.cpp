@@ -10,7 +10,8 @@ constexpr double steady_eigenvalue = 2e-3;    ///< its fall in a step, once only
 
 Spectrum spectrum_of(const Context& context, Matrix symmetric) {
   const auto kept = std::make_shared<Matrix>(std::move(symmetric));
-  return {extreme_eigenvalues(context, *kept), true, [kept] { return Vector(eigensystem(*kept).vectors.col(0)); }};
+  return {extreme_eigenvalues(context, *kept), true,
+          [kept, context] { return Vector(eigensystem(context, *kept).vectors.col(0)); }};
 }
 
 Spectrum spectrum_of(const Context& context, const MatrixProduct& map, Index size, double budget) {

@@ -212,7 +212,7 @@ FbiSurvey survey_columns(const LinearMap& T, Index size, const SurveyOptions& op
         fmt::format("the size of a set of columns is {}, but must be from 1 to {}", size, T.layout().cols));
   }
   if (options.trials < 1) throw InputError(fmt::format("trials is {}, but must be at least 1", options.trials));
-  return Survey(Context(options.threads), T, size).run(options);
+  return whole_or_thrown(options, [&](const Context& context) { return Survey(context, T, size).run(options); });
 }
 
 }  // namespace internal

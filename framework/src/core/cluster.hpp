@@ -70,14 +70,17 @@ class Archive {
 };
 
 /// Fills in, on rank 0, the results of the tasks that other ranks own. `flags` become the greatest of any rank's.
+/// A rank that was stopped before it knew the tasks has no results.
 template <class Result>
 void collect(const Cluster& cluster, std::vector<Result>& results, int& flags) {
   if (cluster.size == 1) return;
   const auto pass = [&](Archive& archive, int rank) {
     int own = flags;
-    archive(own);
+    Index count = std::ssize(results);
+    archive(own, count);
     flags = std::max(flags, own);
-    for (Index k = 0; k < std::ssize(results); ++k) {
+    results.resize(std::max(count, std::ssize(results)));
+    for (Index k = 0; k < count; ++k) {
       if (cluster.owner(k) == rank) archive(results[k]);
     }
   };

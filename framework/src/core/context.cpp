@@ -11,6 +11,7 @@ namespace unmix::internal {
 
 namespace tuning {
 constexpr int most_threads = 1024;  ///< more is taken for a slip of the keyboard
+constexpr double grace = 0.6;       ///< in seconds; with the step that it cuts short, a run then ends within two
 }  // namespace tuning
 
 struct Context::Log {
@@ -34,16 +35,29 @@ Context::Context(int threads, double time_limit, const std::atomic<bool>* interr
         fmt::format("threads is {}, but must be from 1 to {}, or 0 for every core", threads, tuning::most_threads));
   }
   if (!(time_limit > 0)) throw InputError(fmt::format("the time limit is {}, but must be above 0", time_limit));
+  if (interrupt != nullptr) interrupted_at_ = std::make_shared<std::atomic<double>>(infinity);
 }
 
 Context::Context(const Options& options) : Context(options.threads, options.time_limit, options.interrupt) {
   if (options.log) (log_ = std::make_shared<Log>())->write = options.log;
 }
 
+Context Context::after(double seconds) const {
+  Context copy = *this;
+  copy.time_limit_ -= seconds;
+  return copy;
+}
+
 Context Context::unlimited() const {
   Context copy = *this;
   copy.time_limit_ = infinity;
   copy.interrupt_ = nullptr;
+  return copy;
+}
+
+Context Context::with_grace() const {
+  Context copy = *this;
+  copy.grace_ = tuning::grace;
   return copy;
 }
 
@@ -70,8 +84,12 @@ double Context::seconds() const {
 }
 
 void Context::poll() const {
-  if (interrupt_ != nullptr && *interrupt_) throw Stopped{true};
-  if (time_limit_ < infinity && seconds() > time_limit_) throw Stopped{false};
+  if (interrupt_ != nullptr && *interrupt_) {
+    const double now = seconds();
+    if (*interrupted_at_ > now) *interrupted_at_ = now;
+    if (grace_ == 0 || now > *interrupted_at_ + grace_) throw Stopped{true};
+  }
+  if (time_limit_ < infinity && seconds() > time_limit_ + grace_) throw Stopped{false};
 }
 
 Work Context::unrecorded() const {

@@ -4,12 +4,15 @@
 #include <unmix/solve.hpp>
 
 #include <chrono>
+#include <stdexcept>
 #include <utility>
 
 namespace unmix::internal {
 
 /// Thrown by Context::poll, so that a long step need not finish first.
 struct Stopped {
+  Status status() const { return interrupted ? Status::interrupted : Status::time_limit; }
+
   bool interrupted = false;  ///< otherwise time ran out
 };
 
@@ -30,8 +33,12 @@ class Context {
   explicit Context(int threads = 0, double time_limit = infinity, const std::atomic<bool>* interrupt = nullptr);
   explicit Context(const Options& options);
 
+  /// With so many seconds of its time limit already spent.
+  Context after(double seconds) const;
   /// For work that must finish even after a stop.
   Context unlimited() const;
+  /// For work that makes a stopped run's answer of more use, and so goes on for a moment after the stop.
+  Context with_grace() const;
   /// The same limits and clock, with totals of its own until it is joined.
   Context fork() const;
   Context on_one_thread() const;
@@ -63,9 +70,21 @@ class Context {
   int threads_;
   double time_limit_;
   const std::atomic<bool>* interrupt_;
+  std::shared_ptr<std::atomic<double>> interrupted_at_;  // in seconds, when a poll first saw it
+  double grace_ = 0;
   std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
   std::shared_ptr<Totals> totals_ = std::make_shared<Totals>();
   std::shared_ptr<Log> log_;
 };
+
+/// For a public call that has no partial result. Runs body(context), and turns a stop into a std::runtime_error.
+template <class Limits, class Body>
+auto whole_or_thrown(const Limits& limits, const Body& body) {
+  try {
+    return body(Context(limits.threads, limits.time_limit, limits.interrupt));
+  } catch (const Stopped& stop) {
+    throw std::runtime_error(stop.interrupted ? "interrupted" : "stopped at the time limit");
+  }
+}
 
 }  // namespace unmix::internal

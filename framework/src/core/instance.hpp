@@ -56,6 +56,8 @@ class Instance {
   /// Of an operator. Its sizes are not yet checked.
   unmix_layout layout() const;
 
+  std::vector<std::string> remarks;  ///< on its parameters, from the plugin or from the reading of their files
+
  private:
   unmix_plugin plugin_;
   void* self_;

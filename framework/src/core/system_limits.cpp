@@ -94,15 +94,17 @@ ControlGroups::ControlGroups(const fs::path& root) {
 double ControlGroups::memory_left() const {
   double left = infinity;
   for (const fs::path& folder : folders_) {
-    const auto include = [&](const char* limit_file, const char* usage_file,
+    const auto include = [&](std::optional<double> limit, const char* usage_file,
                              std::initializer_list<std::string_view> cache_keys) {
-      const std::optional<double> limit = number_in(folder / limit_file);
       if (!limit) return;
       const double cached = bytes_listed(folder / "memory.stat", cache_keys).value_or(0);
       left = std::min(left, *limit - std::max(number_in(folder / usage_file).value_or(0) - cached, 0.0));
     };
-    include("memory.max", "memory.current", {"active_file", "inactive_file", "slab_reclaimable"});
-    include("memory.limit_in_bytes", "memory.usage_in_bytes", {"total_active_file", "total_inactive_file"});
+    include(number_in(folder / "memory.max"), "memory.current", {"active_file", "inactive_file", "slab_reclaimable"});
+    // The second is the least of the ancestors' limits, which a container may not be shown.
+    for (const std::optional<double> limit : {number_in(folder / "memory.limit_in_bytes"),
+                                              bytes_listed(folder / "memory.stat", {"hierarchical_memory_limit"})})
+      include(limit, "memory.usage_in_bytes", {"total_active_file", "total_inactive_file"});
   }
   return std::max(left, 0.0);
 }

@@ -40,7 +40,7 @@ class Repeated : public LinearMap {
   void solve(const Context& context, double shift, const double* y, double* out) const override {
     std::copy_n(y, rows(), out);
     Eigen::Map<Matrix> solved(out, T_->rows(), copies_);
-    covariance(context, shift)->solve(context.unlimited(), solved);
+    covariance(context, shift)->solve(context, solved);
     solved /= shift;
   }
   void filter(const Context& context, double shift, const double* x, double* out) const override {

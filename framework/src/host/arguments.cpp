@@ -54,6 +54,7 @@ struct Store {
   std::deque<Loan> loans;
   std::deque<FileLoan> file_loans;
   std::deque<std::string> paths;
+  Names remarks;
 };
 
 bool in_range(const unmix_parameter& parameter, double value) {
@@ -90,7 +91,8 @@ const unmix_array* lend(const Argument& argument, const std::string& name, bool 
       throw InputError(fmt::format("cannot read {}: {}", *file, reason.what()));
     }
   }
-  if (file != nullptr) return &store.loans.emplace_back(read_array(*file));
+  const ReadOptions reading{.remark = [&](const std::string& remark) { store.remarks.push_back(remark); }};
+  if (file != nullptr) return &store.loans.emplace_back(read_array(*file, reading));
   require_sound(std::get<Array>(argument), name);
   return &store.loans.emplace_back(std::get<Array>(argument));
 }
@@ -227,7 +229,10 @@ std::shared_ptr<detail::Instance> create(const unmix_plugin& plugin, const Argum
   detail::Call call;
   const unmix_status status = plugin.create != nullptr ? plugin.create(pointers.data(), &self, &call) : UNMIX_OK;
   if (status != UNMIX_OK) detail::Instance::raise(plugin, status, call);
-  return std::make_shared<detail::Instance>(plugin, self, false, store);
+  const auto instance = std::make_shared<detail::Instance>(plugin, self, false, store);
+  instance->remarks = store->remarks;
+  if (!call.message.empty()) instance->remarks.push_back(fmt::format("{}: {}", plugin.name, call.message));
+  return instance;
 }
 
 }  // namespace unmix::internal

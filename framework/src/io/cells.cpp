@@ -108,9 +108,14 @@ std::optional<std::complex<double>> cell_number(std::string_view cell, char deci
 }
 
 bool is_missing(std::string_view cell) {
-  const std::string text = lower_case(cell_text(cell));
-  constexpr std::array words{"",     "na",  "n/a",     "<na>",    "null",  "none",   "?",     "-",     ".",
-                             "#n/a", "#nv", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"};
+  const std::string written = cell_text(cell);
+  // A spreadsheet's errors are many, and differ by language: #DIV/0!, #SPILL!, #NAME?, #WERT!.
+  const auto is_lower = [](char letter) { return letter == ' ' || (letter >= 'a' && letter <= 'z'); };
+  if (written.size() > 4 && written[0] == '#' && (written.back() == '!' || written.back() == '?') &&
+      std::ranges::none_of(written, is_lower))
+    return true;
+  const std::string text = lower_case(written);
+  constexpr std::array words{"", "na", "n/a", "<na>", "null", "none", "?", "-", ".", "#n/a", "#nv", "#n/d", "#n/b"};
   return std::ranges::count(words, text) > 0 || text.starts_with("####") || !std::isfinite(to_real(text).value_or(0));
 }
 

@@ -12,6 +12,11 @@ namespace unmix::internal {
 
 using Cells = std::vector<std::string_view>;
 
+/// Stands for a workbook's formula with no saved value. It is neither a number, a label nor missing.
+constexpr std::string_view unsaved_formula = "=?";
+constexpr std::string_view on_unsaved_formula =
+    "has a formula but no saved value; open the workbook in a spreadsheet program, and save it";
+
 /// A separator of ' ' is any run of blanks. Quotes and brackets hold a cell together, and stay on it.
 /// It stops after the `most` cells that are wanted.
 void split_cells(std::string_view line, char separator, Cells& cells, std::size_t most = std::string_view::npos);

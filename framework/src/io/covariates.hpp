@@ -1,14 +1,14 @@
-/// Tables of covariates, in which a column of text becomes indicators.
+/// Reading tables of covariates, whose columns may be text.
 #pragma once
 
+#include "io/indicators.hpp"
 #include "io/plink.hpp"
 #include "io/read.hpp"
 
 namespace unmix::internal {
 
-/// A matrix with a name for each column, and NaN for a missing value. The level B of the column "site" is "site=B".
-/// Beside an intercept, the first level in the alphabet has no column. `people` are those of the genotypes, if there
-/// are any.
-Labelled read_covariates(const std::string& source, ReadOptions options, const People* people, bool drops_first_level);
+/// `people` are those of the genotypes, if there are any. Given the covariates of a fit, it reads only their columns.
+CovariateTable read_covariates(const std::string& source, ReadOptions options, const People* people,
+                               const Names& fitted = {});
 
 }  // namespace unmix::internal

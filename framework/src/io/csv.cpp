@@ -23,8 +23,10 @@ std::string text_cell(const std::string& name) {
       std::string_view(" january february march april may june july august september october november december")
               .find(" " + stem) != std::string_view::npos;
   const bool is_risky = is_date || (stem.empty() && !name.empty()) ||
-                        std::string_view(name).find_first_of("=+-@\t\r") == 0 || cell_number(name, '.', true);
-  return quoted_cell((is_risky ? "'" : "") + name);
+                        std::string_view(name).find_first_of("=+-@\t\r'") == 0 || cell_number(name, '.', true);
+  const std::string text = (is_risky ? "'" : "") + name;
+  // A reader would take two apostrophes for quotes.
+  return is_risky && name.ends_with('\'') && quoted_cell(text) == text ? '"' + text + '"' : quoted_cell(text);
 }
 
 /// A decimal point on every number tells it from a header or an index.
@@ -45,7 +47,8 @@ std::string csv_columns(const NamedValues& columns) {
   for (const auto& [name, value] : columns) {
     const auto* array = std::get_if<Array>(&value);
     values.push_back(array != nullptr ? array->flattened() : std::vector<double>());
-    rows = std::max(rows, array != nullptr ? array->size() : 0);
+    const auto* names = std::get_if<Names>(&value);
+    rows = std::max(rows, array != nullptr ? array->size() : names != nullptr ? std::ssize(*names) : 0);
     text += name + (values.size() == columns.size() ? '\n' : ',');
   }
   for (Index row = 0; row < rows; ++row) {

@@ -5,7 +5,7 @@
 
 namespace unmix::internal {
 
-/// Arrays and lists of one size, each flattened into a column under its name.
+/// Arrays and lists, each flattened into a column under its name. A short one ends in empty cells.
 std::string csv_columns(const NamedValues& columns);
 /// A vector as a column, or a matrix, with no names.
 std::string csv_table(const Array& array);

@@ -50,7 +50,8 @@ std::string plain_text(std::string bytes) {
   if (const char* encoding = wide_encoding(bytes))
     bytes = recoded(bytes, encoding, "UTF-8").value_or(std::string(1, 0));
   if (bytes.find('\0') != std::string::npos) {
-    throw InputError("it is neither text nor .npy, .npz, .mat, .xlsx or PNG; save a spreadsheet as .xlsx or CSV");
+    throw InputError(
+        "it is neither text nor .npy, .npz, .mat, .xlsx, PNG, TIFF or FITS; save a spreadsheet as .xlsx or CSV");
   }
   while (bytes.starts_with("\xEF\xBB\xBF")) bytes.erase(0, 3);
   if (bytes.ends_with('\x1A')) bytes.pop_back();  // DOS's end of file

@@ -15,6 +15,20 @@ namespace {
 
 constexpr std::size_t fits_block = 2880;
 constexpr int most_fits_axes = 9;
+constexpr Index most_fits_spectra = 7;  // with more rows, peaks takes an array for an image
+
+bool is_spectral(std::string_view kind) {
+  constexpr std::array kinds{"FREQ", "ENER", "WAVN", "VRAD", "WAVE", "VOPT", "ZOPT", "AWAV", "VELO", "FELO", "MULT"};
+  return std::ranges::count(kinds, kind.substr(0, 4)) > 0;
+}
+
+/// The last three letters of a CTYPE name a nonlinear algorithm, except where AIPS names a frame of rest there. Its
+/// FELO is a velocity in equal steps of frequency.
+bool is_linear(std::string_view kind) {
+  constexpr std::array frames{"LSR", "LSD", "HEL", "OBS", "GEO", "BAR", "TOP"};
+  if (kind == "MULTISPE" || kind.starts_with("FELO")) return false;
+  return kind.size() != 8 || kind[4] != '-' || std::ranges::count(frames, kind.substr(5)) > 0;
+}
 
 void require_fits_success(int status) {
   if (status == 0) return;
@@ -55,19 +69,20 @@ class FitsFile {
     return true;
   }
 
-  /// Without its axes of length 1. It is {0} where the unit holds no image.
-  Shape shape() const {
+  bool is_table() const {
     int status = 0;
     int kind = 0;
-    int rank = 0;
-    std::array<LONGLONG, most_fits_axes> lengths{};
     fits_get_hdu_type(file_.get(), &kind, &status);
-    if (kind == IMAGE_HDU) fits_get_img_paramll(file_.get(), most_fits_axes, nullptr, &rank, lengths.data(), &status);
     require_fits_success(status);
-    if (rank > most_fits_axes) throw InputError(fmt::format("it has {} axes", rank));
-    Shape shape(lengths.rend() - rank, lengths.rend());
+    return kind != IMAGE_HDU;
+  }
+
+  /// Without its axes of length 1. It is {0} where the unit holds no image.
+  Shape shape() const {
+    Shape shape = lengths();
+    std::ranges::reverse(shape);
     if (shape.empty() || std::ranges::min(shape) <= 0) return {0};
-    if (rank > 2) std::erase(shape, 1);
+    if (shape.size() > 2) std::erase(shape, 1);
     return shape;
   }
 
@@ -92,35 +107,55 @@ class FitsFile {
     return {std::move(values), extent};
   }
 
-  /// Of a spectrum whose header gives a linear or a logarithmic one.
-  SampleAxis axis(Names& remarks) const {
-    const auto number = [&](const char* key) { return to_real(replace_all(text(key), "D", "E")); };
-    const std::optional<double> origin = number("CRVAL1");
-    const Shape extent = shape();
-    if (!origin || extent.empty() || entry_count(extent) != extent.back()) return {};
-    const double step = number("CD1_1").value_or(number("CDELT1").value_or(1) * number("PC1_1").value_or(1));
-    const std::string kind = text("CTYPE1");
-    const bool is_logarithmic = kind.ends_with("-LOG");
-    if (step == 0 || number("DC-FLAG") > 1 || kind == "MULTISPE" ||
-        (kind.size() == 8 && kind[4] == '-' && !is_logarithmic)) {
-      remarks.emplace_back("its axis is neither linear nor logarithmic, so positions are in samples");
-      return {};
+  /// Along its longest dimension, if that holds a spectrum or a few, and the header says anything of it.
+  SampleAxis axis() const {
+    const Shape extent = lengths();
+    const auto longest = std::ranges::max_element(extent);
+    const Index k = longest - extent.begin() + 1;
+    const auto key = [&](const char* form) { return text(fmt::format(fmt::runtime(form), k).c_str()); };
+    const auto number = [&](const char* form) { return to_real(replace_all(key(form), "D", "E")); };
+    if (!number("CRVAL{}") && !number("CDELT{}") && !number("CD{0}_{0}")) return {};
+    const std::string kind = key("CTYPE{}");
+    require_memory(std::accumulate(extent.begin(), extent.end(), 2.0 * sizeof(double), std::multiplies()));
+    if (entry_count(extent) / *longest > most_fits_spectra) {
+      if (!is_spectral(kind)) return {};
+      return {.remarks = {"it is read as an image, so its spectral axis is not used, and positions are in pixels"}};
     }
-    const double first = 1 - number("CRPIX1").value_or(1);
+    const double step = number("CD{0}_{0}").value_or(number("CDELT{}").value_or(1) * number("PC{0}_{0}").value_or(1));
+    const double origin = number("CRVAL{}").value_or(0);
+    const bool is_logarithmic = kind.ends_with("-LOG") && origin != 0;
+    const bool is_known = step != 0 && !(number("DC-FLAG") > 1) && (is_logarithmic || is_linear(kind));
     const bool is_in_decades = number("DC-FLAG") == 1;  // IRAF's convention
-    require_memory(2.0 * sizeof(double) * static_cast<double>(extent.back()));
-    require_whole(extent.back());
-    std::vector<double> x(extent.back());
-    for (std::size_t k = 0; k < x.size(); ++k) {
-      const double offset = step * (first + static_cast<double>(k));
-      x[k] = is_logarithmic  ? *origin * std::exp(offset / *origin)
-             : is_in_decades ? std::pow(10, *origin + offset)
-                             : *origin + offset;
+    const double reference = number("CRPIX{}").value_or(0);
+    require_whole(*longest);
+    std::vector<double> x(*longest);
+    for (std::size_t at = 0; at < x.size(); ++at) {
+      const double offset = step * (static_cast<double>(at + 1) - reference);
+      x[at] = !is_known        ? static_cast<double>(at)
+              : is_logarithmic ? origin * std::exp(offset / origin)
+              : is_in_decades  ? std::pow(10, origin + offset)
+                               : origin + offset;
     }
-    return {Array(std::move(x), {extent.back()}), text("CUNIT1")};
+    const bool is_fastest = std::all_of(extent.begin(), longest, [](Index length) { return length == 1; });
+    SampleAxis found{Array(std::move(x), {*longest}), is_known ? key("CUNIT{}") : "", is_fastest};
+    if (is_known) return found;
+    found.remarks = {"its axis is neither linear nor logarithmic, so positions are in samples"};
+    if (entry_count(extent) == *longest) found.values = {};  // several spectra need one, to be told from an image
+    return found;
   }
 
  private:
+  /// In the order of the header, where the first varies fastest.
+  Shape lengths() const {
+    int status = 0;
+    int rank = 0;
+    std::array<LONGLONG, most_fits_axes> all{};
+    if (!is_table()) fits_get_img_paramll(file_.get(), most_fits_axes, nullptr, &rank, all.data(), &status);
+    require_fits_success(status);
+    if (rank > most_fits_axes) throw InputError(fmt::format("it has {} axes", rank));
+    return {all.begin(), all.begin() + rank};
+  }
+
   void require_whole(Index count) const {
     int status = 0;
     int bits = 0;
@@ -128,7 +163,10 @@ class FitsFile {
     LONGLONG end = 0;
     fits_get_hduaddrll(file_.get(), nullptr, &first, &end, &status);
     fits_get_img_type(file_.get(), &bits, &status);
-    if (fits_is_compressed_image(file_.get(), &status) == 0) end = first + count * (std::abs(bits) / 8);
+    const bool is_compressed = fits_is_compressed_image(file_.get(), &status) != 0;
+    if (is_compressed && bits == LONGLONG_IMG)  // cfitsio reports success on these, and fills in nothing
+      throw InputError("tile-compressed integers of 64 bits are not read; save it uncompressed, or with 32 bits");
+    if (!is_compressed) end = first + count * (std::abs(bits) / 8);
     if (end > static_cast<LONGLONG>(length_))
       throw InputError(fmt::format("it ends early: its header calls for {} bytes, and it has {}", end, length_));
     int data_sum = 0;
@@ -151,15 +189,26 @@ class FitsFile {
 Contents open_fits(std::string bytes) {
   const auto file = std::make_shared<FitsFile>(std::move(bytes));
   Contents contents;
+  Names tables;
   for (int unit = 0; file->move_to(unit); ++unit) {
-    if (file->shape() == Shape{0}) continue;
     std::string name = file->text("EXTNAME");
     if (name.empty() || std::ranges::count(contents.variables, name, &Variable::name) > 0) name = std::to_string(unit);
-    if (contents.variables.empty()) contents.axis = file->axis(contents.remarks);
-    contents.variables.push_back({name, [file, unit] { return file->move_to(unit), Value(file->image()); }});
+    if (file->is_table()) tables.push_back(name);
+    if (file->shape() == Shape{0}) continue;
+    contents.variables.push_back({.name = name,
+                                  .read = [file, unit] { return file->move_to(unit), Value(file->image()); },
+                                  .axis = [file, unit] { return file->move_to(unit), file->axis(); },
+                                  .alias = std::to_string(unit)});
   }
-  if (contents.variables.empty()) throw InputError("it holds no whole image; FITS tables are not read");
+  const std::string on_tables = "FITS tables are not read, so save their columns as CSV";
+  if (contents.variables.empty()) throw InputError("it holds no whole image; " + on_tables);
   contents.prefer_first();
+  if (!tables.empty())
+    contents.remarks.push_back(fmt::format("passed over the tables {}; {}", listed(tables), on_tables));
+  for (const std::string& name : tables) {
+    if (std::ranges::count(contents.variables, name, &Variable::name) == 0)
+      contents.variables.push_back({name, [on_tables]() -> Value { throw InputError(on_tables); }, false});
+  }
   return contents;
 }
 

@@ -103,11 +103,20 @@ Contents one_value(Value value) {
 Contents open_sheet(OpenFile& file) {
   TableOptions options = file.table();
   options.separator = '\t';
-  return parse_table(sheet_text(file.source.file, file.source.sheet, options.decimal.value_or('.')), options);
+  SheetText sheet = sheet_text(file.source.file, file.source.sheet, options.decimal.value_or('.'));
+  options.has_decimal_points = sheet.has_fractions;
+  return parse_table(std::move(sheet.text), options);
 }
 
 Contents open_npy(OpenFile& file) {
   return one_value(read_npy([&](char* buffer, std::size_t size) { return file.read(buffer, size); }, file.length));
+}
+
+Contents open_png(OpenFile& file) {
+  const std::string& bytes = file.bytes();
+  Contents contents = one_value(parse_png(bytes));
+  if (bytes.find("acTL") < bytes.find("IDAT")) contents.remarks = {"it is animated, and only its first frame is read"};
+  return contents;
 }
 
 Contents open_table(OpenFile& file) {
@@ -139,8 +148,13 @@ constexpr Format formats[]{
        return (file.starts_with("MATLAB ") && file.starts_as_binary()) || file.extension == ".mat";
      },
      [](OpenFile& file) { return open_mat(file.source.file); }},
-    {[](OpenFile& file) { return file.starts_with("\x89PNG"); },
-     [](OpenFile& file) { return one_value(parse_png(file.bytes())); }},
+    {[](OpenFile& file) { return file.starts_with("\x6C\x1B"); },
+     [](OpenFile& file) -> Contents {
+       throw InputError(file.extension == ".pgen"
+                            ? "PLINK 2's .pgen format is not read; convert it with plink2 --make-bed"
+                            : "it holds PLINK's genotypes, which can only be an operator, and must end in .bed");
+     }},
+    {[](OpenFile& file) { return file.starts_with("\x89PNG"); }, open_png},
 
     {[](OpenFile& file) { return is_tiff(file.bytes()); },
      [](OpenFile& file) { return open_tiff(std::move(file.bytes())); }},
@@ -158,15 +172,29 @@ constexpr Format formats[]{
      [](OpenFile&) -> Contents { throw InputError("it lacks the line %%MatrixMarket that must open it"); }},
 };
 
-}  // namespace
-
-Contents open_file(const Source& source, const ReadOptions& options) {
+void require_readable(const Source& source, const ReadOptions& options) {
   const fs::path& path = source.file;
   std::error_code error;
   if (fs::is_directory(path, error)) throw InputError("it is a folder");
   if (fs::exists(path, error) && !fs::is_regular_file(path, error)) throw InputError("it is not a regular file");
   if (std::ranges::any_of(options.outputs, [&](const fs::path& output) { return fs::equivalent(output, path, error); }))
     throw InputError("--out would overwrite it; write the result to another file");
+}
+
+}  // namespace
+
+std::string table_text(const Source& source, const ReadOptions& options) try {
+  require_readable(source, options);
+  OpenFile file(source, options);
+  if (!source.sheet.empty()) return sheet_text(source.file, source.sheet, file.table().decimal.value_or('.')).text;
+  const bool is_other = std::ranges::any_of(formats, [&](const Format& format) { return format.recognises(file); });
+  return is_other ? "" : std::move(file.text());
+} catch (const InputError& error) {
+  throw InputError(fmt::format("cannot read {}: {}", source.file.string(), error.what()));
+}
+
+Contents open_file(const Source& source, const ReadOptions& options) {
+  require_readable(source, options);
   OpenFile file(source, options);
   for (const Format& format : formats) {
     if (format.recognises(file)) return format.open(file);

@@ -49,7 +49,13 @@ struct JcampSpectrum {
   std::vector<double> x;
   std::vector<double> y;
   std::string unit;
-  bool has_stray_x = false;
+  std::string title;
+  bool is_auxiliary;  ///< a signal before its transform, or the errors of another block
+  Names remarks{};
+
+  bool shares_axis(const JcampSpectrum& other) const { return x == other.x && is_auxiliary == other.is_auxiliary; }
+  Array values() const { return {y, {std::ssize(y)}}; }
+  SampleAxis axis() const { return {Array(x, {std::ssize(x)}), unit}; }
 };
 
 /// The records of one block so far.
@@ -73,13 +79,14 @@ class JcampBlock {
                         {"lastx", entry("last", x_symbol)},
                         {"npoints", entry("vardim", y_symbol)},
                         {"xunits", entry("units", x_symbol)},
+                        {"yunits", entry("units", y_symbol)},
                         {"xfactor", entry("factor", x_symbol)},
                         {"yfactor", entry("factor", y_symbol)}});
     return own.spectrum(table);
   }
 
   JcampSpectrum spectrum(const JcampRecord& table) const {
-    JcampSpectrum found{{}, {}, as_utf8(text("xunits"))};
+    JcampSpectrum found{{}, {}, as_utf8(text("xunits")), as_utf8(text("title")), is_auxiliary()};
     if (table.value.find("++") != std::string::npos) {
       const double count = number("NPOINTS");
       if (!(count >= 2 && count == std::floor(count)))
@@ -94,8 +101,14 @@ class JcampBlock {
       // Writers round a line's x, and some are a point out.
       const double factor = number("XFACTOR", 1);
       const double allowed = 2 * std::abs(last - first) / (count - 1) + std::abs(factor);
-      for (const auto& [point, x] : ordinates.marks)
-        found.has_stray_x = found.has_stray_x || std::abs(factor * x - found.x[point]) > allowed;
+      const auto is_stray = [&](const auto& mark) {
+        return std::abs(factor * mark.second - found.x[mark.first]) > allowed;
+      };
+      if (std::ranges::any_of(ordinates.marks, is_stray)) {
+        found.remarks.emplace_back(
+            "the x values on its lines disagree with the first and last x of its header, which are used; one of them "
+            "is wrong");
+      }
     } else {
       const std::vector<double> numbers = jcamp_numbers(table.lines);
       const double count = number("NPOINTS", std::ceil(static_cast<double>(numbers.size()) / 2));
@@ -112,6 +125,12 @@ class JcampBlock {
  private:
   std::string text(const std::string& label) const { return header_.contains(label) ? header_.at(label) : ""; }
 
+  bool is_auxiliary() const {
+    const std::string kind = bare_label(text("datatype") + " " + text("yunits"));
+    return std::ranges::any_of(std::array{"nmrfid", "interferogram", "variance", "error", "deviation", "uncertaint"},
+                               [&](const char* word) { return kind.find(word) != std::string::npos; });
+  }
+
   double number(const std::string& label, std::optional<double> otherwise = std::nullopt) const {
     const std::string given = text(lower_case(label));
     if (given.empty() && otherwise) return *otherwise;
@@ -124,6 +143,40 @@ class JcampBlock {
 
   std::map<std::string, std::string> header_;
 };
+
+/// The whole is the first true spectrum, with any others on its axis. A number picks one of those, as it picks a
+/// column, and beyond them it counts the spectra of the file.
+Contents contents_of(const std::shared_ptr<const std::vector<JcampSpectrum>>& spectra) {
+  const auto found = std::ranges::find(*spectra, false, &JcampSpectrum::is_auxiliary);
+  const JcampSpectrum* first = found != spectra->end() ? &*found : spectra->data();
+  std::map<std::string, int> titles;
+  for (const JcampSpectrum& spectrum : *spectra) ++titles[spectrum.title];
+  const Index count = std::ranges::count_if(*spectra, [&](const auto& each) { return each.shares_axis(*first); });
+  Contents contents{.variables = {}, .axis = [spectra, first] { return first->axis(); }, .remarks = first->remarks};
+  std::vector<Array> columns;
+  Names left_out;
+  for (const JcampSpectrum& spectrum : *spectra) {
+    const Index number = std::ssize(contents.variables) + 1;
+    const bool is_column = spectrum.shares_axis(*first);
+    if (is_column) columns.push_back(spectrum.values());
+    const bool is_titled = !spectrum.title.empty() && titles[spectrum.title] == 1;
+    const Index alias = count > 1 && is_column ? std::ssize(columns) : count == 1 || number > count ? number : 0;
+    contents.variables.push_back({.name = is_titled ? spectrum.title : fmt::format("block{}", number),
+                                  .read = [spectra, own = &spectrum] { return Value(own->values()); },
+                                  .axis = [spectra, own = &spectrum] { return own->axis(); },
+                                  .alias = alias > 0 ? std::to_string(alias) : "",
+                                  .remarks = spectrum.remarks});
+    if (!is_column) left_out.push_back(contents.variables.back().name);
+  }
+  if (!left_out.empty()) {
+    contents.remarks.push_back(fmt::format(
+        "{} of its {} spectra are left out, since they have another x axis, or hold an FID or errors: {}; FILE:TITLE "
+        "picks one",
+        left_out.size(), spectra->size(), listed(left_out)));
+  }
+  contents.whole = [values = count > 1 ? stacked(columns) : columns[0]] { return values; };
+  return contents;
+}
 
 }  // namespace
 
@@ -140,7 +193,6 @@ Contents parse_jcamp(std::string_view text) {
     throw InputError("it ends before the ##END= of its outer block");
   std::vector<JcampSpectrum> spectra;
   JcampBlock block;
-  Contents contents;
   bool has_peak_table = false;
   for (const JcampRecord& record : records) {
     // A page's form is "(X++(R..R)), XYDATA" or "(XY..XY), PEAKS".
@@ -156,7 +208,7 @@ Contents parse_jcamp(std::string_view text) {
     } else if (const std::size_t plus = form.find("++("); plus > dots) {
       spectra.push_back(block.page(record, form.substr(1, 1), form.substr(dots - 1, 1)));
     } else if (const std::string symbol = form.substr(plus + 3, dots - plus - 3); symbol == "i") {
-      contents.remarks = {"only the real part of the spectrum is read"};
+      if (!spectra.empty()) spectra.back().remarks.emplace_back("only the real part of the spectrum is read");
     } else {
       spectra.push_back(block.page(record, form.substr(1, plus - 1), symbol));
     }
@@ -165,20 +217,8 @@ Contents parse_jcamp(std::string_view text) {
     throw InputError(has_peak_table ? "it holds a table of peaks, and no sampled spectrum"
                                     : "it holds no ##XYDATA or other spectrum");
 
-  if (spectra[0].has_stray_x)
-    contents.remarks.emplace_back(
-        "the x values on its lines disagree with the first and last x of its header, which are used; one of them is "
-        "wrong");
-  std::vector<Array> columns;
-  for (JcampSpectrum& spectrum : spectra) {
-    if (spectrum.x == spectra[0].x) columns.emplace_back(std::move(spectrum.y), Shape{std::ssize(spectrum.x)});
-  }
-  if (columns.size() < spectra.size())
-    contents.remarks.push_back(
-        fmt::format("{} of its {} spectra are left out, since their x axis is not the first one's",
-                    spectra.size() - columns.size(), spectra.size()));
-  contents.whole = [values = columns.size() > 1 ? stacked(columns) : columns[0]] { return values; };
-  contents.axis = {Array(spectra[0].x, {std::ssize(spectra[0].x)}), spectra[0].unit};
+  Contents contents = contents_of(std::make_shared<const std::vector<JcampSpectrum>>(std::move(spectra)));
+  if (has_peak_table) contents.remarks.emplace_back("passed over its table of peaks");
   return contents;
 }
 

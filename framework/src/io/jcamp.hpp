@@ -6,7 +6,8 @@
 namespace unmix::internal {
 
 bool is_jcamp(std::string_view text);
-/// The values are the spectrum, or a column for each where several share an axis.
+/// The values are the spectrum, or a column for each where several share an axis. Each is also a variable, by its title
+/// or its number.
 Contents parse_jcamp(std::string_view text);
 
 }  // namespace unmix::internal

@@ -6,6 +6,7 @@
 #include <unistd.h>
 #include <unmix/error.hpp>
 
+#include <atomic>
 #include <cstring>
 
 #include "core/text.hpp"
@@ -19,6 +20,8 @@ namespace fs = std::filesystem;
   throw InputError(fmt::format("cannot write {}: {}", file.string(), reason));
 }
 
+std::atomic<const char*> open_draft = nullptr;
+
 /// A new file beside the target, which is removed unless it takes the target's place.
 struct Draft {
   explicit Draft(const fs::path& target) {
@@ -26,6 +29,7 @@ struct Draft {
       path = target.parent_path() / fmt::format(".unmix-{}-{}.part", getpid(), attempt);
       descriptor = open(path.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
     }
+    if (descriptor >= 0) open_draft = path.c_str();
   }
   Draft(const Draft&) = delete;
   Draft& operator=(const Draft&) = delete;
@@ -33,6 +37,7 @@ struct Draft {
     if (descriptor < 0) return;
     close(descriptor);
     unlink(path.c_str());
+    open_draft = nullptr;
   }
 
   fs::path path;
@@ -40,6 +45,10 @@ struct Draft {
 };
 
 }  // namespace
+
+void abandon_draft() {
+  if (const char* path = open_draft) unlink(path);
+}
 
 OutputFile::OutputFile(fs::path file, const std::vector<std::string>& extensions)
     : file_(std::move(file)), extension_(lower_case(file_.extension())) {

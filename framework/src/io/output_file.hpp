@@ -24,4 +24,8 @@ class OutputFile {
   std::string extension_;
 };
 
+/// Removes the draft of a file that is being written, for a program that must end at once. A signal handler may call
+/// it.
+void abandon_draft();
+
 }  // namespace unmix::internal

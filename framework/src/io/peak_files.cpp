@@ -33,6 +33,40 @@ bool is_monotone(const Array& column) {
   return std::ranges::is_sorted(values) || std::ranges::is_sorted(values, std::greater());
 }
 
+/// With a spectrum in each column.
+Array as_spectra(const Array& values, const SampleAxis& axis) {
+  const Index length = axis.values.size();
+  if (length == 0 || values.shape().size() < 2) return values;
+  if (values.size() == length) return {values.flattened(), {length}};
+  if (!axis.lies_across) return {values.flattened(), {length, values.size() / length}};
+  const auto rows = std::make_shared<std::vector<double>>(values.flattened());
+  return {
+      {rows->data(), nullptr, nullptr, 0}, {length, values.size() / length}, false, Array::Storage::column_major, rows};
+}
+
+void leave_out_rows_without_x(const std::string& source, Signal& signal) {
+  const std::vector<Index> missing = missing_entries(signal.axis.values);
+  if (missing.empty()) return;
+  const Index count = signal.axis.values.size();
+  if (std::ssize(missing) == count)
+    throw InputError(fmt::format("the first column of {} is the x axis, but is empty", source));
+  for (Array* array : {&signal.values, &signal.axis.values}) {
+    const std::vector<double> all = array->flattened();
+    const Index width = std::ssize(all) / count;
+    std::vector<double> kept;
+    for (Index k = 0; k < std::ssize(all); ++k) {
+      if (!std::ranges::binary_search(missing, k / width)) kept.push_back(all[k]);
+    }
+    Shape shape = array->shape();
+    shape[0] -= std::ssize(missing);
+    *array = Array(std::move(kept), shape, array->is_complex());
+  }
+  Names numbers;
+  for (const Index row : missing) numbers.push_back(std::to_string(row + 1));
+  signal.remarks.push_back(
+      fmt::format("{}: left out the rows of its numbers that have no x: {}", source, listed(numbers)));
+}
+
 }  // namespace
 
 Signal read_signal(const std::string& source, ReadOptions options) {
@@ -41,17 +75,15 @@ Signal read_signal(const std::string& source, ReadOptions options) {
   const Source parts(source);
   const InputFile file(parts, options);
   Labelled read = file.labelled(parts.name);
-  Signal signal{read.values, file.axis(), {}, read.remarks};
-  if (!file.is_table()) {
-    if (signal.axis.values.size() > 0 && read.values.shape().size() == 2 && read.values.shape()[0] == 1)
-      signal.values = Array(read.values.flattened(), {read.values.size()});
-    return signal;
-  }
+  Signal signal{read.values, file.axis(parts.name), {}, read.remarks};
+  if (!file.is_table()) return {as_spectra(read.values, signal.axis), signal.axis, {}, signal.axis.remarks};
   if (parts.name) {
     // The other columns may be text.
     read = file.labelled("1");
-    if (read.values.flattened() != signal.values.flattened())
+    const auto known = [](const Array& column) { return with_entries(column, missing_entries(column), 0).flattened(); };
+    if (known(read.values) != known(signal.values))
       signal.axis = {read.values, read.columns.empty() ? "" : read.columns[0]};
+    leave_out_rows_without_x(source, signal);
     return signal;
   }
   // One or two rows are a spectrum, and its axis, that lie across.
@@ -60,17 +92,15 @@ Signal read_signal(const std::string& source, ReadOptions options) {
   std::vector<Array> columns = columns_of(read.values, shape[1]);
   const int first = shape[1] > 2 && !read.columns.empty() && counts_rows(columns[0], read.columns[0]) ? 1 : 0;
   signal.axis = {columns[first], read.columns.empty() ? "" : read.columns[first]};
-  if (const std::vector<Index> missing = missing_entries(columns[first]); !missing.empty())
-    throw InputError(fmt::format("the first column of {} is the x axis, but has no value in row {} of its numbers",
-                                 source, missing[0] + 1));
-  if (!is_monotone(columns[first])) {
+  columns.erase(columns.begin(), columns.begin() + first + 1);
+  signal.values = columns.size() > 1 ? stacked(columns) : columns[0];
+  leave_out_rows_without_x(source, signal);
+  if (!is_monotone(signal.axis.values)) {
     throw InputError(fmt::format(
         "the first column of {} does not only rise or only fall, so it is no x axis. Sort the rows, put each "
         "spectrum in a column after x, or save an image as .npy, FITS or TIFF",
         source));
   }
-  columns.erase(columns.begin(), columns.begin() + first + 1);
-  signal.values = columns.size() > 1 ? stacked(columns) : columns[0];
   if (columns.size() > 1 && !read.columns.empty())
     signal.names.assign(read.columns.begin() + first + 1, read.columns.end());
   return signal;

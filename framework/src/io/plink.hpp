@@ -1,4 +1,4 @@
-/// PLINK's text files: who the people are, what the variants are, and tables that go by FID and IID.
+/// PLINK's genotypes: who the people are, what the variants are, and which calls are missing.
 #pragma once
 
 #include <filesystem>
@@ -6,6 +6,9 @@
 #include "io/variable.hpp"
 
 namespace unmix::internal {
+
+/// FID, IID, the father, the mother, the sex and the phenotype.
+constexpr std::size_t pedigree_columns = 6;
 
 /// A person's id is the IID, or where those repeat, the FID and the IID with a blank between.
 struct People {
@@ -15,17 +18,23 @@ struct People {
   Ids ids() const;
 };
 
+/// A list is empty where the file does not give it: a .raw file has no places, and seldom the other alleles.
 struct Variants {
   Names names;
-  Names chromosomes;  ///< these two are empty for a .raw file
+  Names chromosomes;
   std::vector<double> positions;
   Names alleles;  ///< the counted ones
+  Names other_alleles;
+  std::vector<double> means;  ///< of the calls that are there, which stand in for the missing ones
 };
 
 struct Genotypes {
+  using Visit = std::function<void(Index person, Index variant)>;
+
   People people;
   Variants variants;
   Index missing = 0;
+  std::function<void(const Visit&)> for_each_missing;
   Array dosages{};  ///< of a .raw file, with the missing ones imputed
 };
 
@@ -35,17 +44,5 @@ bool is_raw(const std::filesystem::path& file);
 /// All but the genotypes themselves, of a trio that the operator has accepted.
 Genotypes read_bed_labels(const std::filesystem::path& bed);
 Genotypes read_raw(const std::filesystem::path& file);
-
-/// Columns of text, with the rows' ids as `people` has them. "NA" and "-9" are made empty.
-struct PersonTable {
-  Ids ids;
-  Names headings;
-  std::vector<Names> columns;
-};
-/// Empty unless the file is a .fam or .raw file, or its first two columns are FID and IID, by their names or their
-/// values.
-std::optional<PersonTable> read_person_table(const std::filesystem::path& file, const People& people);
-/// One column by name or number, or else all.
-Labelled numbers_in(const PersonTable& table, const std::optional<std::string>& name, const std::string& source);
 
 }  // namespace unmix::internal

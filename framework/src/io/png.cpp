@@ -92,6 +92,9 @@ Array parse_png(std::string_view bytes) {
     png_read_row(reader.png, &pixels[k % rows * cols * channels * depth], nullptr);
   png_read_end(reader.png, nullptr);
 
+  // GDAL marks the level that stands for no data so.
+  png_color_16p clear = nullptr;
+  const bool has_clear_level = channels == 1 && png_get_tRNS(reader.png, reader.info, nullptr, nullptr, &clear) != 0;
   std::vector<double> values(rows * cols);
   for (Index k = 0; k < rows * cols; ++k) {
     const auto level = [&](Index channel) {
@@ -103,7 +106,7 @@ Array parse_png(std::string_view bytes) {
       throw InputError(fmt::format("the pixel in row {}, column {} is {}, but the image must be greyscale",
                                    k / cols + 1, k % cols + 1, is_clear ? "transparent" : "in colour"));
     }
-    values[k] = level(0);
+    values[k] = has_clear_level && level(0) == clear->gray ? std::nan("") : level(0);
   }
   return {std::move(values), {rows, cols}};
 }

@@ -56,7 +56,7 @@ Source::Source(const std::string& text) : file(text) {
     if (end < text.size()) name = text.substr(end + 1);
     break;
   }
-  if (is_workbook(file)) sheet = naming(file, [&] { return pick_sheet(file, name); });
+  if (is_workbook(file)) sheet = naming(file, [&] { return pick_sheet(file, name, other_sheets); });
 }
 
 bool Source::is_in_the_table_of(const Source& other) const {
@@ -64,10 +64,51 @@ bool Source::is_in_the_table_of(const Source& other) const {
   return fs::equivalent(file, other.file, error) && sheet == other.sheet;
 }
 
+Names Source::remarks() const {
+  if (other_sheets.empty()) return {};
+  return {fmt::format("{}: the sheet {} is read, and not {}; FILE:SHEET picks one", file.string(), excerpt(sheet),
+                      listed(other_sheets))};
+}
+
 InputFile::InputFile(const Source& source, const ReadOptions& options)
     : file_(source.file.string() + (source.sheet.empty() ? "" : ":" + source.sheet)),
       use_(options.table.use),
-      contents_(naming(file_, [&] { return open_file(source, options); })) {}
+      remark_(options.remark),
+      contents_(naming(file_, [&] { return open_file(source, options); })) {
+  say(source.remarks());
+}
+
+void InputFile::say(const Names& remarks) const {
+  if (remark_) std::ranges::for_each(remarks, remark_);
+}
+
+const Variable* InputFile::find(const std::optional<std::string>& name) const {
+  if (!name) return nullptr;
+  const std::vector<Variable>& all = contents_.variables;
+  if (const Index place = find_names({*name}, variable_names())[0]; place >= 0) return &all[place];
+  const auto aliased = std::ranges::find(all, *name, &Variable::alias);
+  return aliased == all.end() || name->empty() ? nullptr : &*aliased;
+}
+
+SampleAxis InputFile::axis(const std::optional<std::string>& name) const {
+  const Variable* variable = find(name);
+  const std::function<SampleAxis()>& read = variable != nullptr ? variable->axis : contents_.axis;
+  SampleAxis found = read ? naming(file_, read) : SampleAxis();
+  for (std::string& remark : found.remarks) remark = fmt::format("{}: {}", file_, remark);
+  return found;
+}
+
+Names InputFile::remarks_on_file(const std::optional<std::string>& name) const {
+  const Variable* variable = find(name);
+  Names remarks = variable != nullptr ? variable->remarks : contents_.remarks;
+  Names others;
+  for (const Variable& each : contents_.variables) {
+    if (!name && !contents_.whole && !each.is_numeric) others.push_back(each.name);
+  }
+  if (!others.empty()) remarks.push_back("passed over what is no array of numbers: " + listed(others));
+  for (std::string& remark : remarks) remark = fmt::format("{}: {}", file_, remark);
+  return remarks;
+}
 
 bool InputFile::has(std::string_view name) const {
   return std::ranges::count(contents_.variables, name, &Variable::name) > 0;
@@ -102,9 +143,8 @@ std::vector<std::string> InputFile::text_list(std::string_view name) const {
 
 Value InputFile::untabled(const std::optional<std::string>& name) const {
   if (name && !contents_.variables.empty()) {
-    const Names all = variable_names();
-    const Index place = find_names({*name}, all)[0];
-    return value(place >= 0 ? all[place] : *name);
+    const Variable* variable = find(name);
+    return value(variable != nullptr ? variable->name : *name);
   }
   if (const auto count = std::ranges::count_if(contents_.variables, &Variable::is_numeric);
       !contents_.whole && count != 1) {
@@ -131,11 +171,15 @@ Labelled InputFile::labelled(const std::optional<std::string>& name) const {
   const auto* array = std::get_if<Array>(&found);
   if (array == nullptr) throw InputError(source + " is text, not numbers");
   if (array->size() == 0) throw InputError(source + " is an empty array");
+  say(remarks_on_file(name));
   require_sound(allows_missing(use_) ? with_entries(*array, missing_entries(*array), 0) : *array, source);
-  Labelled whole{*array};
-  for (const std::string& remark : name ? Names() : contents_.remarks)
-    whole.remarks.push_back(fmt::format("{}: {}", file_, remark));
-  return whole;
+  return {*array};
+}
+
+Array InputFile::array(const std::optional<std::string>& name) const {
+  const Labelled read = labelled(name);
+  say(read.remarks);
+  return read.values;
 }
 
 Labelled read_labelled(const std::string& source, const ReadOptions& options) {
@@ -144,7 +188,8 @@ Labelled read_labelled(const std::string& source, const ReadOptions& options) {
 }
 
 Array read_array(const std::string& source, const ReadOptions& options) {
-  return read_labelled(source, options).values;
+  const Source parts(source);
+  return InputFile(parts, options).array(parts.name);
 }
 
 }  // namespace unmix::internal

@@ -13,10 +13,13 @@ struct Source {
   explicit Source(const std::string& text);
 
   bool is_in_the_table_of(const Source& other) const;
+  /// On the sheets that are not read.
+  Names remarks() const;
 
   std::filesystem::path file;
   std::string sheet;
   std::optional<std::string> name;
+  Names other_sheets;  ///< that hold something, if none was named
 };
 
 struct ReadOptions {
@@ -25,6 +28,8 @@ struct ReadOptions {
   TableOptions table{};  ///< what they are applied to
   /// The files that will be written, none of which may be an input.
   std::vector<std::filesystem::path> outputs{};
+  /// Gets each remark that is not handed back with what is read. The same may come more than once.
+  std::function<void(const std::string&)> remark = nullptr;
 
   /// The same, where so many numbers are needed.
   ReadOptions expecting(Index count) const {
@@ -43,23 +48,29 @@ class InputFile {
   explicit InputFile(const Source& source, const ReadOptions& options = {});
 
   bool is_table() const { return contents_.table != nullptr; }
-  /// Empty unless the format gives one.
-  const SampleAxis& axis() const { return contents_.axis; }
+  /// Of the named variable, or else of the only array. Empty unless the format gives one.
+  SampleAxis axis(const std::optional<std::string>& name) const;
   Names variable_names() const;
   bool has(std::string_view name) const;
   Value value(std::string_view name) const;
   /// The list of names in a variable; empty if it is missing or is not one.
   Names text_list(std::string_view name) const;
   /// The named variable or column, or else the only array. Its values are finite, or NaN if their use allows it.
+  /// The remarks on a table's layout come with it, and those on what else the file holds go to the options.
   Labelled labelled(const std::optional<std::string>& name = std::nullopt) const;
-  Array array(const std::optional<std::string>& name = std::nullopt) const { return labelled(name).values; }
+  /// The same, with all its remarks sent to the options.
+  Array array(const std::optional<std::string>& name = std::nullopt) const;
 
  private:
   std::string names() const;
+  const Variable* find(const std::optional<std::string>& name) const;
+  Names remarks_on_file(const std::optional<std::string>& name) const;
+  void say(const Names& remarks) const;
   Value untabled(const std::optional<std::string>& name) const;
 
   std::string file_;  // with its sheet
   Use use_;
+  std::function<void(const std::string&)> remark_;
   Contents contents_;
 };
 

@@ -46,7 +46,7 @@ Array read_column(const InputFile& file, const Source& source, ReadOptions optio
     return file.array(name);
   } catch (const InputError&) {
     if (!file.is_table()) throw;
-    options.table.use = Use::values;
+    options.table.use = Use::padded;
     const Array padded = InputFile(source, options).array(name);
     const std::vector<Index> missing = missing_entries(padded);
     if (missing.empty() || missing[0] == 0 || missing[0] + std::ssize(missing) != padded.size()) throw;
@@ -54,6 +54,17 @@ Array read_column(const InputFile& file, const Source& source, ReadOptions optio
     values.resize(values.size() / padded.size() * missing[0]);
     return {std::move(values), {missing[0]}, padded.is_complex()};
   }
+}
+
+std::string variant_key(const char* key, int part) { return (part == 0 ? "" : "v_") + std::string(key); }
+
+Variants read_variants(const InputFile& file, const Source& source, const ReadOptions& options, int part) {
+  const auto numbers = [&](const char* key) {
+    const std::string name = variant_key(key, part);
+    return file.has(name) ? read_column(file, source, options, name).flattened() : std::vector<double>();
+  };
+  const auto text = [&](const char* key) { return file.text_list(variant_key(key, part)); };
+  return {{}, text("chromosome"), numbers("position"), text("allele"), text("other_allele"), numbers("mean_genotype")};
 }
 
 /// A table holds the columns of an array side by side, as u_1, u_2 and so on.
@@ -115,11 +126,18 @@ void ResultFile::write(const SavedResult& result) const {
   const bool is_table = file_.extension() == ".csv";
   NamedValues values;
   if (!result.names.empty()) values.emplace_back("name", result.names);
-  const Variants& variants = result.variants;
-  if (!variants.chromosomes.empty())
-    values.insert(values.end(), {{"chromosome", variants.chromosomes},
-                                 {"position", Array(variants.positions, {std::ssize(variants.positions)})}});
-  if (!variants.alleles.empty()) values.emplace_back("allele", variants.alleles);
+  const auto add_text = [&](const std::string& key, const Names& list) {
+    if (!list.empty()) values.emplace_back(key, list);
+  };
+  const auto add_numbers = [&](const std::string& key, const std::vector<double>& list) {
+    if (!list.empty()) values.emplace_back(key, Array(list, {std::ssize(list)}));
+  };
+  const int parts = is_table ? 1 : 2;
+  for (int part = 0; part < parts; ++part) {
+    add_text(variant_key("chromosome", part), result.variants[part].chromosomes);
+    add_numbers(variant_key("position", part), result.variants[part].positions);
+    add_text(variant_key("allele", part), result.variants[part].alleles);
+  }
   for (const auto& [name, member] : saved_arrays) {
     const Array& array = result.*member;
     if (array.size() == 0) continue;
@@ -130,7 +148,15 @@ void ResultFile::write(const SavedResult& result) const {
     for (Index k = 0; k < std::ssize(columns); ++k)
       values.emplace_back(columns.size() > 1 ? column_name(name, k) : name, columns[k]);
   }
-  if (!result.covariate_names.empty()) values.emplace_back("covariate_name", result.covariate_names);
+  add_text("covariate_name", result.covariate_names);
+  // These come last, so that the other columns of a table keep their places.
+  const auto is_level = [](const std::string& name) { return name.find('=') != std::string::npos; };
+  if (result.baselines && result.intercept.size() > 0 && std::ranges::any_of(result.covariate_names, is_level))
+    add_text("covariate_baseline", result.baselines->empty() ? Names{""} : *result.baselines);
+  for (int part = 0; part < parts; ++part) {
+    add_text(variant_key("other_allele", part), result.variants[part].other_alleles);
+    add_numbers(variant_key("mean_genotype", part), result.variants[part].means);
+  }
   if (!is_table && !result.v_names.empty()) values.emplace_back("v_name", result.v_names);
   for (const int k : {0, 1}) {
     if (!is_table && !result.signal_names[k].empty()) values.emplace_back(signal_name_keys[k], result.signal_names[k]);
@@ -151,6 +177,7 @@ SavedResult read_result(const std::string& source, const ReadOptions& options,
   const bool has_sets = has_column_sets(file);
   if (parts.name || !(file.has("u") || has_sets)) {
     const Labelled plain = file.labelled(parts.name);
+    if (options.remark) std::ranges::for_each(plain.remarks, options.remark);
     return {.u = plain.values, .names = names_of_entries(plain).keys};
   }
   const bool is_versioned = file.has("format_version");
@@ -169,9 +196,12 @@ SavedResult read_result(const std::string& source, const ReadOptions& options,
     result.names.resize(result.u.size() / width);
   for (const int k : {0, 1}) result.signal_names[k] = file.text_list(signal_name_keys[k]);
   result.v_names = file.text_list("v_name");
-  result.variants.alleles = file.text_list("allele");
+  for (const int part : {0, 1}) result.variants[part] = read_variants(file, parts, options, part);
   result.covariate_names = file.text_list("covariate_name");
   std::erase(result.covariate_names, "");
+  // Without an intercept every level has a coefficient.
+  if (file.has("covariate_baseline") || result.intercept.size() == 0)
+    std::erase(result.baselines.emplace(file.text_list("covariate_baseline")), "");
   if (result.intercept.size() > 1 && (file.is_table() || !is_versioned)) {
     const bool is_complex = result.intercept.is_complex();
     const std::vector<double> column = result.intercept.flattened();

@@ -39,7 +39,11 @@ struct SavedResult {
   Array mean_v{};
   Array mean_intercept{};
   Array mean_covariates{};
-  Variants variants{};  ///< without their names; only the alleles are read back
+  /// Of the genotypes that are the operator of u, and of any that are v's own, which are not in a CSV file. Their names
+  /// are those of the entries or of the signal, and are not kept here.
+  std::array<Variants, 2> variants{};
+  /// The levels of the covariates that have no coefficient. It is not there in a result from before they were saved.
+  std::optional<Names> baselines{};
 };
 
 /// For an image, the name may end in ":u", ":v" or ":sum".

@@ -135,6 +135,7 @@ class CellReader {
 
   std::complex<double> read_cell(std::string_view row, std::size_t k, std::string_view cell) const {
     if (const auto number = cell_number(cell, layout_.decimal, options_.decimal.has_value())) return *number;
+    if (cell == unsaved_formula) layout_.refuse(row, k, std::string(on_unsaved_formula));
     const std::string text = excerpt(cell_text(cell));
     if (allows_missing_ && is_missing(cell) && !std::isinf(to_real(text).value_or(0))) return std::nan("");
     const std::string remedy =
@@ -190,11 +191,12 @@ struct Table {
     const TableColumns columns = choose_columns(layout, options, picked);
     Labelled table{.values = {}, .remarks = columns.remarks};
     const std::vector<std::string_view> rows = choose_rows(layout, options, columns, table);
-    const Names labels =
-        options.use == Use::folds && columns.data.size() == 1 ? text_column(layout, rows, columns.data[0]) : Names();
+    if (options.use == Use::folds && columns.data.size() == 1) table.cells = text_column(layout, rows, columns.data[0]);
+    if (const auto formula = std::ranges::find(table.cells, unsaved_formula); formula != table.cells.end())
+      layout.refuse(rows[formula - table.cells.begin()], columns.data[0], std::string(on_unsaved_formula));
     table.values =
-        std::ranges::any_of(labels, is_label)
-            ? numbered(labels, table.labels)
+        std::ranges::any_of(table.cells, is_label)
+            ? numbered(table.cells, table.labels)
             : CellReader(layout, options, columns, rows)
                   .read(picked ? Shape{std::ssize(rows)} : Shape{std::ssize(rows), std::ssize(columns.data)});
     for (std::size_t k = 0; k < columns.data.size() && !layout.names.empty(); ++k)

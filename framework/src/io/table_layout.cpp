@@ -207,7 +207,7 @@ bool TableLayout::is_one_column_of_decimal_commas() const {
 
 void TableLayout::find_decimal() {
   decimal = options_.decimal.value_or('.');
-  if (options_.decimal) return;
+  if (options_.decimal || options_.has_decimal_points) return;
   std::optional<std::pair<std::string_view, std::size_t>> doubt;
   Cells cells;
   for (const std::string_view row : rows) {

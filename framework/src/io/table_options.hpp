@@ -8,15 +8,16 @@
 
 namespace unmix::internal {
 
-/// The rows of all but an `array` are observations, among which a Total has no place.
+/// The rows of predictors, values and folds are observations, among which a Total has no place.
 enum class Use {
   array,
   predictors,  ///< T
   values,      ///< y or data weights, where a missing value is read as NaN
-  folds        ///< the same, and labels are numbered
+  folds,       ///< the same, and labels are numbered
+  padded       ///< an array whose column ends in empty cells, which are read as NaN
 };
 
-inline bool allows_missing(Use use) { return use == Use::values || use == Use::folds; }
+inline bool allows_missing(Use use) { return use != Use::array && use != Use::predictors; }
 
 /// What is left empty is worked out from the text.
 struct TableOptions {
@@ -29,7 +30,8 @@ struct TableOptions {
   bool skip_blank_lines = false;
   std::optional<bool> comments{};  ///< whether a line such as "#1,5" is one
 
-  bool has_columns = false;  ///< more than one, as the user has picked a later one
+  bool has_columns = false;         ///< more than one, as the user has picked a later one
+  bool has_decimal_points = false;  ///< known from a workbook, whose numbers are not text
   Use use = Use::array;
   Index expected = 0;                              ///< how many numbers the caller needs, if it knows
   std::set<std::string, std::less<>> known_ids{};  ///< those of the tables that go with this one

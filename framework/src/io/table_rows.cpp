@@ -164,7 +164,7 @@ bool looks_like_ids(const Numbers& at, Index column) {
 Lines choose_rows(const TableLayout& layout, const TableOptions& options, const TableColumns& columns,
                   Labelled& table) {
   Lines rows = layout.rows;
-  const bool are_observations = options.use != Use::array;
+  const bool are_observations = options.use != Use::array && options.use != Use::padded;
   if (are_observations && layout.end > layout.begin + 1) {
     if (const Lines summaries = take_summaries(layout, columns, rows); !summaries.empty()) {
       table.remarks.push_back(fmt::format("left out what sums up the other rows: {}; to keep such a row, rename it",

@@ -11,6 +11,7 @@
 
 #include "core/text.hpp"
 #include "io/buffer.hpp"
+#include "io/cells.hpp"
 
 namespace unmix::internal {
 namespace {
@@ -129,7 +130,12 @@ class Workbook {
     return !child_of(part(sheet.path)->root(), "sheetData").find_node(is_number).empty();
   }
 
-  std::string text_of(const Sheet& sheet, char decimal) {
+  bool is_empty(const Sheet& sheet) const {
+    const auto is_value = [](Node node) { return is_named(node.name(), "v") || is_named(node.name(), "is"); };
+    return child_of(part(sheet.path)->root(), "sheetData").find_node(is_value).empty();
+  }
+
+  SheetText text_of(const Sheet& sheet, char decimal) {
     read_strings();
     read_styles();
     const auto cells = part(sheet.path);
@@ -146,7 +152,9 @@ class Workbook {
     require_memory(static_cast<double>(lines.size()) * static_cast<double>(width));
     std::string text;
     for (const auto& [line, columns] : lines) text.append(line).append(columns > 0 ? width - columns : 0, '\t') += '\n';
-    return text;
+    if (!has_numbers_ && !first_unsaved_.empty())
+      throw InputError(fmt::format("the cell {} {}", excerpt(first_unsaved_), on_unsaved_formula));
+    return {std::move(text), has_fractions_};
   }
 
   std::vector<Sheet> sheets;
@@ -161,7 +169,11 @@ class Workbook {
   std::unique_ptr<XmlPart> part(const std::string& path) const {
     constexpr double nodes_per_text = 12;  // the tree of a sheet of short numbers, in bytes for each byte of XML
     zip_stat_t about;
-    require_sound_workbook(zip_stat(archive_.get(), path.c_str(), ZIP_FL_NOCASE, &about) == 0,
+    const auto is_there = [&](const std::string& name) {
+      return zip_stat(archive_.get(), name.c_str(), ZIP_FL_NOCASE, &about) == 0;
+    };
+    require_sound_workbook(is_there(path) || is_there(replace_all(path, "/", "\\")),  // as some programs on Windows do
+
                            fmt::format("it lacks '{}'", excerpt(path)));
     require_memory(nodes_per_text * static_cast<double>(about.size));
     const std::unique_ptr<zip_file_t, decltype(&zip_fclose)> member(zip_fopen_index(archive_.get(), about.index, 0),
@@ -219,7 +231,7 @@ class Workbook {
   }
 
   /// Returns how many columns it has, up to the last that is filled.
-  Index write_row(Node row, char decimal, std::string& line) const {
+  Index write_row(Node row, char decimal, std::string& line) {
     Index columns = 0;
     Index column = -1;
     for (const Node cell : row) {
@@ -235,17 +247,17 @@ class Workbook {
     return columns;
   }
 
-  std::string cell_text_in(Node cell, char decimal) const {
+  std::string cell_text_in(Node cell, char decimal) {
     const std::string_view type = attribute_of(cell, "t");
     std::string value(trim(child_of(cell, "v").child_value()));
     // A program that writes formulas leaves their values out, or as 0, until a spreadsheet program has worked them out.
     if (child_of(cell, "f") && ((value.empty() && type != "str") || (is_uncalculated_ && value == "0"))) {
-      throw InputError(fmt::format(
-          "the cell {} has a formula but no saved value; open the workbook in a spreadsheet program, and save it",
-          excerpt(attribute_of(cell, "r"))));
+      if (first_unsaved_.empty()) first_unsaved_ = attribute_of(cell, "r");
+      return std::string(unsaved_formula);
     }
     if (type == "inlineStr") return as_cell(rich_text(child_of(cell, "is")));
     if (value.empty()) return value;
+    if (type == "e" && !is_missing(value)) return "#N/A";
     if (type == "b") return value == "0" ? "FALSE" : "TRUE";
     if (!type.empty() && type != "n" && type != "s") return as_cell(value);
     const double number = to_real(value).value_or(-1);
@@ -258,6 +270,8 @@ class Workbook {
     const bool is_date =
         style >= 0 && style < static_cast<double>(date_styles_.size()) && date_styles_[static_cast<std::size_t>(style)];
     if (is_date && number >= 0 && number <= last_day) return date_text(number, counts_from_1904_);
+    has_numbers_ = true;
+    has_fractions_ = has_fractions_ || value.find('.') != std::string::npos;
     std::ranges::replace(value, '.', decimal);
     return as_cell(value);
   }
@@ -274,6 +288,9 @@ class Workbook {
   bool is_uncalculated_ = false;
   Names strings_;
   std::vector<bool> date_styles_;
+  bool has_numbers_ = false;  // these three are of the cells so far
+  bool has_fractions_ = false;
+  std::string first_unsaved_;
 };
 
 }  // namespace
@@ -286,7 +303,7 @@ bool is_workbook(const std::filesystem::path& file) {
   return std::ifstream(file, std::ios::binary).read(start.data(), 2) && start == "PK";
 }
 
-std::string pick_sheet(const std::filesystem::path& file, std::optional<std::string>& name) {
+std::string pick_sheet(const std::filesystem::path& file, std::optional<std::string>& name, Names& others) {
   const Workbook book(file);
   Names names;
   for (const Workbook::Sheet& sheet : book.sheets) names.push_back(sheet.name);
@@ -304,12 +321,17 @@ std::string pick_sheet(const std::filesystem::path& file, std::optional<std::str
   // A number after a lone sheet is that of a column.
   if (const auto found = find_column(wanted, names, filled.size() > 1 || has_column ? names.size() : 0))
     return take(*found);
-  if (filled.size() == 1) return filled[0];
+  if (filled.size() == 1) {
+    for (const Workbook::Sheet& sheet : book.sheets) {
+      if (sheet.name != filled[0] && !book.is_empty(sheet)) others.push_back(sheet.name);
+    }
+    return filled[0];
+  }
   throw InputError(fmt::format("it has {}the sheets {}; pick one as FILE:SHEET or FILE:SHEET:COLUMN",
                                name ? fmt::format("no sheet '{}', but ", excerpt(wanted)) : "", listed(names)));
 }
 
-std::string sheet_text(const std::filesystem::path& file, const std::string& sheet, char decimal) {
+SheetText sheet_text(const std::filesystem::path& file, const std::string& sheet, char decimal) {
   Workbook book(file);
   const auto found = std::ranges::find(book.sheets, sheet, &Workbook::Sheet::name);
   require_sound_workbook(found != book.sheets.end(), "it has changed while it was read");

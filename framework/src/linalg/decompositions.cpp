@@ -1,10 +1,11 @@
 #include "linalg/decompositions.hpp"
 
 #include <Eigen/Eigenvalues>
-#include <Eigen/QR>
 
 #include "core/groups.hpp"
+#include "core/parallel.hpp"
 #include "linalg/krylov.hpp"
+#include "linalg/tridiagonal_qr.hpp"
 
 namespace unmix::internal {
 
@@ -31,7 +32,7 @@ Lanczos settle(const MatrixProduct& map, Index size) {
 }
 
 /// The carriers, in the order of the original matrix.
-Indices carriers_in(const Eigen::VectorXi& order, const Vector& combination) {
+Indices carriers_in(const Indices& order, const Vector& combination) {
   Indices columns = carriers(combination);
   for (Index& k : columns) k = order[k];
   std::ranges::sort(columns);
@@ -113,29 +114,51 @@ Extremes extreme_eigenvalues(const Context& context, const Matrix& symmetric) {
     const auto direct = [&](const Vector& in, Vector& out) { out = inner_product(context, symmetric, in); };
     return {1 / settle(inverse, size).greatest(), settle(direct, size).greatest()};
   }
+  if (size > tuning::small_matrix) {  // Eigen's solver cannot be stopped
+    const Tridiagonal reduced = tridiagonal(context, symmetric);
+    const Vector values = tridiagonal_eigenvalues(reduced.diagonal, reduced.beside);
+    return {values[0], values[size - 1]};
+  }
   const Eigen::SelfAdjointEigenSolver<Matrix> solver(symmetric, Eigen::EigenvaluesOnly);
   return {solver.eigenvalues()[0], solver.eigenvalues()[size - 1]};
 }
 
-Eigensystem eigensystem(const Matrix& symmetric) {
+Eigensystem eigensystem(const Context& context, const Matrix& symmetric) {
+  if (symmetric.rows() > tuning::small_matrix) return diagonalise(context, tridiagonal(context, symmetric));
   const Eigen::SelfAdjointEigenSolver<Matrix> solver(symmetric);
   return {solver.eigenvalues(), solver.eigenvectors()};
 }
 
-PivotedQr pivoted_qr(const Matrix& columns) {
-  const Eigen::ColPivHouseholderQR<Matrix> qr(columns);
-  const Index count = qr.hCoeffs().size();
-  const Eigen::VectorXi& order = qr.colsPermutation().indices();
-  PivotedQr result{{qr.matrixQR().leftCols(count)},
+/// Householder's reflections, each on the longest column that is left (Businger and Golub, 1965).
+PivotedQr pivoted_qr(const Context& context, Matrix columns) {
+  const Index count = std::min(columns.rows(), columns.cols());
+  PivotedQr result{{Matrix::Zero(columns.rows(), count)},
                    Matrix::Zero(count, columns.cols()),
-                   {order.begin(), order.end()},
-                   qr.matrixQR().diagonal().cwiseAbs()};
-  for (Index k = 0; k < columns.cols(); ++k)
-    result.upper.col(order[k]).head(std::min(k + 1, count)) = qr.matrixQR().col(k).head(std::min(k + 1, count));
+                   consecutive(columns.cols()),
+                   Vector(count)};
+  Vector squares = columns.colwise().squaredNorm();
   for (Index k = 0; k < count; ++k) {
-    auto axis = result.Q.axes.col(k);
-    axis.head(k + 1) = Vector::Unit(k + 1, k);
-    axis *= std::sqrt(qr.hCoeffs()[k]);
+    context.poll();
+    const std::span left = std::span(result.order).subspan(k);
+    std::iter_swap(left.begin(), std::ranges::max_element(left, {}, [&](Index j) { return squares[j]; }));
+    const Index below = columns.rows() - k;
+    auto axis = result.Q.axes.col(k).tail(below);
+    axis = columns.col(left[0]).tail(below);
+    const double length = -std::copysign(axis.stableNorm(), axis[0]);
+    axis[0] -= length;
+    axis = std::sqrt(2.0) * axis.stableNormalized();
+    result.upper(k, left[0]) = length;
+    result.pivots[k] = std::abs(length);
+    const Index rest = std::ssize(left) - 1;
+    const Index parts = std::min(chunk_count(rest * below), std::max<Index>(rest, 1));
+    parallel_for(context, parts, [&](Index part) {
+      for (const Index j : left.subspan(1 + rest * part / parts, rest * (part + 1) / parts - rest * part / parts)) {
+        auto column = columns.col(j).tail(below);
+        column -= axis.dot(column) * axis;
+        result.upper(k, j) = column[0];
+        squares[j] = column.tail(below - 1).squaredNorm();
+      }
+    });
   }
   return result;
 }
@@ -149,15 +172,15 @@ Independence independence(const Context& context, const Matrix& columns, double 
   }
 
   // The Gram matrix has lost the small singular values to rounding; a pivoted QR factor keeps them.
-  const Eigen::ColPivHouseholderQR<Matrix> qr(columns);
-  const Eigen::VectorXi& order = qr.colsPermutation().indices();
+  const PivotedQr qr = pivoted_qr(context, columns);
+  const Indices& order = qr.order;
   Index rank = 0;
-  while (rank < std::min(count, columns.rows()) && std::abs(qr.matrixR()(rank, rank)) > floor) ++rank;
-  const Matrix upper = qr.matrixR().topLeftCorner(rank, rank) / greatest;
+  while (rank < qr.pivots.size() && qr.pivots[rank] > floor) ++rank;
+  const Matrix upper = qr.upper.topRows(rank)(Eigen::all, Indices(order.begin(), order.begin() + rank)) / greatest;
   const auto triangle = upper.triangularView<Eigen::Upper>();
   if (rank < count) {
     Vector combination = Vector::Ones(rank + 1);
-    if (rank > 0) combination.head(rank) = triangle.solve(Vector(qr.matrixR().col(rank).head(rank) / greatest));
+    if (rank > 0) combination.head(rank) = triangle.solve(Vector(qr.upper.col(order[rank]).head(rank) / greatest));
     return {{0, greatest}, carriers_in(order, combination)};
   }
   const auto negated_inverse = [&](const Vector& in, Vector& out) {

@@ -18,7 +18,7 @@ struct Eigensystem {
   Vector values;
   Matrix vectors;
 };
-Eigensystem eigensystem(const Matrix& symmetric);
+Eigensystem eigensystem(const Context& context, const Matrix& symmetric);
 
 /// A symmetric matrix as Q·T·Qᵀ, where T is tridiagonal. It reads the lower triangle.
 struct Tridiagonal {
@@ -51,7 +51,7 @@ struct PivotedQr {
   Indices order;
   Vector pivots;  ///< the magnitudes on the triangle's diagonal, falling
 };
-PivotedQr pivoted_qr(const Matrix& columns);
+PivotedQr pivoted_qr(const Context& context, Matrix columns);
 
 struct Independence {
   Extremes singular_values;

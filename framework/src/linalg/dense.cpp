@@ -9,8 +9,9 @@ namespace tuning {
 constexpr Index shared_product =
     500000;                             ///< multiply-adds in a dense product; fewer take no longer than waking a thread
 constexpr Index shared_gram = 2000000;  ///< and in a Gram matrix, which must first be packed
-constexpr Index most_column_ranges = 8;  ///< of a dense product; each range packs the left factor again
-constexpr Index strips_per_task = 4;     ///< of a Gram matrix; so many stay in the second cache
+constexpr Index most_column_ranges = 8;           ///< of a dense product; each range packs the left factor again
+constexpr Index work_between_polls = 1000000000;  ///< multiply-adds, which take well under a second
+constexpr Index strips_per_task = 4;              ///< of a Gram matrix; so many stay in the second cache
 constexpr Index cholesky_panel =
     96;  ///< columns; its own factor is on one thread, and a narrower one starves the kernel
 }  // namespace tuning
@@ -35,11 +36,13 @@ template <class Body>
 void for_column_ranges(const Context& context, Index columns, Index work, const Body& body) {
   if (columns == 0 || work == 0) return;
   context.work().gram += static_cast<double>(columns * work);
+  const Index most = std::max(tuning::most_column_ranges, columns * work / tuning::work_between_polls);
   const Index parts =
-      std::clamp<Index>(std::min(columns * work / tuning::shared_product, columns / tuning::shared_columns), 1,
-                        tuning::most_column_ranges);
-  parallel_for(context, parts,
-               [&](Index k) { body(columns * k / parts, columns * (k + 1) / parts - columns * k / parts); });
+      std::clamp<Index>(std::min(columns * work / tuning::shared_product, columns / tuning::shared_columns), 1, most);
+  parallel_for(context, parts, [&](Index k) {
+    if (columns * work > tuning::work_between_polls) context.poll();
+    body(columns * k / parts, columns * (k + 1) / parts - columns * k / parts);
+  });
 }
 
 /// Sizes the room, and returns a place in it that is aligned as a strip must be.
@@ -73,6 +76,7 @@ void add_lower_gram(const Context& context, const Expression& a, double scale, B
       strip.bottomRows(strip_height - height(k)).setZero();
     });
     share((strips + group - 1) / group, [&](Index k) {
+      if (a.rows() * a.size() > tuning::work_between_polls) context.poll();
       for (Index i = k * group; i < strips; ++i) {
         for (Index j = k * group; j < (k + 1) * group && j <= i; ++j) {
           kernels().add_strip_product(strip_at(i), strip_at(j), depth, scale,

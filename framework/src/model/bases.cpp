@@ -8,8 +8,11 @@ namespace {
 struct Bases : Transform {
   void deliver(const Context& context, Answer& answer) const override {
     for (const int part : {0, 1}) {
-      if (const SharedMap& basis = of_part(bases, part))
-        answer.signals[part] = apply(context, *basis, domain_array(*basis, answer.x[part]), false);
+      const SharedMap& basis = of_part(bases, part);
+      const Matrix& x = answer.x[part];
+      if (!basis) continue;
+      answer.signals[part] = x.isZero(0) ? range_array(*basis, Matrix::Zero(basis->rows(), x.cols()))
+                                         : apply(context, *basis, domain_array(*basis, x), false);
     }
   }
 

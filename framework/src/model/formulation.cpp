@@ -44,21 +44,44 @@ Matrix checked_unknowns(const LinearMap& map, const Array& array, Index columns,
 }  // namespace
 
 Formulation::Formulation(const Context& context, const Operator& T, const Array& y, const Model& model)
-    : operators_{plugin_map(T)}, bases_(into_bases(context.unlimited(), T, y.is_complex(), model, given_)) {
+    : operators_{plugin_map(T)}, bases_(into_bases(context.with_grace(), T, y.is_complex(), model, given_)) {
   if (model.v_operator && !model.one_penalty) operators_.push_back(plugin_map(*model.v_operator));
   take_data(y);
   check_size(given_, y_.cols());
-  terms_ = std::make_shared<Terms>(model, given_, y_.cols());
+  terms_ = std::make_shared<Terms>(context.with_grace(), model, given_, y_.cols());
   Maps maps = given_;
   // The methods that eliminate a form take v's operator for its own.
   if (terms_->has_form_on_v() && maps.size() == 1)
     maps.push_back(reordered(maps[0], consecutive(maps[0]->layout().cols)));
   order_ = into_order(terms_->order(), maps);
-  Rows rows(y, model, maps);
-  offsets_ = without_offsets(context.unlimited(), rows.weights(), maps);
+  Rows rows(context.with_grace(), y, model, maps);
+  offsets_ = without_offsets(context.with_grace(), rows.weights(), maps);
   rows_ = std::make_shared<Rows>(std::move(rows).with_maps(std::move(maps)));
   pose(context);
   if (!lacks_weights(model)) gram_ = nullptr;  // only folds need it
+}
+
+Solution Formulation::at_start(const Operator& T, const Array& y, const Model& model, const Array& u, const Array& v) {
+  const Context context;
+  Formulation bare;
+  bare.bases_ = into_bases(context, T, y.is_complex(), model, bare.given_);
+  bare.take_data(y);
+  Model plain = model;
+  plain.covariates = {};  // fitting many takes long
+  bare.rows_ = std::make_shared<Rows>(context, y, plain, bare.given_);
+  const OfParts x = bare.given_unknowns(u, model.one_penalty ? Array() : v);
+  Solution solution;
+  bare.deliver(context, {x, bare.y_}, solution);
+  Matrix residual = bare.y_;
+  bare.rows_->pose_data(residual);
+  // Anywhere but at zero, J would need the penalties.
+  solution.residual_norm = x[0].isZero(0) && x[1].isZero(0) ? residual.norm() : std::nan("");
+  solution.objective = square(solution.residual_norm);
+  solution.support_size = (x[0].array() != 0).rowwise().any().count() / bare.given_[0]->domain().size();
+  solution.left_out = bare.rows_->missing();
+  if (const Index count = model.covariates.size() / T.layout().rows; count > 0)
+    solution.covariates = side_array(Matrix::Zero(count, bare.y_.cols()), {count}, false);
+  return solution;
 }
 
 std::vector<const Transform*> Formulation::transforms() const {
@@ -85,15 +108,15 @@ Vector Formulation::posed_data() const {
 }
 
 Maps Formulation::compose(const Context& context, double stored_share) {
-  const Context unlimited = context.unlimited();
-  if (model().standardize) scaling_ = standardised(unlimited, rows_->maps(), rows_->weights());
+  const Context graced = context.with_grace();
+  if (model().standardize) scaling_ = standardised(graced, rows_->maps(), rows_->weights());
   Maps maps(1);
   compression_ = through_small_side(context, model(), *rows_, rows_->data_weights(), scales_of_u(), maps[0], gram_);
   if (!compression_)
-    maps = rows_->weighted_maps(unlimited, scaling_ ? scaling_->scales : std::vector<Vector>(), stored_share);
+    maps = rows_->weighted_maps(graced, scaling_ ? scaling_->scales : std::vector<Vector>(), stored_share);
   // Rotating the rows would spoil the structure of a second operator, or of joint columns.
-  rotation_ = maps.size() == 1 && y_.cols() == 1 ? triangularised(unlimited, maps[0]) : nullptr;
-  joint_ = as_joint_columns(unlimited, y_.cols(), maps);
+  rotation_ = maps.size() == 1 && y_.cols() == 1 ? triangularised(graced, maps[0]) : nullptr;
+  joint_ = as_joint_columns(graced, y_.cols(), maps);
   return maps;
 }
 
@@ -102,12 +125,12 @@ void Formulation::pose(const Context& context) {
   const auto pose_in = [&](SharedScaling scaling) {
     scaling_ = std::move(scaling);
     const Maps maps = compose(context, tuning::stored_row_share);
-    problem_ = terms_->problem(posed_data(), maps, scaling_.get());
+    problem_ = terms_->problem(context.with_grace(), posed_data(), maps, scaling_.get());
   };
   pose_in(nullptr);
   const bool may_be_uneven = problem().shares_operator() ? !dominant_columns().empty() : y_.cols() == 1;
   if (model().standardize || !may_be_uneven) return;
-  if (SharedScaling scaling = balanced(context.unlimited(), problem(), model())) pose_in(std::move(scaling));
+  if (SharedScaling scaling = balanced(context.with_grace(), problem(), model())) pose_in(std::move(scaling));
 }
 
 Formulation Formulation::with_l1(const Context& context) const {
@@ -119,7 +142,7 @@ Formulation Formulation::with_l1(const Context& context) const {
 
 Formulation Formulation::holding_out(const Context& context, const Vector& held_out) const {
   Formulation fold = *this;
-  fold.rows_ = std::make_shared<Rows>(rows_->with_data_weights(rows_->data_weights() - held_out));
+  fold.rows_ = std::make_shared<Rows>(rows_->with_data_weights(context, rows_->data_weights() - held_out));
   fold.held_out_ = held_out;
   FoldGrams grams = gram_ ? split_gram(context, *gram_, *rows_, *fold.rows_, held_out) : FoldGrams();
   fold.gram_ = grams.training;
@@ -154,12 +177,16 @@ SharedMap Formulation::prepare_for_columns(const Context& context, Index count) 
   return T;
 }
 
-Point Formulation::point_from(const Array& u, const Array& v) const {
+OfParts Formulation::given_unknowns(const Array& u, const Array& v) const {
   // A solve with one penalty leaves zeros of u's length, whatever operator v is given later.
   const bool is_held =
       v.size() == u.size() && given_.size() > 1 && std::ranges::all_of(v.flattened(), [](double x) { return x == 0; });
-  OfParts x{checked_unknowns(*given_.front(), u, y_.cols(), "u"),
-            checked_unknowns(*given_.back(), is_held ? Array() : v, y_.cols(), "v")};
+  return {checked_unknowns(*given_.front(), u, y_.cols(), "u"),
+          checked_unknowns(*given_.back(), is_held ? Array() : v, y_.cols(), "v")};
+}
+
+Point Formulation::point_from(const Array& u, const Array& v) const {
+  OfParts x = given_unknowns(u, v);
   for (const Transform* each : transforms()) each->pose(x);
   return {x[0], x[1], {}, {}};
 }
@@ -181,7 +208,11 @@ void Formulation::name_columns(Fbi& fbi) const {
 
 void Formulation::deliver(const Context& context, const Point& point, Solution& solution) const {
   // Where the engine had the user's own rows, its residual saves a product.
-  Answer answer{{point.u, point.v}, y_, &problem().B() == rows_->maps().back().get() ? &point.theta : nullptr};
+  const bool has_own_rows = &problem().B() == rows_->maps().back().get();
+  deliver(context, {{point.u, point.v}, y_, has_own_rows ? &point.theta : nullptr}, solution);
+}
+
+void Formulation::deliver(const Context& context, Answer answer, Solution& solution) const {
   const std::vector<const Transform*> all = transforms();
   std::for_each(all.rbegin(), all.rend(), [&](const Transform* each) { each->deliver(context, answer); });
   const LinearMap& shaped = *of_part(given_, given_.front()->layout().range_shape.size() > 1 ? 0 : 1);

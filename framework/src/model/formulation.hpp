@@ -9,9 +9,12 @@ namespace unmix::internal {
 
 class Formulation {
  public:
-  /// A weight that the model leaves out is 1 until it is set. If y has several columns, they are joint. A limit in the
-  /// context never throws: it only cuts short what would have made the solve quicker.
+  /// A weight that the model leaves out is 1 until it is set. If y has several columns, they are joint. It throws
+  /// Stopped if it is not done soon after the context ends.
   Formulation(const Context& context, const Operator& T, const Array& y, const Model& model);
+
+  /// The answer of a run that was stopped before it was set up: its start, which is zero if it is empty.
+  static Solution at_start(const Operator& T, const Array& y, const Model& model, const Array& u, const Array& v);
 
   const Model& model() const { return terms_->model(); }
   /// T, and that of v if it has one, as the user gave them.
@@ -47,8 +50,13 @@ class Formulation {
   double held_out_error(const Context& context, const Point& point) const;
 
  private:
+  Formulation() = default;
+
   /// Those that have something to do, from the user to the engine.
   std::vector<const Transform*> transforms() const;
+
+  OfParts given_unknowns(const Array& u, const Array& v) const;
+  void deliver(const Context& context, Answer answer, Solution& solution) const;
 
   void take_data(const Array& y);
   Vector posed_data() const;

@@ -40,7 +40,7 @@ SharedRotation triangularised(const Context& context, SharedMap& map) {
 
   const Matrix columns = T.columns(context, places);
   if (!agree_with_product(context, T, places, columns)) return nullptr;  // the certificate reports it
-  PivotedQr qr = pivoted_qr(columns);
+  PivotedQr qr = pivoted_qr(context, columns);
   Index count = 0;
   while (count < qr.pivots.size() && qr.pivots[count] > bar * (tuning::suspect_ratio / tuning::bearable_ratio)) ++count;
   const auto made = std::make_shared<Rotation>();

@@ -62,12 +62,12 @@ SharedMap copied(const Context& context, const LinearMap& T) {
 
 }  // namespace
 
-Rows::Rows(const Array& y, const Model& model, Maps maps)
+Rows::Rows(const Context& context, const Array& y, const Model& model, Maps maps)
     : maps_(std::move(maps)),
       covariates_(checked_covariates(model.covariates, *maps_[0])),
       missing_(missing_rows(y, model.covariates, maps_[0]->layout().rows)),
       data_weights_(measured_weights(model.data_weights, maps_[0]->layout().rows, missing_)),
-      weights_(data_weights_, maps_[0]->range(), model.intercept, covariates_) {
+      weights_(data_weights_, maps_[0]->range(), model.intercept, covariates_, context) {
   if (weights_.kept.empty()) throw InputError("every data weight is 0, so nothing is measured");
   if (covariates_.size() > 0 && degrees() <= 0)
     throw InputError("the covariates explain any y exactly, since they are as many as the measurements");
@@ -78,9 +78,9 @@ Rows Rows::with_maps(Maps maps) && {
   return std::move(*this);
 }
 
-Rows Rows::with_data_weights(Vector weights) const {
+Rows Rows::with_data_weights(const Context& context, Vector weights) const {
   Rows other = *this;
-  other.weights_ = RowWeights(weights, weights_.groups, weights_.centred, covariates_);
+  other.weights_ = RowWeights(weights, weights_.groups, weights_.centred, covariates_, context);
   other.data_weights_ = std::move(weights);
   return other;
 }

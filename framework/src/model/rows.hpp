@@ -8,9 +8,9 @@ namespace unmix::internal {
 
 class Rows : public Transform {
  public:
-  Rows(const Array& y, const Model& model, Maps maps);
+  Rows(const Context& context, const Array& y, const Model& model, Maps maps);
   Rows with_maps(Maps maps) &&;
-  Rows with_data_weights(Vector weights) const;
+  Rows with_data_weights(const Context& context, Vector weights) const;
 
   /// To all the measurements.
   const Maps& maps() const { return maps_; }

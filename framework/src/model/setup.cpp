@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "core/arrays.hpp"
+#include "core/pages.hpp"
 #include "host/bundled.hpp"
 
 namespace unmix::internal {
@@ -30,11 +31,15 @@ Vector side_vector(const LinearMap& T, bool range, const Array& array, const std
   const Shape& shape = range ? layout.range_shape : layout.domain_shape;
   const bool is_complex = range ? layout.complex_range : layout.complex_domain;
   if (array.size() != entry_count(shape)) {
-    const bool transpose_fits = array.size() == (range ? layout.cols : layout.rows);
+    const bool is_whole_grid = range && squeezed(array.shape()) == squeezed(layout.domain_shape) &&
+                               (layout.complex_range || squeezed(array.shape()).size() > 1);
+    const char* advice = is_whole_grid ? "; if T samples it by a mask, give only the measured entries, as y[mask], or "
+                                         "else give the mask as the data weights and not to T"
+                         : array.size() == (range ? layout.cols : layout.rows) ? "; the transpose of T would fit"
+                                                                               : "";
     throw InputError(fmt::format("{} has {} entries{}, but T is {}x{} and so needs {}{}", name, array.size(),
                                  squeezed(array.shape()).size() > 1 ? " in the shape " + describe(array.shape()) : "",
-                                 layout.rows, layout.cols, entry_count(shape),
-                                 transpose_fits ? "; the transpose of T would fit" : ""));
+                                 layout.rows, layout.cols, entry_count(shape), advice));
   }
   if (!agree(array.shape(), shape)) {
     throw InputError(
@@ -57,7 +62,9 @@ Vector side_vector(const LinearMap& T, bool range, const Array& array, const std
 Array side_array(const ConstBlock& columns, const Shape& shape, bool is_complex) {
   std::vector<Array> arrays;
   for (const auto column : columns.colwise()) {
-    const auto owned = std::make_shared<Vector>(column);
+    const auto owned = std::make_shared<Vector>();
+    make_room(*owned, column.size());
+    *owned = column;
     arrays.push_back({{owned->data(), nullptr, nullptr, 0}, shape, is_complex, Array::Storage::row_major, owned});
   }
   return stacked(arrays);

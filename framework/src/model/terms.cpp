@@ -3,46 +3,75 @@
 #include <fmt/format.h>
 
 #include "core/arrays.hpp"
+#include "core/random.hpp"
 #include "model/setup.hpp"
 #include "problem/lifted.hpp"
 #include "problem/quadratic_form.hpp"
 
 namespace unmix::internal {
+
+namespace tuning {
+constexpr double clear_spike = 1e3;  ///< times the norm of the rest, so that a wide range of weights keeps it alone
+constexpr double weight_step = 30;   ///< well inside that range
+}  // namespace tuning
+
 namespace {
 
 /// A form or a sum of norms sees the signed parts of complex entries, where any other penalty sees their magnitudes.
-Part part_on_entries(const SharedMap& map, const Penalty& penalty, bool is_form, double weight, double epsilon = 0) {
+/// The map has so many `copies` of the entries that the penalty takes.
+Part part_on_entries(const Context& context, const SharedMap& map, Part::Term term, Index copies = 1) {
+  const Penalty& penalty = term.penalty;
   const std::optional<AnalysisOperator> D = AnalysisOperator::of(penalty);
-  if (D && D->sizes().entries != map->layout().cols) {
+  if (D && D->sizes().entries * copies != map->layout().cols) {
     throw InputError(fmt::format("the penalty {} takes {} entries, but its part has the shape {}", penalty.name(),
                                  D->sizes().entries, describe(map->layout().domain_shape)));
   }
-  const bool is_lifted = map->layout().complex_domain && (D || (is_form && !penalty.symmetric()));
-  if (!is_lifted) return {map, map->domain(), {penalty, weight, epsilon, is_form && map->domain().are_scalar()}};
-  return {map,
-          Groups(map->cols(), 1),
-          {D ? analysis_on_complex(penalty) : form_on_complex(penalty), weight, epsilon, is_form}};
+  const bool is_signed = map->layout().complex_domain && (D || (term.is_form && !penalty.symmetric()));
+  const Groups groups = is_signed ? Groups(map->cols(), 1) : map->domain();
+  if (const Index channels = copies * (is_signed ? 2 : 1); channels > 1)
+    term.penalty = D ? analysis_on_channels(penalty, channels) : on_each_channel(penalty, channels);
+  term.is_form = term.is_form && groups.are_scalar();
+  return {map, groups, std::move(term), context};
+}
+
+bool takes_length(const Penalty& penalty, Index entries) {
+  try {
+    return penalty.value(std::vector<double>(entries)), true;
+  } catch (const std::exception&) {
+    return false;
+  }
+}
+
+/// Whether the rule can set some entries to zero and keep another, as a penalty on differences or on rank cannot.
+bool selects_entries(const Context& context, const Part& part) {
+  if (part.separable()) return true;
+  if (part.has_null_space() || part.is_form()) return false;
+  const Part plain = part.with_weights(1);
+  Vector x = Random(1).normal(part.groups().doubles());
+  x[0] = tuning::clear_spike * x.norm();
+  Vector t;
+  for (double weight = 1; weight < square(x[0]); weight *= tuning::weight_step) {
+    context.poll();
+    plain.threshold(context, x, weight, t);
+    if (t[0] != 0 && (t.size() == 1 || (t.array() == 0).any())) return true;
+  }
+  return false;
 }
 
 }  // namespace
 
-Terms::Terms(Model model, const Maps& maps, Index columns)
+Terms::Terms(const Context& context, Model model, const Maps& maps, Index columns)
     : model_(std::move(model)), grouping_(model_.groups, maps[0]->layout().cols), columns_(columns) {
   const Penalty penalty = u_penalty(model_);
   if ((grouping_.is_given() || columns > 1) && !(penalty.symmetric() && penalty.separable())) {
     throw InputError(fmt::format("{} a separable and symmetric penalty on u, and {} is not one",
                                  grouping_.is_given() ? "groups need" : "joint columns need", penalty.name()));
   }
-  const auto is_form = [&](const std::optional<Penalty>& own, const LinearMap& map) {
-    return own && is_quadratic_form(*own, map.layout().cols * columns);
-  };
-  try {
-    forms_ = {is_form(model_.u_penalty, *maps.front()), !model_.one_penalty && is_form(model_.v_penalty, *maps.back())};
-  } catch (const InputError& error) {
-    if (columns == 1) throw;
-    throw InputError(fmt::format("{}; with joint columns, the penalty on v takes all {} of them as one array",
-                                 error.what(), columns));
-  }
+  const Index of_v = maps.back()->layout().cols;
+  const bool has_v_penalty = model_.v_penalty && !model_.one_penalty;
+  if (columns > 1 && has_v_penalty && !takes_length(*model_.v_penalty, of_v * columns)) copies_on_v_ = columns;
+  forms_ = {model_.u_penalty && is_quadratic_form(context, *model_.u_penalty, maps.front()->layout().cols * columns),
+            has_v_penalty && is_quadratic_form(context, *model_.v_penalty, of_v * columns / copies_on_v_)};
   if (model_.nonnegative && !maps[0]->domain().are_scalar())
     throw InputError("nonnegative needs real unknowns, and these are complex");
 }
@@ -55,7 +84,7 @@ Terms Terms::with_l1() const {
   return other;
 }
 
-Part Terms::part_u(const SharedMap& A, Penalty penalty) const {
+Part Terms::part_u(const Context& context, const SharedMap& A, Penalty penalty) const {
   const Groups groups = grouping_.groups(A->domain().size() * columns_);
   const double alpha = checked_weight("alpha", model_.alpha.value_or(1));
   Vector weights;
@@ -67,10 +96,12 @@ Part Terms::part_u(const SharedMap& A, Penalty penalty) const {
   }
   if (weights.size() > 0) penalty = weighted(penalty, std::move(weights));
   if (model_.nonnegative) return {A, A->domain(), {nonnegative(penalty, groups), alpha}};
-  return groups == A->domain() ? part_on_entries(A, penalty, forms_[0], alpha) : Part(A, groups, {penalty, alpha});
+  return groups == A->domain() ? part_on_entries(context, A, {penalty, alpha, 0, forms_[0]})
+                               : Part(A, groups, {penalty, alpha});
 }
 
-Problem Terms::problem(Vector y, const Maps& maps, const Scaling* scaling) const {
+Problem Terms::problem(const Context& context, Vector y, const Maps& maps, const Scaling* scaling) const {
+  context.poll();
   std::vector<Penalty> plugins{u_penalty(model_)};
   if (!model_.one_penalty) plugins.push_back(v_penalty(model_));
   const auto is_undone = [&](int part) {
@@ -79,11 +110,17 @@ Problem Terms::problem(Vector y, const Maps& maps, const Scaling* scaling) const
   const auto penalty = [&](int part) {
     return is_undone(part) ? rescaled(plugins[part], of_part(scaling->scales, part)) : plugins[part];
   };
-  Part u = part_u(maps.front(), penalty(0));
+  Part u = part_u(context, maps.front(), penalty(0));
+  if (model_.refit && !selects_entries(context, u)) {
+    throw InputError(fmt::format(
+        "refit frees the entries of u that are not zero, so it needs a penalty that picks entries, and {} is not one",
+        plugins[0].name()));
+  }
   std::optional<Part> v;
   if (!model_.one_penalty) {
-    v = part_on_entries(maps.back(), penalty(1), forms_[1], checked_weight("beta", model_.beta.value_or(1)),
-                        checked_weight("epsilon", model_.epsilon));
+    const double beta = checked_weight("beta", model_.beta.value_or(1));
+    v = part_on_entries(context, maps.back(), {penalty(1), beta, checked_weight("epsilon", model_.epsilon), forms_[1]},
+                        copies_on_v_);
   }
   Problem problem(std::move(y), std::move(u), std::move(v));
   if (is_undone(0)) problem.nearly_free = maps[0]->domain().places(nonzeros(1 - scaling->scales[0].array()));

@@ -83,7 +83,8 @@ class Reweighted : public LinearMap {
 
 }  // namespace
 
-RowWeights::RowWeights(const Vector& weights, Groups measurements, bool is_centred, const Matrix& covariates)
+RowWeights::RowWeights(const Vector& weights, Groups measurements, bool is_centred, const Matrix& covariates,
+                       const Context& context)
     : groups(std::move(measurements)),
       centred(is_centred),
       kept(nonzeros(weights)),
@@ -91,8 +92,9 @@ RowWeights::RowWeights(const Vector& weights, Groups measurements, bool is_centr
       total(weights.sum()),
       combinations_(covariates.cols(), 0) {
   // Gram and Schmidt's method, with each step done twice.
-  Vector column(size());
+  Vector column(covariates.cols() > 0 ? size() : 0);
   for (Index k = 0; k < covariates.cols() && !kept.empty(); ++k) {
+    context.poll();
     Vector combination = Vector::Unit(covariates.cols(), k);
     if (projected.cols() > 0) combination -= coefficients(&covariates(0, k));
     apply(&covariates(0, k), column.data());

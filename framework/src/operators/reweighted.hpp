@@ -9,7 +9,8 @@ namespace unmix::internal {
 /// explain.
 struct RowWeights {
   /// Measurements of weight zero are dropped.
-  RowWeights(const Vector& weights, Groups measurements, bool is_centred, const Matrix& covariates = {});
+  RowWeights(const Vector& weights, Groups measurements, bool is_centred, const Matrix& covariates = {},
+             const Context& context = Context(1));
 
   Index size() const { return std::ssize(kept) * groups.size(); }
   void apply(const double* all, double* out) const;

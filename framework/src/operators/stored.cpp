@@ -67,7 +67,7 @@ SharedMap stored(const Context& context, const LinearMap& T) {
 }
 
 Diagonalised diagonalised(const Context& context, const LinearMap& T) {
-  Eigensystem system = eigensystem(T.outer_gram(context));
+  Eigensystem system = eigensystem(context, T.outer_gram(context));
   const Matrix entries = inner_product(context, system.vectors, T.columns(context, consecutive(T.cols())));
   Layout layout = T.layout();
   layout.rows = T.rows();

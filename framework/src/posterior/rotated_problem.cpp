@@ -62,7 +62,7 @@ RotatedProblem::RotatedProblem(const Context& context, const Problem& problem) :
     if (!problem.shares_operator())
       all.middleCols(A.cols(), problem.B().cols()) = problem.B().columns(context, consecutive(problem.B().cols()));
     all.col(span - 1) = problem.y;
-    const PivotedQr qr = pivoted_qr(all);
+    const PivotedQr qr = pivoted_qr(context, std::move(all));
     basis_.setIdentity(A.rows(), span);
     for (Index k = 0; k < span; ++k) context.poll(), qr.Q.apply(basis_.col(k));
     gram.setZero(span, span);

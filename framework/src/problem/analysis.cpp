@@ -30,17 +30,19 @@ struct TableCalls {
   }
 };
 
-/// The planes of the real parts come first.
-struct AnalysisOnComplex {
+/// The planes of the first channel come first.
+struct AnalysisOnChannels {
   static constexpr bool convex = true;
   static constexpr bool symmetric = false;
   Penalty inner;
   AnalysisOperator real;
+  Index channels;
   const unmix_analysis* table = inner.instance().capability<unmix_analysis>(UNMIX_ANALYSIS);
 
   Analysis analysis() const {
     const Analysis& sizes = real.sizes();
-    return {2 * sizes.entries, sizes.groups, 2 * sizes.group_size, 2 * sizes.nullity, sizes.norm, 0};
+    return {channels * sizes.entries, sizes.groups, channels * sizes.group_size,
+            channels * sizes.nullity, sizes.norm,   0};
   }
   double value(Input x) const { return analysis_value(*this, x); }
   void threshold(Input x, double weight, Output t) const { analysis_threshold(*this, x, weight, t); }
@@ -49,21 +51,23 @@ struct AnalysisOnComplex {
   void invert(Input z, Output d, Threads threads) const { on_parts(table->invert, z, d, threads); }
   void adjoint(Input d, Output x, Threads threads) const {
     const Index n = real.sizes().entries;
-    Vector parts(2 * n);
+    Vector parts(channels * n);
     for_parts(threads,
               [&](Index k) { inner.instance().call_on(1, table->adjoint, &d[k * real.rows()], &parts[k * n]); });
     threads.split(n, threads.parts(static_cast<double>(x.size())), [&](Index, Index begin, Index end) {
-      for (Index i = begin; i < end; ++i) x[2 * i] = parts[i], x[2 * i + 1] = parts[n + i];
+      for (Index k = 0; k < channels; ++k) {
+        for (Index i = begin; i < end; ++i) x[channels * i + k] = parts[k * n + i];
+      }
     });
   }
   void null_vector(Index k, Output x) const {
-    const Vector vector = real.null_vector(k / 2);
-    for (Index i = 0; i < std::ssize(x); ++i) x[i] = i % 2 == k % 2 ? vector[i / 2] : 0;
+    const Vector vector = real.null_vector(k / channels);
+    for (Index i = 0; i < std::ssize(x); ++i) x[i] = i % channels == k % channels ? vector[i / channels] : 0;
   }
 
   template <class Body>
   void for_parts(Threads threads, const Body& body) const {
-    threads.split(2, std::min<Index>(threads.parts(static_cast<double>(real.rows())), 2),
+    threads.split(channels, std::min<Index>(threads.parts(static_cast<double>(real.rows())), channels),
                   [&](Index, Index k, Index end) {
                     for (; k < end; ++k) body(k);
                   });
@@ -72,7 +76,7 @@ struct AnalysisOnComplex {
   template <class Function>
   void on_parts(Function function, Input x, Output d, Threads threads) const {
     for_parts(threads, [&](Index k) {
-      const Vector part = Eigen::Map<const Vector, 0, Eigen::InnerStride<2>>(&x[k], real.sizes().entries);
+      const Vector part = Eigen::Map<const Vector, 0, Eigen::InnerStride<>>(&x[k], real.sizes().entries, channels);
       inner.instance().call_on(1, function, part.data(), &d[k * real.rows()]);
     });
   }
@@ -177,9 +181,9 @@ void AnalysisOperator::threshold(const Context& context, const Vector& x, double
                                          Output(p.data(), p.size()));
 }
 
-Penalty analysis_on_complex(const Penalty& inner) {
+Penalty analysis_on_channels(const Penalty& inner, Index channels) {
   const std::optional<AnalysisOperator> real = AnalysisOperator::of(inner);
-  return real ? under_its_name(AnalysisOnComplex{inner, *real}) : inner;
+  return real ? under_its_name(AnalysisOnChannels{inner, *real, channels}) : inner;
 }
 
 }  // namespace unmix::internal

@@ -50,7 +50,8 @@ class AnalysisOperator {
   Analysis sizes_{};
 };
 
-/// The same penalty on interleaved complex values. A group holds the real and the imaginary parts.
-Penalty analysis_on_complex(const Penalty& inner);
+/// The same penalty on so many interleaved channels, such as real and imaginary parts, or joint columns. A group holds
+/// all the channels.
+Penalty analysis_on_channels(const Penalty& inner, Index channels);
 
 }  // namespace unmix::internal

@@ -215,6 +215,35 @@ struct NonnegativeGroups : Lifted {
   double conjugate_factor(Entries z) const { return of_norms(conjugates->factor, z); }
 };
 
+struct OnEachChannel {
+  using Strided = Eigen::InnerStride<>;
+  Penalty inner;
+  Index channels;
+
+  bool convex() const { return inner.convex(); }
+  bool symmetric() const { return inner.symmetric(); }
+  Vector channel(Input x, Index k) const {
+    return Eigen::Map<const Vector, 0, Strided>(&x[k], std::ssize(x) / channels, channels);
+  }
+
+  double value(Input x) const {
+    double sum = 0;
+    for (Index k = 0; k < channels; ++k) {
+      const Vector own = channel(x, k);
+      sum += inner.value(Input(own.data(), own.size()));
+    }
+    return sum;
+  }
+  void threshold(Input x, double weight, Output t) const {
+    for (Index k = 0; k < channels; ++k) {
+      const Vector own = channel(x, k);
+      Vector shrunk(own.size());
+      inner.threshold(Input(own.data(), own.size()), weight, Output(shrunk.data(), shrunk.size()));
+      Eigen::Map<Vector, 0, Strided>(&t[k], own.size(), channels) = shrunk;
+    }
+  }
+};
+
 }  // namespace
 
 Penalty squared_norm_penalty() { return Penalty::from(SquaredNorm()); }
@@ -228,6 +257,8 @@ Penalty weighted(const Penalty& inner, Vector weights) {
 Penalty rescaled(const Penalty& inner, Vector scales) {
   return under_its_name(Rescaled{Lifted(inner), std::move(scales)});
 }
+
+Penalty on_each_channel(const Penalty& inner, Index channels) { return under_its_name(OnEachChannel{inner, channels}); }
 
 Penalty nonnegative(const Penalty& inner, const Groups& groups) {
   if (!inner.symmetric())

@@ -23,6 +23,9 @@ Penalty weighted(const Penalty& inner, Vector weights);
 /// Σ R(sⱼ·xⱼ) for a separable R and scales above 0. It is quick where most are 1.
 Penalty rescaled(const Penalty& inner, Vector scales);
 
+/// The sum of R over so many interleaved channels, such as real and imaginary parts, or joint columns.
+Penalty on_each_channel(const Penalty& inner, Index channels);
+
 /// A symmetric R on the norms of these groups, and infinity if any entry is negative. It is shown the entries.
 Penalty nonnegative(const Penalty& inner, const Groups& groups);
 

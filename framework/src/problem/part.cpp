@@ -13,7 +13,7 @@ constexpr double probe_value = 1e-3;        ///< shown to a rule at its inverse 
 constexpr double null_space_weight = 1e10;  ///< outside a null space it leaves about its inverse, and inside about 1
 }  // namespace tuning
 
-Part::Part(SharedMap map, Groups groups, Term term)
+Part::Part(SharedMap map, Groups groups, Term term, const Context& context)
     : map_(std::move(map)),
       groups_(std::move(groups)),
       penalty_(std::move(term.penalty)),
@@ -24,7 +24,7 @@ Part::Part(SharedMap map, Groups groups, Term term)
     throw InputError(
         fmt::format("the penalty {} is not symmetric, so it needs real unknowns, not complex ones", penalty_.name()));
   }
-  kind_ = with_weights(1).classify(term.is_form);
+  kind_ = with_weights(1).classify(context.on_one_thread(), term.is_form);
 }
 
 Part Part::with_penalty(Penalty penalty, double weight, double epsilon) const {
@@ -47,9 +47,8 @@ Part Part::with_map(SharedMap map) const {
 }
 
 /// At weight 1.
-PenaltyKind Part::classify(bool is_form) const {
+PenaltyKind Part::classify(const Context& context, bool is_form) const {
   if (analysis_) return {.is_on_shape = true, .has_null_space = analysis_->sizes().nullity > 0};
-  const Context context(1);
   PenaltyKind kind{.is_form = is_form};
   Vector t = Vector::Ones(groups_.size(0));
   const Vector x = tuning::probe_value * Vector::Unit(groups_.size(0), 0);
@@ -166,6 +165,7 @@ void Part::threshold(const Context& context, const Vector& x, double step, Vecto
     Vector zero = Vector::Zero(dual != nullptr ? 0 : analysis_->rows());
     return analysis_->threshold(context, scale * x, step * scale * weight(), t, dual != nullptr ? *dual : zero);
   }
+  if (!separable()) context.poll();  // such a rule may cost as much as a product
   make_room(t, x.size());
   sum_ranges(context, [&](Range range) {
     range_threshold(&x[groups_.first(range.first)], range, step, &t[groups_.first(range.first)]);

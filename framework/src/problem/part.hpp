@@ -26,7 +26,7 @@ class Part {
     bool is_form = false;        ///< as is_quadratic_form has found
     bool is_constraint = false;  ///< it then holds even at weight zero
   };
-  Part(SharedMap map, Groups groups, Term term);
+  Part(SharedMap map, Groups groups, Term term, const Context& context = Context(1));
   Part with_penalty(Penalty penalty, double weight, double epsilon = 0) const;
   /// The same penalty at other weights, and the same term on another map.
   Part with_weights(double weight, double epsilon = 0) const;
@@ -116,7 +116,7 @@ class Part {
     int threads = 1;
   };
 
-  PenaltyKind classify(bool is_form) const;
+  PenaltyKind classify(const Context& context, bool is_form) const;
   Slopes halved(Slopes of_penalty, double t) const;
   Index doubles_in(Range range) const { return groups_.first(range.first + range.count) - groups_.first(range.first); }
   Range whole(int threads = 1) const;

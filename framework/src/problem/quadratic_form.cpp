@@ -1,7 +1,6 @@
 #include "problem/quadratic_form.hpp"
 
 #include "core/random.hpp"
-#include "problem/lifted.hpp"
 
 namespace unmix::internal {
 
@@ -15,30 +14,16 @@ namespace {
 
 Input as_input(const Vector& x) { return {x.data(), static_cast<std::size_t>(x.size())}; }
 
-Vector thresholded(const Penalty& penalty, const Vector& x, double weight) {
+Vector thresholded(const Context& context, const Penalty& penalty, const Vector& x, double weight) {
+  context.poll();
   Vector t(x.size());
   penalty.threshold(as_input(x), weight, Output(t.data(), t.size()));
   return t;
 }
 
-struct FormOnComplex {
-  static constexpr bool symmetric = false;
-  using Strided = Eigen::InnerStride<2>;
-  Penalty inner;
-
-  bool convex() const { return inner.convex(); }
-  static Vector part(Input x, Index k) { return Eigen::Map<const Vector, 0, Strided>(&x[k], std::ssize(x) / 2); }
-
-  double value(Input x) const { return inner.value(as_input(part(x, 0))) + inner.value(as_input(part(x, 1))); }
-  void threshold(Input x, double weight, Output t) const {
-    for (const Index k : {0, 1})
-      Eigen::Map<Vector, 0, Strided>(&t[k], std::ssize(x) / 2) = thresholded(inner, part(x, k), weight);
-  }
-};
-
 }  // namespace
 
-bool is_quadratic_form(const Penalty& penalty, Index entries) {
+bool is_quadratic_form(const Context& context, const Penalty& penalty, Index entries) {
   if (penalty.separable() || penalty.instance().capability<void>(UNMIX_QUADRATIC) != nullptr) return false;
   Random random(1);
   const Vector a = random.normal(entries);
@@ -50,11 +35,9 @@ bool is_quadratic_form(const Penalty& penalty, Index entries) {
   }
   const Vector b = random.normal(entries);
   const double weight = static_cast<double>(entries) / value;
-  const Vector sum = thresholded(penalty, a, weight) + thresholded(penalty, b, weight);
-  return (thresholded(penalty, a + b, weight) - sum).norm() <= tuning::negligible * a.norm();
+  const Vector sum = thresholded(context, penalty, a, weight) + thresholded(context, penalty, b, weight);
+  return (thresholded(context, penalty, a + b, weight) - sum).norm() <= tuning::negligible * a.norm();
 }
-
-Penalty form_on_complex(const Penalty& inner) { return under_its_name(FormOnComplex{inner}); }
 
 FormCovariance::FormCovariance(const Context& context, Part part) : part_(std::move(part)) {
   const LinearMap& B = part_.map();

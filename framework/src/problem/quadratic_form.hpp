@@ -12,10 +12,7 @@ constexpr double typical_form_products = 20;  ///< in conjugate gradients that a
 }  // namespace tuning
 
 /// Whether it couples entries, and on test vectors its value is quadratic and its threshold linear.
-bool is_quadratic_form(const Penalty& penalty, Index entries);
-
-/// The same form on the real and on the imaginary parts of interleaved values.
-Penalty form_on_complex(const Penalty& inner);
+bool is_quadratic_form(const Context& context, const Penalty& penalty, Index entries);
 
 /// Minimises ‖r − Bx‖² + h(x) for a part whose term is such a form. What that leaves of r is K⁻¹r.
 class FormCovariance : public Covariance {

@@ -35,7 +35,7 @@ GramSpectrum::GramSpectrum(const Context& context, const LinearMap& B, Index deg
   };
   Lanczos lanczos(gram, size);
   while (!lanczos.exhausted() && lanczos.steps() < std::min<Index>(2 * size, tuning::quadrature_nodes)) lanczos.step();
-  const Eigensystem nodes = eigensystem(lanczos.tridiagonal());
+  const Eigensystem nodes = eigensystem(context, lanczos.tridiagonal());
   const double greatest = nodes.values.maxCoeff();
   values_.resize(nodes.values.size() + pivots.size());
   counts_.setOnes(values_.size());

@@ -178,7 +178,7 @@ Planned with_plan(const Context& context, Formulation formulation, const Selecti
   } catch (const Stopped&) {
     plan = {};  // the search then stops at once, and says so
   }
-  return {plan.takes_l1 ? formulation.with_l1(context.unlimited()) : std::move(formulation), plan};
+  return {plan.takes_l1 ? formulation.with_l1(context.with_grace()) : std::move(formulation), plan};
 }
 
 }  // namespace internal

@@ -49,7 +49,7 @@ class Search {
   /// Swaps and the certificate need K, and would not factor a large one for themselves.
   void keep_large_factor() {
     if (has_large_factor() && axes_.problem.variance())
-      best_.workspace.covariance(context_.unlimited(), axes_.problem_at(best_.across));
+      best_.workspace.covariance(context_, axes_.problem_at(best_.across));
   }
 
   /// Memory then allows only one factor of K at a time.

@@ -46,7 +46,7 @@ class Minimiser {
     try {
       converge();
     } catch (const Stopped& stop) {
-      summary_.status = stop.interrupted ? Status::interrupted : Status::time_limit;
+      summary_.status = stop.status();
       certified_ = false;
     } catch (const BrokenPromise& broken) {
       summary_.status = Status::diverged;
@@ -119,20 +119,22 @@ class Minimiser {
   void complete_certificate() {
     Certificate& certificate = summary_.certificate;
     if (summary_.status == Status::diverged) return;
-    const Context unlimited = context_.unlimited();
+    const Context graced = context_.with_grace();
     const auto is_measured = [&](const LinearMap* map) {
       return problem_.convex() ? map->has_rough_norm() : map->has_norm();
     };
-    if (certified_) {
-      add_fbi(unlimited, problem_, point_, budget(), certificate);
-    } else if (std::ranges::all_of(problem_.maps(), is_measured)) {
-      try {
-        certificate = certify(unlimited, problem_, workspace_, point_, options_.tol, 0).certificate;
-      } catch (const BrokenPromise& broken) {
-        certificate = nothing_proved(broken);
-      }
-    } else {
+    if (!certified_)
       certificate = {.explanation = "The run stopped before anything could be checked. Try unmix verify."};
+    try {
+      if (certified_) {
+        add_fbi(graced, problem_, point_, budget(), certificate);
+      } else if (std::ranges::all_of(problem_.maps(), is_measured)) {
+        certificate = certify(graced, problem_, workspace_, point_, options_.tol, 0).certificate;
+      }
+    } catch (const BrokenPromise& broken) {
+      certificate = nothing_proved(broken);
+    } catch (const Stopped&) {
+      return;  // what is known so far stands
     }
   }
 

@@ -56,7 +56,7 @@ Matrix principal_components(const Context& context, const std::vector<Point>& po
   for (Index k = 0; k < cloud.cols(); ++k) cloud.col(k) = k < std::ssize(points) ? points[k].*part : truth;
   cloud.colwise() -= Vector(cloud.rowwise().mean());
   const bool wide = cloud.rows() <= cloud.cols();
-  const Eigensystem axes = eigensystem(wide ? gram(context, cloud.transpose()) : gram(context, cloud));
+  const Eigensystem axes = eigensystem(context, wide ? gram(context, cloud.transpose()) : gram(context, cloud));
   Matrix components = Matrix::Zero(2, cloud.cols());
   for (Index k = 0; k < std::min<Index>(2, axes.values.size()); ++k) {
     const Index place = axes.values.size() - 1 - k;

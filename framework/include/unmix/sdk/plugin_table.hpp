@@ -10,6 +10,7 @@
 #include <array>
 #include <cstddef>
 #include <memory>
+#include <string>
 
 #pragma GCC visibility push(hidden)
 namespace unmix::adapters {
@@ -104,7 +105,11 @@ struct PluginTable {
       Struct object{};
       std::apply([&](const auto&... each) { (each.assign(object, **arguments++), ...); }, parameters());
       room = make_room(object, call);
-      if (room == UNMIX_OK) *self = instance(std::move(object));
+      if (room != UNMIX_OK) return;
+      if constexpr (requires { std::string(object.remark()); }) {
+        if (const std::string text(object.remark()); !text.empty()) call->report(call, text.c_str());
+      }
+      *self = instance(std::move(object));
     });
     return room != UNMIX_OK ? room : status;
   }
