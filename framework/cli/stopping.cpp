@@ -36,7 +36,7 @@ void on_signal(int signal) {
     if (!interrupted.exchange(true)) first = now;
     if (now - first < 2) return;
   } else if (at_time_limit != nullptr) {
-    leave_with("unmix: interrupted\n", exit_interrupted);
+    leave_with(signal == SIGINT ? "unmix: interrupted\n" : "", exit_interrupted);  // whoever sends another knows why
   }
   internal::abandon_draft();
   std::signal(signal, SIG_DFL);

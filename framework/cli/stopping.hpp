@@ -18,8 +18,8 @@ const std::atomic<bool>* catch_interrupts();
 /// The option --time-limit, for a command that has no partial result.
 void declare_time_limit(Command& command, double& seconds);
 
-/// For work that has nothing to hand in if it is cut short. While one lives, a signal ends the program at once with a
-/// message, and so does the time limit after a moment's grace.
+/// For work that has nothing to hand in if it is cut short. While one lives, a signal ends the program at once,
+/// and so does the time limit after a moment's grace.
 class AllOrNothing {
  public:
   /// `doing` is as in "reading the inputs".

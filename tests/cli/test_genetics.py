@@ -70,8 +70,8 @@ def test_a_trait_from_its_own_files(unmix, counts, rng):
     expected[20] = np.nan
     for result in ("r.npz", "r.csv"):
         np.testing.assert_allclose(unmix.apply("g.bed", result, "--covariates", "c.txt"), expected)
-    Path("g.bim").write_text(Path("g.bim").read_text().replace("A\tG", "G\tA", 1))
-    assert "allele G of rs0" in unmix("apply", "g.bed", "r.npz", status=2).stderr
+    Path("g.bim").write_text(Path("g.bim").read_text().replace("A\tG", "A\tT", 1))
+    assert "allele A against T of rs0" in unmix("apply", "g.bed", "r.npz", status=2).stderr
 
 
 def test_covariates_from_a_plain_table(unmix, case, rng):

@@ -177,6 +177,17 @@ def test_one_command_is_reported_once(unmix, two_problems):
     assert json.loads(done.stdout)["rows"][0]["objective"] == pytest.approx(2.75)
 
 
+def test_a_launcher_that_keeps_the_programs_folder(unmix, two_problems):
+    words = f"solve T.npy y0.npy {EXACT} --json"
+    done = by_script(unmix, f"OMPI_COMMAND=$unmix OMPI_ARGV='{words}' $unmix {words}")  # as Open MPI 5 sets them
+    assert json.loads(done.stdout)["objective"] == pytest.approx(2.75)
+
+
+def test_a_launcher_whose_size_is_not_mpis(unmix, two_problems):
+    done = by_script(unmix, f"OMPI_COMM_WORLD_SIZE=3 $unmix sweep T.npy y0.npy {EXACT}")
+    assert done.returncode == 2 and "started 3 ranks, but MPI has joined 2" in done.stderr
+
+
 def test_check_reports_no_false_hang(unmix):
     done = on_ranks(unmix, 2, "check", "sharded")
     assert done.stdout.count("passed.") == 1 and "hang" not in done.stdout

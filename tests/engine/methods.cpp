@@ -1,5 +1,9 @@
 /// Each row of the policy's table on its own, against the minimum that plain coordinate descent finds.
 
+#include <Eigen/Eigenvalues>
+#include <Eigen/QR>
+
+#include "linalg/decompositions.hpp"
 #include "model/formulation.hpp"
 #include "solvers/driver.hpp"
 #include "solvers/policy.hpp"
@@ -123,6 +127,27 @@ BOOST_AUTO_TEST_CASE(each_covariance_solves_with_the_matrix_that_it_stands_for) 
                  map.name() << kind);
     }
   }
+}
+
+BOOST_AUTO_TEST_CASE(large_decompositions_are_exact_and_can_be_stopped) {
+  internal::Random random(1);
+  const MatrixXd columns = random.normal(260 * 230).reshaped(260, 230);
+  const MatrixXd singular = columns * columns.transpose();
+  const internal::Eigensystem found = internal::eigensystem(internal::Context(), singular);
+  BOOST_TEST(near(found.values, Eigen::SelfAdjointEigenSolver<MatrixXd>(singular).eigenvalues(), 1e-9));
+  BOOST_TEST((singular * found.vectors - found.vectors * found.values.asDiagonal()).norm() < 1e-9);
+  BOOST_TEST((found.vectors.transpose() * found.vectors).isIdentity(1e-12));
+  const internal::PivotedQr qr = internal::pivoted_qr(internal::Context(), columns);
+  BOOST_TEST(near(qr.pivots, columns.colPivHouseholderQr().matrixQR().diagonal().cwiseAbs(), 1e-10));
+  VectorXd column = columns.col(7);
+  qr.Q.apply_transposed(column);
+  BOOST_TEST(near(column.head(230), qr.upper.col(7), 1e-10));
+
+  const std::atomic<bool> interrupt = true;
+  const internal::Context stopped(1, infinity, &interrupt);
+  BOOST_CHECK_THROW(internal::eigensystem(stopped, singular), internal::Stopped);
+  BOOST_CHECK_THROW(internal::pivoted_qr(stopped, columns), internal::Stopped);
+  BOOST_CHECK_THROW(internal::gram(stopped, MatrixXd::Ones(1100, 1100)), internal::Stopped);
 }
 
 BOOST_AUTO_TEST_CASE(a_matrix_of_data_is_many_problems_or_one_joint_one) {

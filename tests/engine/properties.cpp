@@ -164,6 +164,9 @@ BOOST_AUTO_TEST_CASE(limits_and_callbacks_stop_a_run) {
   BOOST_TEST(solve(case_T(), case_y(), model, options).status == Status::time_limit);
   const std::atomic<bool> flag = true;
   BOOST_TEST(solve(case_T(), case_y(), model, {.interrupt = &flag}).status == Status::interrupted);
+  const Operator T = matrix_operator(Array({1, 2, 3, 4}, {2, 2}));
+  BOOST_CHECK_THROW(verify(T, Array({1, 1}, {2}), {}, {}, model, {.interrupt = &flag}), std::runtime_error);
+  BOOST_CHECK_THROW(survey_fbi(T, 2, {.interrupt = &flag}), std::runtime_error);
 }
 
 BOOST_AUTO_TEST_CASE(a_warm_start_at_the_answer_takes_no_iteration) {

@@ -55,6 +55,15 @@ BOOST_FIXTURE_TEST_CASE(version_1_has_a_group_for_each_controller, MockSystem) {
   BOOST_TEST(groups.cpu_quota() == 3);
 }
 
+BOOST_FIXTURE_TEST_CASE(version_1_tells_of_an_ancestor_that_is_not_shown, MockSystem) {
+  const auto groups = with({{"proc/self/cgroup", "4:memory:/pod/a"},
+                            {"proc/self/mountinfo", "36 32 0:33 /pod/a /sys/memory rw - cgroup cgroup rw,memory"},
+                            {"sys/memory/memory.limit_in_bytes", "9223372036854771712"},
+                            {"sys/memory/memory.usage_in_bytes", "900"},
+                            {"sys/memory/memory.stat", "hierarchical_memory_limit 2000"}});
+  BOOST_TEST(groups.memory_left() == 1100);
+}
+
 BOOST_FIXTURE_TEST_CASE(a_container_sees_its_own_group_as_the_top, MockSystem) {
   BOOST_TEST(with({}).memory_left() == infinity);
   const auto groups = with({{"proc/self/cgroup", "0::/"},

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from sklearn.datasets import load_breast_cancer
 from sklearn.linear_model import Lasso, LinearRegression
-from sklearn.model_selection import GridSearchCV
+from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, ShuffleSplit, TimeSeriesSplit
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
@@ -55,3 +55,23 @@ def test_unscaled_features_take_little_work():
     assert fitted.score(X, y) > 0.98 * LinearRegression().fit(X, y).score(X, y)
     assert fitted.result_.certificate.verdict == "global_minimum"
     assert fitted.result_.products < 100 * len(fitted.result_.selection.candidates)
+
+
+def test_an_unnamed_index_of_whole_numbers_is_no_id(case, rng):
+    X, y = case
+    expected = UnmixRegressor(0.02, 1).fit(X, y).coef_
+    shuffled = pd.Series(y, rng.permutation(40))
+    np.testing.assert_allclose(UnmixRegressor(0.02, 1).fit(pd.DataFrame(X), shuffled).coef_, expected, atol=1e-6)
+    named = pd.Series(y).rename_axis("plot")[::-1]
+    ours = UnmixRegressor(0.02, 1).fit(pd.DataFrame(X).rename_axis("plot"), named)
+    np.testing.assert_allclose(ours.coef_, expected, atol=1e-6)
+
+
+def test_a_splitter_serves_as_folds(case):
+    blocks = np.arange(40) // 10
+    expected = UnmixRegressor(beta=1, folds=blocks).fit(*case).alpha_
+    for folds in (KFold(4), list(GroupKFold(4).split(*case, blocks))):
+        assert UnmixRegressor(beta=1, folds=folds).fit(*case).alpha_ == pytest.approx(expected)
+    for folds in (TimeSeriesSplit(3), ShuffleSplit(3, random_state=0)):
+        with pytest.raises(ValueError, match="folds must hold out each row once"):
+            UnmixRegressor(beta=1, folds=folds).fit(*case)

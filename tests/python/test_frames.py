@@ -1,5 +1,8 @@
+from decimal import Decimal
+
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 import unmix
 
@@ -58,3 +61,63 @@ def test_weights_and_folds_go_by_name(rng, kind):
     expected = unmix.solve(table.to_numpy(), y.to_numpy(), p=1, select="cv", **bare)
     np.testing.assert_array_equal(fit.u, expected.u)
     assert "3-fold" in fit.selection.explanation
+
+
+AGES = np.arange(40.0) + 20
+UNFITTED = {"intercept": True, "p": 1, "alpha": 1e9, "beta": 1e12}
+
+
+@pytest.mark.filterwarnings("ignore:left out")
+@pytest.mark.parametrize(
+    "table",
+    [
+        pd.DataFrame({"age": [pd.NA, *AGES[1:]]}),
+        pd.DataFrame({"age": [None, *AGES[1:].astype(int)]}, dtype=object),
+        pd.DataFrame({"age": [None, *map(Decimal, AGES[1:])]}),
+        pd.DataFrame({"age": ["NA", *AGES[1:].astype(str)]}),
+        pd.DataFrame({"age": [None, *AGES[1:]]}, dtype="Int64"),
+        pl.DataFrame({"age": [None, *AGES[1:].tolist()]}),
+        pl.Series("age", [None, *range(21, 60)]),
+    ],
+)
+def test_a_numeric_covariate_stays_numeric(case, table):
+    fit = unmix.solve(case[0], AGES / 2, covariates=table, **UNFITTED)
+    assert (fit.covariate_names, fit.covariates.tolist()) == (["age"], pytest.approx([0.5]))
+
+
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
+def test_levels_and_typos(case, frame):
+    batches = ["1", "2", "3", "3"] * 10
+    fit = unmix.solve(case[0], np.array(batches, float) ** 2, covariates=frame({"batch": batches}), **UNFITTED)
+    assert dict(zip(fit.covariate_names, fit.covariates, strict=True)) == pytest.approx({"batch=2": 3, "batch=3": 8})
+    for column in (batches, AGES.astype(str).tolist()):
+        with pytest.raises(ValueError, match="'age'.*'2O'"):
+            unmix.solve(*case, covariates=frame({"age": ["2O", *column[1:]]}), **UNFITTED)
+
+
+def test_categories_are_levels_whatever_they_look_like(case):
+    fit = unmix.solve(*case, covariates=pd.DataFrame({"dose": pd.Categorical([0.5, 1.5] * 20)}), **UNFITTED)
+    assert fit.covariate_names == ["dose=1.5"]
+
+
+def test_plinks_codes_are_missing_under_its_ids():
+    ids = pd.Index(["S1", "S2", "S3"], name="IID")
+    with pytest.warns(UserWarning, match="left out 1 row"):
+        assert unmix.solve(T, pd.Series([4, -9, 6], ids), **UNFITTED).intercept == pytest.approx(5)
+
+
+@pytest.mark.parametrize(
+    "weights",
+    [
+        pd.Series([5, 1, 0], [10, 2, 1]),
+        pd.Series([5, 1, 0], [10.0, 2.0, 1.0]),
+        pd.DataFrame({"group": [10, 1, 2], "w": [5, 0, 1]}),
+        pl.DataFrame({"group": [10, 1, 2], "w": [5, 0, 1]}),
+        {10: 5, 2: 1, 1: 0},
+        [0, 1, 5],
+    ],
+)
+@pytest.mark.parametrize("dtype", [int, float, object])
+def test_weights_go_by_numeric_labels(weights, dtype):
+    model = {**PLAIN, "alpha": 2, "groups": pd.Series([1, 1, 2, 2, 10, 10], dtype=dtype), "u_weights": weights}
+    np.testing.assert_allclose(unmix.solve(np.eye(6), [10, 0] * 3, **model).u[::2], [10, 9, 5], atol=1e-5)

@@ -16,6 +16,13 @@ namespace {
 /// Thrown on meeting a complex number, so that the reading starts again with room for them.
 struct NeedsComplex {};
 
+[[noreturn]] void refuse_formula(const TableLayout& layout, std::string_view row, std::size_t column) {
+  std::string letters;
+  for (++column; column > 0; column = (column - 1) / 26)
+    letters.insert(0, 1, static_cast<char>('A' + (column - 1) % 26));
+  throw InputError(fmt::format("the cell {}{} {}", letters, layout.line_of(row), on_unsaved_formula));
+}
+
 /// Reads the chosen cells as numbers.
 class CellReader {
  public:
@@ -135,7 +142,7 @@ class CellReader {
 
   std::complex<double> read_cell(std::string_view row, std::size_t k, std::string_view cell) const {
     if (const auto number = cell_number(cell, layout_.decimal, options_.decimal.has_value())) return *number;
-    if (cell == unsaved_formula) layout_.refuse(row, k, std::string(on_unsaved_formula));
+    if (cell == unsaved_formula) refuse_formula(layout_, row, k);
     const std::string text = excerpt(cell_text(cell));
     if (allows_missing_ && is_missing(cell) && !std::isinf(to_real(text).value_or(0))) return std::nan("");
     const std::string remedy =
@@ -193,7 +200,7 @@ struct Table {
     const std::vector<std::string_view> rows = choose_rows(layout, options, columns, table);
     if (options.use == Use::folds && columns.data.size() == 1) table.cells = text_column(layout, rows, columns.data[0]);
     if (const auto formula = std::ranges::find(table.cells, unsaved_formula); formula != table.cells.end())
-      layout.refuse(rows[formula - table.cells.begin()], columns.data[0], std::string(on_unsaved_formula));
+      refuse_formula(layout, rows[formula - table.cells.begin()], columns.data[0]);
     table.values =
         std::ranges::any_of(table.cells, is_label)
             ? numbered(table.cells, table.labels)

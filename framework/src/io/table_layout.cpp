@@ -127,16 +127,39 @@ Cells TableLayout::cells_of(std::string_view row) const {
   return cells;
 }
 
+/// Blanks may also stand within the labels of a single column, as in "Site 1".
+bool TableLayout::are_labels_spaced() const {
+  const auto words = [](std::string_view row) {
+    Cells cells;
+    return split_cells(row, ' ', cells), cells;
+  };
+  const Cells first = words(rows[0]);
+  const Cells last = words(sample().back());
+  const auto is_as_long = [&](std::string_view row) { return words(row).size() == last.size(); };
+  if (last.size() < 2 || !std::ranges::all_of(sample().subspan(1), is_as_long)) return false;
+  const auto is_measured = [](std::string_view cell) { return is_number(cell) && !is_whole(cell); };
+  const auto names_ids = [](std::string_view cell) { return is_id_heading(cell_text(cell)); };
+  return options_.known_ids.contains(cell_text(last[0])) || std::ranges::any_of(last, is_quoted) ||
+         (first.size() == last.size() &&
+          (is_number(last[0]) || std::ranges::any_of(last, is_measured) || names_ids(first[0])));
+}
+
 /// A table of labels may hold no number to go by. Returns false if it does hold one.
 bool TableLayout::lay_out_labels() {
-  separator = options_.separator.value_or(';');
+  separator = options_.separator.value_or(are_labels_spaced() ? ' ' : ';');
   for (const char candidate : {'|', ',', ';', '\t'}) {
     const auto splits = [&](std::string_view row) { return row.find(candidate) != std::string_view::npos; };
-    if (!options_.separator && std::ranges::all_of(sample(), splits)) separator = candidate;
+    const auto titles = std::ranges::find_if(sample(), splits) - sample().begin();
+    if (!options_.separator && 2 * titles < std::ssize(sample()) &&
+        std::ranges::all_of(sample().subspan(titles), splits))
+      separator = candidate;
   }
   const Tally last = tally(sample().back());
   if (last.numbers > 0 || (last.extent == 1 && holds_a_number(sample().back()) && !last.opens_with_label)) return false;
   end = last.extent;
+  const auto is_split = [&](std::string_view row) { return end == 1 || cells_of(row).size() > 1; };
+  if (const auto first = std::ranges::find_if(rows, is_split); separator != ' ')
+    rows.erase(rows.begin(), first);  // titles
   const std::string corner = cell_text(cells_of(rows[0])[0]);
   const bool is_named = options_.header.value_or(end == 1 ? std::ssize(rows) > options_.expected
                                                           : !are_of_one_series(corner, cells_of(rows.back())[0]) &&

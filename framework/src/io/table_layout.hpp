@@ -45,6 +45,7 @@ class TableLayout {
   };
 
   void find_lines(bool marks_open_ids);
+  bool are_labels_spaced() const;
   bool lay_out_labels();
   void find_separator();
   bool is_one_column_of_decimal_commas() const;

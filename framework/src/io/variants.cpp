@@ -32,7 +32,8 @@ Counted how_counted(const std::array<std::string, 2>& fitted, const std::array<s
   };
   if (fitted == given || agreement(0, 0) + agreement(1, 1) > 0 || says_nothing(fitted) || says_nothing(given))
     return Counted::alike;
-  return agreement(0, 1) + agreement(1, 0) > 0 ? Counted::other_way_round : Counted::neither;
+  // With one allele alone, a turned variant cannot be told from another at its site.
+  return !fitted[1].empty() && agreement(0, 1) + agreement(1, 0) > 0 ? Counted::other_way_round : Counted::neither;
 }
 
 /// Empty where it is not known.
@@ -113,9 +114,10 @@ std::vector<VariantMatch> match_variants(const Variants& fitted, const std::stri
       throw InputError(fmt::format("{} has a value for '{}', and {} has no variant of that name or at its place",
                                    result, excerpt(name), file));
     if (match.counted == Counted::neither) {
-      throw InputError(fmt::format("{} counts the allele {} of {}, but {} counts {}; check the strand and the build",
-                                   file, alleles_in_words(given, match.place), excerpt(name), result,
-                                   alleles_in_words(fitted, k)));
+      throw InputError(
+          fmt::format("{} counts the allele {} of {}, but {} counts {}; check the strand and the build, or recode it "
+                      "with plink --a1-allele",
+                      file, alleles_in_words(given, match.place), excerpt(name), result, alleles_in_words(fitted, k)));
     }
     if (match.counted == Counted::other_way_round) unusual[0].push_back(name);
     if (!match.has_its_id) unusual[1].push_back(name);

@@ -76,7 +76,8 @@ struct AnalysisOnChannels {
   template <class Function>
   void on_parts(Function function, Input x, Output d, Threads threads) const {
     for_parts(threads, [&](Index k) {
-      const Vector part = Eigen::Map<const Vector, 0, Eigen::InnerStride<>>(&x[k], real.sizes().entries, channels);
+      const Vector part = Eigen::Map<const Vector, 0, Eigen::InnerStride<>>(&x[k], real.sizes().entries,
+                                                                            Eigen::InnerStride<>(channels));
       inner.instance().call_on(1, function, part.data(), &d[k * real.rows()]);
     });
   }

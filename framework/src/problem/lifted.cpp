@@ -223,7 +223,7 @@ struct OnEachChannel {
   bool convex() const { return inner.convex(); }
   bool symmetric() const { return inner.symmetric(); }
   Vector channel(Input x, Index k) const {
-    return Eigen::Map<const Vector, 0, Strided>(&x[k], std::ssize(x) / channels, channels);
+    return Eigen::Map<const Vector, 0, Strided>(&x[k], std::ssize(x) / channels, Strided(channels));
   }
 
   double value(Input x) const {
@@ -239,7 +239,7 @@ struct OnEachChannel {
       const Vector own = channel(x, k);
       Vector shrunk(own.size());
       inner.threshold(Input(own.data(), own.size()), weight, Output(shrunk.data(), shrunk.size()));
-      Eigen::Map<Vector, 0, Strided>(&t[k], own.size(), channels) = shrunk;
+      Eigen::Map<Vector, 0, Strided>(&t[k], own.size(), Strided(channels)) = shrunk;
     }
   }
 };

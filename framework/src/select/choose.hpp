@@ -11,8 +11,7 @@ struct Chosen {
   Point start;
   Workspace workspace{};
   Choice choice{};
-  bool keeps_support =
-      false;  ///< whether the start has a support that was chosen, which a lower J is no reason to leave
+  bool keeps_support = false;  ///< the start's support was chosen, so a lower J is no reason to leave it
 };
 
 /// If a limit stops it, it returns the best pair so far.

@@ -9,11 +9,11 @@ namespace tuning {
 constexpr double finest_ratio = 1.1;  ///< to a position that was tried; a weight is not known better
 }  // namespace tuning
 
-namespace {
-
 Profile::const_iterator lowest(const Profile& profile) {
   return std::ranges::min_element(profile, {}, &Profile::value_type::second);
 }
+
+namespace {
 
 bool is_open(Profile::const_iterator from, Profile::const_iterator to, double bar) {
   return std::none_of(from, to, [&](const auto& entry) { return entry.second > bar; });

@@ -15,6 +15,7 @@ constexpr double clear_rise = 8;  ///< of a score over the best: odds of e⁴, w
 
 /// The scores by position, in units of −2 log likelihood.
 using Profile = std::map<double, double>;
+Profile::const_iterator lowest(const Profile& profile);
 
 /// How a search goes on from its first positions. Distances are ratios.
 struct Line {

@@ -6,7 +6,6 @@ namespace tuning {
 constexpr Index most_trusted_rows =
     1000;                              ///< more would tell apart errors that differ by less than a solve's tolerance
 constexpr double least_error = 1e-14;  ///< of the mean square of y; a smaller error is that of the solves
-
 }  // namespace tuning
 
 namespace {

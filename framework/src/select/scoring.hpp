@@ -26,8 +26,7 @@ class Scoring {
   /// A score as −2 log likelihood, so that one size of a gain serves every rule.
   double as_likelihood(double score) const;
   /// Whether `a` is strictly better. A support of the wanted size comes first, then a smaller one. An error of
-  /// prediction must
-  /// be lower by the margin.
+  /// prediction must be lower by the margin.
   bool beats(const Candidate& a, const Candidate& b, double margin = 0) const;
   /// Whether some rows are never held out.
   bool holds_out_few() const { return folds_ && folds_->rows < std::ssize(formulation.rows().weights().kept); }

@@ -161,11 +161,11 @@ class Search {
     double reached = axes_.first.back();
     const auto walk_unless_alike = [&](double allowed) {
       search_line(axes_.first, axes_.across, profile_, [&](std::span<const double> some) {
-        const double lowest = descends() ? reached : std::min(axes_.betas[0], least_useful_beta());
+        const double floor = descends() ? reached : std::min(axes_.betas[0], least_useful_beta());
         const std::size_t known = taken.size();
         for (const double beta : some) {
           const auto is_alike = [&](double other) { return beta == other || width * spread(beta, other) < allowed; };
-          if (std::ranges::none_of(taken, is_alike) && beta >= lowest) taken.push_back(beta);
+          if (std::ranges::none_of(taken, is_alike) && beta >= floor) taken.push_back(beta);
         }
         walk_each(std::span(taken).subspan(known));
       });
@@ -191,7 +191,7 @@ class Search {
     coarse.across.refinements = 0;
     const Profile scores = Rescoring{context_, scoring_, coarse}.scores(problem.origin(), axes_.first[0], first,
                                                                         tuning::negligible * axes_.first[0]);
-    score_of_v_alone_ = std::ranges::min_element(scores, {}, &Profile::value_type::second)->second;
+    score_of_v_alone_ = lowest(scores)->second;
   }
 
   bool is_dense(const Candidate& at) const { return 2 * at.support_size > axes_.problem.u.groups().count(); }
@@ -201,7 +201,7 @@ class Search {
   void follow_sparse_support() {
     if (scoring_.formulation.out_of_reach() <= square(tuning::negligible) * axes_.problem.y.squaredNorm()) return;
     const Profile scores = rescoring_.scores(sparse_.point, sparse_.across, sparse_.score, 0);
-    const auto [beta, score] = *std::ranges::min_element(scores, {}, &Profile::value_type::second);
+    const auto [beta, score] = *lowest(scores);
     if (!(score < best_.at.score)) return;
     walk_each(std::array{beta});
     if (best_.across == beta) follow_rescoring();
@@ -215,7 +215,7 @@ class Search {
     for (int turn = 0; turn < axes_.across.refinements && best_.at.score + gain < promised; ++turn) {
       const Profile scores =
           rescoring_.scores(best_.state.starts[0].point, best_.across, best_.at.score, least_useful_beta());
-      const auto [beta, score] = *std::ranges::min_element(scores, {}, &Profile::value_type::second);
+      const auto [beta, score] = *lowest(scores);
       least = std::min(least, scores.begin()->first);
       // These show whether the best β lies at an edge.
       for (const auto& [other, unused] : scores) profile_.try_emplace(other, best_.at.score + tuning::hopeless_score);

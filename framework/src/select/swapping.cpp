@@ -56,7 +56,7 @@ Swapped swap_support(const Rescoring& rescoring, double across, Point point, Wor
   Swapped swapped{true, {.across = across, .workspace = std::move(workspace)}};
   if (score < infinity && rescoring.applies()) {
     const Profile scores = rescoring.scores(point, across, score, least_beta);
-    const auto [beta, least] = *std::ranges::min_element(scores, {}, &Profile::value_type::second);
+    const auto [beta, least] = *lowest(scores);
     if (least + rescoring.least_gain() < score) std::tie(swapped.found.across, score) = std::pair(beta, least);
   }
   if (score < rival) hold_support(rescoring, std::move(point), swapped.found);

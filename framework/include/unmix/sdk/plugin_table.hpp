@@ -106,10 +106,11 @@ struct PluginTable {
       std::apply([&](const auto&... each) { (each.assign(object, **arguments++), ...); }, parameters());
       room = make_room(object, call);
       if (room != UNMIX_OK) return;
-      if constexpr (requires { std::string(object.remark()); }) {
-        if (const std::string text(object.remark()); !text.empty()) call->report(call, text.c_str());
+      std::unique_ptr<Instance> made(static_cast<Instance*>(instance(std::move(object))));
+      if constexpr (requires { std::string(object_in(*made).remark()); }) {
+        if (const std::string text(object_in(*made).remark()); !text.empty()) call->report(call, text.c_str());
       }
-      *self = instance(std::move(object));
+      *self = made.release();
     });
     return room != UNMIX_OK ? room : status;
   }
