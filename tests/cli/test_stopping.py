@@ -9,18 +9,18 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-# Each would take minutes.
+# Each would take a minute or more.
 ENDLESS = {
     "verify": ("gaussian:rows=300,cols=3000", "--fbi", 250, "--trials", 10**7),
     "peaks": ("noise.npy",),
-    "apply": ("gaussian:rows=200000,cols=200000", "x.npy"),
+    "apply": ("gaussian:rows=5000,cols=5000", "x.npy"),
     "study": ("--problems", 1000),
 }
 
 
 @pytest.fixture
 def inputs(unmix, rng):
-    np.save("x.npy", np.ones(200000))
+    np.save("x.npy", np.ones((5000, 4000), "u1"))
     np.save("noise.npy", rng.poisson(0.02, (3000, 3000)).astype("u1") * 50 + rng.integers(0, 3, (3000, 3000), "u1"))
 
 

@@ -31,14 +31,21 @@ inline Value npy_value(std::string_view bytes) {
 
 inline Array npy(const std::string& bytes) { return array_in(npy_value(bytes)); }
 inline Array matrix_market(const std::string& bytes) { return parse_matrix_market(plain_text(bytes)); }
-inline Array jcamp(const std::string& bytes) { return array_in(parse_jcamp(plain_text(bytes)).whole()); }
+inline Array jcamp(const std::string& bytes) {
+  const Contents contents = parse_jcamp(plain_text(bytes));
+  contents.variables.back().read();
+  contents.variables.back().axis();
+  return array_in(contents.whole());
+}
 
-inline Array table(const std::string& bytes) {
-  const Contents contents = parse_table(plain_text(bytes), {});
+inline Array table_for(Use use, const std::string& bytes) {
+  const Contents contents = parse_table(plain_text(bytes), {.use = use});
   Array whole = contents.table(std::nullopt).values;
   if (!contents.variables.empty()) contents.variables.back().read();
   return whole;
 }
+
+inline Array table(const std::string& bytes) { return table_for(Use::array, bytes); }
 
 /// The members of a SciPy matrix, in the order that scipy_sparse() names them, without the archive around them.
 inline std::string joined(const std::vector<std::string>& members) {

@@ -35,7 +35,10 @@ SEEDS = {
         b"##TITLE=a\n##YFACTOR=2\n##XYPOINTS=(XY..XY)\n1,2E-1; 2,? $$ a\n##END=\n",
         b"##TITLE=a\n##NTUPLES=\n##SYMBOL=X,R\n##VAR_DIM=2,2\n##FIRST=0,1\n##LAST=1,2\n"
         b"##DATA TABLE=(X++(R..R)),XYDATA\n0+1-2\n##END=\n",
+        b"##TITLE=all\n##TITLE=a\n##DATA TYPE=NMR FID\n##XYPOINTS=(XY..XY)\n1,2\n##END=\n"
+        b"##TITLE=b\n##YUNITS=VARIANCE\n##XYPOINTS=(XY..XY)\n1,3\n##END=\n##END=\n",
     ],
+    "plink_lines": [b"## a\n#FID\tIID\tbody mass\nf\t1\t-9\n", b'f 1 "a b"\rf 2 NA\r', b"f;1;2,5;\n"],
     "scipy_sparse": [members(scipy.sparse.coo_array(T).asformat(form)) for form in ("csr", "csc", "coo", "bsr", "dia")],
     "mat4_sparse": [saved(scipy.io.savemat, {"y": T, "T": scipy.sparse.csr_array(T * z)}, format="4") for z in (1, 1j)],
     "mat_lengths": [

@@ -5,6 +5,7 @@
 
 #include "io/mat4.hpp"
 #include "io/mat_integrity.hpp"
+#include "io/plink_lines.hpp"
 #include "parsers.hpp"
 
 namespace {
@@ -20,16 +21,27 @@ unmix::Array mat4_sparse(const std::string& bytes) {
   return unmix::internal::read_mat4_sparse("fuzzed4.mat", "T");
 }
 
+unmix::Array table_for_any_use(const std::string& bytes) {
+  return parsers::table_for(static_cast<parsers::Use>(bytes.size() % 5), bytes);
+}
+
+unmix::Array plink_lines(const std::string& bytes) {
+  using namespace unmix::internal;
+  for_each_plink_line(plain_text(bytes), "fuzzed", 3, [](const Cells& cells) { is_missing(cells[2]); });
+  return {};
+}
+
 }  // namespace
 
 // NOLINTNEXTLINE(readability-identifier-naming): libFuzzer's name.
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
   static const auto parse = std::map<std::string, unmix::Array (*)(const std::string&)>{
       {"npy", parsers::npy},
-      {"table", parsers::table},
+      {"table", table_for_any_use},
       {"matrix_market", parsers::matrix_market},
       {"jcamp", parsers::jcamp},
       {"scipy_sparse", parsers::scipy_sparse},
+      {"plink_lines", plink_lines},
       {"mat4_sparse", mat4_sparse},
       {"mat_lengths",
        mat_lengths}}.at(std::getenv("UNMIX_FUZZ"));

@@ -177,6 +177,8 @@ void TableLayout::find_separator() {
   if (options_.separator) return;
   std::size_t best = 0;
   Cells cells;
+  const auto numbered = std::find_if(sample().rbegin(), sample().rend(), holds_a_number);
+  const char* last_numbers = numbered != sample().rend() ? numbered->data() : nullptr;
   for (const char candidate : {'\t', ';', '|', ',', ' '}) {
     std::size_t covered = 0;
     bool splits = false;
@@ -189,8 +191,7 @@ void TableLayout::find_separator() {
                    ? cell.size()
                    : 0;
       // A blank inside a name, as in "Sample 1", neither splits the table nor finds a number.
-      const bool is_heading =
-          candidate == ' ' && row.data() != sample().back().data() && std::ranges::any_of(cells, is_label);
+      const bool is_heading = candidate == ' ' && row.data() != last_numbers && std::ranges::any_of(cells, is_label);
       splits = splits || (own > 0 && cells.size() > 1 && !is_heading);
       covered += candidate == ' ' && best > 0 ? std::min(own, size_of_numbers(cells_of(row.substr(0, 2000)))) : own;
     }
