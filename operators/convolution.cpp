@@ -5,6 +5,7 @@
 #include <fmt/ranges.h>
 
 #include <bit>
+#include <numeric>
 
 namespace {
 
@@ -85,30 +86,22 @@ class Convolution {
   /// Kernels that are made for a product of transforms, as by ifftshift, have their origin at index 0.
   std::string remark() const {
     constexpr Index least_extent = 5;    // a shorter axis has no corner apart from its centre
-    constexpr double most_energy = 0.8;  // within a quarter of the kernel of index 0; a flat kernel has half at most
+    constexpr double most_energy = 0.8;  // within a quarter of the axis of index 0; a flat kernel has half at most
     const Shape extent = kernel_shape();
-    if (std::ranges::max(extent) < least_extent) return "";
-    // In shares of the kernel, the shorter way round.
-    const auto distance = [&](Index index) {
-      double farthest = 0;
-      for (std::size_t axis = extent.size(); axis-- > 0; index /= extent[axis]) {
-        const double along = static_cast<double>(index % extent[axis]) / static_cast<double>(extent[axis]);
-        if (extent[axis] >= least_extent) farthest = std::max(farthest, std::min(along, 1 - along));
-      }
-      return farthest;
-    };
     const std::vector<double> taps = kernel_.flattened();
-    const Index width = kernel_.is_complex() ? 2 : 1;
-    double near = 0;
-    double all = 0;
-    for (Index k = 0; k < std::ssize(taps); ++k) {
-      all += taps[k] * taps[k];
-      near += distance(k / width) <= 0.25 ? taps[k] * taps[k] : 0;
+    for (Index axis = std::ssize(extent), stride = width_; axis-- > 0; stride *= extent[axis]) {
+      const Index n = extent[axis];
+      std::vector<double> energy(n / 2 + 1);  // by the distance from index 0, the shorter way round
+      for (Index k = 0; k < std::ssize(taps); ++k)
+        energy[std::min(k / stride % n, n - k / stride % n)] += taps[k] * taps[k];
+      const double near = std::accumulate(energy.begin(), energy.begin() + n / 4 + 1, 0.0);
+      const bool peaks_there = 2 * energy[0] >= std::ranges::max(energy);  // each other distance has two entries
+      if (n < least_extent || !peaks_there || near <= most_energy * std::accumulate(energy.begin(), energy.end(), 0.0))
+        continue;
+      return "the kernel has its weight in its corner, but its origin is taken to be its centre, so the answer is "
+             "shifted; if its origin is the corner, centre it first, as numpy.fft.fftshift does";
     }
-    const Index peak = std::ranges::max_element(taps, {}, [](double tap) { return std::abs(tap); }) - taps.begin();
-    if (near <= most_energy * all || distance(peak / width) > 0.125) return "";
-    return "the kernel has its weight in its corner, but its origin is taken to be its centre, so the answer is "
-           "shifted; if its origin is the corner, centre it first, as numpy.fft.fftshift does";
+    return "";
   }
 
   void prepare() {

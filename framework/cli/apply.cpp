@@ -27,6 +27,7 @@ struct Apply {
   bool quiet = false;
   int threads = 0;
   double time_limit = infinity;
+  bool is_result = false;  // and not a plain array
 
   /// u or v as its operator takes it.
   struct Part {
@@ -47,6 +48,7 @@ struct Apply {
     Predictors read = open_T(sources);
     SavedResult saved =
         read_result(inputs.data, without_choice().expecting(read.columns.size), ModelOptions::setting_names());
+    is_result = saved.v.size() > 0;
     model.complete(saved.settings, Source(inputs.data).file);
 
     if (saved.mean_u.size() > 0) take_means(context, sources, read, saved);
@@ -105,7 +107,7 @@ struct Apply {
           carry_over(part.entries, part.values, inputs.data, *T.genotypes, T.columns.name, remarks);
       image = sum_of(internal::apply(context, T.T, own.effects, false), own.offsets);
     } else {
-      if (T.genotypes && count == 0 && !model.v_operator.empty())
+      if (T.genotypes && count == 0 && is_result)
         remarks.push_back(
             fmt::format("{} does not name the variants of {}, so they go by position", inputs.data, T.columns.name));
       const RowInput given{inputs.data, part.values, {part.entries.names}};
@@ -122,8 +124,9 @@ struct Apply {
     ReadOptions options = without_choice().expecting(T.rows.size);
     options.table.id_column = T.rows.ids.heading;
     if (!T.rows.ids.are_positions()) options.table.known_ids = {T.rows.ids.keys.begin(), T.rows.ids.keys.end()};
-    const Labelled table = as_fitted(read_covariates(model.covariates, options, T.people(), saved.covariate_names),
-                                     saved.covariate_names, saved.baselines ? &*saved.baselines : nullptr);
+    const Labelled table =
+        as_fitted(read_covariates(model.covariates, options, T.people(), saved.covariate_names), saved.covariate_names,
+                  saved.baselines ? &*saved.baselines : nullptr, saved.missing_codes);
     warn_of(table.remarks);
     const Index width = saved.covariates.size() / std::ssize(table.columns);
     std::array rows{complete_rows(model.covariates, table)};

@@ -181,23 +181,43 @@ Axis axis_of_groups(const Labelled& groups) {
 }
 
 /// Weights beside the labels of their groups. Labels that are numbers would otherwise pass for data.
-std::optional<Labelled> weights_by_label(const std::string& file, ReadOptions options, const Labelled& groups) {
+std::optional<Labelled> weights_by_label(const std::string& file, ReadOptions options, const Labelled& groups,
+                                         const Axis& columns) {
   const Names labels = axis_of_groups(groups).ids.keys;
+  const auto lacking = [](const Names& wanted, const Ids& ids) {
+    return std::ranges::count(find_names(wanted, ids.keys), -1);
+  };
   options.table.known_ids = {labels.begin(), labels.end()};
-  options.table.index_column = true;
   options.table.unseen = nullptr;
-  if (groups.columns.size() == 1) options.table.id_column = groups.columns[0];
-  try {
-    Labelled read = read_labelled(file, options);
-    const std::vector<Index> places = find_names(labels, read.ids.keys);
-    const bool are_labels =
-        !repeated_name(read.ids.keys) && 2 * std::ranges::count(places, -1) < std::ssize(labels) &&
-        (std::ssize(read.ids.keys) != groups.values.size() || read.ids.heading == options.table.id_column);
-    return are_labels && read.values.size() == std::ssize(read.ids.keys) ? std::optional(std::move(read))
-                                                                         : std::nullopt;
-  } catch (const InputError&) {
-    return std::nullopt;  // reading it in the usual way names the fault, if there is one
+  // The column with the name of the groups' own is the likeliest, and then the first.
+  Names candidates = groups.columns;
+  candidates.insert(candidates.end(), {"1", "2"});
+  for (const std::string& candidate : candidates) {
+    options.table.id_column = candidate;
+    try {
+      const Labelled read = read_labelled(file, options);
+      const bool is_by_column = !columns.ids.keys.empty() && lacking(columns.ids.keys, read.ids) == 0;
+      if (read.values.size() == std::ssize(read.ids.keys) && !repeated_name(read.ids.keys) && !is_by_column &&
+          !(read.ids.are_positions() && !read.columns.empty()) && 2 * lacking(labels, read.ids) < std::ssize(labels) &&
+          (read.values.size() != columns.size || std::ssize(labels) == columns.size))
+        return read;
+    } catch (const InputError&) {
+      continue;  // reading it in the usual way names the fault, if there is one
+    }
   }
+  return std::nullopt;
+}
+
+/// From a weight for each of the sorted labels in `all` to one for each entry.
+Array spread_over_entries(const Array& weights, const Array& all, const Array& of_entries) {
+  const std::vector<double> given = all.flattened();
+  const std::set distinct(given.begin(), given.end());
+  const std::vector labels(distinct.begin(), distinct.end());
+  if (weights.size() != std::ssize(labels) || weights.is_complex()) return weights;  // which the solver refuses
+  const std::vector<double> by_group = weights.flattened();
+  std::vector<double> spread = of_entries.flattened();
+  for (double& entry : spread) entry = by_group[std::ranges::lower_bound(labels, entry) - labels.begin()];
+  return {std::move(spread), {of_entries.size()}};
 }
 
 void read_groups_and_weights(const Sources& sources, const ModelOptions& options, const Axis& columns, Model& model,
@@ -213,15 +233,17 @@ void read_groups_and_weights(const Sources& sources, const ModelOptions& options
     return match_columns(axis, {file, values.values, names_of_entries(values)}, Unmatched::ignored, remarks);
   };
   const Labelled groups = read(options.groups, Use::folds);
-  const bool has_groups = groups.values.size() > 0 && missing_entries(groups.values).empty();
+  const bool has_groups =
+      groups.values.size() > 0 && !groups.values.is_complex() && missing_entries(groups.values).empty();
   const std::optional<Labelled> labelled = has_groups && !options.u_weights.empty()
-                                               ? weights_by_label(options.u_weights, sources.tables, groups)
+                                               ? weights_by_label(options.u_weights, sources.tables, groups, columns)
                                                : std::nullopt;
   const Labelled weights = labelled ? *labelled : read(options.u_weights, Use::array);
   if (labelled) remarks.insert(remarks.end(), weights.remarks.begin(), weights.remarks.end());
   model.groups = matched(columns, options.groups, groups);
   const bool is_by_group = labelled || (has_groups && weights.values.size() < groups.values.size());
   model.u_weights = matched(is_by_group ? axis_of_groups(groups) : columns, options.u_weights, weights);
+  if (is_by_group) model.u_weights = spread_over_entries(model.u_weights, groups.values, model.groups);
 }
 
 Variants variants_of(const Predictors& T) { return T.genotypes ? T.genotypes->variants : Variants(); }
@@ -300,7 +322,8 @@ Inputs InputOptions::read(const std::string& command, const ModelOptions& option
           {fmt::format("unmix {} {} {}", command, map, data), options.description(), columns.ids.keys, rows.left_out,
            rows.y_columns, groups, rows.covariates.columns, command_line(), rows.y},
           {variants_of(rows.predictors), rows.of_v ? variants_of(*rows.of_v) : Variants()},
-          rows.covariates.baselines};
+          rows.covariates.baselines,
+          rows.covariates.missing_codes};
 }
 
 }  // namespace unmix::cli

@@ -74,6 +74,7 @@ struct Inputs {
   internal::Labels labels;
   std::array<internal::Variants, 2> variants;  ///< as in a SavedResult
   Names baselines;
+  Names missing_codes;
 };
 
 struct InputOptions {

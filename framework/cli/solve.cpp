@@ -122,6 +122,7 @@ struct Solve {
     saved.covariate_names = read.labels.covariates;
     saved.variants = read.variants;
     saved.baselines = read.baselines;
+    saved.missing_codes = read.missing_codes;
     if (const std::optional<Posterior>& posterior = solution.posterior) {
       std::tie(saved.probability, saved.mean_u, saved.mean_v, saved.mean_covariates) =
           std::tie(posterior->probability, posterior->mean_u, posterior->mean_v, posterior->mean_covariates);

@@ -144,7 +144,9 @@ def test_a_row_with_no_x_is_left_out(unmix):
     Path("a.csv").write_text(
         "x,y\n" + "".join(f"{'' if x == 20 else x + 0.5},{y}\n" for x, y in zip(AT, Y, strict=True))
     )
-    for source in ("a.csv", "a.csv:y"):
+    pairs = Path("a.csv").read_text().replace("x,y", "##XYPOINTS=(XY..XY)").replace("\n,", "\n?,")
+    Path("a.jdx").write_text(f"##TITLE=a\n{pairs}##END=\n")
+    for source in ("a.csv", "a.csv:y", "a.jdx"):
         assert tops(unmix, source) == pytest.approx([100.5], abs=0.1)
         assert "no x: 21" in unmix("peaks", source).stderr
 
@@ -187,6 +189,8 @@ def test_an_error_opens_no_comment(unmix, error):
         ("w,group\n5,3\n1,2\n0,1\n", ":w"),
         ("label,w\n9,7\n3.0,5\n8,7\n2.0,1\n1.0,0\n", ":w"),
         ("w\n0\n1\n5\n", ""),
+        (",label,w\n0,3,5\n1,2,1\n2,1,0\n", ""),
+        ("w,label\n5,3\n1,2\n0,1\n", ""),
     ],
 )
 def test_weights_go_by_numeric_labels_of_groups(unmix, text, column):
@@ -194,3 +198,11 @@ def test_weights_go_by_numeric_labels_of_groups(unmix, text, column):
     Path("w.csv").write_text(text)
     model = "--groups", "g.csv", "--u-weights", "w.csv" + column, "-p", 1, "--alpha", 2, "--v-penalty", "none"
     np.testing.assert_allclose(unmix.solve(np.eye(6), np.array([10.0, 0] * 3), *model)["u"][::2], [10, 9, 5], atol=1e-4)
+
+
+@pytest.mark.parametrize("labels", ["cba", "321"])
+def test_groups_of_one_go_by_their_labels_too(unmix, labels):
+    Path("g.csv").write_text("group\n" + "\n".join(labels))
+    Path("w.csv").write_text("group,w\n" + "".join(f"{each},{6 - 2 * k}\n" for k, each in enumerate(labels[::-1])))
+    model = "--groups", "g.csv", "--u-weights", "w.csv", "-p", 1, "--alpha", 1, "--v-penalty", "none"
+    np.testing.assert_allclose(unmix.solve(np.eye(3), np.full(3, 10.0), *model)["u"], [9, 8, 7], atol=1e-4)

@@ -39,6 +39,7 @@ FORMS = {
     "plink.txt": text(sep=" "),
     "plink2.tsv": renamed(FID="#FID"),
     "lower.tsv": renamed(FID="fid", IID="iid"),
+    "numbered.txt": renamed(FID="V1", IID="V2"),
     "iid.tsv": without_families("IID"),
     "plink2_iid.tsv": without_families("#IID"),
     "spaced.txt": lambda table, name: text(sep=" ")(table.drop(columns="FID"), name),
@@ -85,7 +86,8 @@ def test_zero_is_missing_among_cases_and_controls(unmix, people, values, mean):
     pedigree.assign(y=column, second=7.5).to_csv("g.fam", sep=" ", index=False, header=False, lineterminator="\r")
     renamed(FID="#FID")(pedigree.assign(PHENO1=column), "g.psam")
     without_families("#IID")(people.assign(y=column), "y.txt")
-    for T, y in [("g.bed", "g.fam"), ("g.bed", "g.psam"), ("g.bed", "y.txt"), (np.eye(COUNT), "g.fam")]:
+    without_families("#IID")(people.assign(SEX=1, PHENO1=column), "h.psam")
+    for T, y in [*(("g.bed", y) for y in ("g.fam", "g.psam", "h.psam", "y.txt")), (np.eye(COUNT), "g.fam")]:
         assert unmix.json("solve", T, y, *UNFITTED)["intercept"] == pytest.approx(mean)
     assert unmix.json("solve", "g.bed", "g.fam:7", *UNFITTED)["intercept"] == pytest.approx(7.5)
     assert "g.fam:7 picks the next" in unmix("solve", "g.bed", "g.fam", *UNFITTED).stderr

@@ -124,3 +124,32 @@ def test_names_survive_every_format(unmix, rng, result):
     np.testing.assert_allclose(unmix.apply("turned.csv", "copy" + result, "--covariates", "c.csv"), y - fit["residual"])
     if result == "r.mat":
         assert [np.ravel(each)[0].strip() for each in scipy.io.loadmat("copyr.mat")["name"].ravel()] == NAMES
+
+
+@pytest.mark.parametrize("result", ["r.npz", "r.csv"])
+def test_one_array_of_a_result_keeps_its_names(unmix, fitted, rng, result):
+    write_trio("n", NEW[:1, ::-1])
+    write_bim("n", BIM[::-1])
+    filled = np.where(np.isnan(NEW[:1]), np.nanmean(fitted[0], axis=0), NEW[:1])
+    np.testing.assert_allclose(unmix.apply("n.bed", result + ":v"), filled @ np.load("r.npz")["v"])
+    table = pd.DataFrame(rng.normal(size=(20, 4)), columns=list("abcd"))
+    table.to_csv("T.csv", index=False)
+    table[list("dcba")].to_csv("turned.csv", index=False)
+    y = rng.normal(size=20)
+    fit = unmix.solve("identity", y, "--v-operator", "T.csv", *GIVEN, "--out", "o" + result)
+    np.testing.assert_allclose(unmix.apply("turned.csv", f"o{result}:v"), fit["v_fit"])
+    fit = unmix.solve("T.csv", y, "--basis", "dct", *GIVEN, "--out", "b" + result)
+    np.testing.assert_allclose(unmix.apply("turned.csv", "b" + result), y - fit["residual"])
+
+
+@pytest.mark.parametrize(
+    ("heading", "name", "fitted_values", "code", "expected"),
+    [("IID", "SEX", [1, 2], 0, np.nan), ("IID", "SEX", [1, 0], 0, 0), ("id", "pc", [-8.5, 3], -9, -9)],
+)
+def test_what_is_missing_comes_from_the_fit(unmix, heading, name, fitted_values, code, expected):
+    for stem, values in (("g", fitted_values * 4), ("n", [code])):
+        write_trio(stem, np.zeros((len(values), 1)))
+        Path(f"{stem}.fam").write_text("".join(f"0 p{i} 0 0 1 {value}\n" for i, value in enumerate(values)))
+        pd.DataFrame({heading: [f"p{i}" for i in range(len(values))], name: values}).to_csv(f"{stem}.csv", index=False)
+    unmix.solve("g.bed", np.array(fitted_values * 4) + 10.0, "--covariates", "g.csv", *GIVEN)
+    np.testing.assert_allclose(unmix.apply("n.bed", "result.npz", "--covariates", "n.csv"), [expected + 10])

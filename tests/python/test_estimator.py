@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from sklearn.datasets import load_breast_cancer
 from sklearn.linear_model import Lasso, LinearRegression
+from sklearn.metrics import r2_score
 from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, ShuffleSplit, TimeSeriesSplit
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -65,6 +66,7 @@ def test_an_unnamed_index_of_whole_numbers_is_no_id(case, rng):
     named = pd.Series(y).rename_axis("plot")[::-1]
     ours = UnmixRegressor(0.02, 1).fit(pd.DataFrame(X).rename_axis("plot"), named)
     np.testing.assert_allclose(ours.coef_, expected, atol=1e-6)
+    assert ours.score(pd.DataFrame(X).rename_axis("plot"), named) == pytest.approx(r2_score(y, ours.predict(X)))
 
 
 def test_a_splitter_serves_as_folds(case):

@@ -91,7 +91,7 @@ def test_levels_and_typos(case, frame):
     fit = unmix.solve(case[0], np.array(batches, float) ** 2, covariates=frame({"batch": batches}), **UNFITTED)
     assert dict(zip(fit.covariate_names, fit.covariates, strict=True)) == pytest.approx({"batch=2": 3, "batch=3": 8})
     for column in (batches, AGES.astype(str).tolist()):
-        with pytest.raises(ValueError, match="'age'.*'2O'"):
+        with pytest.raises(ValueError, match=r"'age'.*'2O'"):
             unmix.solve(*case, covariates=frame({"age": ["2O", *column[1:]]}), **UNFITTED)
 
 
@@ -121,3 +121,14 @@ def test_plinks_codes_are_missing_under_its_ids():
 def test_weights_go_by_numeric_labels(weights, dtype):
     model = {**PLAIN, "alpha": 2, "groups": pd.Series([1, 1, 2, 2, 10, 10], dtype=dtype), "u_weights": weights}
     np.testing.assert_allclose(unmix.solve(np.eye(6), [10, 0] * 3, **model).u[::2], [10, 9, 5], atol=1e-5)
+
+
+@pytest.mark.parametrize("kind", [dict, pd.Series])
+def test_groups_of_one_go_by_their_labels_too(kind):
+    model = {**PLAIN, "alpha": 1, "groups": list("cba"), "u_weights": kind({"a": 6, "b": 4, "c": 2})}
+    np.testing.assert_allclose(unmix.solve(np.eye(3), [10] * 3, **model).u, [9, 8, 7], atol=1e-5)
+
+
+def test_one_level_of_an_index_may_be_the_id():
+    y = pd.Series(Y.to_numpy(), pd.MultiIndex.from_product([["f"], Y.index], names=["family", "plant"]))
+    np.testing.assert_allclose(unmix.solve(T.rename_axis("plant"), y, **PLAIN).u, [3, 5], atol=1e-5)

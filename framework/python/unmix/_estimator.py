@@ -6,7 +6,8 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
+from sklearn.metrics import r2_score
+from sklearn.utils.validation import check_consistent_length, check_is_fitted, column_or_1d, validate_data
 
 from ._frames import fold_labels, id_columns, is_id, match_rows, take_ids
 from ._solving import solve
@@ -35,8 +36,9 @@ class UnmixRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     The parameters are those of `unmix.solve`, with defaults for prediction: p = 1, an intercept, and cross-validation
     for any weight that is None. After fitting, `coef_` is their sum, and `result_` is the whole fit. `folds` is a
     count, a label for each row, or a splitter such as KFold or its splits. Rows go by ids where X and y have them, but
-    an index of whole numbers with no name is none. A numeric column of ids gets the coefficient 0. With `probabilities`,
-    the coefficients are posterior means, and `probability_` gives each one's chance of being a large effect.
+    an index of whole numbers with no name is none. A numeric column of ids gets the coefficient 0. With
+    `probabilities`, the coefficients are posterior means, and `probability_` gives each one's chance of being a
+    large effect.
     """
 
     def __init__(
@@ -119,6 +121,16 @@ class UnmixRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         X = validate_data(self, X, accept_sparse=("csc", "csr"), reset=False)
         predictions: NDArray[Any] = X @ self.coef_ + self.intercept_
         return predictions
+
+    def score(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """R², with the rows matched and left out as in `fit`."""
+        predictions = self.predict(X)
+        rows = match_rows(take_ids(X, "T")[1], len(predictions), y, sample_weight, counts=is_id)
+        measured = column_or_1d(rows.y)
+        check_consistent_length(measured, predictions, rows.weights)
+        kept = ~np.isnan(measured)
+        weights = None if rows.weights is None else rows.weights[kept]
+        return float(r2_score(measured[kept], predictions[kept], sample_weight=weights))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

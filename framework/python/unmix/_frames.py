@@ -83,6 +83,8 @@ def take_ids(value: Any, name: str) -> tuple[Any, list[Any]]:
     """The value without its columns of ids, and all that could label its rows, the best first."""
     columns, index = id_columns(value), _index(value)
     indexes = [] if index is None else [index]
+    if getattr(index, "nlevels", 1) > 1:
+        indexes += [index.get_level_values(k) for k in range(index.nlevels)]
     if not columns:
         return value, indexes
     for column in columns:
@@ -247,18 +249,26 @@ def match_weights(columns: Any, groups: Any, weights: Any) -> NDArray[Any]:
     """The weights on u go by the labels of the groups, if they have those or are too few for the columns."""
     if groups is None:
         return match_columns(columns, weights, "u_weights")
-    each = _values(take_ids(groups, "groups")[0])
-    labels = _Labels(np.unique(each if each.dtype.kind in "biuf" else each.astype(str)))
+    given, of_entries = take_ids(groups, "groups")
+    each = _values(given)
+    labels, places = np.unique(each if each.dtype.kind in "biuf" else each.astype(str), return_inverse=True)
+
+    def covers(keys: Any, wanted: Any = labels) -> bool:
+        return wanted is not None and bool(np.isin(_values(wanted).astype(object), _values(keys).astype(object)).all())
+
+    values, keys = take_ids(weights, "u_weights")
     if isinstance(weights, Mapping):
-        values, keys = np.array(list(weights.values())), [_Labels(weights)]
-    elif len(names := list(getattr(weights, "columns", ()))) == 2 and len(weights) < each.size:
-        key = groups.name if getattr(groups, "name", None) in names else names[0]
-        values, keys = weights[names[1 - names.index(key)]], [_Labels(weights[key])]
-    else:
-        values, keys = take_ids(weights, "u_weights")
-        if np.size(values) >= each.size:
-            return match_columns(columns, weights, "u_weights")
-    return _match_labels(labels, dense(values, "u_weights"), keys, "u_weights")
+        values, keys = list(weights.values()), [_Labels(weights)]
+    elif len(names := list(getattr(values, "columns", ()))) == 2:
+        key = max(names, key=lambda name: (name == getattr(groups, "name", None), covers(values[name])))
+        values, keys = values[names[1 - names.index(key)]], [_Labels(values[key])]
+    is_labelled = keys and type(keys[0]).__name__ != "RangeIndex" and covers(keys[0]) and not covers(keys[0], columns)
+    if np.size(values) >= each.size and not (is_labelled and (len(labels) == each.size or np.size(values) > each.size)):
+        return _match_labels(columns, dense(values, "u_weights"), keys, "u_weights")
+    by_group = _match_labels(_Labels(labels), dense(values, "u_weights"), keys, "u_weights").ravel()
+    if len(by_group) != len(labels):
+        return by_group  # which the solver refuses
+    return _match_labels(columns, by_group[places], of_entries, "u_weights")
 
 
 def match_columns(columns: Any, value: Any, name: str) -> NDArray[Any]:

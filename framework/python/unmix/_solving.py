@@ -20,10 +20,10 @@ from ._frames import (
     match_columns,
     match_covariates,
     match_rows,
+    match_weights,
     shape_of,
     take_ids,
     warn_of,
-    match_weights,
     with_rows,
 )
 from ._plugins import Operator, Penalty, loaded, operator_handle, penalty_handle

@@ -104,6 +104,11 @@ class FitsFile {
     int status = 0;
     fits_read_img(file_.get(), TDOUBLE, 1, std::ssize(values), &blank, values.data(), &has_blanks, &status);
     require_fits_success(status);
+    // cfitsio heeds BLANK only where it is a whole number, and the pixels are too.
+    if (const std::optional<double> mark = to_real(text("BLANK"))) {
+      const double scaled = *mark * to_real(text("BSCALE")).value_or(1) + to_real(text("BZERO")).value_or(0);
+      std::ranges::replace(values, scaled, blank);
+    }
     return {std::move(values), extent};
   }
 
@@ -166,6 +171,8 @@ class FitsFile {
     const bool is_compressed = fits_is_compressed_image(file_.get(), &status) != 0;
     if (is_compressed && bits == LONGLONG_IMG)  // cfitsio reports success on these, and fills in nothing
       throw InputError("tile-compressed integers of 64 bits are not read; save it uncompressed, or with 32 bits");
+    if (is_compressed && text("ZCMPTYPE") == "NOCOMPRESS")
+      throw InputError("tiles of the kind NOCOMPRESS are not read; save it as a plain image");
     if (!is_compressed) end = first + count * (std::abs(bits) / 8);
     if (end > static_cast<LONGLONG>(length_))
       throw InputError(fmt::format("it ends early: its header calls for {} bytes, and it has {}", end, length_));

@@ -172,6 +172,17 @@ constexpr Format formats[]{
      [](OpenFile&) -> Contents { throw InputError("it lacks the line %%MatrixMarket that must open it"); }},
 };
 
+bool has_no_data_beside(const fs::path& file) {
+  std::error_code error;
+  const fs::path beside = file.string() + ".aux.xml";
+  if (!fs::is_regular_file(beside, error)) return false;
+  std::ifstream stream(beside);
+  for (std::string line; std::getline(stream, line);) {
+    if (line.find("<NoDataValue") != std::string::npos) return true;
+  }
+  return false;
+}
+
 void require_readable(const Source& source, const ReadOptions& options) {
   const fs::path& path = source.file;
   std::error_code error;
@@ -197,7 +208,12 @@ Contents open_file(const Source& source, const ReadOptions& options) {
   require_readable(source, options);
   OpenFile file(source, options);
   for (const Format& format : formats) {
-    if (format.recognises(file)) return format.open(file);
+    if (!format.recognises(file)) continue;
+    Contents contents = format.open(file);
+    if (has_no_data_beside(source.file))
+      contents.remarks.emplace_back(
+          "the no-data value in the .aux.xml file beside it is not read; gdal_translate puts it inside");
+    return contents;
   }
   return open_table(file);
 }

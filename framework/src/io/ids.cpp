@@ -14,15 +14,6 @@ bool is_digits(std::string_view text) {
   return !text.empty() && text.find_first_not_of("0123456789") == std::string_view::npos;
 }
 
-/// What is left of a name however a spreadsheet or a data frame has spelt it.
-std::string loosely(const std::string& name) {
-  std::string_view text = trim(name);
-  if (text.ends_with(" 00:00:00")) text.remove_suffix(9);
-  if (text.ends_with(".0") && is_digits(text.substr(0, text.size() - 2))) text.remove_suffix(2);
-  while (text.size() > 1 && text.front() == '0' && is_digits(text)) text.remove_prefix(1);
-  return lower_case(std::string(text));
-}
-
 enum class Summary {
   none,
   beside,  ///< such as "Max", which is one only beside another
@@ -44,6 +35,14 @@ Summary summary_in(const std::string& label) {
 }
 
 }  // namespace
+
+std::string loosely(const std::string& name) {
+  std::string_view text = trim(name);
+  if (text.ends_with(" 00:00:00")) text.remove_suffix(9);
+  if (text.ends_with(".0") && is_digits(text.substr(0, text.size() - 2))) text.remove_suffix(2);
+  while (text.size() > 1 && text.front() == '0' && is_digits(text)) text.remove_prefix(1);
+  return lower_case(std::string(text));
+}
 
 bool Ids::are_positions() const {
   if (keys.empty() || is_named()) return false;

@@ -25,6 +25,9 @@ struct Ids {
 /// Whether a column of this name is likely to hold ids: "IID", "sample_id" and "Subject" are, and "lipid" is not.
 bool is_id_heading(std::string_view name);
 
+/// What is left of a name however a spreadsheet or a data frame has spelt it.
+std::string loosely(const std::string& name);
+
 /// The place of each wanted name among the given ones, or −1. A name with no exact match may differ in letter case, or
 /// as "007", "7" and "7.0" do, if no other name differs so. An empty name matches nothing.
 std::vector<Index> find_names(const Names& wanted, const Names& given);

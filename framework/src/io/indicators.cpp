@@ -48,32 +48,34 @@ struct CellCensus {
 
 class CovariateMatrix {
  public:
-  explicit CovariateMatrix(const CovariateTable& table)
-      : table_(table), codes_{table.source, table.is_beside_genotypes} {
+  explicit CovariateMatrix(const CovariateTable& table) : table_(table) {
     made.ids = table.ids;
     made.remarks = table.remarks;
   }
 
   Names cells_of(const CovariateColumn& column) const {
     Names cells = column.cells;
-    if (codes_.apply_to(table_.ids)) std::ranges::replace(cells, "-9", "");
+    if (table_.is_beside_genotypes || are_plink_ids(table_.ids)) std::ranges::replace(cells, "-9", "");
     return cells;
   }
 
   /// Throws if it holds a word.
-  Array numbers_of(const CovariateColumn& column) {
-    Labelled own{column.numbers, {column.name}, table_.ids};
-    if (own.values.size() == 0) {
-      std::vector<double> values;
-      for (const std::string& cell : column.cells) {
-        values.push_back(to_real(cell).value_or(is_missing(cell) ? std::nan("") : infinity));
-        if (std::isinf(values.back())) refuse_word(column, cell);
-      }
-      own.values = Array(std::move(values), {std::ssize(column.cells)});
+  Array numbers_of(const CovariateColumn& column) const {
+    if (column.numbers.size() > 0) return column.numbers;
+    std::vector<double> values;
+    for (const std::string& cell : column.cells) {
+      values.push_back(to_real(cell).value_or(is_missing(cell) ? std::nan("") : infinity));
+      if (std::isinf(values.back())) refuse_word(column, cell);
     }
-    codes_.blank(own);
+    return {std::move(values), {std::ssize(column.cells)}};
+  }
+
+  void add_numbers(const CovariateColumn& column) {
+    Labelled own{numbers_of(column), {column.name}, table_.ids};
+    for (const double code : MissingCodes{table_.source, table_.is_beside_genotypes}.blank(own))
+      made.missing_codes.push_back(fmt::format("{}={}", column.name, code));
     made.remarks.insert(made.remarks.end(), own.remarks.begin(), own.remarks.end());
-    return own.values;
+    add(column.name, own.values);
   }
 
   [[noreturn]] void refuse_word(const CovariateColumn& column, const std::string& word) const {
@@ -107,7 +109,7 @@ class CovariateMatrix {
 
  private:
   const CovariateTable& table_;
-  MissingCodes codes_;
+
   std::vector<Array> columns_;
 };
 
@@ -118,6 +120,13 @@ Names levels_among(const Names& names, const std::string& column) {
     if (lower_case(name).starts_with(lower_case(column) + '=')) levels.push_back(name.substr(column.size() + 1));
   }
   return levels;
+}
+
+Array without_codes(const Array& numbers, const Names& codes) {
+  std::vector<double> values = numbers.flattened();
+  for (const std::string& code : numbers.is_complex() ? Names() : codes)
+    std::ranges::replace(values, to_real(code).value_or(plinks_missing), std::nan(""));
+  return {std::move(values), numbers.shape(), numbers.is_complex()};
 }
 
 /// The cells as the fit spelt them. One that it did not have is made empty, or else stays if it may be the baseline.
@@ -147,7 +156,7 @@ Covariates with_indicators(const CovariateTable& table, bool drops_first_level) 
             "the text in the column '{}' of {} is taken for numbers; if they are levels, make it categorical",
             excerpt(column.name), table.source));
       }
-      matrix.add(column.name, matrix.numbers_of(column));
+      matrix.add_numbers(column);
       continue;
     }
     const std::size_t levels = census.counts.size();
@@ -172,11 +181,14 @@ bool is_fitted(const std::string& column, const Names& covariates) {
   return find_names({column}, covariates)[0] >= 0 || !levels_among(covariates, column).empty();
 }
 
-Labelled as_fitted(const CovariateTable& table, const Names& covariates, const Names* baselines) {
+Labelled as_fitted(const CovariateTable& table, const Names& covariates, const Names* baselines,
+                   const Names& missing_codes) {
   CovariateMatrix matrix(table);
   for (const CovariateColumn& column : table.columns) {
     if (const Index place = find_names({column.name}, covariates)[0]; place >= 0) {
-      matrix.add(covariates[place], matrix.numbers_of(column));
+      Names codes = levels_among(missing_codes, column.name);
+      if (are_plink_ids(table.ids)) codes.push_back(fmt::format("{}", plinks_missing));
+      matrix.add(covariates[place], without_codes(matrix.numbers_of(column), codes));
       continue;
     }
     const Names fitted = levels_among(covariates, column.name);

@@ -22,7 +22,8 @@ struct CovariateTable {
 
 /// A matrix with a name for each column, and NaN for a missing value. The level B of the column "site" is "site=B".
 struct Covariates : Labelled {
-  Names baselines{};  ///< the levels that have no column
+  Names baselines{};      ///< the levels that have no column
+  Names missing_codes{};  ///< the numbers that stand for a missing value, as in "SEX=0"
 };
 
 /// Beside an intercept, the first level in the alphabet has no column. Throws on a word among measurements.
@@ -33,6 +34,7 @@ bool is_fitted(const std::string& column, const Names& covariates);
 
 /// The columns of a fit, whatever the other rows hold. A level that it did not have is missing, and gets a remark.
 /// `baselines` is null for a result from before they were saved.
-Labelled as_fitted(const CovariateTable& table, const Names& covariates, const Names* baselines);
+Labelled as_fitted(const CovariateTable& table, const Names& covariates, const Names* baselines,
+                   const Names& missing_codes);
 
 }  // namespace unmix::internal

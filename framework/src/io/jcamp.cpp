@@ -53,7 +53,10 @@ struct JcampSpectrum {
   bool is_auxiliary;  ///< a signal before its transform, or the errors of another block
   Names remarks{};
 
-  bool shares_axis(const JcampSpectrum& other) const { return x == other.x && is_auxiliary == other.is_auxiliary; }
+  bool shares_axis(const JcampSpectrum& other) const {
+    const auto is_same = [](double a, double b) { return a == b || (std::isnan(a) && std::isnan(b)); };
+    return std::ranges::equal(x, other.x, is_same) && is_auxiliary == other.is_auxiliary;
+  }
   Array values() const { return {y, {std::ssize(y)}}; }
   SampleAxis axis() const { return {Array(x, {std::ssize(x)}), unit}; }
 };

@@ -48,8 +48,7 @@ void leave_out_rows_without_x(const std::string& source, Signal& signal) {
   const std::vector<Index> missing = missing_entries(signal.axis.values);
   if (missing.empty()) return;
   const Index count = signal.axis.values.size();
-  if (std::ssize(missing) == count)
-    throw InputError(fmt::format("the first column of {} is the x axis, but is empty", source));
+  if (std::ssize(missing) == count) throw InputError(fmt::format("the x axis of {} has no values", source));
   for (Array* array : {&signal.values, &signal.axis.values}) {
     const std::vector<double> all = array->flattened();
     const Index width = std::ssize(all) / count;
@@ -76,7 +75,11 @@ Signal read_signal(const std::string& source, ReadOptions options) {
   const InputFile file(parts, options);
   Labelled read = file.labelled(parts.name);
   Signal signal{read.values, file.axis(parts.name), {}, read.remarks};
-  if (!file.is_table()) return {as_spectra(read.values, signal.axis), signal.axis, {}, signal.axis.remarks};
+  if (!file.is_table()) {
+    signal = {as_spectra(read.values, signal.axis), signal.axis, {}, signal.axis.remarks};
+    leave_out_rows_without_x(source, signal);
+    return signal;
+  }
   if (parts.name) {
     // The other columns may be text.
     read = file.labelled("1");

@@ -12,15 +12,45 @@
 namespace unmix::internal {
 namespace {
 
-using IdOfPerson = std::map<std::pair<std::string, std::string>, std::string>;
+using Person = std::pair<std::string, std::string>;
 
-std::pair<std::string, std::string> person_in(const Cells& cells) { return {cell_text(cells[0]), cell_text(cells[1])}; }
+/// A person with no exact match may be spelt as find_names allows, if no other is.
+class IdOfPerson {
+ public:
+  explicit IdOfPerson(const People* people) : ids(people != nullptr ? people->ids() : Ids()) {
+    for (std::size_t k = 0; people != nullptr && k < ids.keys.size(); ++k) {
+      exact_[{people->families[k], people->individuals[k]}] = &ids.keys[k];
+      const auto [place, is_new] =
+          loose_.emplace(Person(loosely(people->families[k]), loosely(people->individuals[k])), &ids.keys[k]);
+      if (!is_new) place->second = nullptr;
+    }
+  }
+
+  /// Null for a stranger.
+  const std::string* find(const Person& person) const {
+    if (const auto found = exact_.find(person); found != exact_.end()) return found->second;
+    const auto found = loose_.find({loosely(person.first), loosely(person.second)});
+    return found != loose_.end() ? found->second : nullptr;
+  }
+  bool contains(const Person& person) const { return find(person) != nullptr; }
+
+  const Ids ids;
+
+ private:
+  std::map<Person, const std::string*> exact_;
+  std::map<Person, const std::string*> loose_;
+};
+
+Person person_in(const Cells& cells) { return {cell_text(cells[0]), cell_text(cells[1])}; }
 
 /// R names no column of row labels, and the reader of other tables knows that.
-bool has_person_header(const std::array<Cells, 2>& lines) {
+bool has_person_header(const std::array<Cells, 2>& lines, const IdOfPerson& id_of) {
   if (lines[0].size() < 3 || lines[1].size() == lines[0].size() + 1) return false;
   const auto [family, individual] = person_in(lines[0]);
-  return (lower_case(family) == "fid" || lower_case(family) == "#fid") && lower_case(individual) == "iid";
+  if ((lower_case(family) == "fid" || lower_case(family) == "#fid") && lower_case(individual) == "iid") return true;
+  // Other names, such as R's V1 and V2, over a known person.
+  return lines[1].size() == lines[0].size() && std::ranges::all_of(lines[0], is_label) &&
+         !id_of.contains(person_in(lines[0])) && id_of.contains(person_in(lines[1]));
 }
 
 /// With no header it must have the look of PLINK's own, and some of the people.
@@ -104,13 +134,10 @@ std::optional<PersonTable> PersonTable::read(const Source& source, const ReadOpt
   const bool is_fam = lower_case(source.file.extension()) == ".fam";
   const bool has_genotypes = is_raw(source.file);
   if (people == nullptr && !is_fam && !has_genotypes) return std::nullopt;
-  IdOfPerson id_of;
-  const Ids known = people != nullptr ? people->ids() : Ids();
-  for (std::size_t k = 0; k < known.keys.size(); ++k)
-    id_of[{people->families[k], people->individuals[k]}] = known.keys[k];
+  const IdOfPerson id_of(people);
   const std::string text = table_text(source, options);
   const std::array<Cells, 2> lines = first_plink_lines(text);
-  const bool has_header = has_person_header(lines);
+  const bool has_header = has_person_header(lines, id_of);
   if (lines[0].empty() || !(is_fam || has_header || lists_known_people(text, lines[0], id_of))) return std::nullopt;
 
   PersonTable table;
@@ -136,12 +163,12 @@ std::optional<PersonTable> PersonTable::read(const Source& source, const ReadOpt
 
   table.ids = own.ids();
   if (people == nullptr) return table.ids.others = {{own.families, "FID"}}, table;
-  table.ids.heading = known.heading;
+  table.ids.heading = id_of.ids.heading;
   bool shares_any = false;
   for (std::size_t k = 0; k < own.families.size(); ++k) {
-    const auto found = id_of.find({own.families[k], own.individuals[k]});
-    shares_any = shares_any || found != id_of.end();
-    table.ids.keys[k] = found != id_of.end() ? found->second : own.families[k] + ' ' + own.individuals[k];
+    const std::string* found = id_of.find({own.families[k], own.individuals[k]});
+    shares_any = shares_any || found != nullptr;
+    table.ids.keys[k] = found != nullptr ? *found : own.families[k] + ' ' + own.individuals[k];
   }
   if (shares_any) return table;
   throw InputError(fmt::format("no FID and IID in {} are those of a person in the genotypes, such as '{} {}'",

@@ -38,6 +38,10 @@ Array column_of(const Array& matrix, Index k) {
 
 TableOptions table_options(const fs::path& file, const ReadOptions& options) {
   TableOptions result = options.table;
+  if (lower_case(file.extension()) == ".psam") {  // its pedigree is no trait, and only the sex is a covariate
+    result.taken.insert(result.taken.end(), {"SID", "PAT", "MAT"});
+    if (result.use == Use::values) result.taken.emplace_back("SEX");
+  }
   std::error_code error;
   for (const bool own : {false, true}) {
     for (const auto& [path, set] : options.overrides) {

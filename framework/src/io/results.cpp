@@ -84,6 +84,23 @@ Array read_column_set(const InputFile& file, const Source& source, const ReadOpt
   return columns.empty() ? Array() : stacked(columns);
 }
 
+/// In a table, a list ends in empty cells if another column is longer.
+Names names_for(const InputFile& file, const char* key, Index count) {
+  Names names = file.text_list(key);
+  if (file.is_table() && std::ssize(names) > count) names.resize(count);
+  return names;
+}
+
+bool is_of_v(std::string_view array) { return array.starts_with('v') || array == "mean_v"; }
+
+/// The list that names the entries of one array of a result, or null.
+const char* name_key(const InputFile& file, std::string_view array) {
+  if (array == "u_signal" || array == "v_signal") return signal_name_keys[is_of_v(array) ? 1 : 0];
+  if (array == "u" || array == "u_penalized" || array == "mean_u") return "name";
+  if (array != "v" && array != "v_penalized" && array != "mean_v") return nullptr;
+  return file.has("v_name") || file.has("v_operator") || file.has("v_signal") ? "v_name" : "name";
+}
+
 void write_values(const OutputFile& file, NamedValues values) {
   if (file.extension() == ".csv") return file.write(csv_columns(values));
   values.emplace_back("format_version", scalar(format_version));
@@ -132,12 +149,12 @@ void ResultFile::write(const SavedResult& result) const {
   const auto add_numbers = [&](const std::string& key, const std::vector<double>& list) {
     if (!list.empty()) values.emplace_back(key, Array(list, {std::ssize(list)}));
   };
-  const int parts = is_table ? 1 : 2;
-  for (int part = 0; part < parts; ++part) {
+  const auto add_places = [&](int part) {
     add_text(variant_key("chromosome", part), result.variants[part].chromosomes);
     add_numbers(variant_key("position", part), result.variants[part].positions);
     add_text(variant_key("allele", part), result.variants[part].alleles);
-  }
+  };
+  add_places(0);
   for (const auto& [name, member] : saved_arrays) {
     const Array& array = result.*member;
     if (array.size() == 0) continue;
@@ -153,13 +170,15 @@ void ResultFile::write(const SavedResult& result) const {
   const auto is_level = [](const std::string& name) { return name.find('=') != std::string::npos; };
   if (result.baselines && result.intercept.size() > 0 && std::ranges::any_of(result.covariate_names, is_level))
     add_text("covariate_baseline", result.baselines->empty() ? Names{""} : *result.baselines);
-  for (int part = 0; part < parts; ++part) {
+  add_text("covariate_missing", result.missing_codes);
+  add_places(1);
+  for (const int part : {0, 1}) {
     add_text(variant_key("other_allele", part), result.variants[part].other_alleles);
     add_numbers(variant_key("mean_genotype", part), result.variants[part].means);
   }
-  if (!is_table && !result.v_names.empty()) values.emplace_back("v_name", result.v_names);
+  add_text("v_name", result.v_names);
   for (const int k : {0, 1}) {
-    if (!is_table && !result.signal_names[k].empty()) values.emplace_back(signal_name_keys[k], result.signal_names[k]);
+    add_text(signal_name_keys[k], result.signal_names[k]);
     if (!is_table && result.weights[k].size() > 0) values.emplace_back(weight_keys[k], result.weights[k]);
   }
   if (!is_table) values.insert(values.end(), result.fits.begin(), result.fits.end());
@@ -175,6 +194,13 @@ SavedResult read_result(const std::string& source, const ReadOptions& options,
   const Source parts(source);
   const InputFile file(parts, options);
   const bool has_sets = has_column_sets(file);
+  if (parts.name && file.has("u") && file.has("v") && file.has(*parts.name) && name_key(file, *parts.name) != nullptr) {
+    SavedResult one{.u = read_column(file, parts, options, *parts.name)};
+    const char* key = name_key(file, *parts.name);
+    one.names = names_for(file, key, one.u.size());
+    one.variants[0] = read_variants(file, parts, options, is_of_v(*parts.name) && file.has("v_allele") ? 1 : 0);
+    if (!one.names.empty()) return one;
+  }
   if (parts.name || !(file.has("u") || has_sets)) {
     const Labelled plain = file.labelled(parts.name);
     if (options.remark) std::ranges::for_each(plain.remarks, options.remark);
@@ -190,15 +216,15 @@ SavedResult read_result(const std::string& source, const ReadOptions& options,
     if (file.has(name)) result.*member = read_column(file, parts, options, name);
     if (has_sets) result.*member = read_column_set(file, parts, options, name);
   }
-  result.names = file.text_list("name");
   const Index width = has_sets ? result.u.shape().back() : 1;
-  if (file.is_table() && std::ssize(result.names) > result.u.size() / width)
-    result.names.resize(result.u.size() / width);
-  for (const int k : {0, 1}) result.signal_names[k] = file.text_list(signal_name_keys[k]);
-  result.v_names = file.text_list("v_name");
+  result.names = names_for(file, "name", result.u.size() / width);
+  result.v_names = names_for(file, "v_name", result.v.size() / width);
+  result.signal_names = {names_for(file, signal_name_keys[0], result.u_signal.size() / width),
+                         names_for(file, signal_name_keys[1], result.v_signal.size() / width)};
   for (const int part : {0, 1}) result.variants[part] = read_variants(file, parts, options, part);
   result.covariate_names = file.text_list("covariate_name");
   std::erase(result.covariate_names, "");
+  std::erase(result.missing_codes = file.text_list("covariate_missing"), "");
   // Without an intercept every level has a coefficient.
   if (file.has("covariate_baseline") || result.intercept.size() == 0)
     std::erase(result.baselines.emplace(file.text_list("covariate_baseline")), "");
@@ -226,9 +252,12 @@ SavedResult read_result(const std::string& source, const ReadOptions& options,
 Names saved_names(const std::string& source, const ReadOptions& options) {
   try {
     const Source parts(source);
-    if (parts.name || lower_case(parts.file.extension()) == ".npy") return {};
+    if (lower_case(parts.file.extension()) == ".npy") return {};
     const InputFile file(parts, options);
-    return file.has("u") || has_column_sets(file) ? file.text_list("name") : Names();
+    const char* key = name_key(file, parts.name.value_or(file.has(signal_name_keys[0]) ? "u_signal" : "u"));
+    Names names = key != nullptr && (file.has("u") || has_column_sets(file)) ? file.text_list(key) : Names();
+    while (!names.empty() && names.back().empty()) names.pop_back();
+    return names;
   } catch (const InputError&) {
     return {};  // reading it in earnest names the fault, if there is one once its size is known
   }

@@ -27,9 +27,9 @@ struct SavedResult {
   Array v_penalized{};
   Array intercept{};
   std::vector<std::string> names{};     ///< of the entries
-  std::vector<std::string> v_names{};   ///< where v has an operator of its own; not in a CSV file
+  std::vector<std::string> v_names{};   ///< where v has an operator of its own
   NamedValues fits{};                   ///< what follows from the rest; not in a CSV file, and never read back
-  std::array<Names, 2> signal_names{};  ///< of the entries of u_signal and v_signal; not in a CSV file
+  std::array<Names, 2> signal_names{};  ///< of the entries of u_signal and v_signal
   Index columns = 1;                    ///< of the data
   std::array<Array, 2> weights{};       ///< α and β for each of those, where they differ; not in a CSV file
   Array covariates{};
@@ -39,11 +39,12 @@ struct SavedResult {
   Array mean_v{};
   Array mean_intercept{};
   Array mean_covariates{};
-  /// Of the genotypes that are the operator of u, and of any that are v's own, which are not in a CSV file. Their names
+  /// Of the genotypes that are the operator of u, and of any that are v's own. Their names
   /// are those of the entries or of the signal, and are not kept here.
   std::array<Variants, 2> variants{};
   /// The levels of the covariates that have no coefficient. It is not there in a result from before they were saved.
   std::optional<Names> baselines{};
+  Names missing_codes{};  ///< of the covariates, such as "SEX=0"
 };
 
 /// For an image, the name may end in ":u", ":v" or ":sum".
@@ -61,7 +62,8 @@ class ResultFile {
   OutputFile file_;
 };
 
-/// A file with `u` and perhaps more, or one array that is u. It reads those of the named settings that are there.
+/// A file with `u` and perhaps more, or one array that is u, with its names if it is picked from a result. It reads
+/// those of the named settings that are there.
 SavedResult read_result(const std::string& source, const ReadOptions& options,
                         const std::vector<std::string>& settings = {});
 

@@ -182,11 +182,11 @@ std::vector<double> grey_palette(const TiffFile& file) {
 }
 
 /// GDAL writes the value that stands for no data as text, and may round it.
-void blank_no_data(const TiffFile& file, std::vector<double>& values) {
-  constexpr ttag_t gdal_no_data = 42113;
+void blank_no_data(const TiffFile& file, const std::string& written, std::vector<double>& values) {
   constexpr double printed_precision = 1e-5;  // of the largest float, as in 3.40282e+38
-  const std::optional<double> mark = to_real(trim(file.text(gdal_no_data)));
-  if (!mark) return;
+  if (trim(written).empty()) return;
+  const std::optional<double> mark = to_real(replace_all(trim(written), ",", "."));
+  if (!mark) throw InputError(fmt::format("its no-data value is '{}', which is not a number", excerpt(written)));
   const bool is_single = file.field<std::uint16_t>(TIFFTAG_SAMPLEFORMAT) == SAMPLEFORMAT_IEEEFP &&
                          file.field<std::uint16_t>(TIFFTAG_BITSPERSAMPLE) == 32;
   const bool is_huge = std::abs(*mark) > FLT_MAX / 2;
@@ -198,16 +198,17 @@ void blank_no_data(const TiffFile& file, std::vector<double>& values) {
 
 struct TiffPage {
   toff_t directory;
-  toff_t mask = 0;  // the directory of one that is 0 where there are no data
+  std::string no_data;  // its own, or else that of the page before
+  toff_t mask = 0;      // the directory of one that is 0 where there are no data
 };
 
-Array tiff_page(std::string& bytes, TiffPage page) {
+Array tiff_page(std::string& bytes, const TiffPage& page) {
   const TiffFile file(bytes, "r");
   TiffFile::require(TIFFSetSubDirectory(file.get(), page.directory) == 1);
   const Shape shape{file.field<std::uint32_t>(TIFFTAG_IMAGELENGTH), file.field<std::uint32_t>(TIFFTAG_IMAGEWIDTH)};
   const std::vector<double> greys = grey_palette(file);
   std::vector<double> values = tiff_samples(file);
-  blank_no_data(file, values);
+  blank_no_data(file, page.no_data, values);
   for (double& value : values) {
     if (!greys.empty() && !std::isnan(value)) value = greys[static_cast<std::size_t>(value)];
   }
@@ -252,11 +253,17 @@ Contents open_tiff(std::string bytes) {
     const auto kind = file.field<std::uint32_t>(TIFFTAG_SUBFILETYPE);
     if ((kind & FILETYPE_REDUCEDIMAGE) != 0) continue;
     const toff_t directory = TIFFCurrentDirOffset(file.get());
-    (kind & FILETYPE_MASK) != 0 && !pages.empty() ? void(pages.back().mask = directory) : pages.push_back({directory});
+    constexpr ttag_t gdal_no_data = 42113;
+    const std::string own = file.text(gdal_no_data);
+    if ((kind & FILETYPE_MASK) != 0 && !pages.empty()) {
+      pages.back().mask = directory;
+    } else {
+      pages.push_back({directory, own.empty() && !pages.empty() ? pages.back().no_data : own});
+    }
   } while (TIFFReadDirectory(file.get()) == 1);
   if (pages.empty()) throw InputError("it holds only a preview");
   Contents contents;
-  for (const TiffPage page : pages) {
+  for (const TiffPage& page : pages) {
     contents.variables.push_back({.name = std::to_string(contents.variables.size() + 1),
                                   .read = [kept, page] { return Value(tiff_page(*kept, page)); },
                                   .remarks = remarks});

@@ -31,8 +31,9 @@ Vector side_vector(const LinearMap& T, bool range, const Array& array, const std
   const Shape& shape = range ? layout.range_shape : layout.domain_shape;
   const bool is_complex = range ? layout.complex_range : layout.complex_domain;
   if (array.size() != entry_count(shape)) {
-    const bool is_whole_grid = range && squeezed(array.shape()) == squeezed(layout.domain_shape) &&
-                               (layout.complex_range || squeezed(array.shape()).size() > 1);
+    const bool is_whole_grid =
+        range && layout.rows < layout.cols && array.size() % layout.cols == 0 && array.size() > 0 &&
+        (squeezed(layout.domain_shape).size() > 1 || (layout.complex_range && array.size() == layout.cols));
     const char* advice = is_whole_grid ? "; if T samples it by a mask, give only the measured entries, as y[mask], or "
                                          "else give the mask as the data weights and not to T"
                          : array.size() == (range ? layout.cols : layout.rows) ? "; the transpose of T would fit"
