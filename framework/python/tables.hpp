@@ -33,10 +33,10 @@ inline nb::object copied_to_numpy(const Array& array) {
 inline void define_tables(nb::module_& module) {
   using namespace internal;
   module.def("is_id_heading", is_id_heading);
-  // From (name, values, ids), and the names of the columns.
-  module.def("blank_missing_codes", [](nb::handle given, const Names& columns, bool is_beside_genotypes) {
+
+  module.def("blank_missing_codes", [](nb::handle given, bool is_beside_genotypes) {
     const RowInput input = input_in(given);
-    Labelled table{input.values, columns, input.ids};
+    Labelled table{input.values, {}, input.ids};
     MissingCodes{input.name, is_beside_genotypes, input.name == "y"}.blank(table);
     return nb::make_tuple(copied_to_numpy(table.values), table.remarks);
   });

@@ -27,6 +27,7 @@ PARTS = {
     "alike": ["alike"],
     "cliffs": ["cliffs", "tall_tables", "blurs", "long_identity"],
     "verdicts": ["verdicts"],
+    "stopping": ["stopping"],
 }
 modules = {part: module for module, parts in PARTS.items() for part in parts}
 if unknown := set(sys.argv[1:]) - set(modules):

@@ -57,6 +57,7 @@ FORMS = {
     "commented.tsv": under("## made by a tool\n"),
     "titled.tsv": under("Study of heights\n\n"),
     "turned.tsv": lambda table, name: text(sep="\t")(table[table.columns[::-1]], name),
+    "ids_last.csv": lambda table, name: text()(table[table.columns[:0:-1]].rename(columns={"IID": "id"}), name),
     "aligned.txt": lambda table, name: Path(name).write_text(table.to_string(index=False)),
 }
 
@@ -106,3 +107,8 @@ def test_one_typo_is_named(unmix, people, form, values):
     column[11] = "1O"
     FORMS[form](people.assign(dose=column), form)
     assert "'1O' for p11" in unmix.refuses("solve", "g.bed", np.ones(COUNT), "--covariates", form, *UNFITTED)
+
+
+def test_a_level_of_one_row_is_named(unmix, people):
+    text()(people.assign(site=["North"] + ["north", "south"] * (COUNT // 2 - 1) + ["south"]), "c.csv")
+    assert "makes: North" in unmix("solve", "g.bed", np.ones(COUNT), "--covariates", "c.csv", *UNFITTED).stderr

@@ -148,7 +148,7 @@ def _without_missing_codes(values: NDArray[Any], name: str, labels: list[Any], h
     headings = [_ids([each[:0]])[0] for each in labels]
     if not has_genotypes and not any("iid" in heading.lower() for _, heading in headings):
         return values
-    blanked, remarks = _core.blank_missing_codes((name, values, headings), [], has_genotypes)
+    blanked, remarks = _core.blank_missing_codes((name, values, headings), has_genotypes)
     warn_of(remarks)
     return blanked
 

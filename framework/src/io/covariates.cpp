@@ -63,7 +63,11 @@ CovariateTable read_covariates(const std::string& source, ReadOptions options, c
   const Labelled sample = file.labelled(last != names.rend() ? *last : names.back());
   std::tie(table.ids, table.remarks) = std::tie(sample.ids, sample.remarks);
   Ids& ids = table.ids;
-  if ((repeated_name(ids.keys) && !is_id_heading(ids.heading)) || is_fitted(ids.heading, fitted)) ids = {};
+  const auto is_covariate = [&](const Ids& each) {
+    return (repeated_name(each.keys) && !is_id_heading(each.heading)) || is_fitted(each.heading, fitted);
+  };
+  std::erase_if(ids.others, is_covariate);
+  if (is_covariate(ids)) ids = {};
   for (const std::string& name : names) {
     if (name == ids.heading || (!ids.keys.empty() && lower_case(name) == "fid") ||
         std::ranges::count(ids.others, name, &Ids::heading) > 0)

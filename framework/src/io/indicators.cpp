@@ -33,6 +33,7 @@ struct CellCensus {
   }
 
   bool are_measurements() const { return has_fractions || distinct_numbers > most_numbered_levels; }
+  bool are_numbers() const { return words == 0 && (are_measurements() || numbers == 0); }
   bool has_typo() const {
     return words > 0 && numbers > words &&
            (are_measurements() || counts.at(*rarest_word) == 1 || rare_in * words < numbers);
@@ -85,6 +86,28 @@ class CovariateMatrix {
         "a letter before each",
         excerpt(column.name), table_.source, excerpt(word),
         row < table_.ids.keys.size() ? excerpt(table_.ids.keys[row]) : fmt::format("row {}", row + 1)));
+  }
+
+  void remark(const CovariateColumn& column, const std::string& text) {
+    made.remarks.push_back(fmt::format("the column '{}' of {} {}", excerpt(column.name), table_.source, text));
+  }
+
+  /// Throws unless its text can be levels. Ids would leave nothing to explain.
+  void doubt_levels(const CovariateColumn& column, const CellCensus& census) {
+    if (census.has_typo()) refuse_word(column, *census.rarest_word);
+    const std::size_t levels = census.counts.size();
+    if (2 * levels > column.cells.size() && levels > 2) {
+      throw InputError(fmt::format(
+          "the column '{0}' of {1} holds text, such as '{2}', and has {3} levels in {4} rows; mend it, or leave it out "
+          "(--ignore {0})",
+          excerpt(column.name), table_.source, excerpt(census.counts.rbegin()->first), levels, column.cells.size()));
+    }
+    Names lone;
+    for (const auto& [level, count] : census.counts) {
+      if (count == 1) lone.push_back(level);
+    }
+    if (!lone.empty() && lone.size() < levels)
+      remark(column, "has levels of one row, as a typing error makes: " + listed(lone));
   }
 
   void add(const std::string& name, const Array& values) {
@@ -147,31 +170,17 @@ Covariates with_indicators(const CovariateTable& table, bool drops_first_level) 
   for (const CovariateColumn& column : table.columns) {
     const Names cells = column.numbers.size() > 0 ? Names() : matrix.cells_of(column);
     const CellCensus census(cells);
-    const bool is_guessed = !column.is_categorical;
-    if (is_guessed && census.has_typo()) matrix.refuse_word(column, *census.rarest_word);
-    if (column.numbers.size() > 0 ||
-        (is_guessed && census.words == 0 && (census.are_measurements() || census.numbers == 0))) {
-      if (census.numbers > 0 && !census.has_fractions) {
-        matrix.made.remarks.push_back(fmt::format(
-            "the text in the column '{}' of {} is taken for numbers; if they are levels, make it categorical",
-            excerpt(column.name), table.source));
-      }
+    if (column.numbers.size() > 0 || (!column.is_categorical && census.are_numbers())) {
+      if (census.numbers > 0 && !census.has_fractions)
+        matrix.remark(column, "is text that is taken for numbers; if they are levels, make it categorical");
       matrix.add_numbers(column);
       continue;
     }
-    const std::size_t levels = census.counts.size();
-    // Ids would leave nothing to explain.
-    if (is_guessed && 2 * levels > cells.size() && levels > 2) {
-      throw InputError(fmt::format(
-          "the column '{}' of {} holds text, such as '{}', and has {} levels in {} rows; mend it, or leave it out "
-          "(--ignore {})",
-          excerpt(column.name), table.source, excerpt(census.rarest_word != nullptr ? *census.rarest_word : cells[0]),
-          levels, cells.size(), excerpt(column.name)));
-    }
+    if (!column.is_categorical) matrix.doubt_levels(column, census);
     for (bool is_first = true; const auto& [level, count] : census.counts) {
       const std::string name = fmt::format("{}={}", column.name, level);
-      std::exchange(is_first, false) && drops_first_level&& levels > 1 ? matrix.made.baselines.push_back(name)
-                                                                       : matrix.add_indicator(name, cells, level);
+      const bool is_baseline = std::exchange(is_first, false) && drops_first_level && census.counts.size() > 1;
+      is_baseline ? matrix.made.baselines.push_back(name) : matrix.add_indicator(name, cells, level);
     }
   }
   return matrix.whole();
