@@ -41,6 +41,7 @@ class Job {
   Job(const Field& data, const Axis& axis, const PeakOptions& options, const Limits& limits)
       : axis_(axis),
         options_(options),
+        limits_(limits),
         mesh_{{Eigen::ArrayXd::LinSpaced(data.rows(), 0, static_cast<double>(data.rows() - 1)), axis.coordinates()}},
         seen_(data(Eigen::indexing::all, axis.order()).isFinite().cast<double>()) {
     const std::vector<double> measured = where_positive(data, data.isFinite().cast<double>());
@@ -58,7 +59,7 @@ class Job {
     seen_ -= padded;
     values_ *= seen_;
     ceiling_ = saturation_level(values_, seen_);
-    limits.poll();
+
     found_ = separate(mesh_, values_, seen_, assumptions(), options, limits);
   }
 
@@ -134,7 +135,7 @@ class Job {
     } else if (options_.width) {
       assumed.width = checked_width("width", *options_.width, tuning::least_given_width);
     } else {
-      assumed.width = typical_width(mesh_, values_, seen_);
+      assumed.width = typical_width(mesh_, values_, seen_, limits_);
       assumed.is_width_fixed = false;
     }
     // Any floor wider than the data is the stiffest.
@@ -153,7 +154,7 @@ class Job {
 
   std::vector<std::string> warnings() const {
     std::vector<std::string> said;
-    if (has_more_dips(mesh_, values_, seen_, found_.width)) {
+    if (has_more_dips(mesh_, values_, seen_, found_.width, limits_)) {
       said.emplace_back(options_.negative
                             ? "The data has more peaks than dips. If the peaks are wanted, leave out --negative."
                             : "The data has more dips than peaks. If the dips are wanted, give --negative.");
@@ -194,6 +195,7 @@ class Job {
 
   const Axis& axis_;
   const PeakOptions& options_;
+  const Limits& limits_;
   Mesh mesh_;
   Field seen_;
   Field values_;

@@ -7,9 +7,12 @@ namespace {
 
 /// Sums of the squared heights of the maxima and the minima that stand out from the noise under a Mexican hat.
 struct Prominence {
-  Prominence(const Mesh& mesh, const Field& values, const Field& seen, double noise, double width) {
+  Prominence(const Mesh& mesh, const Field& values, const Field& seen, double noise, double width,
+             const Limits& limits) {
+    limits.poll();
     const Bells narrow(mesh, width);
     const Bells wide(mesh, 2 * width, tuning::filter_stride / 2);
+    limits.poll();
     const Field count = narrow(seen);
     const Field cover = wide(seen);
     const Field hat = (count > 0).select(narrow(values) / count - wide(values) / cover, 0);
@@ -29,7 +32,7 @@ struct Prominence {
 
 }  // namespace
 
-double typical_width(const Mesh& mesh, const Field& values, const Field& seen) {
+double typical_width(const Mesh& mesh, const Field& values, const Field& seen, const Limits& limits) {
   const double noise = typical_noise(values, seen);
   const double side = mesh.rank() == 1 ? mesh.extent() : (mesh.high() - mesh.low()).minCoeff();
   const double widest =
@@ -38,7 +41,7 @@ double typical_width(const Mesh& mesh, const Field& values, const Field& seen) {
   std::vector<bool> is_lopsided;
   for (double width = tuning::least_hat; width < widest; width *= std::sqrt(2.0)) {
     // A floor's waves have as much of dips as of peaks, and so has noise that is correlated.
-    const Prominence prominence(mesh, values, seen, noise, width);
+    const Prominence prominence(mesh, values, seen, noise, width, limits);
     is_lopsided.push_back(prominence.peaks > tuning::peak_ratio * prominence.dips);
     found.emplace_back((prominence.peaks - prominence.dips) * std::pow(width, tuning::hat_exponent[mesh.rank()]),
                        width);
@@ -61,9 +64,9 @@ double typical_width(const Mesh& mesh, const Field& values, const Field& seen) {
   return greatest->second;
 }
 
-bool has_more_dips(const Mesh& mesh, const Field& values, const Field& seen, double width) {
+bool has_more_dips(const Mesh& mesh, const Field& values, const Field& seen, double width, const Limits& limits) {
   const double noise = typical_noise(values, seen);
-  const Prominence prominence(mesh, values, seen, noise, width);
+  const Prominence prominence(mesh, values, seen, noise, width, limits);
   return prominence.dips > tuning::dip_ratio * prominence.peaks + square(tuning::notable_dip * noise);
 }
 
