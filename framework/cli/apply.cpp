@@ -130,11 +130,10 @@ struct Apply {
     warn_of(table.remarks);
     const Index width = saved.covariates.size() / std::ssize(table.columns);
     std::array rows{complete_rows(model.covariates, table)};
-    const bool has_none = std::ssize(missing_entries(rows[0].values)) == rows[0].values.size();
-    if (has_none) warn_of({model.covariates + " has no whole row of covariates, so nothing is predicted"});
-    if (has_none)
-      return {std::vector(T.rows.size * width, std::nan("")),
-              width > 1 ? Shape{T.rows.size, width} : Shape{T.rows.size}};
+    if (std::ssize(missing_entries(rows[0].values)) == rows[0].values.size()) {
+      warn_of({model.covariates + " has no whole row of covariates, so nothing is predicted"});
+      return {{std::nan("")}, {}};
+    }
     Names remarks;
     match_rows(T.rows, rows, remarks);
     warn_of(remarks);

@@ -1,7 +1,7 @@
-"""Data frames and series: their rows go by their ids, and values for the columns of T by the columns' names."""
+"""Data frames and series: their rows go by their ids."""
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any, NamedTuple
@@ -28,7 +28,7 @@ def warn_of(remarks: list[str]) -> None:
         warnings.warn(remark, stacklevel=4)
 
 
-def _ids(candidates: list[Any]) -> list[tuple[list[str], str]]:
+def as_ids(candidates: list[Any]) -> list[tuple[list[str], str]]:
     """Each as its keys and its name. An instant has one key in any time zone."""
     found = []
     for labels in candidates:
@@ -39,18 +39,16 @@ def _ids(candidates: list[Any]) -> list[tuple[list[str], str]]:
     return found
 
 
-class _Labels(list[Any]):
-    """Labels that are no mere count of rows."""
-
-    name = "label"
-
-
-def _values(column: Any) -> NDArray[Any]:
+def values_of(column: Any) -> NDArray[Any]:
     """Objects that are all numbers or missing become doubles, whatever library holds them."""
     values = np.asarray(column)
     if values.dtype != object:
         return values
-    is_missing = np.asarray(column.isna()) if hasattr(column, "isna") else np.equal(values, None)  # type: ignore[call-overload]
+    is_missing = (
+        np.asarray(column.isna())
+        if hasattr(column, "isna")
+        else np.vectorize(lambda each: each is None, [bool])(values)
+    )
     if not all(isinstance(each, Real | Decimal | np.bool_) for each in values[~is_missing]):
         return values
     numbers = np.where(is_missing, np.nan, values)
@@ -70,7 +68,7 @@ def id_columns(frame: Any) -> list[Any]:
     for name in getattr(frame, "columns", ()):
         if not isinstance(name, str) or not _core.is_id_heading(name):
             continue
-        values = _values(frame[name])
+        values = values_of(frame[name])
         is_distinct = values.ndim == 1 and len(set(values.tolist())) == len(values)
         is_whole = values.dtype.kind in "iuf" and bool((values % 1 == 0).all())
         is_family = name.lower() == "fid" and "iid" in [str(other).lower() for other in frame.columns]
@@ -104,8 +102,8 @@ def _numbers(value: Any, name: str) -> NDArray[Any]:
     return dense(value, name)
 
 
-def _label_numbers(value: Any, name: str) -> NDArray[Any]:
-    labels = _values(value)
+def label_numbers(value: Any, name: str) -> NDArray[Any]:
+    labels = values_of(value)
     if labels.dtype.kind in "iu" and name == "groups":  # a double would round long ones together
         return dense(np.unique(labels, return_inverse=True)[1].reshape(labels.shape), name)
     if labels.dtype.kind in "biuf":
@@ -145,7 +143,7 @@ def is_id(labels: Any) -> bool:
 
 
 def _without_missing_codes(values: NDArray[Any], name: str, labels: list[Any], has_genotypes: bool) -> NDArray[Any]:
-    headings = [_ids([each[:0]])[0] for each in labels]
+    headings = [as_ids([each[:0]])[0] for each in labels]
     if not has_genotypes and not any("iid" in heading.lower() for _, heading in headings):
         return values
     blanked, remarks = _core.blank_missing_codes((name, values, headings), has_genotypes)
@@ -173,7 +171,7 @@ def match_rows(
     arrays = [
         measured,
         None if weights is None else _numbers(given[1][0], "data_weights"),
-        None if folds is None else _label_numbers(given[2][0], "folds"),
+        None if folds is None else label_numbers(given[2][0], "folds"),
     ]
     sides = [list(filter(counts, side)) for side in (labels, *(own for _, own in given))]
     if v_labels:
@@ -185,7 +183,7 @@ def match_rows(
     is_plain = all(np.asarray(each).dtype.kind in "iuM" and np.array_equal(each, known[0]) for each in known)
     if is_plain and not np.isnan(measured).any():
         return Rows(measured, arrays[1], arrays[2], ())
-    ids = [_ids(side) for side in sides]
+    ids = [as_ids(side) for side in sides]
     matched, left_out, remarks = _core.match_rows(ids[0], count, list(zip(names, arrays, ids[1:], strict=True)))
     warn_of(remarks)
     return Rows(matched[0], matched[1], matched[2], tuple(left_out), matched[3] if v_labels else None)
@@ -194,10 +192,10 @@ def match_rows(
 def _covariate_column(name: str, column: Any) -> tuple[str, NDArray[Any] | None, list[str], bool]:
     """Its numbers or its text, and whether it is declared categorical."""
     is_categorical = str(column.dtype).lower().startswith(("categor", "enum"))
-    values = np.asarray(column) if is_categorical else _values(column)
+    values = np.asarray(column) if is_categorical else values_of(column)
     if not is_categorical and values.dtype.kind in "biufc":
         return name, dense(values, "covariates"), [], False
-    is_missing = np.isnan(_label_numbers(column, "covariates"))
+    is_missing = np.isnan(label_numbers(column, "covariates"))
     return (
         name,
         None,
@@ -213,14 +211,14 @@ def match_covariates(
     table, own = take_ids(covariates.to_frame() if hasattr(covariates, "to_frame") else covariates, "covariates")
     names = None
     if columns := [_covariate_column(str(name), table[name]) for name in getattr(table, "columns", ())]:
-        matrix, names, remarks = _core.with_indicators(columns, _ids(own), has_genotypes, drops_first_level)
+        matrix, names, remarks = _core.with_indicators(columns, as_ids(own), has_genotypes, drops_first_level)
         warn_of(remarks)
     else:
         matrix = _without_missing_codes(_numbers(table, "covariates"), "covariates", own, has_genotypes)
     matrix = matrix.reshape(len(np.atleast_1d(matrix)), -1)
     order = np.where(np.isnan(matrix).any(axis=1), np.nan, np.arange(len(matrix)))
-    given = [("y", np.zeros(len(rows.y)), []), ("covariates", order, _ids(own))]
-    matched, left_out, remarks = _core.match_rows(_ids(labels), len(rows.y), given)
+    given = [("y", np.zeros(len(rows.y)), []), ("covariates", order, as_ids(own))]
+    matched, left_out, remarks = _core.match_rows(as_ids(labels), len(rows.y), given)
     warn_of(remarks)
     ordered = with_rows(matrix, matched[1])
     ordered[np.isnan(matched[1])] = np.nan
@@ -232,56 +230,3 @@ def with_rows(matrix: Any, order: NDArray[Any]) -> NDArray[Any]:
     rows: NDArray[Any] = dense(matrix, "v_operator")[np.nan_to_num(order).astype(int)]
     rows[np.isnan(order)] = 0
     return rows
-
-
-def in_order_of_columns(columns: Any, basis: Any) -> Any:
-    """A basis whose rows are named, with them in the order of T's columns."""
-    basis, labels = take_ids(basis, "basis")
-    if columns is None or not labels:
-        return basis
-    numbers = "basis", np.arange(len(labels[0]), dtype=float), _ids(labels)
-    order, remarks = _core.match_columns(_ids([columns]), len(columns), numbers, True)
-    warn_of(remarks)
-    return with_rows(basis, order)
-
-
-def match_weights(columns: Any, groups: Any, weights: Any) -> NDArray[Any]:
-    """The weights on u go by the labels of the groups, if they have those or are too few for the columns."""
-    if groups is None:
-        return match_columns(columns, weights, "u_weights")
-    given, of_entries = take_ids(groups, "groups")
-    each = _values(given)
-    labels, places = np.unique(each if each.dtype.kind in "biuf" else each.astype(str), return_inverse=True)
-
-    def covers(keys: Any, wanted: Any = labels) -> bool:
-        return wanted is not None and bool(np.isin(_values(wanted).astype(object), _values(keys).astype(object)).all())
-
-    values, keys = take_ids(weights, "u_weights")
-    if isinstance(weights, Mapping):
-        values, keys = list(weights.values()), [_Labels(weights)]
-    elif len(names := list(getattr(values, "columns", ()))) == 2:
-        key = max(names, key=lambda name: (name == getattr(groups, "name", None), covers(values[name])))
-        values, keys = values[names[1 - names.index(key)]], [_Labels(values[key])]
-    is_labelled = keys and type(keys[0]).__name__ != "RangeIndex" and covers(keys[0]) and not covers(keys[0], columns)
-    if np.size(values) >= each.size and not (is_labelled and (len(labels) == each.size or np.size(values) > each.size)):
-        return _match_labels(columns, dense(values, "u_weights"), keys, "u_weights")
-    by_group = _match_labels(_Labels(labels), dense(values, "u_weights"), keys, "u_weights").ravel()
-    if len(by_group) != len(labels):
-        return by_group  # which the solver refuses
-    return _match_labels(columns, by_group[places], of_entries, "u_weights")
-
-
-def match_columns(columns: Any, value: Any, name: str) -> NDArray[Any]:
-    """`columns` are the names of T's, or None."""
-    value, labels = take_ids(value, name)
-    numbers = _label_numbers(value, name) if name == "groups" else dense(value, name)
-    return _match_labels(columns, numbers, labels, name)
-
-
-def _match_labels(columns: Any, numbers: NDArray[Any], labels: list[Any], name: str) -> NDArray[Any]:
-    if columns is None or not labels:
-        return numbers
-    given = name, numbers, _ids(labels)
-    matched, remarks = _core.match_columns(_ids([columns]), len(columns), given, name in ("u_weights", "groups"))
-    warn_of(remarks)
-    return matched

@@ -13,19 +13,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core
+from ._columns import in_order_of_columns, match_columns, match_weights
 from ._foreign import is_linear_operator, is_linop
-from ._frames import (
-    fold_labels,
-    in_order_of_columns,
-    match_columns,
-    match_covariates,
-    match_rows,
-    match_weights,
-    shape_of,
-    take_ids,
-    warn_of,
-    with_rows,
-)
+from ._frames import fold_labels, match_covariates, match_rows, shape_of, take_ids, warn_of, with_rows
 from ._plugins import Operator, Penalty, loaded, operator_handle, penalty_handle
 from ._results import (
     Check,

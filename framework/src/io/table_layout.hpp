@@ -10,6 +10,10 @@ namespace unmix::internal {
 
 /// Whether a line opens with #, %, ! or //.
 bool is_comment(std::string_view line);
+/// With any of the separators.
+bool holds_a_number(std::string_view line);
+/// Whether two labels differ in their digits alone, as "S1" and "S20" do.
+bool are_of_one_series(std::string_view a, std::string_view b);
 
 class TableLayout {
  public:
