@@ -47,7 +47,7 @@ struct FindPeaks {
 
   /// A table of two columns has the kernel beside its own x.
   Array read_kernel() const {
-    const Array read = read_array(kernel, tables);
+    Array read = read_array(kernel, tables);
     if (read.shape().size() != 2 || read.shape()[1] != 2) return read;
     const Signal signal = read_signal(kernel, tables);
     warn_of(signal.remarks);

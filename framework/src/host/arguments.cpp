@@ -229,7 +229,7 @@ std::shared_ptr<detail::Instance> create(const unmix_plugin& plugin, const Argum
   detail::Call call;
   const unmix_status status = plugin.create != nullptr ? plugin.create(pointers.data(), &self, &call) : UNMIX_OK;
   if (status != UNMIX_OK) detail::Instance::raise(plugin, status, call);
-  const auto instance = std::make_shared<detail::Instance>(plugin, self, false, store);
+  auto instance = std::make_shared<detail::Instance>(plugin, self, false, store);
   instance->remarks = store->remarks;
   if (!call.message.empty()) instance->remarks.push_back(fmt::format("{}: {}", plugin.name, call.message));
   return instance;

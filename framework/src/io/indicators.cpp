@@ -223,6 +223,7 @@ Labelled as_fitted(const CovariateTable& table, const Names& covariates, const N
   Labelled made = matrix.whole();
   const std::vector<Array> columns = columns_of(made.values, std::ssize(made.columns));
   std::vector<Array> ordered;
+  ordered.reserve(places.size());
   for (const Index place : places) ordered.push_back(columns[place]);
   made.values =
       Array(stacked(ordered).flattened(), {made.values.shape()[0], std::ssize(places)}, made.values.is_complex());
