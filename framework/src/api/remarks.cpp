@@ -3,6 +3,7 @@
 
 #include "core/arrays.hpp"
 #include "core/instance.hpp"
+#include "core/vector.hpp"
 
 namespace unmix {
 namespace internal {
