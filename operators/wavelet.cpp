@@ -1,5 +1,6 @@
-/// Daubechies' orthonormal wavelets on a periodic signal or image. apply makes a signal from coefficients, which lie as
-/// in pywt.coeffs_to_array(pywt.wavedecn(signal, family, "periodization", levels)).
+/// Daubechies' orthonormal wavelets on a periodic signal, picture or volume. apply makes a signal from coefficients.
+/// Where every level halves an even length, they lie as in
+/// pywt.coeffs_to_array(pywt.wavedecn(signal, family, "periodization", levels)).
 #include <unmix/plugin.hpp>
 
 #include <bit>
@@ -52,10 +53,10 @@ std::vector<double> scaling_filter(int n) {
 class Wavelet : public operators::Orthonormal {
  public:
   static constexpr auto name = "wavelet";
-  static constexpr auto help = "a signal or image from its orthonormal wavelet coefficients";
+  static constexpr auto help = "a signal, picture or volume from its orthonormal wavelet coefficients";
   static auto parameters() {
     return unmix::declare(
-        unmix::parameter("shape", &Wavelet::shape_, "1 or 2 axes, each a multiple of 2^levels").required(),
+        unmix::parameter("shape", &Wavelet::shape_, "1 to 3 axes").required(),
         unmix::parameter("family", &Wavelet::family_, "dbN has N vanishing moments")
             .one_of("haar|db1|db2|db3|db4|db5|db6|db7|db8|db9|db10"),
         unmix::parameter("levels", &Wavelet::levels_, "0 takes as many as the shape allows").at_least(0).at_most(48));
@@ -65,16 +66,13 @@ class Wavelet : public operators::Orthonormal {
   double bytes_needed() const { return 3 * sizeof(double) * static_cast<double>(unmix::entry_count(shape_)); }
 
   void prepare() {
-    if (shape_.size() > 2)
-      throw std::invalid_argument("shape must have 1 or 2 axes, not " + std::to_string(shape_.size()));
-    for (const Index extent : shape_) {
-      const int halvings = std::countr_zero(static_cast<std::uint64_t>(extent));
-      if (halvings >= std::max(levels_, 1)) continue;
-      throw std::invalid_argument(
-          "an axis has " + std::to_string(extent) + " entries, but must have a multiple of 2^levels = " +
-          std::to_string(Index{1} << std::max(levels_, 1)) + "; crop or pad the data, or take dct, which has any size");
+    if (shape_.size() > 3)
+      throw std::invalid_argument("shape must have 1 to 3 axes, not " + std::to_string(shape_.size()));
+    if (levels_ == 0) levels_ = default_levels();
+    if (const int most = halvings(std::ranges::max(shape_)); levels_ > most) {
+      throw std::invalid_argument("levels is " + std::to_string(levels_) +
+                                  ", but the longest axis can be halved only " + std::to_string(most) + " times");
     }
-    if (levels_ == 0) levels_ = std::countr_zero(static_cast<std::uint64_t>(shape_.front() | shape_.back()));
     low_ = scaling_filter(family_ == "haar" ? 1 : std::stoi(family_.substr(2)));
     for (std::size_t k = 0; k < low_.size(); ++k) high_.push_back((k % 2 == 0 ? 1 : -1) * low_[low_.size() - 1 - k]);
     scratch_.resize(unmix::entry_count(shape_));
@@ -99,15 +97,62 @@ class Wavelet : public operators::Orthonormal {
   }
 
  private:
-  /// One level, on the corner that the finer ones have left.
+  static int halvings(Index extent) { return static_cast<int>(std::bit_width(static_cast<std::uint64_t>(extent))) - 1; }
+
+  /// A signal or picture of even sides stops at its first odd one, as PyWavelets must to stay orthonormal.
+  int default_levels() const {
+    const int while_even = std::countr_zero(static_cast<std::uint64_t>(shape_.front() | shape_.back()));
+    if (shape_.size() <= 2 && while_even > 0) return while_even;
+    Index shortest = std::ranges::max(shape_);
+    for (const Index extent : shape_) shortest = extent > 1 ? std::min(shortest, extent) : shortest;
+    return halvings(shortest);
+  }
+
+  /// One level, on the corner that the finer ones have left. An axis that is down to one entry is left alone.
   template <bool Analyse>
   void transform(int level, double* values) {
-    const Index cols = shape_.back() >> level;
-    const Index rows = shape_.size() == 2 ? shape_.front() >> level : 1;
+    std::array<Index, 3> whole{1, 1, 1};
+    std::ranges::copy(shape_, whole.end() - std::ssize(shape_));
+    const auto corner = [&](int axis) { return std::max<Index>(whole[axis] >> level, 1); };
+    const Index row = whole[2];
+    const Index plane = whole[1] * row;
     unmix::with_wide_vectors([&] {
-      for (Index row = 0; row < rows; ++row) filter_line<Analyse>(values + row * shape_.back(), cols);
-      if (shape_.size() == 2) filter<Analyse>(values, rows, shape_.back(), cols);
+      for (Index a = 0; a < corner(0); ++a) {
+        for (Index b = 0; b < corner(1); ++b) halve<Analyse>(values + a * plane + b * row, corner(2), 1, 1);
+        halve<Analyse>(values + a * plane, corner(1), row, corner(2));
+      }
+      for (Index b = 0; b < corner(1); ++b) halve<Analyse>(values + b * row, corner(0), plane, corner(2));
     });
+  }
+
+  /// Along `length` items that lie `stride` apart and hold `width` values each.
+  template <bool Analyse>
+  void halve(double* items, Index length, Index stride, Index width) {
+    if (length == 1) return;
+    const Index even = length / 2 * 2;
+    if (Analyse && even < length) turn_last(items, even, stride, width, 1);
+    stride == 1 ? filter_line<Analyse>(items, even) : filter<Analyse>(items, even, stride, width);
+    if (!Analyse && even < length) turn_last(items, even, stride, width, -1);
+  }
+
+  /// An odd item out becomes a detail, by a rotation with a ramp over the items before it. The angle leaves nothing of
+  /// a constant in it, so the basis stays orthonormal and a smooth signal stays sparse.
+  static void turn_last(double* items, Index last, Index stride, Index width, double direction) {
+    const Index count = std::min<Index>(last, getenv("K") ? atoi(getenv("K")) : 8);
+    const auto n = static_cast<double>(count);
+    const double norm = std::sqrt(n * (n + 1) * (2 * n + 1) / 6);
+    const double sum = n * (n + 1) / 2 / norm;
+    const double sine = direction / std::hypot(sum, 1);
+    const double cosine = sum / std::hypot(sum, 1);
+    const auto ramp = [&](Index k) { return static_cast<double>(k + 1) / norm; };
+    for (Index j = 0; j < width; ++j) {
+      double* first = items + (last - count) * stride + j;
+      double along = 0;
+      for (Index k = 0; k < count; ++k) along += ramp(k) * first[k * stride];
+      const double odd = first[count * stride];
+      first[count * stride] = cosine * odd - sine * along;
+      for (Index k = 0; k < count; ++k) first[k * stride] += ramp(k) * ((cosine - 1) * along + sine * odd);
+    }
   }
 
   /// Along neighbours. With the even and the odd ones apart, and wrapped round, each tap is a loop over neighbours too.
@@ -147,7 +192,7 @@ class Wavelet : public operators::Orthonormal {
     }
   }
 
-  /// Along `length` items that lie `stride` apart and hold `width` values each.
+  /// The same on items of several values.
   template <bool Analyse>
   void filter(double* items, Index length, Index stride, Index width) {
     const Index taps = std::ssize(low_);

@@ -1,4 +1,5 @@
-foreach(rule lp lq linf concave robust tv smooth)
+foreach(rule lp lq linf concave robust tv smooth nuclear)
   unmix_bundle_plugin(${rule})
 endforeach()
 target_link_libraries(unmix_smooth PRIVATE Eigen3::Eigen)
+target_link_libraries(unmix_nuclear PRIVATE Eigen3::Eigen)

@@ -152,9 +152,9 @@ struct Apply {
     return options;
   }
 
-  /// A bare name such as identity takes the shape of u.
+  /// A bare name such as identity, alone or in an expression, takes the shape of u.
   Predictors open_T(Sources sources) const {
-    if (!is_path(inputs.map) && inputs.map == name_in(inputs.map)) {
+    if (is_expression(inputs.map) || (!is_path(inputs.map) && inputs.map == name_in(inputs.map))) {
       const SavedResult saved = read_result(inputs.data, without_choice());
       sources.data_shape = (saved.u_signal.size() > 0 ? saved.u_signal : saved.u).shape();
     }

@@ -184,7 +184,7 @@ Index group_count(const Operator& T, const Array& y, const Model& model) {
 }  // namespace
 
 void InputOptions::declare(Command& command, const std::string& second, const std::string& help, bool required) {
-  command.argument("OPERATOR", map, "T: a matrix file, or a plugin as NAME:KEY=VALUE,... (a SPEC)");
+  command.argument("OPERATOR", map, "T: a matrix file, a plugin as NAME:KEY=VALUE,... (a SPEC), or as in chain(A; B)");
   command.argument(second, data, help, required);
   declare_tables(command, tables);
   plugins.declare(command);

@@ -39,6 +39,8 @@ struct ModelOptions {
   std::string v_basis;
   std::string groups;
   std::string covariates;
+  std::string bounds;
+  std::string v_bounds;
   bool joint = false;
   bool nonnegative = false;
   bool intercept = false;

@@ -17,7 +17,8 @@ constexpr std::array text_settings{
     std::pair{"u_weights", &ModelOptions::u_weights}, std::pair{"data_weights", &ModelOptions::data_weights},
     std::pair{"basis", &ModelOptions::basis},         std::pair{"v_operator", &ModelOptions::v_operator},
     std::pair{"u_basis", &ModelOptions::u_basis},     std::pair{"v_basis", &ModelOptions::v_basis},
-    std::pair{"groups", &ModelOptions::groups},       std::pair{"covariate_file", &ModelOptions::covariates}};
+    std::pair{"groups", &ModelOptions::groups},       std::pair{"covariate_file", &ModelOptions::covariates},
+    std::pair{"bounds", &ModelOptions::bounds},       std::pair{"v_bounds", &ModelOptions::v_bounds}};
 constexpr std::array flag_settings{
     std::pair{"nonnegative", &ModelOptions::nonnegative}, std::pair{"fit_intercept", &ModelOptions::intercept},
     std::pair{"standardize", &ModelOptions::standardize}, std::pair{"joint", &ModelOptions::joint}};
@@ -25,8 +26,14 @@ constexpr std::array flag_settings{
 /// The folder in which the solve ran, if the settings name any file.
 constexpr auto folder_setting = "folder";
 
-/// Calls change(value) on a file's name, or on each value in a SPEC, and puts the results in their places.
+/// Calls change(value) on a file's name, or on each value in a SPEC or an expression, and puts the results in their
+/// places.
 std::string with_values_changed(const std::string& text, const std::function<std::string(const std::string&)>& change) {
+  if (std::error_code error; is_expression(text) && !std::filesystem::exists(text, error)) {
+    Expression expression(text);
+    expression.for_leaves([&](std::string& leaf) { leaf = with_values_changed(leaf, change); });
+    return expression.text();
+  }
   if (is_path(text) || text.find('=') == std::string::npos) return change(text);
   std::string changed = text;
   for (const auto& [key, value] : parse_spec(text).arguments)
@@ -56,6 +63,14 @@ std::string relocated(const std::string& text, const std::vector<std::filesystem
   });
 }
 
+Bounds bounds_in(const std::string& text, const char* name) {
+  if (text.empty()) return {};
+  const Names ends = split(text, ',');
+  if (ends.size() != 2)
+    throw InputError(fmt::format("{} is '{}', but must be LOW,HIGH, as in 0,1 or 0,inf", name, excerpt(text)));
+  return {parse_real(trim(ends[0]), name), parse_real(trim(ends[1]), name)};
+}
+
 }  // namespace
 
 void ModelOptions::declare(Command& command, bool with_weights) {
@@ -74,6 +89,8 @@ void ModelOptions::declare(Command& command, bool with_weights) {
   command.flag("--joint", joint, "The columns of DATA share one support: the rows of u are the groups");
   command.option("--data-weights", "FILE", "A factor on each squared residual", data_weights);
   command.flag("--nonnegative", nonnegative, "Hold u at 0 or above");
+  command.option("--bounds", "LOW,HIGH", "Hold each entry of u between these; either may be inf", bounds);
+  command.option("--v-bounds", "LOW,HIGH", "The same for v", v_bounds);
   command.flag("--intercept", intercept, "Fit an unpenalised constant too");
   command.option("--covariates", "FILE", "Unpenalised columns; text becomes indicators", covariates);
   command.flag("--standardize", standardize, "Penalise as if each column had standard deviation 1");
@@ -153,7 +170,9 @@ Model ModelOptions::model(const Sources& sources, const Predictors& A, const std
               .nonnegative = nonnegative,
               .intercept = intercept,
               .standardize = standardize,
-              .joint = joint};
+              .joint = joint,
+              .bounds = bounds_in(bounds, "--bounds"),
+              .v_bounds = bounds_in(v_bounds, "--v-bounds")};
   Shape data_shape = y.shape();
   if (column_count(y, A.T.layout().rows) > 1) data_shape.pop_back();
   Names remarks;
@@ -182,6 +201,7 @@ Model ModelOptions::model(const Sources& sources, const Predictors& A, const std
   warn_of(remarks);
   if (model.one_penalty && !(v_operator + v_basis).empty())
     complain("--v-operator and --v-basis have no effect beside --v-penalty none");
+  if (model.one_penalty && !v_bounds.empty()) complain("--v-bounds has no effect beside --v-penalty none");
   if (p && !u_penalty.empty()) complain("-p has no effect beside --u-penalty");
   if (q && !v_penalty.empty()) complain("-q has no effect beside --v-penalty");
   if (model.one_penalty && (beta || model.epsilon != 0))

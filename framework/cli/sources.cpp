@@ -7,7 +7,7 @@
 #include "core/arrays.hpp"
 #include "core/instance.hpp"
 #include "core/text.hpp"
-#include "host/lookup.hpp"
+#include "host/maker.hpp"
 #include "ranks.hpp"
 
 namespace unmix::cli {
@@ -28,6 +28,20 @@ Spec with_files_read(const Sources& sources, const std::string& text) {
   }
   announce_operator(text);
   return spec;
+}
+
+/// It reads files as the options on tables say.
+Maker maker_for(const Sources& sources) {
+  Maker maker(sources.registry);
+  maker.read_spec = [&](const std::string& text) { return with_files_read(sources, text); };
+  maker.read_matrix = [&](const std::string& file) {
+    const Predictors read = sources.open_predictors(file);
+    warn_of(read.remarks);
+    if (!read.rows.ids.keys.empty() && !read.rows.ids.are_positions())
+      warn_of({file + " has ids, but within an expression its rows go by position"});
+    return read.T;
+  };
+  return maker;
 }
 
 /// `reader` is the plugin for a .bed file.
@@ -150,11 +164,13 @@ Predictors Sources::open_predictors(const std::string& text, const Names& others
   std::error_code error;
   const bool is_file = std::filesystem::is_regular_file(
       find_plugin(registry, name_in(text)) != nullptr ? std::filesystem::path(text) : source.file, error);
+  if (is_file && is_expression(text))
+    warn_of({fmt::format("{} is taken for the file of that name, and not for an expression", text)});
   if (!is_file && !is_path(text)) {
     std::function<Shape()> shape;
     if (!data_shape.empty()) shape = [&] { return data_shape; };
     if (!others.empty()) shape = [&] { return shape_of_data(others[0], tables); };
-    const Operator T = operator_for_data(registry, with_files_read(*this, text), is_T, shape);
+    const Operator T = maker_for(*this).operator_for_data(text, is_T, shape);
     return {T, {"T", {}, T.layout().rows}, {"T", {}, T.layout().cols}, {}, T.instance().remarks};
   }
   if (!source.name && (is_bed(source.file) || is_raw(source.file))) return open_genotypes(registry, text);
@@ -183,20 +199,19 @@ Predictors Sources::open_predictors(const std::string& text, const Names& others
 }
 
 Operator Sources::open_basis(const std::string& spec, const Predictors& T) const {
-  if (find_plugin(registry, name_in(spec)) == nullptr) {
+  if (std::error_code error; is_expression(spec) ? std::filesystem::exists(Source(spec).file, error)
+                                                 : find_plugin(registry, name_in(spec)) == nullptr) {
     const Predictors basis = open_predictors(spec);
     Names warnings = basis.remarks;
     const Array order = match_columns(T.columns, numbered_rows(basis.rows), Unmatched::ignored, warnings);
     warn_of(warnings);
     return basis.matrix.size() > 0 ? matrix_operator(with_rows(basis.matrix, order)) : basis.T;
   }
-  Spec read = with_files_read(*this, spec);
-  supply_shape(registry, T.T.layout().domain_shape, read);
-  return registry.make_operator(read.name, read.arguments);
+  return maker_for(*this).basis(spec, T.T.layout().domain_shape);
 }
 
 Penalty Sources::open_penalty(const std::string& spec, const Operator& of_part) const {
-  return penalty_for_part(registry, with_files_read(*this, spec), of_part.layout().domain_shape);
+  return maker_for(*this).penalty(spec, of_part.layout().domain_shape);
 }
 
 void Sources::require_named_columns() const {

@@ -2,6 +2,7 @@
 #include "certify/fbi.hpp"
 #include "commands.hpp"
 #include "model/setup.hpp"
+#include "operators/combined.hpp"
 #include "options.hpp"
 #include "report/json.hpp"
 #include "report/text.hpp"
@@ -32,8 +33,8 @@ struct Verify {
     const Predictors read = inputs.predictors();
     SharedMap A = plugin_map(read.T);
     if (!model.basis_of_u().empty())
-      A = product(Context(options.threads), A,
-                  checked_basis(*A, inputs.sources().open_basis(model.basis_of_u(), read)));
+      A = in_basis(Context(options.threads), A,
+                   checked_basis(*A, inputs.sources().open_basis(model.basis_of_u(), read)));
     const FbiSurvey result = survey_columns(*A, size, survey_options);
     work.reset();
     report.print([&] { return text_report(result); }, [&] { return json_report(result); });

@@ -97,6 +97,7 @@ struct VectorPenalty : PythonPenalty {
   VectorPenalty(nb::handle object, Index entries) : PythonPenalty(object), length(entries) {}
 
   void require_length(Input x) const {
+    if (is_complex && x.size() % 2 == 1) throw InputError("complex entries take two doubles each");
     if (length > 0 && std::ssize(x) != length)
       throw InputError(fmt::format("the penalty takes {} entries, and was given {}", length, x.size()));
   }
@@ -105,7 +106,16 @@ struct VectorPenalty : PythonPenalty {
   void threshold(Input x, double weight, Output t) const {
     require_length(x);
     const nb::gil_scoped_acquire gil;
-    if (!x.empty()) call_on_vector(self->attr("threshold"), x, false, t, weight);
+    if (!x.empty()) call_on_vector(self->attr("threshold"), x, is_complex, t, weight);
+  }
+
+  bool offers(std::string_view id) const { return id == UNMIX_ON_COMPLEX ? takes_complex : PythonPenalty::offers(id); }
+  VectorPenalty on_complex() const {
+    VectorPenalty other = *this;
+    other.is_complex = true;
+    other.symmetric = false;
+    other.length *= 2;
+    return other;
   }
   double conjugate(Input z) const { return on_vector("conjugate", z); }
   double conjugate_factor(Entries z) const {
@@ -115,11 +125,16 @@ struct VectorPenalty : PythonPenalty {
   double on_vector(const char* method, Input x) const {
     require_length(x);
     const nb::gil_scoped_acquire gil;
-    return x.empty() ? 0 : number(method, to_numpy(Array({x.begin(), x.end()}, {std::ssize(x)})));
+    return x.empty()
+               ? 0
+               : number(method,
+                        to_numpy(Array({x.begin(), x.end()}, {std::ssize(x) / (is_complex ? 2 : 1)}, is_complex)));
   }
 
   Index length;  ///< the only one that it takes, or 0
   bool has_factor = nb::hasattr(*self, "conjugate_factor");
+  bool takes_complex = flag("takes_complex", false);
+  bool is_complex = false;
 };
 
 inline Penalty class_penalty(nb::handle object, bool is_separable, Index length) {

@@ -85,6 +85,10 @@ struct Settings {
         value(line);
       };
     }
+    if (name == "bounds" || name == "v_bounds") {
+      const auto [low, high] = nb::cast<std::pair<std::optional<double>, std::optional<double>>>(value);
+      (name == "bounds" ? model.bounds : model.v_bounds) = {low.value_or(-infinity), high.value_or(infinity)};
+    }
     if (name == "inner") std::tie(options.inner_u, options.inner_v) = nb::cast<std::pair<Index, Index>>(value);
     if (name == "method")
       options.method = Method(internal::position_among(nb::cast<std::string>(value), {"auto", "alternating"}, name));

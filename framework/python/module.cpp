@@ -5,13 +5,15 @@
 
 #include <csignal>
 
+#include <unmix/algebra.hpp>
+
 #include "adapters.hpp"
 #include "api/engine.hpp"
 #include "fields.hpp"
 #include "harness/check.hpp"
 #include "harness/isolation.hpp"
 #include "host/lent_shape.hpp"
-#include "host/lookup.hpp"
+#include "host/maker.hpp"
 #include "keywords.hpp"
 #include "model/setup.hpp"
 #include "tables.hpp"
@@ -115,7 +117,9 @@ nb::tuple solve_in_python(const Operator& T, nb::handle y, const nb::dict& keywo
   const Array data = to_unmix(y);
   if (!callback.is_none()) {
     settings.options.callback = [callback](const Progress& now) {
-      return goes_on(callback, now.iteration, now.objective, now.error, now.support_size, now.seconds);
+      const nb::gil_scoped_acquire gil;
+      const nb::object part = nb::cpp_function([&now](bool is_v) { return to_numpy(is_v ? now.v() : now.u()); });
+      return goes_on(callback, part, now.iteration, now.objective, now.error, now.support_size, now.seconds);
     };
   }
   return interruptibly([&](const std::atomic<bool>* flag) {
@@ -205,6 +209,18 @@ Arguments arguments_in(const nb::dict& given) {
   return arguments;
 }
 
+void define_algebra(nb::module_& module) {
+  using Operators = const std::vector<Operator>&;
+  module.def("is_path", internal::is_path);
+  module.def("chain", nb::overload_cast<Operators>(&chain))
+      .def("chain", nb::overload_cast<const Penalty&, const Operator&>(&chain));
+  module.def("sum", nb::overload_cast<Operators>(&sum))
+      .def("sum", nb::overload_cast<const std::vector<Penalty>&>(&sum));
+  module.def("stack", stack).def("beside", beside).def("each", each).def("adjoint", adjoint);
+  module.def("multiple", [](double factor, const Operator& A) { return factor * A; });
+  module.def("multiple", [](double factor, const Penalty& R) { return factor * R; });
+}
+
 void define(nb::module_& module) {
   nb::set_leak_warnings(false);  // a user's class may hold its own handle
   internal::make_child = fork_under_python;
@@ -213,6 +229,8 @@ void define(nb::module_& module) {
       .def_prop_ro("name", &Operator::name)
       .def_prop_ro("remarks", [](const Operator& T) { return T.instance().remarks; })
       .def_prop_ro("shape", [](const Operator& T) { return std::pair(T.layout().rows, T.layout().cols); })
+      .def_prop_ro("is_complex",
+                   [](const Operator& T) { return T.layout().complex_domain || T.layout().complex_range; })
       .def_prop_ro("domain_shape", [](const Operator& T) { return nb::tuple(nb::cast(T.layout().domain_shape)); })
       .def_prop_ro("range_shape", [](const Operator& T) { return nb::tuple(nb::cast(T.layout().range_shape)); })
       .def("apply", [](const Operator& T, nb::handle x, bool adjoint) {
@@ -236,22 +254,19 @@ void define(nb::module_& module) {
   module.def("make_operator", [](const std::string& spec, const nb::dict& given) {
     return loaded().make_operator(spec, arguments_in(given));
   });
-  module.def("make_basis", [](const std::string& text, const Shape& shape) {
-    internal::Spec spec = internal::parse_spec(text);
-    internal::supply_shape(loaded(), shape, spec);
-    return loaded().make_operator(spec.name, spec.arguments);
-  });
+  module.def("make_basis",
+             [](const std::string& text, const Shape& shape) { return internal::Maker(loaded()).basis(text, shape); });
   module.def("make_operator_for", [](const std::string& text, bool is_T, const Shape& data_shape) {
-    return internal::operator_for_data(loaded(), internal::parse_spec(text), is_T, [&] { return data_shape; });
+    return internal::Maker(loaded()).operator_for_data(text, is_T, [&] { return data_shape; });
   });
   module.def("make_penalty", [](const std::string& spec, const nb::dict& given) {
     return loaded().make_penalty(spec, arguments_in(given));
   });
   module.def("make_penalty_for", [](const std::string& text, const Shape& shape) {
-    return internal::penalty_for_part(loaded(), internal::parse_spec(text), shape);
+    return internal::Maker(loaded()).penalty(text, shape);
   });
   module.def("lacks_shape", [](const std::string& text, bool is_basis) {
-    return internal::missing_shape(loaded(), text, is_basis) != nullptr;
+    return internal::missing_shape(loaded(), text, is_basis).parameter != nullptr;
   });
   module.def("remarks_on_shape", [](const std::string& text, bool is_basis, const Shape& lent, const Shape& data) {
     return internal::remarks_on_shape(loaded(), text, is_basis, lent, data);
@@ -268,6 +283,7 @@ void define(nb::module_& module) {
   module.def("remarks", remarks_in_python);
   module.def("check", check_in_python);
   define_tables(module);
+  define_algebra(module);
 }
 
 }  // namespace

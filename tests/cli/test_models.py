@@ -124,7 +124,7 @@ def test_what_has_no_meaning_is_refused_by_name(unmix, case):
     for arguments, message in [
         ((y * 1j, "--nonnegative"), "nonnegative needs real"),
         ((y, "--basis", "dct", "--standardize"), "standardize cannot go with a basis"),
-        ((y, "--basis", "wavelet:levels=3"), "a multiple of 2^levels = 8"),
+        ((y, "--basis", "wavelet:levels=7"), "can be halved only 6 times"),
         ((y, "--u-weights", -np.ones(100)), "at least 0"),
         ((y, "--u-weights", np.ones(100), "--u-penalty", "linf"), "separable"),
         ((y, "--data-weights", np.ones(100)), "100 data weights, but 40"),

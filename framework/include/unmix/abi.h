@@ -183,6 +183,14 @@ typedef struct unmix_analysis {
   unmix_status (*null_vector)(const void* self, int64_t index, double* x, unmix_call* call);
 } unmix_analysis;
 
+/* R is defined on complex vectors too, though not by their magnitudes alone. A nuclear norm is one. Makes another
+ * instance of the same plugin, which takes them interleaved, as twice as many real entries. The host destroys it before
+ * self. */
+#define UNMIX_ON_COMPLEX "on_complex/1"
+typedef struct unmix_on_complex {
+  unmix_status (*create)(const void* self, void** other, unmix_call* call);
+} unmix_on_complex;
+
 /* ---- Operators: one caller at a time, unless UNMIX_THREAD_SAFE ----
  * T is linear over the reals, and its adjoint is for the real inner product. Outputs are overwritten whole. */
 

@@ -9,6 +9,12 @@
 
 namespace unmix {
 
+/// On every entry of a real part. Either end may be infinite.
+struct Bounds {
+  double low = -infinity;
+  double high = infinity;
+};
+
 struct Model {
   double p = 0.5;                 ///< 0 ≤ p < 2; p = 0 counts non-zeros
   double q = 2;                   ///< 2 ≤ q ≤ infinity; for q = infinity the term is β‖v‖∞
@@ -35,6 +41,9 @@ struct Model {
   bool joint = false;  ///< where y has several columns: they make one problem, whose groups are the rows of u
 
   Array covariates{};  ///< real, unpenalised columns beside the operators; a row with a NaN is left out
+
+  Bounds bounds{};  ///< on u
+  Bounds v_bounds{};
 };
 
 }  // namespace unmix

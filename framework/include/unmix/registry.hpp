@@ -37,7 +37,8 @@ class Registry {
   const std::vector<PluginInfo>& plugins() const { return plugins_; }
   const std::vector<Rejection>& rejected() const { return rejected_; }
 
-  /// `spec` is "name" or "name:key=value,key=value"; `arguments` adds to it.
+  /// `spec` is "name" or "name:key=value,key=value"; `arguments` adds to it. It may also be an expression, such
+  /// as "chain(A; B)".
   Operator make_operator(const std::string& spec, const Arguments& arguments = {}) const;
   Penalty make_penalty(const std::string& spec, const Arguments& arguments = {}) const;
 

@@ -25,6 +25,9 @@ struct Progress {
   double error = 0;  ///< what the stopping test compares with tol
   Index support_size = 0;
   double seconds = 0;
+  /// Each call makes a copy of the present point. They last until the callback returns.
+  std::function<Array()> u{};
+  std::function<Array()> v{};
 };
 
 struct Options {
@@ -70,6 +73,7 @@ struct Summary : Evaluation {
   Array intercepts{};  ///< in place of `intercept`, where y has several columns
   Array covariates{};  ///< their coefficients
   std::vector<Alternative> alternatives{};
+  std::vector<std::string> warnings{};  ///< on the answer; those on its weights are in `choice`
 };
 
 /// u and v have the shapes of their operators' domains. They are complex if that domain is, or if a real operator meets

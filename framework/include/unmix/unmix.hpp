@@ -5,6 +5,7 @@
 /// No Eigen object crosses into the library, so a program may use any -march.
 #pragma once
 
+#include <unmix/algebra.hpp>
 #include <unmix/harness.hpp>
 #include <unmix/peaks.hpp>
 #include <unmix/registry.hpp>

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from . import _core
 from ._peaks import Peaks, peaks
-from ._plugins import Operator, Penalty, load_plugin, operator, penalty
+from ._plugins import Operator, Penalty, beside, each, load_plugin, operator, penalty, stack
 from ._results import CheckReport, ConvergenceWarning, Fit, Progress, Sweep, Verification
 from ._solving import check, solve, sweep, verify
 
@@ -23,12 +23,15 @@ __all__ = [
     "Progress",
     "Sweep",
     "Verification",
+    "beside",
     "check",
+    "each",
     "load_plugin",
     "operator",
     "peaks",
     "penalty",
     "solve",
+    "stack",
     "sweep",
     "verify",
 ]

@@ -61,6 +61,8 @@ class UnmixRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         tol: float = 1e-6,
         threads: int | None = None,
         probabilities: bool = False,
+        bounds: tuple[float, float] | None = None,
+        v_bounds: tuple[float, float] | None = None,
     ) -> None:
         self.alpha, self.beta, self.p, self.q, self.epsilon = alpha, beta, p, q, epsilon
         self.u_penalty, self.v_penalty = u_penalty, v_penalty
@@ -71,7 +73,7 @@ class UnmixRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             refit,
         )
         self.select, self.folds, self.seed, self.tol, self.threads = select, folds, seed, tol, threads
-        self.probabilities = probabilities
+        self.probabilities, self.bounds, self.v_bounds = probabilities, bounds, v_bounds
 
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> "UnmixRegressor":
         if y is None:

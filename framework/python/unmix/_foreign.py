@@ -20,7 +20,8 @@ _ROUNDING = 1e-12
 
 
 def is_linear_operator(T: Any) -> bool:
-    return hasattr(T, "rmatvec")
+    """Ours have the same methods, but keep their shapes."""
+    return hasattr(T, "rmatvec") and not isinstance(getattr(T, "_handle", None), _core.Operator)
 
 
 def is_linop(T: Any) -> bool:

@@ -1,6 +1,8 @@
 """What the functions return. The fields follow the command line's JSON report."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from numpy.typing import NDArray
@@ -13,14 +15,35 @@ class ConvergenceWarning(UserWarning):
     """A solve stopped before it converged."""
 
 
-class Progress(NamedTuple):
-    """What a callback gets after each iteration. `error` is what the stopping test compares with tol."""
-
+class _Figures(NamedTuple):
     iteration: int
     objective: float
     error: float
     support_size: int
     seconds: float
+
+
+class Progress(_Figures):
+    """What a callback gets after each iteration: iteration, objective, error, support_size and seconds.
+
+    `error` is what the stopping test compares with tol. `u` and `v` copy the present point when they are first read,
+    which must be within the callback.
+    """
+
+    _part: Callable[[bool], NDArray[Any]] | None = None
+
+    def _read(self, is_v: bool) -> NDArray[Any]:
+        if self._part is None:
+            raise RuntimeError("u and v can be read only within the callback; keep now.u there, and not now")
+        return self._part(is_v)
+
+    @cached_property
+    def u(self) -> NDArray[Any]:
+        return self._read(False)
+
+    @cached_property
+    def v(self) -> NDArray[Any]:
+        return self._read(True)
 
 
 class RouteStep(NamedTuple):
@@ -180,6 +203,7 @@ class Fit(Evaluation):
     covariates: NDArray[Any] | None = field(default=None, kw_only=True)
     covariate_names: list[str] | None = field(default=None, kw_only=True)
     alternatives: list[Alternative] = field(default_factory=list, kw_only=True)
+    warnings: list[str] = field(default_factory=list, kw_only=True)
     # With probabilities:
     probability: NDArray[Any] | None = field(default=None, kw_only=True)
     mean_u: NDArray[Any] | None = field(default=None, kw_only=True)
@@ -192,6 +216,7 @@ class Fit(Evaluation):
 
     def __repr__(self) -> str:
         chosen = f"\nweights chosen by {self.selection}" if self.selection else ""
+        chosen += "".join(f"\n{warning}" for warning in self.warnings)
         if unsure := sorted({each.entry for each in self.alternatives}):
             chosen += f"\nother columns could take the place of the entries {unsure}; see alternatives"
         for each in self.sets or []:
@@ -260,10 +285,11 @@ def make_fit(fields: tuple[Any, ...]) -> Fit:
     chosen = fields[1] and Selection(
         fields[1][0], fields[1][1], fields[1][2], [Candidate(*at) for at in fields[1][3]], fields[1][4]
     )
-    values: list[Any] = [*evaluation_fields(fields[0]), chosen, *fields[2:-8]]
-    route, u_fit, v_fit, residual, columns, covariates, alternatives, posterior = fields[-8:]
+    values: list[Any] = [*evaluation_fields(fields[0]), chosen, *fields[2:-9]]
+    route, u_fit, v_fit, residual, columns, covariates, alternatives, posterior, warnings = fields[-9:]
     fit = Fit(*values, route=[RouteStep(*step) for step in route], u_fit=u_fit, v_fit=v_fit, residual=residual)
     fit.covariates, fit.alternatives = covariates, [Alternative(*each) for each in alternatives]
+    fit.warnings = warnings
     if posterior is not None:
         fit.probability, fit.mean_u, fit.mean_v, fit.mean_intercept, fit.mean_covariates = posterior[:5]
         fit.sets = [CredibleSet(*each) for each in posterior[5]]

@@ -7,6 +7,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypedDict
 
 import numpy as np
@@ -16,7 +17,7 @@ from . import _core
 from ._columns import in_order_of_columns, match_columns, match_weights
 from ._foreign import is_linear_operator, is_linop
 from ._frames import fold_labels, match_covariates, match_rows, shape_of, take_ids, warn_of, with_rows
-from ._plugins import Operator, Penalty, loaded, operator_handle, penalty_handle
+from ._plugins import Operator, is_in_python, loaded, operator_handle, penalty_handle
 from ._results import (
     Check,
     CheckReport,
@@ -43,6 +44,8 @@ class ModelKeywords(TypedDict, total=False):
     u_weights: ArrayLike | None
     data_weights: ArrayLike | None
     nonnegative: bool
+    bounds: tuple[float | None, float | None] | None
+    v_bounds: tuple[float | None, float | None] | None
     intercept: bool
     standardize: bool
     basis: Any
@@ -165,7 +168,7 @@ def _settings(columns: Any, v_columns: Any, given: Any, settings: dict[str, Any]
             settings["one_penalty"] = True
         elif name in ("u_penalty", "v_penalty"):
             settings[name] = value if isinstance(value, str) else penalty_handle(value)
-            if not isinstance(value, str | Penalty):
+            if is_in_python(value):
                 settings.setdefault("threads", 1)  # more would only queue for the GIL
         elif name == "u_weights":
             settings[name] = match_weights(columns, given.get("groups"), value)
@@ -194,6 +197,17 @@ def _point(value: Any) -> tuple[Any, Any]:
     return (value[0], value[1]) if is_pair else (value, None)
 
 
+def _report(
+    callback: Callable[[Progress], bool | None], maps: Maps, part: Callable[[bool], NDArray[Any]], *figures: Any
+) -> bool | None:
+    now = Progress(*figures)
+    now._part = lambda is_v: (maps.of_v if is_v else maps.of_u).flattened(part(is_v))
+    try:
+        return callback(now)
+    finally:
+        now._part = None  # the engine's point is about to move
+
+
 def solve(
     T: Any,
     y: ArrayLike,
@@ -212,13 +226,14 @@ def solve(
     With `probabilities`, it also gives each entry's chance of being non-zero, credible sets and posterior means.
 
     The keywords on the problem are p=0.5, q=2, epsilon=0, u_penalty, v_penalty (or "none"), u_weights, data_weights,
-    nonnegative, intercept, standardize, refit, v_operator, basis, u_basis, v_basis, groups, joint and covariates.
+    nonnegative, bounds=(low, high), v_bounds, intercept, standardize, refit, v_operator, basis, u_basis, v_basis,
+    groups, joint and covariates.
     Those on choosing weights are select, noise, support_size, folds=5 and seed=1. Those on the solver are
     method="auto", tol=1e-6, max_iter=10000, time_limit, start, threads, verbose, inner=(20, 20) and step.
     """
     given = _inputs(T, y, keywords, SolveKeywords.__optional_keys__, alpha=alpha, beta=beta)
     given.settings["may_choose_p"] = "p" not in given.settings
-    report = None if callback is None else lambda *now: callback(Progress(*now))
+    report = None if callback is None else partial(_report, callback, given.maps)
     fit = make_fit(_core.solve(given.maps.A.handle, given.y, given.settings, report))
     given.maps.flatten(fit)
     fit.left_out, fit.covariate_names = given.left_out, given.covariate_names

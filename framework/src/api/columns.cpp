@@ -96,6 +96,8 @@ Solution summed_up(const std::vector<Solution>& columns) {
     whole.iterations = std::max(whole.iterations, column.iterations);
     whole.support_settled = std::max(whole.support_settled, column.support_settled);
     whole.products += column.products;
+    if (whole.warnings.empty() && !column.warnings.empty())
+      whole.warnings = {fmt::format("On column {}: {}", k, column.warnings[0])};
     for (const RouteStep& step : column.route) totals.record(step);
     if (const auto& constant = column.intercept) {
       intercepts.push_back(constant->imag() != 0 ? Array({constant->real(), constant->imag()}, {}, true)

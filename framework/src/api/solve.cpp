@@ -33,9 +33,17 @@ void refit(const Context& context, const Formulation& formulation, Chosen& solve
 Solution finish(const Context& context, const Formulation& formulation, Chosen& chosen, const Options& options) {
   auto& [problem, point, workspace, choice, keeps_support] = chosen;
   if (!problem.v) point.v.setZero();
-  if (formulation.model().nonnegative) point.u = point.u.cwiseMax(0);
+  problem.for_each_part(point, [](const Part& part, Vector& x) { part.box().clip(x); });
+  Options watched = options;
+  if (options.callback) {
+    watched.callback = [&, &present = chosen.start](Progress now) {
+      now.u = [&] { return formulation.unknowns_of(present).first; };
+      now.v = [&] { return formulation.unknowns_of(present).second; };
+      return options.callback(now);
+    };
+  }
   Solution solution{minimise(context, problem, workspace,
-                             *make_method(context, problem, workspace, options, !keeps_support), point, options)};
+                             *make_method(context, problem, workspace, options, !keeps_support), point, watched)};
   if (lacks_weights(formulation.model())) solution.choice = std::move(choice);
   if (solution.choice && was_stopped(solution) && solution.iterations == 0) {
     const std::size_t tried = solution.choice->candidates.size();
@@ -57,10 +65,25 @@ Solution finish(const Context& context, const Formulation& formulation, Chosen& 
   return solution;
 }
 
+/// Where both parts make one signal, a user may well take the bounds on u for bounds on that.
+void warn_of_bounds(const Formulation& formulation, Solution& solution) {
+  const Box& box = formulation.terms().box(0);
+  if (!box.is_bounded() || !formulation.problem().v || !formulation.adds_parts()) return;
+  const std::vector<double> whole = sum_of(solution.u, solution.v).flattened();
+  const auto outside = std::ranges::count_if(whole, [&](double value) { return value != box.clipped(0, value); });
+  if (outside == 0) return;
+  const auto [least, most] = std::ranges::minmax(whole);
+  solution.warnings.push_back(
+      fmt::format("The bounds hold for u alone, and u + v leaves them in {} entries: it runs from {:.3g} to {:.3g}. To "
+                  "bound the whole, give --v-penalty none.",
+                  outside, least, most));
+}
+
 void deliver(const Context& context, const Formulation& formulation, const Point& point, Solution& solution) {
   formulation.deliver(context.unlimited(), point, solution);
   solution.left_out = formulation.rows().missing();
   formulation.name_columns(solution.certificate.fbi);
+  warn_of_bounds(formulation, solution);
   if (solution.status == Status::converged) doubt_empty_parts(formulation, point, solution);
   solution.seconds = context.seconds();
 }

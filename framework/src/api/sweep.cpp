@@ -45,8 +45,12 @@ class Sweeper {
       posed_truth_ = formulation.point_from(grid.truth, {}).u;
     }
     if (!problem_.v) betas_ = {0};
-    if (formulation.model().nonnegative && alphas_.size() > 1 && alphas_[0] == 0)
-      throw InputError("with nonnegative, every alpha in a grid must be above 0");
+    for (const int part : {0, 1}) {
+      if (const std::vector<double>& list = part == 0 ? alphas_ : betas_;
+          formulation.terms().box(part).is_bounded() && list.size() > 1 && list[0] == 0)
+        throw InputError(fmt::format("with nonnegative or bounds, every {} in a grid must be above 0",
+                                     part == 0 ? "alpha" : "beta"));
+    }
     require_room();
     Axes axes = axes_for(context, scoring_);
     variance_ = axes.variance;

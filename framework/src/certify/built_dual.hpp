@@ -1,4 +1,4 @@
-/// The duality gap where a penalty is Σ‖(Dx)_g‖, or a quadratic form. Both have null spaces, so the residual itself is
+/// The duality gap where a penalty is a list of terms R(Dx), or a quadratic form. The residual itself is then as a rule
 /// no dual point, and one is built beside it.
 #pragma once
 

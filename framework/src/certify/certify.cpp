@@ -98,7 +98,10 @@ class Judge {
   }
 
   void judge_by_steps(double error) {
-    if (error <= tol_) return no_more_than_stationary("beside a sum of norms, only a duality gap can prove one.");
+    if (error <= tol_)
+      return no_more_than_stationary(
+          problem_.convex() ? "only a duality gap can prove one here, and a penalty offers no conjugate."
+                            : "beside a sum of norms or of several terms, only a duality gap can prove one.");
     rule(Verdict::not_stationary, "A step of one part would still lower J. Solve on from this point, with --start.");
   }
 

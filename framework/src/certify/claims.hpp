@@ -14,9 +14,13 @@ void check_structure(const Context& context, const Problem& problem, const Point
 /// Fenchel and Young's inequality: no t may have 2c⟨z, t⟩ − h(t) over the `claimed` h*(2cz) by more than is `allowed`.
 void check_conjugate(const Context& context, const Part& part, const Vector& x, const View& z, double c, double claimed,
                      double allowed);
+/// The same, where `step` is about ‖x‖/‖z‖ or less.
+void check_conjugate(const Context& context, const Term& term, const Vector& x, const View& z, double step, double c,
+                     double claimed, double allowed);
 
 /// Between x and the distant points that the force z favours most, h must lie under its chords.
 void check_convexity(const Context& context, const Part& part, const Vector& x, const View& z);
+void check_convexity(const Context& context, const Term& term, const Vector& x, const View& z, double step);
 
 /// `derivatives` and `piecewise_quadratic`, against differences at the entries of x.
 void check_derivatives(const Context& context, const Part& part, const Vector& x, const View& z);

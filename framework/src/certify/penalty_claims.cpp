@@ -62,25 +62,25 @@ void check_quadratic(const Context& context, const Part& part, const Vector& x) 
 }
 
 /// At the point, and at a random one, where no difference is zero.
-void check_analysis(const Context& context, const Part& part, const Vector& x) {
-  const AnalysisOperator* D = part.analysis();
+void check_analysis(const Context& context, const DualTerm& term, const Vector& x) {
+  const AnalysisOperator* D = term.analysis();
   if (D == nullptr) return;
+  const std::string name = term.penalty().penalty().name();
   const Vector drawn = Random(1).normal(std::min(x.size(), tuning::random_period));
   const Vector other = Vector::NullaryExpr(x.size(), [&](Index i) { return drawn[i % drawn.size()]; });
   Vector d;
   for (const Vector* at : {&x, &other}) {
-    D->apply(context, *at, d);
-    const double claimed = part.weight() * D->sum_of_norms(context, d) + part.epsilon() * at->squaredNorm();
-    const double blur = chain_rounding * part.weight() * D->sizes().norm * at->lpNorm<1>();
-    if (const double value = part.value(context, *at);
+    term.apply(context, *at, d);
+    const double claimed = D->sum_of_norms(context, d);
+    const double blur = chain_rounding * term.norm() * at->lpNorm<1>();
+    if (const double value = term.value(context, *at);
         !(std::abs(value - claimed) <= tuning::negligible * value + blur))
-      blame("analysis", part.penalty().name(),
-            fmt::format("the term is {:.6g}, but its D gives {:.6g}", value, claimed));
+      blame("analysis", name, fmt::format("the term is {:.6g}, but its D gives {:.6g}", value, claimed));
   }
   Vector pulled;
-  D->adjoint(context, d, pulled);
+  term.adjoint(context, d, pulled);
   if (!(std::abs(d.squaredNorm() - pulled.dot(other)) <= tuning::negligible * d.squaredNorm()))
-    blame("analysis", part.penalty().name(), "its adjoint is not that of its D");
+    blame("analysis", name, "its adjoint is not that of its D");
 }
 
 /// One entry of a separable term, along its sign or its phase.
@@ -180,52 +180,59 @@ void check_structure(const Context& context, const Problem& problem, const Point
     if (plugin != problem.plugins.end() && plugin++->separable() && part.separable())
       check_separable(plugin[-1], part.groups().count(), largest > 0 ? largest : 1);
     check_quadratic(context, part, x);
-    check_analysis(context, part, x);
+    for (const DualTerm& term : part.terms()) check_analysis(context, term, x);
   });
 }
 
 void check_conjugate(const Context& context, const Part& part, const Vector& x, const View& z, double c, double claimed,
                      double allowed) {
-  if (part.analysis() != nullptr || part.is_form()) return;  // the plugin has claimed nothing
-  const double step = part.map().checking_step(context);
+  if (!part.terms().empty() || part.is_form()) return;  // the plugin has claimed nothing
+  check_conjugate(context, part.own(), x, z, part.map().checking_step(context), c, claimed, allowed);
+}
+
+void check_conjugate(const Context& context, const Term& term, const Vector& x, const View& z, double step, double c,
+                     double claimed, double allowed) {
   Vector target;
   Vector t;
   for (const double length : {tuning::long_step * natural_step(context, x, z, step), step}) {
     assign(context, target, x + (length * c) * z);
-    part.threshold(context, target, length, t);
-    const double value = part.value(context, t);
+    term.threshold(context, target, length, t);
+    const double value = term.value(context, t);
     const double reached = 2 * c * dot(context, z, t) - value;
     if (!std::isfinite(reached)) continue;
-    const double size = part.separable() ? z.cwiseProduct(t).cwiseAbs().sum() : z.norm() * t.norm();
+    const double size = term.separable() ? z.cwiseProduct(t).cwiseAbs().sum() : z.norm() * t.norm();
     if (reached <= claimed + allowed + tuning::domain_slack * (2 * c * size + std::abs(value))) return;
-    check_convexity(context, part, x, z);
-    blame("conjugate", part.penalty().name(),
+    check_convexity(context, term, x, z, step);
+    blame("conjugate", term.penalty().name(),
           fmt::format("it bounds <z, t> - R(t) by {:.6g}, but the threshold finds a t that reaches {:.6g}, so its "
                       "value is too low or its domain too large",
-                      claimed / part.weight(), reached / part.weight()));
+                      claimed / term.weight(), reached / term.weight()));
   }
 }
 
 void check_convexity(const Context& context, const Part& part, const Vector& x, const View& z) {
-  if (part.analysis() != nullptr) return;  // a sum of norms is convex
-  const double step = part.map().checking_step(context);
-  const double here = part.value(context, x);
+  if (!part.terms().empty()) return;  // a sum of norms is convex, and other terms are tested with their duals
+  check_convexity(context, part.own(), x, z, part.map().checking_step(context));
+}
+
+void check_convexity(const Context& context, const Term& term, const Vector& x, const View& z, double step) {
+  const double here = term.value(context, x);
   Vector far;
   Vector nearest;
   for (double length = step; length <= tuning::long_step * natural_step(context, x, z, step);
        length *= tuning::level_probe_ratio) {
-    part.threshold(context, x + length * z, length, far);
-    const double there = part.value(context, far);
+    term.threshold(context, x + length * z, length, far);
+    const double there = term.value(context, far);
     if (!std::isfinite(there) || (far - x).norm() <= tuning::claim_slack * x.norm()) continue;
     for (const double share : tuning::chord_shares) {
       const Vector between = x + share * (far - x);
       const double chord = here + share * (there - here);
-      const double value = part.value(context, between);
+      const double value = term.value(context, between);
       if (value <= chord + tuning::claim_slack * (std::abs(here) + share * std::abs(there))) continue;
-      part.threshold(context, between, step / tuning::long_step, nearest);
+      term.threshold(context, between, step / tuning::long_step, nearest);
       if (value == infinity && (nearest - between).norm() <= tuning::claim_slack * (far - x).norm())
         continue;  // on a wall
-      blame("convex", part.penalty().name(),
+      blame("convex", term.penalty().name(),
             fmt::format("the term is {:.6g} at a point where a chord of it has only {:.6g}", value, chord));
     }
   }

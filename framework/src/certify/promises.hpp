@@ -18,12 +18,17 @@ struct SurrogateStep {
   /// Moves from x, where the term has the value `before`, along the force z. Throws BrokenPromise unless the surrogate
   /// falls and every non-zero is at least γ.
   void take(const Context& context, const Part& part, const Vector& x, double before, const View& z, double step,
-            Vector* dual = nullptr);
+            Duals* duals = nullptr);
+  /// The same for a term alone.
+  void take(const Context& context, const Term& term, const Vector& x, double before, const View& z, double step);
 
   Vector target;     ///< x + step·z
   Vector next;       ///< its threshold
   double value = 0;  ///< of the term at `next`
   double moved = 0;  ///< ‖next − x‖²
+
+ private:
+  void judge(const Context& context, const Term& term, const Vector& x, double before, const View& z, double step);
 };
 
 /// Throws BrokenPromise unless ⟨θ, TΔ⟩ = ⟨Tᵀθ, Δ⟩.
@@ -31,12 +36,12 @@ void check_adjoint(const Context& context, const LinearMap& T, const Vector& the
                    const Vector& image);
 /// The same on one random pair of vectors.
 void check_adjoint(const Context& context, const LinearMap& T);
-inline void check_adjoints(const Context& context, const Problem& problem) {
-  for (const LinearMap* map : problem.maps()) check_adjoint(context, *map);
-}
+/// Of the operators, and of those in the penalties.
+void check_adjoints(const Context& context, const Problem& problem);
 
 /// Throws BrokenPromise if a multiple of a rule's answer at this point costs less than the answer. A wrong rule has
 /// fixed points of its own, at which the steps show nothing amiss.
 void check_rules(const Context& context, const Problem& problem, const Point& point, bool of_v = true);
+void check_rule(const Context& context, const Term& term, const Vector& x, const View& z, double step);
 
 }  // namespace unmix::internal

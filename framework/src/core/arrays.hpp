@@ -12,6 +12,14 @@ namespace unmix::internal {
 /// "40x100".
 std::string describe(const Shape& shape);
 
+/// Without its axes of one entry.
+inline Shape squeezed(Shape shape) { return std::erase(shape, 1), shape; }
+/// A plain vector goes with any shape of its size.
+inline bool shapes_agree(const Shape& a, const Shape& b) {
+  return entry_count(a) == entry_count(b) &&
+         (squeezed(a).size() < 2 || squeezed(b).size() < 2 || squeezed(a) == squeezed(b));
+}
+
 /// Entry k of a sparse array's `starts` or `indices`.
 inline Index position(const void* positions, Index index_bytes, Index k) {
   return index_bytes == 4 ? static_cast<const std::int32_t*>(positions)[k] : static_cast<const Index*>(positions)[k];

@@ -23,12 +23,30 @@ Call::Call(int thread_count) : unmix_call{} {
 }
 
 Instance::Instance(const unmix_plugin& plugin, void* self, bool native, std::shared_ptr<const void> lent)
-    : plugin_(plugin), self_(self), native_(native), lent_(std::move(lent)) {
+    : name_(plugin.name), plugin_(plugin), self_(self), native_(native), lent_(std::move(lent)) {
+  plugin_.name = name_.c_str();
   exclusive_ = plugin.as_operator != nullptr && (layout().flags & UNMIX_THREAD_SAFE) == 0;
 }
 
 Instance::~Instance() {
   if (plugin_.destroy != nullptr) plugin_.destroy(self_);
+}
+
+std::shared_ptr<Instance> Instance::on_complex(const Penalty& penalty) {
+  const Instance& real = penalty.instance();
+  const auto* table = real.capability<unmix_on_complex>(UNMIX_ON_COMPLEX);
+  if (table == nullptr) return nullptr;
+  void* other = nullptr;
+  real.call(table->create, &other);
+  return std::make_shared<Instance>(real.plugin_, other, real.native_, std::make_shared<Penalty>(penalty));
+}
+
+void Instance::build_on(const Instance& operand) {
+  depth_ = std::max(depth_, operand.depth_ + 1);
+  if (depth_ > deepest) throw InputError(fmt::format("combinators may be nested at most {} deep", deepest));
+  for (const std::string& remark : operand.remarks) {
+    if (std::ranges::count(remarks, remark) == 0) remarks.push_back(remark);
+  }
 }
 
 unmix_layout Instance::layout() const {

@@ -1,6 +1,8 @@
 /// One operator or penalty behind the ABI, and the host's side of a call into it.
 #pragma once
 
+#include <optional>
+
 #include <unmix/handles.hpp>
 
 #include <mutex>
@@ -14,6 +16,12 @@ struct Call : unmix_call {
   explicit Call(int thread_count = internal::every_core());
   std::string message;
   std::exception_ptr exception;
+};
+
+/// R(Dx), or R(x) where there is no D.
+struct Summand {
+  Penalty R;
+  std::optional<Operator> D{};
 };
 
 class Instance {
@@ -56,9 +64,20 @@ class Instance {
   /// Of an operator. Its sizes are not yet checked.
   unmix_layout layout() const;
 
+  /// Of a penalty that offers it, the same on interleaved complex entries. Otherwise null.
+  static std::shared_ptr<Instance> on_complex(const Penalty& penalty);
+
+  /// Takes over the remarks of something that it is made from. Throws if it then lies too deep.
+  void build_on(const Instance& operand);
+  /// Of combinators within combinators. Each level costs a product a few frames of the stack, and a copy.
+  static constexpr int deepest = 32;
+
   std::vector<std::string> remarks;  ///< on its parameters, from the plugin or from the reading of their files
+  std::vector<Summand> summands;     ///< of a penalty that the engine takes term by term
 
  private:
+  std::string name_;
+  int depth_ = 0;
   unmix_plugin plugin_;
   void* self_;
   bool native_;

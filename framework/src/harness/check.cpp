@@ -74,11 +74,28 @@ struct Outcome {
   double slowest_product;
 };
 
+Outcome check_instance(std::shared_ptr<detail::Instance> instance, const Channel& channel, const CheckOptions& options);
+
+/// The engine meets such a penalty through its terms alone.
+Outcome check_summands(const std::vector<detail::Summand>& summands, const Channel& channel,
+                       const CheckOptions& options) {
+  const auto passes = [&](detail::Instance& own) {
+    return check_instance({std::shared_ptr<void>(), &own}, channel, options).passed;
+  };
+  return {std::ranges::all_of(summands,
+                              [&](const detail::Summand& each) {
+                                return passes(each.R.instance()) && (!each.D || passes(each.D->instance()));
+                              }),
+          0};
+}
+
 Outcome check_instance(std::shared_ptr<detail::Instance> instance, const Channel& channel,
                        const CheckOptions& options) {
+  if (!instance->summands.empty()) return check_summands(instance->summands, channel, options);
   Checklist list(channel, options);
   if (instance->plugin().as_penalty != nullptr) {
     check_penalty(Penalty(instance), list);
+    if (list.all_passed()) check_complex_form(Penalty(instance), list);
   } else {
     check_operator(Operator(instance), list);
   }
@@ -160,6 +177,22 @@ class ExampleRun {
   bool failed_ = false;
 };
 
+Registry registry_for(const CheckOptions& options) {
+  Registry registry;
+  for (const std::filesystem::path& path : options.plugins) registry.load(path);
+  return registry;
+}
+
+void check_expression(const std::string& text, const Channel& channel, const CheckOptions& options) {
+  const Registry registry = registry_for(options);
+  announce(channel, text);
+  const auto check_made = [&](const auto& made) {
+    check_instance({std::shared_ptr<void>(), &made.instance()}, channel, options);
+  };
+  is_on_penalties(registry, Expression(text)) ? check_made(registry.make_penalty(text))
+                                              : check_made(registry.make_operator(text));
+}
+
 /// The plugins that a target names. It loads libraries, so only a child may call it.
 std::vector<const unmix_plugin*> plugins_in(const std::string& target, const CheckOptions& options) {
   namespace fs = std::filesystem;
@@ -173,8 +206,7 @@ std::vector<const unmix_plugin*> plugins_in(const std::string& target, const Che
     }
   };
   if (!target.empty() && !is_path(target)) {
-    Registry registry;
-    for (const fs::path& path : options.plugins) registry.load(path);
+    const Registry registry = registry_for(options);
     const std::string name = parse_spec(target).name;
     if (const PluginInfo* plugin = find_plugin(registry, name)) return {plugin->table};
     if (!fs::exists(target))
@@ -204,6 +236,9 @@ CheckReport check_in(const Context& context, detail::Instance& instance, const C
 }
 
 std::vector<CheckReport> check_in(const Context& context, const std::string& target, const CheckOptions& options) {
+  if (std::error_code error; is_expression(target) && !std::filesystem::exists(target, error))
+    return run_checks(context, target, options,
+                      [&](const Channel& channel) { check_expression(target, channel, options); });
   std::vector<std::string> names;
   const auto list = [&](const Channel& channel) {
     for (const unmix_plugin* plugin : plugins_in(target, options)) channel.send({"listed", plugin->name});

@@ -120,4 +120,23 @@ void check_penalty(const Penalty& penalty, Checklist& list) {
   list.run("descent", [&] { check_descent(probe); });
 }
 
+void check_complex_form(const Penalty& penalty, Checklist& list) {
+  if (penalty.instance().capability<void>(UNMIX_ON_COMPLEX) == nullptr) return;
+  std::optional<Penalty> other;
+  list.run("on_complex", [&] {
+    other.emplace(detail::Instance::on_complex(penalty));
+    PenaltyProbe probe(penalty, list);
+    probe.survey();
+    const Vector x = list.random.normal(probe.use_length(1));
+    const Vector interleaved = (Eigen::Vector2d(1, 0) * x.transpose()).reshaped();
+    const double real = probe.value(x);
+    const double found = other->value(Input(interleaved.data(), interleaved.size()));
+    expect(found == real || std::abs(found - real) <= precision * std::abs(real),
+           "its value at {} is {}, but {} once that has imaginary parts of zero. Likely cause: the parts are taken for "
+           "two halves, and not interleaved",
+           shown(x), real, found);
+  });
+  if (other && list.all_passed()) check_penalty(*other, list);
+}
+
 }  // namespace unmix::internal

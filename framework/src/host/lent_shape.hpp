@@ -5,8 +5,14 @@
 
 namespace unmix::internal {
 
-/// The name of the parameter that the SPEC leaves to its operator. Null if there is none, or if the text is no SPEC.
-const char* missing_shape(const Registry& registry, const std::string& text, bool is_basis);
+/// A plugin that leaves its shape to its operator.
+struct MissingShape {
+  std::string plugin{};
+  const char* parameter = nullptr;  ///< null if there is none
+};
+
+/// The first in a SPEC or an expression.
+MissingShape missing_shape(const Registry& registry, const std::string& text, bool is_basis);
 
 /// A warning, if the SPEC is lent the shape of a plain vector while one column of y has several axes.
 std::vector<std::string> remarks_on_shape(const Registry& registry, const std::string& text, bool is_basis,

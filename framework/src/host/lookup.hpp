@@ -2,6 +2,7 @@
 #pragma once
 
 #include "host/arguments.hpp"
+#include "host/expression.hpp"
 
 namespace unmix::internal {
 
@@ -16,45 +17,16 @@ inline const PluginInfo* find_plugin(const Registry& registry, std::string_view 
 /// The name that a SPEC opens with.
 inline std::string name_in(const std::string& spec) { return spec.substr(0, spec.find(':')); }
 
-/// Whether the text can only be a path, and not a SPEC.
-inline bool is_path(const std::string& text) { return name_in(text).find_first_of("./") != std::string::npos; }
-
-/// Gives this shape to each parameter that takes one and has none, as a basis gets that of T's domain.
-inline void supply_shape(const Registry& registry, const Shape& shape, Spec& spec, bool even_if_required = true) {
-  const PluginInfo* plugin = find_plugin(registry, spec.name);
-  for (Index k = 0; plugin != nullptr && k < plugin->table->parameter_count; ++k) {
-    const unmix_parameter& parameter = *plugin->table->parameters[k];
-    if (parameter.type == UNMIX_SHAPE && (even_if_required || (parameter.flags & UNMIX_REQUIRED) == 0))
-      spec.arguments.emplace(parameter.name, shape);
-  }
+/// Whether the text can only be a path, and not a SPEC or an expression.
+inline bool is_path(const std::string& text) {
+  return !is_expression(text) && name_in(text).find_first_of("./") != std::string::npos;
 }
 
-/// The penalty of a SPEC. A shape that it requires and leaves out is that of its part.
-inline Penalty penalty_for_part(const Registry& registry, Spec spec, const Shape& shape) {
-  const PluginInfo* plugin = find_plugin(registry, spec.name);
-  for (Index k = 0; plugin != nullptr && k < plugin->table->parameter_count; ++k) {
-    const unmix_parameter& parameter = *plugin->table->parameters[k];
-    if (parameter.type == UNMIX_SHAPE && (parameter.flags & UNMIX_REQUIRED) != 0)
-      spec.arguments.emplace(parameter.name, shape);
-  }
-  return registry.make_penalty(spec.name, spec.arguments);
-}
-
-/// The operator of a SPEC. If it cannot be made as it is written, a shape that it leaves out is that of the data. T
-/// must be given a shape that it requires, since it often takes more entries than it gives.
-inline Operator operator_for_data(const Registry& registry, Spec spec, bool is_T,
-                                  const std::function<Shape()>& data_shape) {
-  try {
-    return registry.make_operator(spec.name, spec.arguments);
-  } catch (const InputError&) {
-    Spec with_shape = spec;
-    supply_shape(registry, {}, with_shape, !is_T);
-    if (!data_shape || with_shape.arguments.size() == spec.arguments.size()) throw;
-  }
-  Shape shape = data_shape();
-  std::erase(shape, 1);
-  supply_shape(registry, shape.empty() ? Shape{1} : shape, spec);
-  return registry.make_operator(spec.name, spec.arguments);
+/// Whether an expression stands for a penalty, as its first plugin tells.
+inline bool is_on_penalties(const Registry& registry, const Expression& expression) {
+  if (!expression.is_leaf()) return is_on_penalties(registry, expression.operands[0]);
+  const PluginInfo* plugin = find_plugin(registry, name_in(expression.head));
+  return plugin != nullptr && plugin->table->as_penalty != nullptr;
 }
 
 }  // namespace unmix::internal

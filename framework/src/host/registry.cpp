@@ -9,6 +9,7 @@
 #include "host/arguments.hpp"
 #include "host/bundled.hpp"
 #include "host/library.hpp"
+#include "host/maker.hpp"
 
 namespace unmix {
 namespace {
@@ -37,9 +38,16 @@ std::shared_ptr<detail::Instance> make(const Registry& registry, const std::stri
   throw InputError(message);
 }
 
+bool is_whole_expression(const std::string& text, const Arguments& more) {
+  if (!internal::is_expression(text) || more.empty()) return internal::is_expression(text);
+  throw InputError(fmt::format("'{}' is an expression, so {} must stand within it, beside its plugin",
+                               internal::excerpt(text), more.begin()->first));
+}
+
 /// A user's plugin may have borne a name before it was bundled, and must keep working.
 bool gives_way(const PluginInfo& plugin) {
-  constexpr std::array<std::string_view, 5> bundled_after_release_1{"identity", "tv", "smooth", "bed", "sharded_bed"};
+  constexpr std::array<std::string_view, 10> bundled_after_release_1{
+      "identity", "tv", "smooth", "bed", "sharded_bed", "multiply", "difference", "nufft", "radon", "nuclear"};
   std::error_code error;
   return std::ranges::count(bundled_after_release_1, plugin.table->name) > 0 &&
          fs::equivalent(plugin.library.parent_path(), internal::bundled_folder(), error);
@@ -105,6 +113,7 @@ void Registry::load(const fs::path& path) {
 }
 
 Operator Registry::make_operator(const std::string& spec, const Arguments& arguments) const {
+  if (is_whole_expression(spec, arguments)) return internal::Maker(*this).operator_for_data(spec, true, nullptr);
   Operator T(make(*this, spec, arguments, false));
   try {
     // Any use of it holds the input and the output of a product, and a copy of each.
@@ -116,6 +125,7 @@ Operator Registry::make_operator(const std::string& spec, const Arguments& argum
 }
 
 Penalty Registry::make_penalty(const std::string& spec, const Arguments& arguments) const {
+  if (is_whole_expression(spec, arguments)) return internal::Maker(*this).penalty(spec, {});
   return Penalty(make(*this, spec, arguments, true));
 }
 

@@ -1,6 +1,7 @@
 #include "model/grouping.hpp"
 #include "model/setup.hpp"
 #include "model/transform.hpp"
+#include "operators/combined.hpp"
 
 namespace unmix::internal {
 namespace {
@@ -35,11 +36,15 @@ bool needs_own_order(const Model& model) {
 
 }  // namespace
 
+bool shares_basis(const Model& model) {
+  return are_the_same(first_given(model.u_basis, model.basis), first_given(model.v_basis, model.basis));
+}
+
 SharedTransform into_bases(const Context& context, const Operator& T, bool complex_data, const Model& model,
                            Maps& maps) {
   std::vector<std::pair<const Operator*, const Operator*>> given{{&T, first_given(model.u_basis, model.basis)}};
   const std::pair of_v{model.v_operator ? &*model.v_operator : &T, first_given(model.v_basis, model.basis)};
-  const bool is_shared = are_the_same(of_v.first, &T) && are_the_same(of_v.second, given[0].second);
+  const bool is_shared = are_the_same(of_v.first, &T) && shares_basis(model);
   if (!model.one_penalty && (!is_shared || needs_own_order(model))) given.emplace_back(of_v);
   for (const auto& [map, basis] : given)
     complex_data = complex_data || map->layout().complex_range || (basis != nullptr && basis->layout().complex_range);
@@ -51,7 +56,7 @@ SharedTransform into_bases(const Context& context, const Operator& T, bool compl
     if (basis != nullptr && model.standardize)
       throw InputError("standardize cannot go with a basis, whose coefficients have one scale");
     made->bases.push_back(basis != nullptr ? checked_basis(*own, *basis) : nullptr);
-    maps.push_back(basis != nullptr ? product(context, own, made->bases.back()) : own);
+    maps.push_back(basis != nullptr ? in_basis(context, own, made->bases.back()) : own);
   }
   return made->bases.front() || made->bases.back() ? made : nullptr;
 }

@@ -84,6 +84,8 @@ Solution Formulation::at_start(const Operator& T, const Array& y, const Model& m
   return solution;
 }
 
+bool Formulation::adds_parts() const { return operators_.size() == 1 && shares_basis(model()); }
+
 std::vector<const Transform*> Formulation::transforms() const {
   std::vector<const Transform*> all{bases_.get(),   order_.get(),       offsets_.get(),  rows_.get(),
                                     scaling_.get(), compression_.get(), rotation_.get(), joint_.get()};
@@ -195,7 +197,15 @@ std::pair<Array, Array> Formulation::unknowns_of(const Point& point) const {
   OfParts x{point.u, point.v};
   const std::vector<const Transform*> all = transforms();
   std::for_each(all.rbegin(), all.rend(), [&](const Transform* each) { each->restore(x); });
+  clip(x);
   return {domain_array(*given_.front(), x[0]), domain_array(*given_.back(), x[1])};
+}
+
+/// A change of units may round an entry past its bound.
+void Formulation::clip(OfParts& x) const {
+  for (const int part : {0, 1}) {
+    for (auto column : x[part].colwise()) terms_->box(part).clip(column);
+  }
 }
 
 void Formulation::name_columns(Fbi& fbi) const {
@@ -215,6 +225,7 @@ void Formulation::deliver(const Context& context, const Point& point, Solution& 
 void Formulation::deliver(const Context& context, Answer answer, Solution& solution) const {
   const std::vector<const Transform*> all = transforms();
   std::for_each(all.rbegin(), all.rend(), [&](const Transform* each) { each->deliver(context, answer); });
+  if (terms_) clip(answer.x);
   const LinearMap& shaped = *of_part(given_, given_.front()->layout().range_shape.size() > 1 ? 0 : 1);
   solution.u = domain_array(*given_.front(), answer.x[0]);
   solution.v = domain_array(*given_.back(), answer.x[1]);

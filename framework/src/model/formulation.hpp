@@ -19,6 +19,8 @@ class Formulation {
   const Model& model() const { return terms_->model(); }
   /// T, and that of v if it has one, as the user gave them.
   const Maps& operators() const { return operators_; }
+  /// Whether u + v means anything: the parts have one operator and one basis.
+  bool adds_parts() const;
   const Terms& terms() const { return *terms_; }
   const Rows& rows() const { return *rows_; }
   /// The sizes of the first rows of the problem's T, where those hold its dominant columns, and those columns.
@@ -58,6 +60,7 @@ class Formulation {
   OfParts given_unknowns(const Array& u, const Array& v) const;
   void deliver(const Context& context, Answer answer, Solution& solution) const;
 
+  void clip(OfParts& x) const;
   void take_data(const Array& y);
   Vector posed_data() const;
 

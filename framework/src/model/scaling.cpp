@@ -61,7 +61,8 @@ Vector standardising_scales(const Context& context, const LinearMap& T, const Ro
 /// step for every entry, which the longest column sets. They need a change of variables.
 Vector shrinking_scales(const Context& context, const Problem& problem, const Model& model) {
   const LinearMap& T = problem.T();
-  const bool is_separable = problem.u.penalty().separable() && (!problem.v || problem.v->penalty().separable());
+  const bool is_separable = !problem.has_iterative_threshold() && problem.u.penalty().separable() &&
+                            (!problem.v || problem.v->penalty().separable());
   const bool eliminates_v = is_separable && (!problem.v || problem.v->quadratic());
   if ((eliminates_v && problem.has_duality_gap()) || !can_store_columns(T) || !may_be_badly_scaled(context, T))
     return {};
@@ -83,8 +84,8 @@ Vector shrinking_scales(const Context& context, const Problem& problem, const Mo
 /// regression seldom are.
 Vector equilibrating_scales(const Context& context, const Problem& problem) {
   const LinearMap& B = problem.B();
-  if (!problem.v || problem.v->epsilon() > 0 || problem.variance() || !problem.v->penalty().separable() ||
-      !B.offers().columns || B.cols() >= B.rows())
+  if (!problem.v || problem.v->epsilon() > 0 || problem.variance() || problem.v->has_iterative_threshold() ||
+      !problem.v->penalty().separable() || !B.offers().columns || B.cols() >= B.rows())
     return {};
   const Vector norms = B.domain().norms(column_norms(context, B));
   const Vector scales = (norms.array() > 0).select(typical_magnitude(norms) / norms.array(), 1);

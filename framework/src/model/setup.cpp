@@ -13,17 +13,6 @@ void require(bool holds, std::string_view name, double value, std::string_view a
   if (!holds) throw InputError(fmt::format("{} is {}, but must be {}", name, value, allowed));
 }
 
-Shape squeezed(Shape shape) {
-  std::erase(shape, 1);
-  return shape;
-}
-
-/// A plain vector goes with any shape of its size.
-bool agree(const Shape& a, const Shape& b) {
-  return entry_count(a) == entry_count(b) &&
-         (squeezed(a).size() < 2 || squeezed(b).size() < 2 || squeezed(a) == squeezed(b));
-}
-
 const char* kind(bool is_complex) { return is_complex ? "complex" : "real"; }
 
 Vector side_vector(const LinearMap& T, bool range, const Array& array, const std::string& name) {
@@ -42,7 +31,7 @@ Vector side_vector(const LinearMap& T, bool range, const Array& array, const std
                                  squeezed(array.shape()).size() > 1 ? " in the shape " + describe(array.shape()) : "",
                                  layout.rows, layout.cols, entry_count(shape), advice));
   }
-  if (!agree(array.shape(), shape)) {
+  if (!shapes_agree(array.shape(), shape)) {
     throw InputError(
         fmt::format("{} has the shape {}, but T needs {}", name, describe(array.shape()), describe(shape)));
   }
@@ -107,14 +96,9 @@ Penalty v_penalty(const Model& model) {
   return default_registry().make_penalty("lq", {{"q", model.q}});
 }
 
-SharedMap matched(const Operator& T, bool complex_data) {
-  const bool is_real = !T.layout().complex_domain && !T.layout().complex_range;
-  return complex_data && is_real ? complexified(plugin_map(T)) : plugin_map(T);
-}
-
 SharedMap checked_basis(const LinearMap& T, const Operator& basis) {
   const Shape& wanted = T.layout().domain_shape;
-  if (!agree(basis.layout().range_shape, wanted)) {
+  if (!shapes_agree(basis.layout().range_shape, wanted)) {
     throw InputError(
         fmt::format("the basis {} makes signals of shape {} from {} coefficients, but T takes the shape {}",
                     basis.name(), describe(basis.layout().range_shape), basis.layout().cols, describe(wanted)));
@@ -126,7 +110,7 @@ SharedMap checked_basis(const LinearMap& T, const Operator& basis) {
 }
 
 void require_same_range(const LinearMap& A, const LinearMap& B) {
-  if (A.rows() == B.rows() && agree(A.layout().range_shape, B.layout().range_shape)) return;
+  if (A.rows() == B.rows() && shapes_agree(A.layout().range_shape, B.layout().range_shape)) return;
   throw InputError(fmt::format("the operator of u gives {} {} measurements, but that of v gives {} {} ones",
                                describe(A.layout().range_shape), kind(A.layout().complex_range),
                                describe(B.layout().range_shape), kind(B.layout().complex_range)));

@@ -7,8 +7,6 @@
 
 namespace unmix::internal {
 
-/// T, or its complex form if it is real and meets complex data.
-SharedMap matched(const Operator& T, bool complex_data);
 /// The basis, on complex vectors if T needs that. Throws unless it fits T.
 SharedMap checked_basis(const LinearMap& T, const Operator& basis);
 /// Throws unless the two give measurements of one kind.

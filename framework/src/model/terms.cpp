@@ -6,6 +6,7 @@
 #include "core/random.hpp"
 #include "model/setup.hpp"
 #include "problem/lifted.hpp"
+#include "problem/parts.hpp"
 #include "problem/quadratic_form.hpp"
 
 namespace unmix::internal {
@@ -17,21 +18,18 @@ constexpr double weight_step = 30;   ///< well inside that range
 
 namespace {
 
-/// A form or a sum of norms sees the signed parts of complex entries, where any other penalty sees their magnitudes.
-/// The map has so many `copies` of the entries that the penalty takes.
-Part part_on_entries(const Context& context, const SharedMap& map, Part::Term term, Index copies = 1) {
-  const Penalty& penalty = term.penalty;
-  const std::optional<AnalysisOperator> D = AnalysisOperator::of(penalty);
-  if (D && D->sizes().entries * copies != map->layout().cols) {
-    throw InputError(fmt::format("the penalty {} takes {} entries, but its part has the shape {}", penalty.name(),
-                                 D->sizes().entries, describe(map->layout().domain_shape)));
-  }
-  const bool is_signed = map->layout().complex_domain && (D || (term.is_form && !penalty.symmetric()));
-  const Groups groups = is_signed ? Groups(map->cols(), 1) : map->domain();
-  if (const Index channels = copies * (is_signed ? 2 : 1); channels > 1)
-    term.penalty = D ? analysis_on_channels(penalty, channels) : on_each_channel(penalty, channels);
-  term.is_form = term.is_form && groups.are_scalar();
-  return {map, groups, std::move(term), context};
+Box checked_box(Bounds bounds, bool is_nonnegative, const char* name, const LinearMap& map) {
+  if (!(bounds.low <= bounds.high && bounds.low < infinity && bounds.high > -infinity))
+    throw InputError(
+        fmt::format("the {} are {} and {}, but the first must be at most the second, with a number between them", name,
+                    bounds.low, bounds.high));
+  if (is_nonnegative && bounds.high < 0)
+    throw InputError(fmt::format("the {} end at {}, so u cannot be nonnegative too", name, bounds.high));
+  const Box box{{is_nonnegative ? std::max(bounds.low, 0.0) : bounds.low, bounds.high}};
+  if (box.is_bounded() && !map.domain().are_scalar())
+    throw InputError(
+        fmt::format("{} real unknowns, and these are complex", is_nonnegative ? "nonnegative needs" : "bounds need"));
+  return box;
 }
 
 bool takes_length(const Penalty& penalty, Index entries) {
@@ -44,8 +42,8 @@ bool takes_length(const Penalty& penalty, Index entries) {
 
 /// Whether the rule can set some entries to zero and keep another, as a penalty on differences or on rank cannot.
 bool selects_entries(const Context& context, const Part& part) {
-  if (part.separable()) return true;
-  if (part.has_null_space() || part.is_form()) return false;
+  if (part.separable() || (part.has_own_term() && part.own().separable())) return true;
+  if (part.has_iterative_threshold() || part.has_null_space() || part.is_form()) return false;
   const Part plain = part.with_weights(1);
   Vector x = Random(1).normal(part.groups().doubles());
   x[0] = tuning::clear_spike * x.norm();
@@ -72,8 +70,8 @@ Terms::Terms(const Context& context, Model model, const Maps& maps, Index column
   if (columns > 1 && has_v_penalty && !takes_length(*model_.v_penalty, of_v * columns)) copies_on_v_ = columns;
   forms_ = {model_.u_penalty && is_quadratic_form(context, *model_.u_penalty, maps.front()->layout().cols * columns),
             has_v_penalty && is_quadratic_form(context, *model_.v_penalty, of_v * columns / copies_on_v_)};
-  if (model_.nonnegative && !maps[0]->domain().are_scalar())
-    throw InputError("nonnegative needs real unknowns, and these are complex");
+  boxes_ = {checked_box(model_.bounds, model_.nonnegative, "bounds", *maps.front()),
+            checked_box(model_.one_penalty ? Bounds() : model_.v_bounds, false, "bounds on v", *maps.back())};
 }
 
 Terms Terms::with_l1() const {
@@ -89,13 +87,8 @@ Part Terms::part_u(const Context& context, const SharedMap& A, Penalty penalty) 
   const double alpha = checked_weight("alpha", model_.alpha.value_or(1));
   Vector weights;
   if (model_.u_weights.size() > 0) weights = grouping_.weights(checked_weights(model_.u_weights, "u weights"));
-  // A term of weight zero would lose the constraint too.
-  if (model_.nonnegative && alpha == 0) {
-    const Penalty free = weighted(u_penalty({.p = 1}), Vector::Zero(A->cols()));
-    return {A, A->domain(), {.penalty = nonnegative(free, A->domain()), .weight = 0, .is_constraint = true}};
-  }
   if (weights.size() > 0) penalty = weighted(penalty, std::move(weights));
-  if (model_.nonnegative) return {A, A->domain(), {nonnegative(penalty, groups), alpha}};
+
   return groups == A->domain() ? part_on_entries(context, A, {penalty, alpha, 0, forms_[0]})
                                : Part(A, groups, {penalty, alpha});
 }
@@ -110,7 +103,12 @@ Problem Terms::problem(const Context& context, Vector y, const Maps& maps, const
   const auto penalty = [&](int part) {
     return is_undone(part) ? rescaled(plugins[part], of_part(scaling->scales, part)) : plugins[part];
   };
-  Part u = part_u(context, maps.front(), penalty(0));
+  const auto box = [&](int part) {
+    Box own = boxes_[part];
+    if (own.is_bounded() && scaling != nullptr) own.scales = scaling->of_doubles(part, of_part(maps, part)->cols());
+    return own;
+  };
+  const Part u = part_u(context, maps.front(), penalty(0));
   if (model_.refit && !selects_entries(context, u)) {
     throw InputError(fmt::format(
         "refit frees the entries of u that are not zero, so it needs a penalty that picks entries, and {} is not one",
@@ -120,9 +118,10 @@ Problem Terms::problem(const Context& context, Vector y, const Maps& maps, const
   if (!model_.one_penalty) {
     const double beta = checked_weight("beta", model_.beta.value_or(1));
     v = part_on_entries(context, maps.back(), {penalty(1), beta, checked_weight("epsilon", model_.epsilon), forms_[1]},
-                        copies_on_v_);
+                        copies_on_v_)
+            .within(context, box(1));
   }
-  Problem problem(std::move(y), std::move(u), std::move(v));
+  Problem problem(std::move(y), u.within(context, box(0)), std::move(v));
   if (is_undone(0)) problem.nearly_free = maps[0]->domain().places(nonzeros(1 - scaling->scales[0].array()));
   problem.plugins = std::move(plugins);
   return problem;
@@ -133,7 +132,7 @@ Problem Terms::restricted(const Problem& solved, const Point& point) const {
   weights(solved.u.groups().support(point.u)).setZero();
   const Penalty held = weighted(u_penalty({.p = 1}), std::move(weights));
   Problem problem = solved;
-  problem.u = solved.u.with_penalty(model_.nonnegative ? nonnegative(held, solved.u.groups()) : held, 1);
+  problem.u = solved.u.with_penalty(held, 1).within(Context(1), solved.u.box());
   return problem;
 }
 

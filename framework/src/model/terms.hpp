@@ -15,7 +15,9 @@ class Terms {
 
   const Model& model() const { return model_; }
   const Indices& order() const { return grouping_.order(); }
-  bool has_form_on_v() const { return forms_[1]; }
+  bool has_form_on_v() const { return forms_[1] && !boxes_[1].is_bounded(); }
+  /// Of part 0 or 1, in the user's units.
+  const Box& box(int part) const { return boxes_.at(part); }
 
   /// A weight that the model leaves out is 1. The scaling may be null.
   Problem problem(const Context& context, Vector y, const Maps& maps, const Scaling* scaling) const;
@@ -28,6 +30,7 @@ class Terms {
   Model model_;
   Grouping grouping_;
   Index columns_;
+  std::array<Box, 2> boxes_;
   Index copies_on_v_ = 1;        // one for each column, if its penalty has the size of one
   std::array<bool, 2> forms_{};  // whether each penalty is a quadratic form
 };

@@ -35,6 +35,9 @@ class Transform {
 };
 using SharedTransform = std::shared_ptr<const Transform>;
 
+/// Whether u and v have the same basis, or none.
+bool shares_basis(const Model& model);
+
 // Each of these returns null where it has nothing to do.
 
 /// Makes the maps, on complex vectors if anything is complex, and takes them to the coefficients of the bases.

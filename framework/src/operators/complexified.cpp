@@ -63,4 +63,9 @@ class Complexified : public LinearMap {
 
 SharedMap complexified(SharedMap real) { return std::make_shared<Complexified>(std::move(real)); }
 
+SharedMap matched(const Operator& T, bool meets_complex) {
+  const bool is_real = !T.layout().complex_domain && !T.layout().complex_range;
+  return meets_complex && is_real ? complexified(plugin_map(T)) : plugin_map(T);
+}
+
 }  // namespace unmix::internal

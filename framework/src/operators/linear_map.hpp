@@ -138,18 +138,26 @@ inline Index column_batch(Index rows) {
   return std::clamp<Index>(tuning::batch_doubles / rows, 1, tuning::most_batch_columns);
 }
 
+/// Whether a row or a column that takes this work is worth offering: it costs a small share of a product, or a few
+/// times its own entries. There are so many `lines` of that `length`.
+inline bool is_quick_to_read(double line_work, double product_work, Index length, Index lines) {
+  const double own = static_cast<double>(length) + product_work / static_cast<double>(lines);
+  return line_work <= std::max(product_work / tuning::cheap_column_ratio, tuning::cheap_column_ratio * own);
+}
+inline bool has_quick_columns(const LinearMap& T) {
+  return T.offers().columns && is_quick_to_read(T.column_work(), T.work(), T.rows(), T.cols());
+}
+
 using SharedMap = std::shared_ptr<const LinearMap>;
 
 SharedMap plugin_map(const Operator& T);
 /// A real map on complex vectors: it acts on the real and imaginary parts alike.
 SharedMap complexified(SharedMap real);
-/// T·Ψ. Where ΨΨᵀ = I, it keeps T's norm and T's solves with TTᵀ.
-SharedMap product(const Context& context, SharedMap T, SharedMap basis);
+/// T, or its complex form if it is real and meets complex values.
+SharedMap matched(const Operator& T, bool meets_complex);
 /// T with its entries in another order: entry k is T's entry order[k].
 SharedMap reordered(SharedMap T, const Indices& order);
 /// T − left·rightᵀ.
 SharedMap less_low_rank(SharedMap T, Matrix left, Matrix right);
-/// [A B], for products alone.
-SharedMap side_by_side(SharedMap A, SharedMap B);
 
 }  // namespace unmix::internal

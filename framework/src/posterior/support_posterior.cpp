@@ -117,6 +117,7 @@ void require_posterior(const Formulation& formulation) {
            {!model.one_penalty && model.beta == 0.0 && model.epsilon == 0, "beta = 0"},
            {model.groups.size() > 0, "groups"},
            {model.nonnegative, "nonnegative"},
+           {problem.u.box().is_bounded() || formulation.terms().box(1).is_bounded(), "bounds"},
            {model.u_weights.size() > 0, "u weights; --covariates adds unpenalised columns"},
            {formulation.degrees() < tuning::least_posterior_degrees,
             fmt::format("just {} measurements beside the unpenalised columns", formulation.degrees())}}) {

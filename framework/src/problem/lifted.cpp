@@ -14,34 +14,16 @@ struct SquaredNorm {
   static double quadratic() { return 1; }
 };
 
-struct Lifted {
-  explicit Lifted(Penalty penalty)
-      : inner(std::move(penalty)),
-        table(inner.instance().plugin().as_penalty),
-        conjugates(inner.instance().capability<unmix_conjugate>(UNMIX_CONJUGATE)),
-        slopes(inner.instance().capability<unmix_derivatives>(UNMIX_DERIVATIVES)) {}
-
-  bool convex() const { return inner.convex(); }
-  bool separable() const { return inner.separable(); }
-  bool piecewise_quadratic() const { return inner.piecewise_quadratic(); }
-  bool offers(std::string_view id) const { return id == UNMIX_CONJUGATE ? conjugates != nullptr : slopes != nullptr; }
-
-  template <class Function>
-  double number(Function function, const unmix_entries& x) const {
-    double result = 0;
-    inner.instance().call_on(1, function, &x, &result);
-    return result;
-  }
-
-  /// Entry i of x alone, with the given value.
-  static unmix_entries one(Entries x, std::size_t i, const double& value) {
-    return {&value, 1, x.total(), x.index(i), nullptr};
-  }
-
-  Penalty inner;
-  const unmix_penalty* table;
-  const unmix_conjugate* conjugates;
-  const unmix_derivatives* slopes;
+struct NoPenalty {
+  static constexpr auto name = "none";
+  static constexpr bool convex = true;
+  static constexpr bool separable = true;
+  static constexpr bool piecewise_quadratic = true;
+  static double value(Input /*x*/) { return 0; }
+  static void threshold(Input x, double /*weight*/, Output t) { std::ranges::copy(x, t.begin()); }
+  static double conjugate_factor(Input z) { return std::ranges::count(z, 0.0) == std::ssize(z) ? 1 : 0; }
+  static double conjugate(Input z) { return conjugate_factor(z) == 1 ? 0 : infinity; }
+  static Slopes derivatives(double /*t*/) { return {0, 0, 0}; }
 };
 
 struct Weighted : Lifted {
@@ -148,73 +130,6 @@ struct Rescaled : Lifted {
   }
 };
 
-/// For a symmetric R, the threshold and the conjugate are R's own at the positive part.
-struct Nonnegative : Lifted {
-  static constexpr bool symmetric = false;
-
-  /// Calls body(entries) on x, or on its positive part.
-  template <class Body>
-  static auto on_positive_part(Entries x, const Body& body) {
-    double single = 0;
-    std::vector<double> many(x.size() > 1 ? x.size() : 0);
-    double* values = x.size() > 1 ? many.data() : &single;
-    std::ranges::transform(x, values, [](double entry) { return std::max(entry, 0.0) + 0.0; });
-    unmix_entries part = x.raw();
-    part.values = values;
-    return body(part);
-  }
-
-  double value(Entries x) const {
-    return std::ranges::any_of(x, [](double entry) { return entry < 0; }) ? infinity : number(table->value, x.raw());
-  }
-  void threshold(Entries x, double weight, Output t) const {
-    on_positive_part(
-        x, [&](const unmix_entries& part) { inner.instance().call_on(1, table->threshold, &part, weight, t.data()); });
-  }
-  double conjugate(Entries z) const {
-    return on_positive_part(z, [&](const unmix_entries& part) { return number(conjugates->value, part); });
-  }
-  double conjugate_factor(Entries z) const {
-    return on_positive_part(z, [&](const unmix_entries& part) { return number(conjugates->factor, part); });
-  }
-  void derivatives(Entries x, std::span<Slopes> out) const {
-    inner.instance().call_on(1, slopes->at, &x.raw(), out.data());
-    for (std::size_t i = 0; i < x.size(); ++i) {
-      if (x[i] <= 0) out[i].left = -infinity;
-    }
-  }
-};
-
-/// Σ R(‖x_g‖) on x ≥ 0. The threshold and the conjugate are those of the groups' positive parts.
-struct NonnegativeGroups : Lifted {
-  static constexpr bool symmetric = false;
-  static constexpr bool separable = false;
-  static constexpr bool piecewise_quadratic = false;
-  Groups groups;
-
-  static Vector positive_part(Entries x) { return Eigen::Map<const Vector>(x.data(), x.total()).cwiseMax(0); }
-
-  template <class Function>
-  double of_norms(Function function, Entries x) const {
-    const Vector norms = groups.norms(positive_part(x));
-    return number(function, {norms.data(), norms.size(), norms.size(), 0, nullptr});
-  }
-
-  double value(Entries x) const {
-    return std::ranges::any_of(x, [](double entry) { return entry < 0; }) ? infinity : of_norms(table->value, x);
-  }
-  void threshold(Entries x, double weight, Output t) const {
-    const Vector positive = positive_part(x);
-    const Vector norms = groups.norms(positive);
-    Vector shrunk(norms.size());
-    inner.threshold(Input(norms.data(), norms.size()), weight, Output(shrunk.data(), shrunk.size()));
-    Eigen::Map<Vector>(t.data(), x.total()) =
-        positive.cwiseProduct(groups.spread(shrunk.array() / norms.array().max(tiny)));
-  }
-  double conjugate(Entries z) const { return of_norms(conjugates->value, z); }
-  double conjugate_factor(Entries z) const { return of_norms(conjugates->factor, z); }
-};
-
 struct OnEachChannel {
   using Strided = Eigen::InnerStride<>;
   Penalty inner;
@@ -246,6 +161,8 @@ struct OnEachChannel {
 
 }  // namespace
 
+Penalty no_penalty() { return Penalty::from(NoPenalty()); }
+
 Penalty squared_norm_penalty() { return Penalty::from(SquaredNorm()); }
 
 Penalty weighted(const Penalty& inner, Vector weights) {
@@ -259,12 +176,5 @@ Penalty rescaled(const Penalty& inner, Vector scales) {
 }
 
 Penalty on_each_channel(const Penalty& inner, Index channels) { return under_its_name(OnEachChannel{inner, channels}); }
-
-Penalty nonnegative(const Penalty& inner, const Groups& groups) {
-  if (!inner.symmetric())
-    throw InputError(fmt::format("nonnegative needs a symmetric penalty, and {} is not one", inner.name()));
-  return groups.are_scalar() ? under_its_name(Nonnegative{Lifted(inner)})
-                             : under_its_name(NonnegativeGroups{Lifted(inner), groups});
-}
 
 }  // namespace unmix::internal

@@ -1,42 +1,101 @@
 #include "problem/part.hpp"
 
-#include <fmt/format.h>
-
-#include "core/parallel.hpp"
-#include "core/random.hpp"
+#include "problem/lifted.hpp"
 
 namespace unmix::internal {
 
 namespace tuning {
-constexpr Index penalty_block = 4096;       ///< groups in a call to a penalty, so that their scratch stays in cache
-constexpr double probe_value = 1e-3;        ///< shown to a rule at its inverse as the weight, to see if it makes zeros
-constexpr double null_space_weight = 1e10;  ///< outside a null space it leaves about its inverse, and inside about 1
+constexpr double threshold_accuracy = 1e-12;  ///< of the surrogate's cost, over ‖x‖‖x − t‖
+constexpr int threshold_test_period = 10;     ///< steps, since a test costs one
+constexpr int most_threshold_steps = 50000;   ///< the gap falls at least as their square
 }  // namespace tuning
 
-Part::Part(SharedMap map, Groups groups, Term term, const Context& context)
-    : map_(std::move(map)),
-      groups_(std::move(groups)),
-      penalty_(std::move(term.penalty)),
-      constraint_(term.is_constraint),
-      nominal_weight_(term.weight),
-      epsilon_(term.epsilon) {
-  if (!groups_.are_scalar() && !penalty_.symmetric()) {
-    throw InputError(
-        fmt::format("the penalty {} is not symmetric, so it needs real unknowns, not complex ones", penalty_.name()));
+namespace {
+
+/// A term that is not convex has no dual. After that, one that picks entries matters most, and can hold bounds too.
+int fitness_as_own(const DualTerm& term) {
+  const Term& R = term.penalty();
+  if (!term.is_on_x()) return 0;
+  return !R.convex() ? 4 : !R.separable() ? 1 : R.classify(Context(1)).makes_zeros ? 3 : 2;
+}
+
+}  // namespace
+
+Part::Part(SharedMap map, Groups groups, Definition definition, const Context& context)
+    : Term(std::move(groups), std::move(definition)), map_(std::move(map)) {
+  const std::optional<AnalysisOperator> D = AnalysisOperator::of(penalty());
+  if (!D) {
+    kind_ = classify(context.on_one_thread());
+    return;
   }
-  kind_ = with_weights(1).classify(context.on_one_thread(), term.is_form);
+  kind_ = {.is_on_shape = true, .has_null_space = D->sizes().nullity > 0};
+  terms_.emplace_back(context, Term::groups(), penalty());
+  is_split_ = D->sizes().has_direct_threshold == 0;
+  if (is_split_) set_own({Term::groups(), {no_penalty(), nominal_weight(), epsilon()}});
+}
+
+Part::Part(SharedMap map, std::vector<DualTerm> terms)
+    : Term({map->cols(), 1}, {no_penalty()}),
+      map_(std::move(map)),
+      terms_(std::move(terms)),
+      is_split_(true),
+      kind_{.is_on_shape = true} {
+  const auto best = std::ranges::max_element(terms_, {}, fitness_as_own);
+  has_own_ = best->is_on_x();
+  if (!has_own_) return;
+  std::rotate(terms_.begin(), best, best + 1);
+  set_own({terms_[0].penalty().groups(), {terms_[0].penalty().penalty()}});
+}
+
+Part Part::within(const Context& context, Box box) const {
+  if (!box.is_bounded()) return *this;
+  Part other = *this;
+  other.unbounded_ = std::make_shared<Part>(*this);
+  const Groups entries = map_->domain();
+  const auto take_own = [&](const Penalty& penalty) {
+    other.set_own({entries,
+                   {.penalty = penalty,
+                    .weight = nominal_weight(),
+                    .epsilon = epsilon(),
+                    .is_constraint = nominal_weight() == 0}});
+  };
+  if (nominal_weight() == 0) {
+    other.terms_.clear();
+    other.is_split_ = other.has_own_ = false;
+    other.kind_ = {.makes_zeros = box.low == 0 || box.high == 0};
+    take_own(*bounded(no_penalty(), entries, box));
+  } else if (!terms_.empty() && !has_own_) {
+    other.is_split_ = other.has_own_ = true;
+    take_own(*bounded(no_penalty(), entries, box));
+    other.terms_.emplace(other.terms_.begin(), context, entries, other.penalty());
+  } else if (const std::optional<Penalty> held = bounded(penalty(), groups(), box)) {
+    take_own(*held);
+    other.kind_.makes_zeros = kind_.makes_zeros && box.low <= 0 && box.high >= 0;
+    if (is_split_) other.terms_[0] = DualTerm(context, entries, *held);
+  } else {
+    if (!is_split_) other.terms_.emplace_back(context, groups(), penalty(), is_form());
+    other.terms_.emplace_back(context, entries, *bounded(no_penalty(), entries, box));
+    other.is_split_ = other.has_own_ = true;
+    other.kind_ = {.is_on_shape = true};
+  }
+  other.box_ = std::move(box);
+  return other;
+}
+
+Part Part::without_bounds() const {
+  return unbounded_ ? unbounded_->with_weights(nominal_weight(), epsilon()).with_map(map_) : *this;
 }
 
 Part Part::with_penalty(Penalty penalty, double weight, double epsilon) const {
-  Part other(map_, groups_, {std::move(penalty), weight, epsilon});
+  Part other(map_, groups(), {std::move(penalty), weight, epsilon});
   other.offset = offset;
   return other;
 }
 
 Part Part::with_weights(double weight, double epsilon) const {
   Part other = *this;
-  other.nominal_weight_ = weight;
-  other.epsilon_ = epsilon;
+  other.set_weight(weight);
+  other.set_epsilon(epsilon);
   return other;
 }
 
@@ -46,226 +105,119 @@ Part Part::with_map(SharedMap map) const {
   return other;
 }
 
-/// At weight 1.
-PenaltyKind Part::classify(const Context& context, bool is_form) const {
-  if (analysis_) return {.is_on_shape = true, .has_null_space = analysis_->sizes().nullity > 0};
-  PenaltyKind kind{.is_form = is_form};
-  Vector t = Vector::Ones(groups_.size(0));
-  const Vector x = tuning::probe_value * Vector::Unit(groups_.size(0), 0);
-  if (separable()) threshold_at(0, x.data(), 1 / tuning::probe_value, t.data());
-  if (t[0] != 0 && !is_form)
-    threshold(context, Vector::Constant(groups_.doubles(), tuning::probe_value), 1 / tuning::negligible, t);
-  kind.makes_zeros = (t.array() == 0).any();
-  if (separable()) return kind;
-  Random random(1);
-  const Vector white = random.normal(groups_.doubles());
-  threshold(context, white, tuning::null_space_weight, t);
-  kind.has_null_space = !(t.norm() < 1 / std::sqrt(tuning::null_space_weight));
-  threshold(context, white, tuning::probe_value, t);  // which meets any constraint
-  const double in_order = value(context, t);
-  const double shuffled = value(context, t(groups_.places(random.subset(groups_.count(), groups_.count()))));
-  kind.is_on_shape = is_form || !(std::abs(shuffled - in_order) <= tuning::claim_slack * std::abs(in_order));
-  return kind;
+Duals Part::zero_duals() const {
+  Duals duals;
+  for (const DualTerm& term : terms()) duals.emplace_back(Vector::Zero(term.rows()));
+  return duals;
 }
 
-std::optional<double> Part::quadratic() const {
-  if (weight() == 0) return epsilon_;
-  const auto* table = instance_->capability<unmix_quadratic>(UNMIX_QUADRATIC);
-  if (table == nullptr) return std::nullopt;
-  return weight() * table->coefficient(instance_->self()) + epsilon_;
-}
-
-Part::Shortfall Part::shortfall(const Context& context, const Vector& x, const View& z, const Vector& p) const {
-  if (!analysis_) return {};
-  Vector d;
-  Vector balanced;
-  analysis_->apply(context, x, d);
-  analysis_->adjoint(context, p, balanced);
-  const double imbalance = (z - weight() / 2 * balanced - epsilon_ * x).norm();
-  return {weight() * std::max(analysis_->sum_of_norms(context, d) - dot(context, p, d), 0.0),
-          map_->checking_step(context) * square(imbalance), imbalance * d.norm() / analysis_->sizes().norm};
-}
-
-Part::Range Part::whole(int threads) const {
-  room_.resize((groups_.are_scalar() ? 1 : 2) * groups_.count());
-  return {0, groups_.count(), room_.data(), threads};
-}
-
-template <class Body>
-double Part::sum_ranges(const Context& context, const Body& body) const {
-  if (!separable()) return body(whole(context.threads()));
-  return sum_chunks(context, groups_.count(), [&](Index first, Index count) {
-    std::array<double, 2 * tuning::penalty_block> room;
-    double sum = 0;
-    for (Index done = 0; done < count; done += tuning::penalty_block)
-      sum += body(Range{first + done, std::min(tuning::penalty_block, count - done), room.data()});
-    return sum;
-  });
-}
-
-unmix_entries Part::shown(const double* x, Range range, double scale) const {
-  const Index count = range.count;
-  if (groups_.are_scalar() && scale == 1) return {x, count, groups_.count(), range.first, nullptr};
-  double* out = range.room;
-  if (groups_.are_scalar()) {
-    for (Index i = 0; i < count; ++i) out[i] = scale * x[i];
-  } else {
-    with_wide_vectors([=, this] {
-      groups_.for_each(range.first, count, [=](Index i, Index first, auto size) {
-        double sum = 0;
-        for (Index k = 0; k < size; ++k) sum += x[first + k] * x[first + k];
-        out[i] = scale * std::sqrt(sum);
-      });
-    });
-  }
-  return {out, count, groups_.count(), range.first, nullptr};
-}
-
-double Part::range_value(const double* x, Range range) const {
-  double sum = 0;
-  if (weight() > 0) {
-    const unmix_entries entries = shown(x, range);
-    instance_->call_on(range.threads, table_->value, &entries, &sum);
-  }
-  return weight() * sum + (epsilon_ > 0 ? epsilon_ * Eigen::Map<const Vector>(x, doubles_in(range)).squaredNorm() : 0);
-}
-
-/// ‖t − x‖² + sε‖t‖² is (1 + sε)‖t − x/(1 + sε)‖² and a constant.
-void Part::range_threshold(const double* x, Range range, double step, double* t) const {
-  const Index count = range.count;
-  const double scale = 1 / (1 + step * epsilon_);
-  const double on_penalty = std::min(step * scale * weight(), std::numeric_limits<double>::max());
-  if (on_penalty == 0) {
-    for (Index i = 0, size = doubles_in(range); i < size; ++i) t[i] = scale * x[i];
-    return;
-  }
-  const unmix_entries entries = shown(x, range, scale);
-  double* shrunk = groups_.are_scalar() ? t : range.room + count;
-  instance_->call_on(range.threads, table_->threshold, &entries, on_penalty, shrunk);
-  if (groups_.are_scalar()) return;
-
-  const double* norms = entries.values;
-  with_wide_vectors([=, this] {
-    groups_.for_each(range.first, count, [=](Index i, Index first, auto size) {
-      // Rounding must not carry a norm past a bound that the rule has just clipped it to.
-      const double ratio = shrunk[i] == 0 || norms[i] == 0 ? 0 : shrunk[i] / norms[i] * (1 - product_rounding) * scale;
-      t[first] = norms[i] == 0 ? shrunk[i] : x[first] * ratio + 0.0;
-      for (Index k = 1; k < size; ++k) t[first + k] = x[first + k] * ratio + 0.0;
-    });
-  });
+/// A dual point needs a term that can take up what the others leave, or else duals that become exact.
+bool Part::has_conjugate() const {
+  if (terms().empty()) return Term::has_conjugate() || (convex() && is_form());
+  const auto is_exact = [](const DualTerm& term) { return term.penalty().has_conjugate() || term.penalty().is_form(); };
+  return convex() &&
+         (epsilon() > 0 || std::ranges::any_of(terms_, &DualTerm::has_room) || std::ranges::all_of(terms_, is_exact));
 }
 
 double Part::value(const Context& context, const Vector& x) const {
-  return sum_ranges(context, [&](Range range) { return range_value(&x[groups_.first(range.first)], range); });
+  if (!has_iterative_threshold()) return Term::value(context, x);
+  if (!box_.holds(x)) return infinity;
+  double sum = 0;
+  for (const DualTerm& term : terms_) sum += term.value(context, x);
+  return weight() * sum + (epsilon() > 0 ? epsilon() * x.squaredNorm() : 0);
 }
 
-void Part::threshold(const Context& context, const Vector& x, double step, Vector& t, Vector* dual) const {
-  if (analysis_ && has_iterative_threshold()) {
-    const double scale = 1 / (1 + step * epsilon_);
-    Vector zero = Vector::Zero(dual != nullptr ? 0 : analysis_->rows());
-    return analysis_->threshold(context, scale * x, step * scale * weight(), t, dual != nullptr ? *dual : zero);
+void Part::threshold(const Context& context, const Vector& x, double step, Vector& t, Duals* duals) const {
+  if (!has_iterative_threshold()) return Term::threshold(context, x, step, t);
+  if (!convex()) {
+    throw InputError(
+        fmt::format("{} is not convex, so beside other terms it has no threshold that can be found, and "
+                    "only the default method can solve with it",
+                    penalty().name()));
   }
-  if (!separable()) context.poll();  // such a rule may cost as much as a product
-  make_room(t, x.size());
-  sum_ranges(context, [&](Range range) {
-    range_threshold(&x[groups_.first(range.first)], range, step, &t[groups_.first(range.first)]);
-    return 0.0;
-  });
+  Duals cold = duals != nullptr ? Duals() : zero_duals();
+  Duals& p = duals != nullptr ? *duals : cold;
+  if (terms_.size() > 1 || !terms_[0].is_invertible()) return iterate_threshold(context, x, step, t, p);
+  const double scale = 1 / (1 + step * epsilon());
+  terms_[0].analysis()->threshold(context, scale * x, step * scale * weight(), t, p[0]);
 }
 
-double Part::value_at(Index j, const double* x) const {
-  std::array<double, 2> room{};
-  return range_value(x, {j, 1, room.data()});
-}
-
-void Part::threshold_at(Index j, const double* x, double step, double* t) const {
-  std::array<double, 2> room{};
-  range_threshold(x, {j, 1, room.data()}, step, t);
-}
-
-double Part::least_nonzero(double step) const {
-  const auto* table = instance_->capability<unmix_jump>(UNMIX_JUMP);
-  if (table == nullptr || weight() == 0) return 0;
-  return table->least_nonzero(instance_->self(), step * weight() / (1 + step * epsilon_));
-}
-
-double Part::dual_factor(const Context& context, const View& z) const {
-  if (epsilon_ > 0) return 1;
-  if (weight() == 0 || conjugate_ == nullptr) return z.isZero(0) ? 1 : 0;
-  const Index count = groups_.count();
-  double factor = 1;
-  for (Index first = 0, most = separable() ? tuning::penalty_block : count; first < count; first += most) {
-    const Range range{first, std::min(most, count - first), whole().room};
-    const unmix_entries entries = shown(z.data() + groups_.first(first), range, 2 / weight());
-    double allowed = 1;
-    instance_->call_on(context.threads(), conjugate_->factor, &entries, &allowed);
-    factor = std::min(factor, allowed);
+/// FISTA on the duals, with restarts. The own term is met exactly, in t.
+void Part::iterate_threshold(const Context& context, const Vector& x, double step, Vector& t, Duals& duals) const {
+  const std::size_t first = has_own_ ? 1 : 0;
+  const auto dual_step = [&](std::size_t k) {
+    return 2 / (step * weight() * square(terms_[k].norm()) * static_cast<double>(terms_.size() - first));
+  };
+  Vector target;
+  const auto place = [&](const Duals& p) {
+    target = step * unbalanced(context, x / step, p, first);
+    Term::threshold(context, target, step, t);
+  };
+  Duals ahead = duals;
+  Vector d;
+  for (int steps = 0, since_restart = 0;; ++steps, ++since_restart) {
+    context.poll();
+    if (steps % tuning::threshold_test_period == 0) {
+      place(duals);
+      if (has_own_) duals[0] = 2 / (step * weight()) * (target - (1 + step * epsilon()) * t);
+      box_.clip(t);
+      double gap = 0;
+      for (std::size_t k = first; k < terms_.size(); ++k) {
+        gap += step * weight() * terms_[k].align(context, t, d = duals[k], dual_step(k)).gap;
+        gap += square(step * weight() * terms_[k].norm()) * (d - duals[k]).squaredNorm();
+      }
+      const double enough =
+          tuning::threshold_accuracy * x.norm() * std::max((x - t).norm(), tuning::short_step * x.norm());
+      if (steps >= tuning::most_threshold_steps || !(gap > enough)) return;
+    }
+    place(ahead);
+    const double momentum = since_restart / (since_restart + 3.0);
+    double turn = 0;
+    for (std::size_t k = first; k < terms_.size(); ++k) {
+      terms_[k].apply(context, t, d);
+      terms_[k].ascend(context, ahead[k], d, dual_step(k), 0);
+      turn += (ahead[k] - d).dot(d - duals[k]) / dual_step(k);
+      ahead[k] = d + momentum * (d - duals[k]);
+      duals[k].swap(d);
+    }
+    if (turn > 0) since_restart = 0;
   }
-  // Stay clear of the domain's edge by the rounding of a product, or of a sum over the entries.
-  const double terms = separable() ? 1 : std::sqrt(static_cast<double>(count));
-  return factor < 1 ? factor * (1 - product_rounding * terms) : 1;
 }
 
-Indices Part::free_groups(const View& z, const Vector* x) const {
-  if (unpenalised()) return consecutive(groups_.count());
-  Indices free;
-  for (Index j = 0; weight() > 0 && epsilon_ == 0 && separable() && j < groups_.count(); ++j) {
-    const auto objects = [&](double force) {
-      const unmix_entries entry{&force, 1, groups_.count(), j, nullptr};
-      double factor = 1;
-      instance_->call_on(1, conjugate_->factor, &entry, &factor);
-      return factor == 0;
-    };
-    const bool moving = x != nullptr && !groups_.is_zero(*x, j);
-    if (objects(groups_.radial(z, j)) || (moving && (objects(1) || objects(-1)))) free.push_back(j);
+Vector Part::unbalanced(const Context& context, const View& z, const Duals& duals, std::size_t first) const {
+  Vector rest = z;
+  Vector force;
+  for (std::size_t k = first; k < terms_.size(); ++k) {
+    terms_[k].adjoint(context, duals[k], force);
+    rest -= weight() / 2 * force;
   }
-  return free;
+  return rest;
 }
 
-double Part::conjugate(const Context& context, const View& z, double c) const {
-  if (unpenalised()) return 0;
-  if (epsilon_ > 0) {
-    // The supremum of 2c⟨z, t⟩ − h(t) is at the threshold of s·cz, in the limit of a long step s.
-    const double step = 1 / (epsilon_ * rounding);
-    target_ = (step * c) * z;
-    threshold(context, target_, step, maximiser_);
-    return 2 * c * z.dot(maximiser_) - value(context, maximiser_);
+/// A long step on x hardly moves a dual that is inside its domain. Where h is not convex, only the full one is fair.
+std::vector<DualTerm::Alignment> Part::align(const Context& context, const Vector& x, const View& z,
+                                             Duals& duals) const {
+  const double natural = convex() && !z.isZero(0) ? x.norm() / z.norm() : 0;
+  const double step = std::max(map_->checking_step(context), natural);
+  std::vector<DualTerm::Alignment> found(terms_.size());
+  for (std::size_t k = terms_.size(); k-- > 0;) {
+    if (k == 0 && has_own_) duals[0] = 2 / weight() * (unbalanced(context, z, duals, 1) - epsilon() * x);
+    found[k] = terms_[k].align(context, x, duals[k], 2 / (step * weight() * square(terms_[k].norm())));
   }
-  if (conjugate_ == nullptr) return c == 0 || z.isZero(0) ? 0 : infinity;  // a form or a sum of norms is least at zero
-  return weight() * sum_ranges(context, [&](Range range) {
-           const unmix_entries entries = shown(z.data() + groups_.first(range.first), range, 2 * c / weight());
-           double sum = 0;
-           instance_->call_on(range.threads, conjugate_->value, &entries, &sum);
-           return sum;
-         });
+  return found;
 }
 
-std::vector<Slopes> Part::half_slopes(const Vector& x) const {
-  std::vector<Slopes> slopes(groups_.count(), Slopes{0, 0, 0});
-  const unmix_entries entries = shown(x.data(), whole());
-  if (weight() > 0) instance_->call_on(1, derivatives_->at, &entries, slopes.data());
-  for (Index j = 0; j < groups_.count(); ++j) slopes[j] = halved(slopes[j], entries.values[j]);
-  return slopes;
-}
-
-Slopes Part::half_slopes_at(Index j, double t) const {
-  Slopes slopes{0, 0, 0};
-  const unmix_entries entry{&t, 1, groups_.count(), j, nullptr};
-  if (weight() > 0) instance_->call_on(1, derivatives_->at, &entry, &slopes);
-  return halved(slopes, t);
-}
-
-Slopes Part::halved(Slopes of_penalty, double t) const {
-  const double pull = epsilon_ * t;
-  return {weight() / 2 * of_penalty.left + pull, weight() / 2 * of_penalty.right + pull,
-          weight() / 2 * of_penalty.second + epsilon_};
-}
-
-std::vector<std::uint8_t> Part::ties(const Vector& x) const {
-  std::vector<std::uint8_t> tied(groups_.count());
-  const unmix_entries entries = shown(x.data(), whole());
-  instance_->call_on(1, ties_->mark, &entries, tuning::tie_tolerance, tied.data());
-  return tied;
+Part::Shortfall Part::shortfall(const Context& context, const Vector& x, const View& z, const Duals& duals) const {
+  Duals p = duals;
+  double gap = 0;
+  for (const DualTerm::Alignment& each : align(context, x, z, p)) gap += std::abs(each.gap);
+  const double imbalance = (unbalanced(context, z, p) - epsilon() * x).norm();
+  double reach = infinity;
+  for (std::size_t k = 0; k < terms_.size(); ++k) {
+    terms_[k].apply(context, x, p[k]);
+    reach = std::min(reach, p[k].norm() / terms_[k].norm());
+  }
+  return {weight() * gap, map_->checking_step(context) * square(imbalance), imbalance * reach};
 }
 
 }  // namespace unmix::internal

@@ -3,6 +3,7 @@
 /// Au + Bv is written Tw. Where A = B, T is that map and w = u + v. Otherwise T = [A B], and w is u followed by v.
 #pragma once
 
+#include "operators/combined.hpp"
 #include "problem/part.hpp"
 
 namespace unmix::internal {

@@ -24,7 +24,9 @@ Vector thresholded(const Context& context, const Penalty& penalty, const Vector&
 }  // namespace
 
 bool is_quadratic_form(const Context& context, const Penalty& penalty, Index entries) {
-  if (penalty.separable() || penalty.instance().capability<void>(UNMIX_QUADRATIC) != nullptr) return false;
+  if (penalty.separable() || !penalty.instance().summands.empty() ||
+      penalty.instance().capability<void>(UNMIX_QUADRATIC) != nullptr)
+    return false;
   Random random(1);
   const Vector a = random.normal(entries);
   const double value = penalty.value(as_input(a));

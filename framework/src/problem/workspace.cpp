@@ -49,9 +49,9 @@ Vector Workspace::best_v(const Context& context, const Problem& problem, const V
   return best;
 }
 
-Vector& Workspace::dual(const Problem& problem, const Part& part) {
-  Vector& p = duals_[&part == &problem.u ? 0 : 1];
-  if (p.size() == 0 && part.analysis() != nullptr) p.setZero(part.analysis()->rows());
+Duals& Workspace::dual(const Problem& problem, const Part& part) {
+  Duals& p = duals_[&part == &problem.u ? 0 : 1];
+  if (p.size() < part.terms().size()) p = part.zero_duals();
   return p;
 }
 

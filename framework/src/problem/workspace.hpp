@@ -20,9 +20,8 @@ class Workspace {
   std::shared_ptr<const FormCovariance> form(const Context& context, const Problem& problem);
   Vector best_v(const Context& context, const Problem& problem, const Vector& u);
 
-  /// For a sum of norms, the last p that a method found, with its groups in the unit ball. Any such p gives a true
-  /// bound. It is empty for any other term.
-  Vector& dual(const Problem& problem, const Part& part);
+  /// The last that a method found for the part's terms, each in its conjugate's domain. Any such give a true bound.
+  Duals& dual(const Problem& problem, const Part& part);
   /// The duals alone, for the same terms on other rows.
   Workspace duals() const;
   void take_duals(Workspace other) { duals_ = std::move(other.duals_); }
@@ -34,7 +33,7 @@ class Workspace {
   double kept_variance_ = -1;
   std::shared_ptr<const FormCovariance> form_;
   double form_weight_ = -1;
-  std::array<Vector, 2> duals_;
+  std::array<Duals, 2> duals_;
 };
 
 }  // namespace unmix::internal

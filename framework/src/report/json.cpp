@@ -130,6 +130,7 @@ Json to_json(const Summary& summary, const Array& u, const Labels& labels) {
     if (!labels.names.empty())
       alternatives.back()["names"] = Json::array({labels.names.at(entry), labels.names.at(other)});
   }
+  report["warnings"] = summary.warnings;
   report["left_out"] = labels.left_out;
   Json& names = report["support_names"] = labels.names.empty() ? Json() : Json::array();
   if (labels.names.empty()) return report;

@@ -177,6 +177,7 @@ std::string options_section(const Solution& solution, const Labels& labels) {
   if (solution.beta)
     rows.push_back(
         {"beta", weight_text(*solution.beta), "The weight of the penalty on v. A larger one makes v smaller."});
+  for (const std::string& warning : solution.warnings) rows.push_back({"warning", "", warning});
   std::string text = fmt::format("The command was: {}", labels.command);
   std::string map;
   if (const std::optional<Choice>& choice = solution.choice) {

@@ -187,6 +187,7 @@ std::string text_report(const Solution& solution, const Labels& labels) {
   if (!solution.columns.empty()) text += column_table(solution.columns, labels);
   if (solution.u_penalized.size() > 0)
     text += row("refit", "these are the refitted values; the verdict is on the point before the refit");
+  for (const std::string& warning : solution.warnings) text += paragraph("Warning: " + warning);
   if (solution.choice) {
     text += fmt::format("Weights chosen by: {}\n", to_string(solution.choice->rule)) +
             paragraph(solution.choice->explanation);

@@ -40,7 +40,7 @@ struct Scale {
     const double length = typical_magnitude(x) / normal_median;  // of a typical column
     if (!(length > 0)) return;
     x = y.norm() / std::sqrt(static_cast<double>(y.size())) / length * Random(1).normal(x.size());
-    const Part bare = part.with_weights(1);
+    const Part bare = part.without_bounds().with_weights(1);
     if (!(bare.value(context, x) < infinity)) x = x.cwiseAbs();
     for (int k = 0; k < std::numeric_limits<double>::digits && !(bare.value(context, x) < infinity); ++k) x /= 2;
     const double value = bare.value(context, x);
@@ -119,7 +119,7 @@ void follow_quadratic(const Context& context, const Scoring& scoring, const Part
   path.solve(guide.weights());
   const Vector& x = path.point().v;
   constexpr double h = tuning::short_step;
-  const Part bare = v.with_weights(1);
+  const Part bare = v.without_bounds().with_weights(1);
   const double slope = (bare.value(context, (1 + h) * x) - bare.value(context, (1 - h) * x)) / (2 * h);
   const double push = 2 * v.of(path.point().z).dot(x);
   const double beta = std::max(push - 2 * v.epsilon() * x.squaredNorm(), tuning::least_push_share * push) / slope;

@@ -87,6 +87,8 @@ const char* structure_of(const Context& context, const Formulation& formulation,
   const Problem& problem = formulation.problem();
   const Model& model = formulation.model();
   const std::optional<Part>& v = problem.v;
+  if (problem.u.terms().size() > 1) return "The penalty on u has several terms";
+  if (v && v->terms().size() > 1) return "The penalty on v has several terms";
   if (problem.u.is_on_shape()) return "The penalty on u is on its shape";
   // The evidence takes a quadratic form on v for the Gaussian prior that it is.
   if (v && v->is_on_shape() && !v->is_form()) return "The penalty on v is on its shape";

@@ -8,6 +8,7 @@ namespace tuning {
 constexpr double enormous_weight = 1e250;  ///< silences any rule, and leaves room to multiply
 constexpr double silent_share = 0.01;      ///< of the largest entry, that a rule with no zeros may leave
 constexpr double climbing_margin = 1e6;    ///< over the greatest force, since K lengthens the step
+constexpr double dual_norm_margin = 10;    ///< ‖z‖²/R(z) is under the dual norm, by about 3 for noise and ℓ1
 constexpr int papers_sweeps = 1500;        ///< of the paper's iteration in its study
 constexpr double papers_move = 1e-6;       ///< relative to (u, v), which ends them sooner
 }  // namespace tuning
@@ -43,6 +44,17 @@ std::optional<double> silencing_weight(const Context& context, Part part, const 
     (is_silent(middle) ? high : low) = middle;
   }
   return high / step;
+}
+
+/// Where v takes nothing, about the weight at which this term alone balances the force on a flat u.
+double flattening_weight(const Context& context, const DualTerm& term, const Vector& z, double step) {
+  if (!term.is_invertible()) {
+    const double value = term.value(context, step * z);
+    return value < infinity ? tuning::dual_norm_margin * 2 * step * z.squaredNorm() / value : infinity;
+  }
+  Vector p;
+  term.analysis()->invert(context, z, p);
+  return 2 * term.analysis()->greatest_norm(context, p);
 }
 
 }  // namespace
@@ -127,12 +139,11 @@ double Path::step_along(const Vector& column) {
 std::optional<double> Path::climb(const Indices& ignored, Index fitted_rows) {
   const LinearMap& A = problem_.A();
   const Part& u = problem_.u;
-  if (const AnalysisOperator* D = u.analysis()) {
-    // Where v takes nothing, this dual balances the force on a flat u.
-    Vector p;
-    D->invert(context_, u.of(point_.z), p);
-    const double top = 2 * D->greatest_norm(context_, p);
-    return top > 0 ? std::optional(top) : std::nullopt;
+  if (!u.terms().empty()) {
+    double top = infinity;
+    for (const DualTerm& term : u.terms())
+      top = std::min(top, flattening_weight(context_, term, u.of(point_.z), A.step(context_)));
+    return top > 0 && top < infinity ? std::optional(top) : std::nullopt;
   }
   // No force is above ‖A‖‖y‖.
   const double strongest = tuning::climbing_margin * A.step(context_) * A.norm(context_) * problem_.y.norm();

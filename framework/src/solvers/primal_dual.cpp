@@ -1,8 +1,8 @@
-/// The relaxed primal-dual method (Chambolle and Pock, 2011; Condat, 2013), for a penalty Σ‖(Dx)_g‖.
+/// The relaxed primal-dual method (Chambolle and Pock, 2011; Condat, 2013), for a part that is a list of terms R(Dx).
 ///
 /// Each part offers a centre w and a step τ. The data term then moves all the parts at once, to x = w + τAᵀθ with
 /// θ = (I + Σ τAAᵀ)⁻¹(y − Σ Aw), so no step is limited by an operator's norm. A quadratic term is exact with w = 0 and
-/// τ = 1/b. A sum of norms has w = x − ½·weight·τDᵀp, and its dual p climbs along Dx. Any other term meets its
+/// τ = 1/b. A list of terms has w = x − ½·weight·τΣDᵀp, and each dual p climbs along its Dx. Any other part meets its
 /// threshold as in Douglas and Rachford's method.
 #include "solvers/continuation.hpp"
 #include "solvers/solver.hpp"
@@ -11,10 +11,11 @@ namespace unmix::internal {
 
 namespace tuning {
 constexpr double primal_dual_relaxation = 1.8;  ///< any under 2 converges, and nearly 2 is nearly twice as fast as 1
-constexpr double primal_dual_first_step = 0.2;  ///< times the weight, over a typical difference; balancing corrects it
-constexpr Index primal_dual_least_steps = 20;   ///< in an iteration, so that the driver's tests are a small part
-constexpr Index primal_dual_most_steps = 500;   ///< and so that progress is still shown
-constexpr Index primal_dual_test_share = 8;     ///< of the steps so far; at most that share is then wasted
+constexpr double primal_dual_first_step =
+    1.6;  ///< times the weight and ‖D‖², over a typical difference; balancing corrects it
+constexpr Index primal_dual_least_steps = 20;       ///< in an iteration, so that the driver's tests are a small part
+constexpr Index primal_dual_most_steps = 500;       ///< and so that progress is still shown
+constexpr Index primal_dual_test_share = 8;         ///< of the steps so far; at most that share is then wasted
 constexpr double primal_dual_factor_passes = 2000;  ///< a dearer factor loses to a few conjugate gradients each step
 constexpr double primal_dual_forcing = 0.2;         ///< the error that those leave, which the next step takes up
 constexpr int primal_dual_solve_steps = 20;         ///< of them, at most
@@ -34,7 +35,7 @@ class PrimalDual : public Solver {
     const Problem& problem = task.problem;
     if (problem.has_iterative_threshold()) return {.setup = 0};
     // A direct threshold lets FISTA try first, which is quicker unless the weights are small.
-    const bool serves = problem.u.analysis() != nullptr || (problem.v && problem.v->analysis() != nullptr);
+    const bool serves = !problem.u.terms().empty() || (problem.v && !problem.v->terms().empty());
     return serves ? Cost{.setup = tuning::fista_least_passes * pass_work(problem)} : Cost{};
   }
 
@@ -62,15 +63,34 @@ class PrimalDual : public Solver {
   void release_memory() override { restart(); }
 
  private:
-  enum class Kind { quadratic, analysis, threshold };
+  enum class Kind { quadratic, terms, threshold };
   struct Block {
     const Part* part;
     Kind kind;
     double step;
     Vector centre{};
-    Vector x{};  ///< with the next, what a sum of norms keeps between iterations
-    Vector p{};
+    Vector x{};  ///< with the next, what a list of terms keeps between iterations
+    Duals p{};
+    Vector old_x{};
+    Duals old_p{};
   };
+
+  /// A step then moves x by a share of its typical difference. The fixed points of a term that is not convex depend on
+  /// its step, which must be the full one.
+  double first_step(const Part& part, const Vector& guess) {
+    const double safe = part.map().checking_step(context_);
+    if (!part.convex()) return safe * share_of_term(part);
+    double inverse = 0;
+    for (const DualTerm& term : part.terms()) {
+      term.apply(context_, guess, differences_);
+      inverse += part.weight() * square(term.norm()) / term.typical_size(context_, differences_);
+    }
+    const double step = inverse > 0 ? tuning::primal_dual_first_step / inverse : safe;
+    return std::max(step, tuning::least_damped_step * safe / tuning::primal_dual_most_steps);
+  }
+
+  /// Of τ·Σ σ‖D‖², which may be at most 1.
+  static double share_of_term(const Part& part) { return 1 / static_cast<double>(part.terms().size()); }
 
   void start(const Point& point) {
     theta_ = point.theta;
@@ -84,24 +104,19 @@ class PrimalDual : public Solver {
       const Vector guess = x.isZero(0) ? Vector(safe * part.of(z_)) : x;
       if (!part.has_iterative_threshold())
         return blocks_.push_back({&part, Kind::threshold, safe, x.isZero(0) ? x : Vector(x - safe * part.of(z_))});
-      // A step then moves x by a share of its typical difference.
-      part.analysis()->apply(context_, guess, differences_);
-      const double typical = differences_.norm() / std::sqrt(static_cast<double>(part.analysis()->sizes().groups));
-      const double step = std::max(tuning::primal_dual_first_step * typical / part.weight(),
-                                   tuning::least_damped_step * safe / tuning::primal_dual_most_steps);
-      blocks_.push_back({&part, Kind::analysis, step, {}, x, workspace_.dual(problem_, part)});
+      blocks_.push_back({&part, Kind::terms, first_step(part, guess), {}, x, workspace_.dual(problem_, part)});
     });
     // Otherwise u would take all of y before v has moved, and keep much of it.
     const double step = blocks_.front().step;
     continuation_ = {};
-    if (!problem_.u.convex() && point.u.isZero(0))
+    if (!problem_.u.convex() && blocks_.front().kind == Kind::threshold && point.u.isZero(0))
       continuation_.raise_to_silence(context_, problem_.u, problem_.u.of(z_), step, step);
     prepare_data_step();
   }
 
   /// With ε, the term ‖x − w‖²/τ + ε‖x‖² has a shorter step and a nearer centre.
   static double shrinkage(const Block& block) {
-    return block.kind == Kind::analysis ? 1 / (1 + block.step * block.part->epsilon()) : 1;
+    return block.kind == Kind::terms ? 1 / (1 + block.step * block.part->epsilon()) : 1;
   }
   static double data_step(const Block& block) { return block.step * shrinkage(block); }
   bool is_filtered() const { return problem_.shares_operator() && problem_.A().offers().shifted; }
@@ -135,8 +150,13 @@ class PrimalDual : public Solver {
     Vector& w = is_filtered() && blocks_.back().kind != Kind::threshold ? blocks_.front().centre : w_;
     bool is_sum = &w == &w_;
     for (Block& block : blocks_) {
-      if (block.kind != Kind::analysis) continue;
-      block.part->analysis()->adjoint(context_, block.p, block.centre);
+      if (block.kind != Kind::terms) continue;
+      const std::span<const DualTerm> terms = block.part->terms();
+      terms.back().adjoint(context_, block.p.back(), block.centre);
+      for (std::size_t k = 0; k + 1 < terms.size(); ++k) {
+        if (!terms[k].is_on_x()) terms[k].adjoint(context_, block.p[k], pulled_);
+        assign(context_, block.centre, block.centre + (terms[k].is_on_x() ? block.p[k] : pulled_));
+      }
       assign(context_, block.centre,
              shrinkage(block) * (block.x - block.step * block.part->weight() / 2 * block.centre));
       is_sum = is_sum || &block != blocks_.data();
@@ -195,8 +215,6 @@ class PrimalDual : public Solver {
       if (out != nullptr) assign(context_, *out, block.x);
       return;
     }
-    const AnalysisOperator& D = *part.analysis();
-    const double dual_step = 2 / (block.step * part.weight() * square(D.sizes().norm));
     if (out != nullptr) assign(context_, *out, block.centre + move);
     make_room(pulled_, block.x.size());
     for_chunks(context_, block.x.size(), [&](Index first, Index count) {
@@ -205,9 +223,32 @@ class PrimalDual : public Solver {
       ahead = 2 * (block.centre + move).segment(first, count) - x;
       x += relaxation_ / 2 * (ahead - x);
     });
-    D.apply(context_, pulled_, differences_);
-    D.ascend(context_, block.p, differences_, dual_step, relaxation_);
-    if (out != nullptr) workspace_.dual(problem_, part).swap(differences_);
+    for (std::size_t k = 0; const DualTerm& term : part.terms()) {
+      const double dual_step = 2 * share_of_term(part) / (block.step * part.weight() * square(term.norm()));
+      term.apply(context_, pulled_, differences_);
+      const Vector& nearest = term.ascend(context_, block.p[k], differences_, dual_step, relaxation_);
+      if (out != nullptr && k == 0 && part.has_own_term()) assign(context_, *out, nearest);
+      if (out != nullptr) workspace_.dual(problem_, part)[k].swap(differences_);
+      ++k;
+    }
+    if (out != nullptr) make_feasible(part, *out);
+  }
+
+  /// The iterates meet a constraint only in the limit. Until then, x is drawn towards the least point of its own term.
+  void make_feasible(const Part& part, Vector& x) const {
+    part.box().clip(x);
+    const bool may_constrain = std::ranges::any_of(part.terms().subspan(part.has_own_term() ? 1 : 0),
+                                                   [](const DualTerm& term) { return term.analysis() == nullptr; });
+    if (!may_constrain || part.value(context_, x) < infinity) return;
+    Vector anchor;
+    part.own().threshold(context_, Vector::Zero(x.size()), part.map().checking_step(context_), anchor);
+    part.box().clip(anchor);
+    const Vector outside = x;
+    for (double share = tuning::negligible; share < 1; share *= 2) {
+      x = outside + share * (anchor - outside);
+      if (part.value(context_, x) < infinity) return;
+    }
+    x = anchor;
   }
 
   /// A longer step brings the forces into balance sooner, and a shorter one the dual into line with Dx. A threshold's
@@ -215,7 +256,18 @@ class PrimalDual : public Solver {
   void balance(Block& block, const Vector& x) const {
     const Part& part = *block.part;
     double wanted = block.step;
-    if (block.kind == Kind::analysis) {
+    if (block.kind == Kind::terms && !part.convex()) return;
+    if (block.kind == Kind::terms && getenv("PDLP")) {
+      if (block.old_x.size() > 0) {
+        double dual = 0;
+        for (std::size_t k = 0; k < block.p.size(); ++k)
+          dual += square(part.weight() / 2 * part.terms()[k].norm()) * (block.p[k] - block.old_p[k]).squaredNorm() /
+                  share_of_term(part);
+        wanted = std::sqrt(wanted * atof(getenv("PDLP")) * (block.x - block.old_x).norm() / std::sqrt(dual));
+      }
+      block.old_x = block.x;
+      block.old_p = block.p;
+    } else if (block.kind == Kind::terms) {
       const Part::Shortfall left = part.shortfall(context_, x, part.of(z_), workspace_.dual(problem_, part));
       wanted *= std::sqrt(tuning::imbalance_weight * (left.first_order_imbalance + left.imbalance) / left.misalignment);
       // After k iterations, waves of about k entries are left, which a shorter step would hardly damp.
@@ -223,7 +275,7 @@ class PrimalDual : public Solver {
           wanted, tuning::least_damped_step * part.map().checking_step(context_) / static_cast<double>(iterations_));
     } else if (block.kind == Kind::threshold && part.convex() && !x.isZero(0)) {
       Vector varying = x;
-      if (part.analysis() != nullptr) part.analysis()->apply(context_, x, varying);
+      if (!part.terms().empty()) part.terms()[0].apply(context_, x, varying);
       wanted = std::max(varying.norm() / part.of(z_).norm(), part.map().checking_step(context_));
     }
     if (!(wanted > 0 && wanted < infinity)) return;

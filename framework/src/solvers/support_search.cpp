@@ -33,8 +33,8 @@ Problem quadratic_model(const Context& context, const Problem& problem, const Pa
 
 SupportSearch::SupportSearch(const Task& task, std::span<const Algorithm* const> table)
     : NamedSolver(task),
-      applies_(!problem_.u.convex() && !problem_.eliminates_v() && problem_.v && problem_.v->analysis() == nullptr &&
-               problem_.v->convex() && !problem_.has_two_sparse_parts()),
+      applies_(!problem_.u.convex() && !problem_.eliminates_v() && problem_.v && problem_.v->terms().empty() &&
+               problem_.u.terms().empty() && problem_.v->convex() && !problem_.has_two_sparse_parts()),
       has_swaps_(task.swaps && Swaps::serve(problem_)),
       policy_({context_, problem_, workspace_, tol_, !applies_, task.is_certified}, table) {}
 

@@ -15,6 +15,7 @@
 ///     double conjugate_factor(Entries z)          found by bisection if left out
 ///     void derivatives(Entries x, std::span<Slopes> slopes)
 ///     void ties(Entries x, double tolerance, std::span<std::uint8_t> tied)
+///     Struct on_complex()                         the same penalty on interleaved complex entries
 ///
 /// Either form may have `double quadratic()` and `double least_nonzero(double weight)`. The properties `convex`,
 /// `piecewise_quadratic` (both false unless declared), `symmetric` (true) and `separable` (true in the short form) are
@@ -219,6 +220,14 @@ struct PenaltyTables {
       static constexpr unmix_jump table{
           [](const void* penalty, double weight) -> double { return of(penalty).least_nonzero(weight); }};
       if (id == UNMIX_JUMP) return &table;
+    }
+    if constexpr (requires {
+                    { of(self).on_complex() } -> std::same_as<Struct>;
+                  }) {
+      static constexpr unmix_on_complex table{[](const void* penalty, void** other, unmix_call* call) {
+        return guard(call, [&] { *other = new Struct(of(penalty).on_complex()); });
+      }};
+      if (id == UNMIX_ON_COMPLEX) return &table;
     }
     if constexpr (requires { of(self).analysis().nullity; }) {
       if (id == UNMIX_ANALYSIS) return &AnalysisTable<Struct>::table;
