@@ -138,7 +138,9 @@ class Wavelet : public operators::Orthonormal {
   /// An odd item out becomes a detail, by a rotation with a ramp over the items before it. The angle leaves nothing of
   /// a constant in it, so the basis stays orthonormal and a smooth signal stays sparse.
   static void turn_last(double* items, Index last, Index stride, Index width, double direction) {
-    const Index count = std::min<Index>(last, getenv("K") ? atoi(getenv("K")) : 8);
+    constexpr Index longest_ramp =
+        4;  // a shorter one is itself an edge, and a longer one spans more of the signal's own
+    const Index count = std::min(last, longest_ramp);
     const auto n = static_cast<double>(count);
     const double norm = std::sqrt(n * (n + 1) * (2 * n + 1) / 6);
     const double sum = n * (n + 1) / 2 / norm;

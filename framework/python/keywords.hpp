@@ -86,8 +86,9 @@ struct Settings {
       };
     }
     if (name == "bounds" || name == "v_bounds") {
-      const auto [low, high] = nb::cast<std::pair<std::optional<double>, std::optional<double>>>(value);
-      (name == "bounds" ? model.bounds : model.v_bounds) = {low.value_or(-infinity), high.value_or(infinity)};
+      const auto [low, high] = nb::cast<std::pair<nb::object, nb::object>>(value);
+      (name == "bounds" ? model.bounds : model.v_bounds) = {low.is_none() ? -infinity : nb::cast<double>(low),
+                                                            high.is_none() ? infinity : nb::cast<double>(high)};
     }
     if (name == "inner") std::tie(options.inner_u, options.inner_v) = nb::cast<std::pair<Index, Index>>(value);
     if (name == "method")

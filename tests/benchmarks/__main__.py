@@ -19,6 +19,7 @@ PARTS = {
         "columns",
     ],
     "images": ["pictures", "total_variation"],
+    "imaging": ["coils", "tomography", "low_rank", "decompositions"],
     "peaks": ["floors", "false_peaks", "peak_speed", "peak_growth"],
     "genetics": ["fine_mapping", "posterior_prediction", "packed_genotypes"],
     "limits": ["passes", "transforms", "certificates", "plugins", "files", "memory", "ranks"],

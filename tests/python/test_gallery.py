@@ -21,6 +21,9 @@ CLAIMS = {
     "stars": lambda distances, found, **_: distances.max() < 1 and len(found.heights) <= 42,
     "deep_field": lambda found, image, **_: np.nanstd(found.residual) < 0.3 * image.std(),
     "compressed_sensing": lambda errors, **_: errors[1] < errors[0] / 3,
+    "coils": lambda errors, **_: errors[2] < errors[1] / 4,
+    "tomography": lambda errors, found, bad, **_: errors[2] < errors[1] / 4 and {*found} == {*bad},
+    "video": lambda errors, **_: errors[1] < errors[0] / 4,
     "cartoon_texture": lambda likeness, **_: likeness > 0.95,
     "spikes_sinusoids": lambda fit, clicks, **_: (
         np.array_equal(fit.u != 0, clicks != 0) and np.flatnonzero(fit.v).tolist() == [14, 45]

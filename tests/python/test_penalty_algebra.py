@@ -252,11 +252,15 @@ def test_weights_are_chosen_beside_bounds_and_sums(rng):
     y = truth + 0.4 * rng.normal(size=truth.shape)
     for spec in ("tv", "sum(chain(lp:p=1; difference:axis=0); chain(lp:p=1; difference:axis=1))"):
         fit = unmix.solve("identity", y, u_penalty=spec, bounds=(100, 101), tol=1e-4)
-        assert np.std(fit.u - truth) < 0.08
+        model = {"u_penalty": spec, "v_penalty": "none", "bounds": (100, 101), "tol": 1e-4}
+        least = min(
+            np.std(unmix.solve("identity", y, alpha=alpha, **model).u - truth) for alpha in 2 ** np.arange(-3, 2, 0.5)
+        )
+        assert np.std(fit.u - truth) < 1.2 * least
         assert "--v-penalty none" in fit.warnings[0]
     assert unmix.solve("identity", y, u_penalty="tv", v_penalty="none", bounds=(100, 101), tol=1e-4).warnings == []
     rows = unmix.sweep("identity", y, u_penalty=spec, v_penalty="none", bounds=(100, 101), tol=1e-3)
-    assert np.std(rows.best.u - truth) < 0.1
+    assert np.std(rows.best.u - truth) < 1.2 * least
 
 
 def test_bad_bounds_are_refused(case):

@@ -29,6 +29,7 @@ class Gap {
     if (needs_built_dual(problem_)) return at_built_dual();
     const double c = dual_factor(point_.z);
     double gap = c == 0 ? with_free_entries() : along_residual(c);
+    if (c > 0 && workspace_.multiplier.size() == point_.theta.size()) gap = std::fmin(gap, at_multiplier());
     // At the very edge of a conjugate's domain, rounding may fall on the wrong side.
     if (c > 0 && gap == infinity) gap = along_residual(c * (1 - tuning::noise_level));
     if (c > 0 && c < 1 && !problem_.nearly_free.empty()) gap = std::fmin(gap, with_free_entries());
@@ -63,6 +64,13 @@ class Gap {
   /// At the dual point cθ.
   double along_residual(double c) const {
     return square(1 - c) * point_.theta.squaredNorm() + of_penalties(point_.z, c);
+  }
+
+  double at_multiplier() const {
+    Vector z;
+    problem_.T().adjoint(context_, workspace_.multiplier, z);
+    const double c = dual_factor(z);
+    return (point_.theta - c * workspace_.multiplier).squaredNorm() + of_penalties(z, c);
   }
 
   double dual_factor(const Vector& z) const {

@@ -130,25 +130,30 @@ struct Rescaled : Lifted {
   }
 };
 
-struct OnEachChannel {
+struct OnEachChannel : Lifted {
   using Strided = Eigen::InnerStride<>;
-  Penalty inner;
+  static constexpr bool separable = false;
+  static constexpr bool piecewise_quadratic = false;
   Index channels;
 
-  bool convex() const { return inner.convex(); }
   bool symmetric() const { return inner.symmetric(); }
+
   Vector channel(Input x, Index k) const {
     return Eigen::Map<const Vector, 0, Strided>(&x[k], std::ssize(x) / channels, Strided(channels));
   }
 
-  double value(Input x) const {
-    double sum = 0;
-    for (Index k = 0; k < channels; ++k) {
+  template <class Function>
+  Vector of_channels(Function function, Input x) const {
+    return Vector::NullaryExpr(channels, [&](Index k) {
       const Vector own = channel(x, k);
-      sum += inner.value(Input(own.data(), own.size()));
-    }
-    return sum;
+      return number(function, {own.data(), own.size(), own.size(), 0, nullptr});
+    });
   }
+
+  double value(Input x) const { return of_channels(table->value, x).sum(); }
+  double conjugate(Input z) const { return of_channels(conjugates->value, z).sum(); }
+  double conjugate_factor(Input z) const { return of_channels(conjugates->factor, z).minCoeff(); }
+
   void threshold(Input x, double weight, Output t) const {
     for (Index k = 0; k < channels; ++k) {
       const Vector own = channel(x, k);
@@ -175,6 +180,8 @@ Penalty rescaled(const Penalty& inner, Vector scales) {
   return under_its_name(Rescaled{Lifted(inner), std::move(scales)});
 }
 
-Penalty on_each_channel(const Penalty& inner, Index channels) { return under_its_name(OnEachChannel{inner, channels}); }
+Penalty on_each_channel(const Penalty& inner, Index channels) {
+  return under_its_name(OnEachChannel{Lifted(inner), channels});
+}
 
 }  // namespace unmix::internal

@@ -26,6 +26,7 @@ Part::Part(SharedMap map, Groups groups, Definition definition, const Context& c
   const std::optional<AnalysisOperator> D = AnalysisOperator::of(penalty());
   if (!D) {
     kind_ = classify(context.on_one_thread());
+    if (kind_.is_on_shape && !Term::is_form()) set_costly();
     return;
   }
   kind_ = {.is_on_shape = true, .has_null_space = D->sizes().nullity > 0};
@@ -70,6 +71,7 @@ Part Part::within(const Context& context, Box box) const {
     other.terms_.emplace(other.terms_.begin(), context, entries, other.penalty());
   } else if (const std::optional<Penalty> held = bounded(penalty(), groups(), box)) {
     take_own(*held);
+    if (is_costly()) other.set_costly();
     other.kind_.makes_zeros = kind_.makes_zeros && box.low <= 0 && box.high >= 0;
     if (is_split_) other.terms_[0] = DualTerm(context, entries, *held);
   } else {

@@ -60,7 +60,7 @@ class Part : private Term {
   bool has_conjugate() const;
   bool has_derivatives() const { return !has_iterative_threshold() && Term::has_derivatives(); }
   bool has_ties() const { return !has_iterative_threshold() && Term::has_ties(); }
-  using Term::convex;
+  using Term::convex, Term::is_costly;
 
   double value(const Context& context, const Vector& x) const;
   /// t = argmin ‖t − x‖² + step·h(t). It resizes t, which must not be x itself. A threshold that iterates goes on from

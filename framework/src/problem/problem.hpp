@@ -59,6 +59,7 @@ class Problem {
   bool convex() const { return u.convex() && (!v || v->convex()); }
   bool has_duality_gap() const { return u.has_conjugate() && (!v || v->has_conjugate()); }
   bool has_iterative_threshold() const { return u.has_iterative_threshold() || (v && v->has_iterative_threshold()); }
+  bool has_costly_threshold() const { return u.is_costly() || (v && v->is_costly()); }
   /// As for spikes beside sinusoids.
   bool has_two_sparse_parts() const { return v && !shares_operator() && u.makes_zeros() && v->makes_zeros(); }
   std::optional<double> beta() const { return v ? std::optional(v->weight()) : std::nullopt; }

@@ -13,6 +13,15 @@ constexpr double probe_value = 1e-3;        ///< shown to a rule at its inverse 
 constexpr double null_space_weight = 1e10;  ///< outside a null space it leaves about its inverse, and inside about 1
 }  // namespace tuning
 
+namespace {
+
+/// Two vectors share one by a chance of 2⁻⁶⁴.
+std::size_t key_of(const double* x, Index size) {
+  return std::hash<std::string_view>()({reinterpret_cast<const char*>(x), size * sizeof(double)});
+}
+
+}  // namespace
+
 Term::Term(Groups groups, Definition definition)
     : groups_(std::move(groups)),
       penalty_(std::move(definition.penalty)),
@@ -32,16 +41,21 @@ PenaltyKind Term::classify(const Context& context) const {
   Vector t = Vector::Ones(groups_.size(0));
   const Vector x = tuning::probe_value * Vector::Unit(groups_.size(0), 0);
   if (separable()) threshold_at(0, x.data(), 1 / tuning::probe_value, t.data());
-  if (t[0] != 0 && !is_form_)
-    threshold(context, Vector::Constant(groups_.doubles(), tuning::probe_value), 1 / tuning::negligible, t);
-  kind.makes_zeros = (t.array() == 0).any();
-  if (separable()) return kind;
   Random random(1);
-  const Vector white = random.normal(groups_.doubles());
-  threshold(context, white, tuning::null_space_weight, t);
-  kind.has_null_space = !(t.norm() < 1 / std::sqrt(tuning::null_space_weight));
-  threshold(context, white, tuning::probe_value, t);  // which meets any constraint
-  const double in_order = value(context, t);
+  const Vector white = separable() ? Vector() : random.normal(groups_.doubles());
+  if (!separable()) threshold(context, white, tuning::null_space_weight, t);
+  kind.has_null_space = !separable() && !(t.norm() < 1 / std::sqrt(tuning::null_space_weight));
+  if (!t.isZero(0) && !is_form_)
+    threshold(context, Vector::Constant(groups_.doubles(), tuning::probe_value), 1 / tuning::negligible, t);
+  kind.makes_zeros = !is_form_ && (t.array() == 0).any();
+  if (separable()) return kind;
+  t = white;
+  double in_order = value(context, t);
+  if (in_order == infinity) {
+    threshold(context, white, tuning::probe_value, t);  // which meets any constraint
+    in_order = value(context, t);
+  }
+
   const double shuffled = value(context, t(groups_.places(random.subset(groups_.count(), groups_.count()))));
   kind.is_on_shape = is_form_ || !(std::abs(shuffled - in_order) <= tuning::claim_slack * std::abs(in_order));
   return kind;
@@ -92,8 +106,14 @@ unmix_entries Term::shown(const double* x, Range range, double scale) const {
 double Term::range_value(const double* x, Range range) const {
   double sum = 0;
   if (weight() > 0) {
-    const unmix_entries entries = shown(x, range);
-    instance_->call_on(range.threads, table_->value, &entries, &sum);
+    const std::size_t key = is_costly_ ? key_of(x, doubles_in(range)) : 0;
+    auto kept = is_costly_ ? std::ranges::find(kept_values_, key, &Kept::key) : kept_values_.end();
+    if (kept == kept_values_.end()) {
+      const unmix_entries entries = shown(x, range);
+      instance_->call_on(range.threads, table_->value, &entries, &sum);
+      if (is_costly_) *--kept = {key, sum};
+    }
+    if (is_costly_) sum = kept->value, std::rotate(kept_values_.begin(), kept, kept + 1);
   }
   return weight() * sum + (epsilon_ > 0 ? epsilon_ * Eigen::Map<const Vector>(x, doubles_in(range)).squaredNorm() : 0);
 }
@@ -129,11 +149,15 @@ double Term::value(const Context& context, const Vector& x) const {
 
 void Term::threshold(const Context& context, const Vector& x, double step, Vector& t) const {
   if (!separable()) context.poll();  // such a rule may cost as much as a product
+  const std::array settings{step, weight(), epsilon_};
+  const std::size_t key = is_costly_ ? key_of(x.data(), x.size()) ^ key_of(settings.data(), settings.size()) : 0;
+  if (is_costly_ && key == kept_key_) return assign(context, t, kept_threshold_);
   make_room(t, x.size());
   sum_ranges(context, [&](Range range) {
     range_threshold(&x[groups_.first(range.first)], range, step, &t[groups_.first(range.first)]);
     return 0.0;
   });
+  if (is_costly_) assign(context, kept_threshold_, t), kept_key_ = key;
 }
 
 double Term::value_at(Index j, const double* x) const {

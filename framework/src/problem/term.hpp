@@ -48,6 +48,11 @@ class Term {
   /// Whether R(x) = xᵀQx for a Q that couples entries.
   bool is_form() const { return is_form_ && weight() > 0; }
 
+  /// A rule that goes by the shape of the whole vector may cost a decomposition. So its last results are kept, which
+  /// the stopping test and the certificate ask for again.
+  bool is_costly() const { return is_costly_ && weight() > 0; }
+  void set_costly() { is_costly_ = true; }
+
   double value(const Context& context, const Vector& x) const;
   /// t = argmin ‖t − x‖² + step·h(t). It resizes t, which must not be x itself.
   void threshold(const Context& context, const Vector& x, double step, Vector& t) const;
@@ -95,6 +100,7 @@ class Term {
   Groups groups_;
   Penalty penalty_;
   bool is_form_;
+  bool is_costly_ = false;
   bool constraint_;
   double nominal_weight_;
   double epsilon_;
@@ -104,6 +110,13 @@ class Term {
   const unmix_derivatives* derivatives_ = instance_->capability<unmix_derivatives>(UNMIX_DERIVATIVES);
   const unmix_ties* ties_ = instance_->capability<unmix_ties>(UNMIX_TIES);
 
+  struct Kept {
+    std::size_t key = 0;
+    double value = 0;
+  };
+  mutable std::array<Kept, 3> kept_values_{};  // of R: the point's, its threshold's, and one more
+  mutable std::size_t kept_key_ = 0;
+  mutable Vector kept_threshold_;
   mutable Vector room_;
   mutable Vector target_;
   mutable Vector maximiser_;

@@ -26,6 +26,8 @@ class Workspace {
   Workspace duals() const;
   void take_duals(Workspace other) { duals_ = std::move(other.duals_); }
 
+  /// A method's own estimate of the best θ, or empty. Where its steps are long, that is much nearer than the point's.
+  Vector multiplier;
   double gap_over_estimate = 1;  ///< as last seen beside a threshold that iterates; it says when to try again
 
  private:

@@ -23,6 +23,12 @@ class Continuation {
   void raise_to_silence(const Context& context, const Part& part, const View& z, double reach, double step) {
     Vector target;
     assign(context, target, reach * z);
+    if (part.is_costly() && part.convex()) {
+      // For a norm, this is a lower bound on that level.
+      const double level = 2 * target.squaredNorm() / (step * part.value(context, target));
+      level_ = level < tuning::highest_level ? std::max(level_, level) : level_;
+      return;
+    }
     Vector t;
     const auto moved = [&](double level) {
       part.threshold(context, target, step * level, t);

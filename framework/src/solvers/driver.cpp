@@ -15,6 +15,10 @@ double Driver::measure(const NamedSolver& method, const Point& point, double tol
   if (problem_.has_duality_gap())
     return relative_gap(problem_, point, duality_gap(context_, problem_, workspace_, point, tol));
   if (method.is_exploring() || point.objective == infinity) return infinity;
+  // While J is falling fast, such a test is not worth its decompositions.
+  const bool is_falling =
+      history_.size() > 1 && history_.rbegin()[1] - point.objective > tol * std::abs(point.objective);
+  if (is_falling && problem_.has_costly_threshold()) return infinity;
   return fixed_point_(context_, problem_, workspace_, point).error();
 }
 

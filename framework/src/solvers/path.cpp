@@ -8,7 +8,7 @@ namespace tuning {
 constexpr double enormous_weight = 1e250;  ///< silences any rule, and leaves room to multiply
 constexpr double silent_share = 0.01;      ///< of the largest entry, that a rule with no zeros may leave
 constexpr double climbing_margin = 1e6;    ///< over the greatest force, since K lengthens the step
-constexpr double dual_norm_margin = 10;    ///< ‖z‖²/R(z) is under the dual norm, by about 3 for noise and ℓ1
+constexpr double dual_norm_margin = 30;    ///< over a lower bound on a dual norm: 3 for noise, and more for a signal
 constexpr int papers_sweeps = 1500;        ///< of the paper's iteration in its study
 constexpr double papers_move = 1e-6;       ///< relative to (u, v), which ends them sooner
 }  // namespace tuning
@@ -50,7 +50,10 @@ std::optional<double> silencing_weight(const Context& context, Part part, const 
 double flattening_weight(const Context& context, const DualTerm& term, const Vector& z, double step) {
   if (!term.is_invertible()) {
     const double value = term.value(context, step * z);
-    return value < infinity ? tuning::dual_norm_margin * 2 * step * z.squaredNorm() / value : infinity;
+    Vector d;
+    term.apply(context, z, d);
+    const double bound = 2 * step * d.squaredNorm() / square(term.norm()) / value;
+    return bound > 0 ? tuning::dual_norm_margin * bound : infinity;
   }
   Vector p;
   term.analysis()->invert(context, z, p);

@@ -21,7 +21,11 @@ constexpr double primal_dual_forcing = 0.2;         ///< the error that those le
 constexpr int primal_dual_solve_steps = 20;         ///< of them, at most
 constexpr double balancing_period = 1.3;            ///< steps change ever more rarely, so that the method converges
 constexpr double balancing_change = 2;              ///< at a time, since the measures lag behind a change
-constexpr double least_damped_step = 8;             ///< over the iterations, in full steps; near critical damping
+constexpr double passes_before_splitting =
+    1.1 * fista_least_passes;             ///< of FISTA, which is quicker unless the weights are small
+constexpr Index distance_stride = 11;     ///< between the entries that measure a move; a prime that few shapes share
+constexpr Index least_sampled = 1 << 16;  ///< doubles; a shorter vector is cheap to keep whole
+constexpr double least_damped_step = 8;   ///< over the iterations, in full steps; near critical damping
 }  // namespace tuning
 
 namespace {
@@ -34,6 +38,8 @@ class PrimalDual : public Solver {
   static Cost cost(const Task& task) {
     const Problem& problem = task.problem;
     if (problem.has_iterative_threshold()) return {.setup = 0};
+    if (problem.has_costly_threshold() && problem.convex())
+      return {.setup = tuning::passes_before_splitting * pass_work(problem)};
     // A direct threshold lets FISTA try first, which is quicker unless the weights are small.
     const bool serves = !problem.u.terms().empty() || (problem.v && !problem.v->terms().empty());
     return serves ? Cost{.setup = tuning::fista_least_passes * pass_work(problem)} : Cost{};
@@ -50,11 +56,12 @@ class PrimalDual : public Solver {
       for (Block& block : blocks_)
         follow(block, k == count ? &(&block == blocks_.data() ? point.u : point.v) : nullptr);
     }
+    if (problem_.has_costly_threshold()) keep_multiplier();
     if (is_exploring()) return continuation_.lower(tuning::level_ratio);
     iterations_ += count;
     if (static_cast<double>(iterations_) < next_balancing_) return;
     next_balancing_ = tuning::balancing_period * static_cast<double>(iterations_);
-    for (Block& block : blocks_) balance(block, &block == blocks_.data() ? point.u : point.v);
+    for (Block& block : blocks_) balance(block);
     prepare_data_step();
   }
 
@@ -71,8 +78,7 @@ class PrimalDual : public Solver {
     Vector centre{};
     Vector x{};  ///< with the next, what a list of terms keeps between iterations
     Duals p{};
-    Vector old_x{};
-    Duals old_p{};
+    Duals earlier{};  ///< samples of those when the step was last balanced, with x last
   };
 
   /// A step then moves x by a share of its typical difference. The fixed points of a term that is not convex depend on
@@ -87,6 +93,15 @@ class PrimalDual : public Solver {
     }
     const double step = inverse > 0 ? tuning::primal_dual_first_step / inverse : safe;
     return std::max(step, tuning::least_damped_step * safe / tuning::primal_dual_most_steps);
+  }
+
+  void keep_multiplier() {
+    if (is_filtered()) {
+      add_moves(z_, w_);
+      problem_.T().apply(context_, w_, theta_);
+      theta_ = problem_.y - theta_;
+    }
+    workspace_.multiplier = theta_;
   }
 
   /// Of τ·Σ σ‖D‖², which may be at most 1.
@@ -147,8 +162,9 @@ class PrimalDual : public Solver {
 
   /// Leaves the force z = Tᵀθ.
   void move_with_data() {
-    Vector& w = is_filtered() && blocks_.back().kind != Kind::threshold ? blocks_.front().centre : w_;
-    bool is_sum = &w == &w_;
+    const bool is_alone = is_filtered() && blocks_.back().kind != Kind::threshold && !problem_.has_costly_threshold();
+    Vector& w = is_alone ? blocks_.front().centre : w_;
+    bool is_sum = !is_alone;
     for (Block& block : blocks_) {
       if (block.kind != Kind::terms) continue;
       const std::span<const DualTerm> terms = block.part->terms();
@@ -251,34 +267,33 @@ class PrimalDual : public Solver {
     x = anchor;
   }
 
-  /// A longer step brings the forces into balance sooner, and a shorter one the dual into line with Dx. A threshold's
-  /// step is one that moves its part by about its own size, unless the fixed points depend on it.
-  void balance(Block& block, const Vector& x) const {
+  /// The step at which x and the duals have moved equally far since the last call, in the method's own metric
+  /// (Applegate and others, 2021).
+  double step_for_distances(Block& block) const {
     const Part& part = *block.part;
-    double wanted = block.step;
-    if (block.kind == Kind::terms && !part.convex()) return;
-    if (block.kind == Kind::terms && getenv("PDLP")) {
-      if (block.old_x.size() > 0) {
-        double dual = 0;
-        for (std::size_t k = 0; k < block.p.size(); ++k)
-          dual += square(part.weight() / 2 * part.terms()[k].norm()) * (block.p[k] - block.old_p[k]).squaredNorm() /
+    const bool is_first = block.earlier.empty();
+    block.earlier.resize(std::max<std::size_t>(block.p.size(), 1) + 1);
+    const auto squared_distance = [](const View& now, Vector& earlier) {
+      const Index stride = now.size() > tuning::least_sampled ? tuning::distance_stride : 1;
+      const Vector before = std::exchange(earlier, now(Eigen::seq(0, Eigen::last, stride)));
+      return before.size() > 0 ? static_cast<double>(stride) * (earlier - before).squaredNorm() : 0;
+    };
+    double of_duals = block.kind == Kind::threshold ? squared_distance(part.of(z_), block.earlier[0]) : 0;
+    for (std::size_t k = 0; k < block.p.size(); ++k)
+      of_duals += square(part.weight() / 2 * part.terms()[k].norm()) * squared_distance(block.p[k], block.earlier[k]) /
                   share_of_term(part);
-        wanted = std::sqrt(wanted * atof(getenv("PDLP")) * (block.x - block.old_x).norm() / std::sqrt(dual));
-      }
-      block.old_x = block.x;
-      block.old_p = block.p;
-    } else if (block.kind == Kind::terms) {
-      const Part::Shortfall left = part.shortfall(context_, x, part.of(z_), workspace_.dual(problem_, part));
-      wanted *= std::sqrt(tuning::imbalance_weight * (left.first_order_imbalance + left.imbalance) / left.misalignment);
-      // After k iterations, waves of about k entries are left, which a shorter step would hardly damp.
-      wanted = std::max(
-          wanted, tuning::least_damped_step * part.map().checking_step(context_) / static_cast<double>(iterations_));
-    } else if (block.kind == Kind::threshold && part.convex() && !x.isZero(0)) {
-      Vector varying = x;
-      if (!part.terms().empty()) part.terms()[0].apply(context_, x, varying);
-      wanted = std::max(varying.norm() / part.of(z_).norm(), part.map().checking_step(context_));
-    }
-    if (!(wanted > 0 && wanted < infinity)) return;
+    const double step = std::sqrt(squared_distance(block.x, block.earlier.back()) / of_duals);
+    return is_first || !(step > 0 && step < infinity) ? block.step : step;
+  }
+
+  /// The step goes half way to that one, unless the fixed points depend on it.
+  void balance(Block& block) const {
+    const Part& part = *block.part;
+    if (block.kind == Kind::quadratic || !part.convex()) return;
+    // After k iterations, waves of about k entries are left, which a shorter step would hardly damp.
+    const double least = block.kind == Kind::terms ? tuning::least_damped_step / static_cast<double>(iterations_) : 1;
+    double wanted =
+        std::max(std::sqrt(block.step * step_for_distances(block)), least * part.map().checking_step(context_));
     wanted = std::clamp(wanted, block.step / tuning::balancing_change, block.step * tuning::balancing_change);
     if (block.kind == Kind::threshold) block.centre += (block.step - wanted) * part.of(z_);
     block.step = wanted;
