@@ -90,3 +90,26 @@ def test_bad_expressions_are_refused_by_name(unmix, case):
         (("--bounds", "0,1", "--probabilities"), "cannot go with bounds"),
     ]:
         assert message in unmix.refuses("solve", *case, *options)
+
+
+def test_memory_is_a_fixed_number_of_vectors(unmix, rng):
+    def peak(side):
+        penalty = "sum(tv; chain(lp:p=1; difference:axis=0,order=2))"
+        y = np.kron(np.eye(2), np.ones((side // 2, side // 2))) + 0.1 * rng.normal(size=(side, side))
+        return unmix.peak_bytes(
+            "solve",
+            "identity",
+            y,
+            "--u-penalty",
+            penalty,
+            "--bounds",
+            "0,1",
+            "--alpha",
+            0.05,
+            "--beta",
+            9,
+            "--tol",
+            1e-2,
+        )
+
+    assert (peak(512) - peak(16)) / (8 * 512**2) < 60

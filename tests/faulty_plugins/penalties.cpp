@@ -124,6 +124,13 @@ struct WrongTies : WholeSoft {
   void ties(Input /*x*/, double /*tolerance*/, std::span<std::uint8_t> tied) const { std::ranges::fill(tied, 0); }
 };
 
+struct WrongOnComplex : WholeSoft {
+  FAULT("wrong_on_complex", "on_complex");
+  double scale = 1;
+  double value(Input x) const { return scale * WholeSoft::value(x); }
+  WrongOnComplex on_complex() const { return {{}, 2}; }
+};
+
 struct WrongGamma : Hard {
   FAULT("wrong_gamma", "least_nonzero");
   double least_nonzero(double weight) const { return std::sqrt(2 * weight); }
@@ -280,6 +287,7 @@ struct Hangs : Soft {
 }  // namespace
 
 UNMIX_EXPORT(Doubled, EarlyCut, LateCut, TextbookMcp, Overflows, Overshoots, NotConvex, NotSymmetric, NotSeparable,
-             NotPiecewise, WrongCoefficient, WrongConjugate, WrongSecond, WrongTies, WrongGamma, Overrun, OddTail,
-             Empty, Scribbles, Remembers, SharedScratch, WideDomain, NoDomain, ShortBuffer, LongOddTail, Shortcut,
-             NarrowBand, SinglePrecision, NoKink, OtherDifference, WrongSign, LowNorm, NoNullSpace, Crashes, Hangs)
+             NotPiecewise, WrongCoefficient, WrongConjugate, WrongSecond, WrongTies, WrongOnComplex, WrongGamma,
+             Overrun, OddTail, Empty, Scribbles, Remembers, SharedScratch, WideDomain, NoDomain, ShortBuffer,
+             LongOddTail, Shortcut, NarrowBand, SinglePrecision, NoKink, OtherDifference, WrongSign, LowNorm,
+             NoNullSpace, Crashes, Hangs)

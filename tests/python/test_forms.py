@@ -158,14 +158,14 @@ def test_dims_give_way_to_any_other_shape(rng, model, same):
 def test_dims_that_a_basis_refuses(rng):
     y = measured(BLUR, rng).ravel()
     line = unmix.solve(BLUR, y, basis="wavelet", **WEIGHTS).objective
-    with pytest.warns(UserWarning, match=r"refuses the dims \(4, 4, 8\).*1 or 2 axes"):
-        assert unmix.solve(with_dims(BLUR, dims=(4, 4, 8)), y, basis="wavelet", **WEIGHTS).objective == pytest.approx(
-            line
-        )
+    with pytest.warns(UserWarning, match=r"refuses the dims \(2, 2, 4, 8\).*1 to 3 axes"):
+        assert unmix.solve(
+            with_dims(BLUR, dims=(2, 2, 4, 8)), y, basis="wavelet", **WEIGHTS
+        ).objective == pytest.approx(line)
     for T in (with_dims(BLUR, dims=(N, 1)), linop(BLUR, (N, 1), (N, 1))):
         assert unmix.solve(T, y, basis="wavelet", **WEIGHTS).objective == pytest.approx(line)
-    with pytest.raises(ValueError, match="1 or 2 axes"):
-        unmix.solve(linop(BLUR, ishape=(4, 4, 8)), y, basis="wavelet", **WEIGHTS)
+    with pytest.raises(ValueError, match="1 to 3 axes"):
+        unmix.solve(linop(BLUR, ishape=(2, 2, 4, 8)), y, basis="wavelet", **WEIGHTS)
 
 
 def in_the_inputs_type(matrix, x):

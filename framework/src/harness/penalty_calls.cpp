@@ -133,7 +133,7 @@ void check_complex_form(const Penalty& penalty, Checklist& list) {
     const double found = other->value(Input(interleaved.data(), interleaved.size()));
     expect(found == real || std::abs(found - real) <= precision * std::abs(real),
            "its value at {} is {}, but {} once that has imaginary parts of zero. Likely cause: the parts are taken for "
-           "two halves, and not interleaved",
+           "two halves and not as interleaved, or a factor is missing",
            shown(x), real, found);
   });
   if (other && list.all_passed()) check_penalty(*other, list);
