@@ -30,6 +30,11 @@ def best_of(score, guess):
     return max(scores.values())
 
 
+def steps_for(scan):
+    """Spokes crowd at the centre, which slows every first-order method."""
+    return 400 if scan.points is None else 2000
+
+
 def by_bart(scan, penalty, weight):
     """BART's arrays run from the first axis, with the coils fourth."""
     coils, shape = len(scan.maps), scan.maps.shape[1:]
@@ -43,7 +48,7 @@ def by_bart(scan, penalty, weight):
         for name, array in arrays.items():
             Path(folder, f"{name}.hdr").write_text(f"# Dimensions\n{' '.join(map(str, array.shape))}\n")
             array.astype(np.complex64).ravel("F").tofile(Path(folder, f"{name}.cfl"))
-        options = f"-w 1 -i 200 -R {penalty}:3:0:{weight}" + " -t points" * (scan.points is not None)
+        options = f"-w 1 -i {steps_for(scan)} -R {penalty}:3:0:{weight}" + " -t points" * (scan.points is not None)
         options += " -e" if penalty == "W" else f" -u {10 * weight}"
         subprocess.run(
             ["bart", "pics", *options.split(), "data", "maps", "x"], cwd=folder, check=True, capture_output=True
@@ -55,14 +60,16 @@ def by_sigpy(scan, penalty, weight):
     recon = sigpy.mri.app.TotalVariationRecon if penalty == "T" else sigpy.mri.app.L1WaveletRecon
     y, where = (scan.on_grid(), {"weights": scan.mask}) if scan.points is None else (scan.y, {"coord": scan.points})
     single = np.complex64
-    return recon(y.astype(single), scan.maps.astype(single), weight, max_iter=200, show_pbar=False, **where).run()
+    return recon(
+        y.astype(single), scan.maps.astype(single), weight, max_iter=steps_for(scan) // 2, show_pbar=False, **where
+    ).run()
 
 
-def compare_coils(name, scan, score, guess):
+def compare_coils(name, scan, score):
     fit = unmix.solve(scan.operator(), scan.y, u_penalty="tv", tol=1e-4)
     cells = [f"{score(fit.u + fit.v):.2f}", f"{fit.seconds:.1f} s"]
     for peer, penalty in itertools.product((by_bart, by_sigpy), "TW"):
-        cells.append(f"{best_of(lambda weight: score(peer(scan, penalty, weight)), guess):.2f}")  # noqa: B023
+        cells.append(f"{best_of(lambda weight: score(peer(scan, penalty, weight)), fit.alpha / 2):.2f}")  # noqa: B023
     print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
@@ -71,15 +78,13 @@ def coils():
     if not shutil.which("bart"):
         return print("coils needs BART, which Debian packages as bart")
     for name, is_radial in itertools.product(("phantom", "camera"), (False, True)):
-        scan = scans.simulated_scan(name, is_radial, 0.02)
+        scan = scans.simulated_scan(name, is_radial, 0.02, 64 if is_radial else 128)
         label = f"{name}, {'radial' if is_radial else 'on the grid'}"
-        compare_coils(label, scan, lambda x, truth=scan.truth: decibels(x, truth), 0.005)
+        compare_coils(label, scan, lambda x, truth=scan.truth: decibels(x, truth))
     if is_at_hand("brain"):
         scan, held_out = scans.brain()
         T, size = held_out.operator(), np.linalg.norm(held_out.y)
-        compare_coils(
-            "brain, held out", scan, lambda x: -20 * np.log10(np.linalg.norm(T @ x - held_out.y) / size), 0.003
-        )
+        compare_coils("brain, held out", scan, lambda x: -20 * np.log10(np.linalg.norm(T @ x - held_out.y) / size))
 
 
 class Misfit(pyproximal.ProxOperator):

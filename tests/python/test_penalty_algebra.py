@@ -263,6 +263,14 @@ def test_weights_are_chosen_beside_bounds_and_sums(rng):
     assert np.std(rows.best.u - truth) < 1.2 * least
 
 
+def test_the_evidence_finds_the_support_within_bounds(rng):
+    T, u = rng.normal(size=(100, 300)) / 10, np.r_[1, 2, 3, -1, -2, 1.5, np.zeros(294)]
+    y = T @ (u + 0.02 * rng.normal(size=300))
+    for model in ({"bounds": (-2, 3)}, {"v_bounds": (-0.05, 0.05)}, {"u_penalty": "sum(mcp; 0.1*lp:p=0.5)"}):
+        fit = unmix.solve(T, y, **model)
+        assert (np.flatnonzero(fit.u).tolist(), fit.certificate.verdict) == ([*range(6)], "local_minimum")
+
+
 def test_bad_bounds_are_refused(case):
     for bounds, words in (
         ((1, 0), "at most the second"),

@@ -242,7 +242,7 @@ void Formulation::deliver(const Context& context, Answer answer, Solution& solut
         Array({constants.data(), constants.data() + constants.size()}, {y_.cols()}, constants.rows() > 1);
 }
 
-double Formulation::held_out_error(const Context& context, const Point& point) const {
+double Formulation::held_out_error(const Context& context, const Point& point, bool is_absolute) const {
   if (held_out_map_) {
     Vector image;
     held_out_map_->apply(context, point.u + point.v, image);
@@ -257,7 +257,7 @@ double Formulation::held_out_error(const Context& context, const Point& point) c
   const Vector squares =
       answer.residual.cwiseAbs2().rowwise().sum().eval().reshaped(groups.size(), groups.count()).colwise().sum();
   const Indices counted = nonzeros(held_out_);  // any other may be too wild to square
-  return squares(counted).dot(held_out_(counted));
+  return is_absolute ? squares(counted).cwiseSqrt().dot(held_out_(counted)) : squares(counted).dot(held_out_(counted));
 }
 
 }  // namespace unmix::internal

@@ -48,8 +48,9 @@ class Formulation {
   void name_columns(Fbi& fbi) const;
   /// Fills in the arrays and the intercept, from an evaluated point.
   void deliver(const Context& context, const Point& point, Solution& solution) const;
-  /// Of a fold, Σ weightᵢ·|yᵢ − predictionᵢ|² over what it holds out, in all the columns.
-  double held_out_error(const Context& context, const Point& point) const;
+  /// Of a fold, Σ weightᵢ·|yᵢ − predictionᵢ|² over what it holds out, in all the columns. If it
+  /// `is_absolute`, the errors are not squared; that is for two operators.
+  double held_out_error(const Context& context, const Point& point, bool is_absolute) const;
 
  private:
   Formulation() = default;

@@ -107,12 +107,15 @@ struct Bounded : Lifted {
     const double least = cost(best);
     const double low = inside(x[i] - std::sqrt(std::abs(least)));
     const double gap = (inside(x[i] + std::sqrt(std::abs(least))) - low) / tuning::bounded_samples;
+    if (!(gap > 0)) return best;
     std::array<double, tuning::bounded_samples + 1> costs{};
     for (int k = 0; k <= tuning::bounded_samples; ++k) costs[k] = cost(inside(low + k * gap));
-    for (int k = 0; k <= tuning::bounded_samples && gap > 0; ++k) {
+    for (int k = 0; k <= tuning::bounded_samples; ++k) {
       if (costs[k] > costs[std::max(k - 1, 0)] || costs[k] > costs[std::min(k + 1, tuning::bounded_samples)]) continue;
       const double here = inside(low + k * gap);
-      const double well = golden_section(inside(here - gap), inside(here + gap), cost);
+      const bool is_end = k == 0 || k == tuning::bounded_samples;
+      const bool rises = is_end && cost(inside(here + (k == 0 ? gap : -gap) * tuning::short_step)) >= costs[k];
+      const double well = rises ? here : golden_section(inside(here - gap), inside(here + gap), cost);
       for (const double t : {here, well}) best = cost(t) < cost(best) - sum_rounding * std::abs(least) ? t : best;
     }
     return best;

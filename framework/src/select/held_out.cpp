@@ -10,11 +10,11 @@
 namespace unmix::internal {
 
 namespace tuning {
-constexpr Index held_out_rows = 250;  ///< over all folds; the error of the mean error is then under 10%
-constexpr Index most_splits = 5;      ///< more hold out the same rows again
-constexpr Index most_fits = 25;       ///< folds in all splits, to bound the time
-constexpr Index ample_rows = 1000;    ///< in a fold, beyond which more are better left to train on
-constexpr Index finest_split = 10;    ///< folds; each then leaves the sampling nearly as dense as it was
+
+constexpr Index most_splits = 5;    ///< more hold out the same rows again
+constexpr Index most_fits = 25;     ///< folds in all splits, to bound the time
+constexpr Index ample_rows = 1000;  ///< in a fold, beyond which more are better left to train on
+constexpr Index finest_split = 10;  ///< folds; each then leaves the sampling nearly as dense as it was
 }  // namespace tuning
 
 namespace {
@@ -40,10 +40,22 @@ Vector random_labels(const Vector& weights, Index count, Random& random) {
   return labels;
 }
 
+/// The first run is the middle one, which has neighbours on both sides.
+Vector labels_of_runs(const Vector& weights, Index count) {
+  const Indices measured = nonzeros(weights);
+  const Index size = std::ssize(measured);
+  Vector labels = Vector::Zero(weights.size());
+  for (Index k = 0; k < size; ++k) {
+    const Index run = (k + (size + size / count) / 2) % size * count / size;
+    labels[measured[k]] = static_cast<double>(run);
+  }
+  return labels;
+}
+
 class HeldOut : public Score {
  public:
-  HeldOut(const Context& context, Path& path, const Effort& effort, const std::vector<Fold>& folds)
-      : Score(path), context_(context), folds_(folds) {
+  HeldOut(const Context& context, Path& path, const Effort& effort, const std::vector<Fold>& folds, bool is_robust)
+      : Score(path), context_(context), folds_(folds), is_robust_(is_robust) {
     for (const Fold& fold : folds) {
       const Problem& own = fold.training.problem();
       Problem problem = path.problem().with_data(own.y, own.u.shared_map(), own.v ? own.v->shared_map() : nullptr);
@@ -68,10 +80,10 @@ class HeldOut : public Score {
     for (std::size_t k = 0; k < paths_.size(); ++k) {
       const auto& [training, held_out, share] = folds_[k];
       paths_[k].solve({share * path_.weights().alpha, share * path_.weights().beta});
-      sum += training.held_out_error(context_, paths_[k].point());
+      sum += training.held_out_error(context_, paths_[k].point(), is_robust_);
       total += held_out;
     }
-    return sum / total;
+    return is_robust_ ? square(sum / total) : sum / total;
   }
 
   State state() const override {
@@ -87,6 +99,7 @@ class HeldOut : public Score {
  private:
   Context context_;
   const std::vector<Fold>& folds_;
+  bool is_robust_;
   std::deque<Path> paths_;
 };
 
@@ -94,20 +107,24 @@ class HeldOut : public Score {
 
 /// With few measurements one split is mostly luck, and a search over two weights follows it. So the rows are dealt
 /// again until enough have been held out.
-Folds::Folds(const Context& context, const Formulation& whole, const Selection& selection) {
+Folds::Folds(const Context& context, const Formulation& whole, const Plan& plan, const Selection& selection)
+    : is_robust(plan.has_outliers) {
   const Vector& weights = whole.rows().data_weights();
   const Index measured = (weights.array() != 0).count();
   const bool is_asked_for = selection.rule == Rule::cv;
   const bool has_labels = selection.fold_labels.size() > 0;
-  const Index count = is_asked_for
+  const Index count = plan.holds_out_runs ? tuning::finest_split
+                      : is_asked_for
                           ? selection.folds
                           : std::max(selection.folds, std::min(measured / tuning::ample_rows, tuning::finest_split));
   const Index wanted = std::min(tuning::held_out_rows / measured, tuning::most_fits / std::max<Index>(count, 1));
-  const Index splits = has_labels || count >= measured ? 1 : std::clamp<Index>(wanted, 1, tuning::most_splits);
+  const Index splits =
+      has_labels || plan.holds_out_runs || count >= measured ? 1 : std::clamp<Index>(wanted, 1, tuning::most_splits);
   Random random(selection.seed);
   for (Index split = 0; split < splits; ++split) {
-    const Vector labels =
-        has_labels ? given_labels(selection.fold_labels, weights.size()) : random_labels(weights, count, random);
+    const Vector labels = has_labels            ? given_labels(selection.fold_labels, weights.size())
+                          : plan.holds_out_runs ? labels_of_runs(weights, count)
+                                                : random_labels(weights, count, random);
     const Vector counted = labels(nonzeros(weights));
     for (const double label : std::set(counted.begin(), counted.end())) {
       if (!is_asked_for && rows >= tuning::held_out_rows) break;
@@ -124,7 +141,7 @@ Folds::Folds(const Context& context, const Formulation& whole, const Selection& 
 }
 
 std::unique_ptr<Score> Folds::score(const Context& context, Path& path, const Effort& effort) const {
-  return std::make_unique<HeldOut>(context, path, effort, each);
+  return std::make_unique<HeldOut>(context, path, effort, each, is_robust);
 }
 
 }  // namespace unmix::internal

@@ -1,7 +1,7 @@
 /// Cross-validation. A fold is the same model with weight zero on the measurements that it holds out.
 #pragma once
 
-#include "model/formulation.hpp"
+#include "select/plan.hpp"
 #include "select/score.hpp"
 
 namespace unmix::internal {
@@ -14,11 +14,12 @@ struct Fold {
 
 struct Folds {
   /// Unless the user asked for cross-validation, large data get just enough folds to tell weights apart.
-  Folds(const Context& context, const Formulation& whole, const Selection& selection);
+  Folds(const Context& context, const Formulation& whole, const Plan& plan, const Selection& selection);
 
   /// The weighted mean squared error on what was held out. The path only lends its terms.
   std::unique_ptr<Score> score(const Context& context, Path& path, const Effort& effort) const;
 
+  bool is_robust;  ///< it then takes the square of the mean absolute error, since no outlier can be predicted
   std::vector<Fold> each;
   std::string description;
   Index rows = 0;  ///< that are held out at some time

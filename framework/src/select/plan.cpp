@@ -11,11 +11,17 @@ namespace internal {
 
 namespace tuning {
 constexpr double orthogonal_slack = 0.01;  ///< far over single precision, and too little for a row to predict another
-constexpr double probe_ratio = 0.25;       ///< between cuts, at the most, so that each solve starts near its end
-constexpr double probe_settled = 0.8;      ///< of the last cut; a residual that falls by less is noise
-constexpr Index telling_support = 100;     ///< entries, which place the share in clusters to about 0.05
-constexpr Index few_spikes = 12;           ///< so few may lie together and still be all there is
-constexpr double near_share = 0.05;        ///< of the mean gap between entries, within which two are near
+constexpr double few_rows_share = 0.1;     ///< that a column reaches; a beam of a scan has about 2 in each view
+constexpr double far_rows_spread =
+    0.2;  ///< of their places, over all the rows; an even spread gives 0.29, and a blur's next to 0
+constexpr double alike_rows =
+    0.5;  ///< a correlation of neighbours in what T gives most of; it is 0 for a table, and near 1 for a scan
+constexpr int power_steps = 3;          ///< of TTᵀ on noise, which bring that out
+constexpr double probe_ratio = 0.25;    ///< between cuts, at the most, so that each solve starts near its end
+constexpr double probe_settled = 0.8;   ///< of the last cut; a residual that falls by less is noise
+constexpr Index telling_support = 100;  ///< entries, which place the share in clusters to about 0.05
+constexpr Index few_spikes = 12;        ///< so few may lie together and still be all there is
+constexpr double near_share = 0.05;     ///< of the mean gap between entries, within which two are near
 constexpr double cluster_share =
     0.2;  ///< of the entries, over chance; it is 0 for spikes, and 0.4 to 0.8 for photographs
 }  // namespace tuning
@@ -40,6 +46,25 @@ bool has_orthogonal_rows(const Context& context, const LinearMap& T) {
   const Vector diagonal = T.range().spread(random.normal(T.range().count()));
   const Vector image = diagonal.cwiseProduct(gram(y));
   return (gram(diagonal.cwiseProduct(y)) - image).stableNorm() <= tuning::orthogonal_slack * image.stableNorm();
+}
+
+/// Whether an unknown reaches few rows, far apart, and each is much like its neighbour. Those neighbours then share
+/// the operator's own errors, so that one predicts the next even from a picture that has fitted them.
+bool has_views(const Context& context, const SharedMap& map) {
+  const LinearMap& T = *map;
+  Vector x;
+  Vector y = Random(1).normal(T.rows());
+  for (int step = 0; step < tuning::power_steps; ++step) T.fused(context, y.stableNormalized(), x, y);
+  y.array() -= y.mean();
+  const Index lag = T.range().size();
+  if (!(y.head(y.size() - lag).dot(y.tail(y.size() - lag)) > tuning::alike_rows * y.squaredNorm())) return false;
+  Index strongest = 0;
+  x.cwiseAbs().maxCoeff(&strongest);
+  const Eigen::ArrayXd sizes = T.columns(context, Indices{strongest}).cwiseAbs();
+  const Eigen::ArrayXd shares = sizes / sizes.sum();
+  const Eigen::ArrayXd places = Eigen::ArrayXd::LinSpaced(T.rows(), 0, 1);
+  return 1 / shares.square().sum() < tuning::few_rows_share * static_cast<double>(T.rows()) &&
+         (shares * (places - (shares * places).sum()).square()).sum() > square(tuning::far_rows_spread);
 }
 
 bool acts_row_by_row(const Context& context, const Formulation& formulation) {
@@ -106,10 +131,19 @@ const char* structure_of(const Context& context, const Formulation& formulation,
 /// Generalised cross-validation takes every row to have the same leverage. That is far off where a few rows that
 /// overlap are fitted almost exactly, as in a scan from few views, and there held-out rows do better.
 std::pair<Rule, const char*> predictive_rule(const Context& context, const Formulation& formulation,
-                                             const Selection& selection) {
+                                             const Selection& selection, Plan& plan) {
   const auto is_orthogonal = [&](const SharedMap& map) { return has_orthogonal_rows(context, *map); };
   const Index rows = std::ssize(formulation.rows().weights().kept);
-  if (std::ranges::any_of(formulation.operators(), is_orthogonal))
+  const bool has_orthogonal = std::ranges::any_of(formulation.operators(), is_orthogonal);
+  if (rows >= tuning::held_out_rows &&
+      std::ranges::any_of(formulation.operators(), [&](const SharedMap& map) { return has_views(context, map); })) {
+    plan.holds_out_runs = true;
+    plan.has_outliers = has_orthogonal;
+    return {
+        Rule::cv,
+        "Each unknown reaches few rows, far apart, and neighbouring rows are alike, so they are held out together."};
+  }
+  if (has_orthogonal)
     return {Rule::gcv, "An operator's rows are orthogonal, so none can be predicted from the others."};
   if (2 * rows >= formulation.operators()[0]->layout().cols)
     return {Rule::gcv, "There are at least half as many measurements as unknowns, so none need be held out."};
@@ -162,7 +196,7 @@ Plan make_plan(const Context& context, const Formulation& formulation, const Sel
   } else if (no_support == nullptr) {
     plan.reason = "The penalty on u makes zeros, so there is a support to score.";
   } else {
-    const auto [rule, why] = predictive_rule(context, formulation, selection);
+    const auto [rule, why] = predictive_rule(context, formulation, selection, plan);
     plan.rule = rule;
     plan.reason = fmt::format("{}, so there is no support to score. {}", no_support, why);
     if (selection.rule == Rule::evidence)

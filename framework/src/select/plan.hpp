@@ -6,6 +6,10 @@
 
 namespace unmix::internal {
 
+namespace tuning {
+constexpr Index held_out_rows = 250;  ///< over all folds; the error of the mean error is then under 10%
+}  // namespace tuning
+
 struct Plan {
   Rule rule = Rule::evidence;  ///< the score; a discrepancy starts from its choice
   std::string reason{};
@@ -14,6 +18,9 @@ struct Plan {
   bool searches_beta = false;
   /// Whether a part is a signal with structure, such as a picture. Its solves then have no small support to work on.
   bool is_structured = false;
+  /// Whether neighbouring rows are held out together, and whether a part then takes some rows for outliers.
+  bool holds_out_runs = false;
+  bool has_outliers = false;
   bool takes_l1 = false;  ///< in place of the model's p
 };
 

@@ -48,7 +48,7 @@ Scoring::Scoring(const Context& context, const Formulation& posed, const Plan& c
   if (const std::optional<Part>& v = posed.problem().v; v && v->is_form() && is_evidence())
     form.emplace(context, *v, posed.degrees());
   if (plan.rule != Rule::cv) return;
-  for (const Fold& fold : folds_.emplace(context, posed, selection).each)
+  for (const Fold& fold : folds_.emplace(context, posed, plan, selection).each)
     prepare(context, fold.training.problem(), plan);
 }
 

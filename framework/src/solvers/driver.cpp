@@ -46,7 +46,8 @@ void Driver::advance(NamedSolver& method, Point& point) {
   context_.record({method.name(), 1, work.products, work.gram});
   if (!(point.objective < infinity)) {
     check_shortcuts(context_, problem_);  // which names the cause, if it is among them
-    throw BrokenPromise("J is no longer finite. Try unmix check on the plugins");
+    throw BrokenPromise(
+        "J is no longer finite. Unless the constraints contradict each other, try unmix check on the plugins");
   }
   ++iterations_;
   history_.push_back(point.objective);

@@ -33,12 +33,13 @@ std::optional<double> silencing_weight(const Context& context, Part part, const 
   double low = 1 / tuning::enormous_weight;
   double high = tuning::enormous_weight;
   at(high, least);
-  const double allowed = tuning::silent_share * (x - least).cwiseAbs().maxCoeff();
+  at(low, t);  // which is x, unless there are bounds
+  const double allowed = tuning::silent_share * (t - least).cwiseAbs().maxCoeff();
   const auto is_silent = [&](double weight) {
     at(weight, t);
     return (t - least).norm() <= allowed;
   };
-  if (is_silent(low)) return std::nullopt;
+  if ((t - least).norm() <= tuning::negligible * least.norm()) return std::nullopt;
   while (high > (1 + tuning::negligible) * low) {
     const double middle = std::sqrt(low) * std::sqrt(high);
     (is_silent(middle) ? high : low) = middle;
