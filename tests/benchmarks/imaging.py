@@ -53,7 +53,8 @@ def by_bart(scan, penalty, weight):
         subprocess.run(
             ["bart", "pics", *options.split(), "data", "maps", "x"], cwd=folder, check=True, capture_output=True
         )
-        return np.fromfile(Path(folder, "x.cfl"), np.complex64).reshape(shape, order="F").astype(complex)
+        x = np.fromfile(Path(folder, "x.cfl"), np.complex64).reshape(shape, order="F").astype(complex)
+    return x * np.sign(np.vdot(scan.operator() @ x, scan.y).real)  # its centring negates an axis of length 4k + 2
 
 
 def by_sigpy(scan, penalty, weight):
