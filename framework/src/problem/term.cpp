@@ -49,6 +49,7 @@ PenaltyKind Term::classify(const Context& context) const {
     threshold(context, Vector::Constant(groups_.doubles(), tuning::probe_value), 1 / tuning::negligible, t);
   kind.makes_zeros = !is_form_ && (t.array() == 0).any();
   if (separable()) return kind;
+  context.poll();
   t = white;
   double in_order = value(context, t);
   if (in_order == infinity) {

@@ -11,18 +11,16 @@ namespace unmix::internal {
 
 namespace tuning {
 constexpr double primal_dual_relaxation = 1.8;  ///< any under 2 converges, and nearly 2 is nearly twice as fast as 1
-constexpr double primal_dual_first_step =
-    1.6;  ///< times the weight and ‖D‖², over a typical difference; balancing corrects it
-constexpr Index primal_dual_least_steps = 20;       ///< in an iteration, so that the driver's tests are a small part
-constexpr Index primal_dual_most_steps = 500;       ///< and so that progress is still shown
-constexpr Index primal_dual_test_share = 8;         ///< of the steps so far; at most that share is then wasted
+constexpr double primal_dual_first_step = 1.6;  ///< times weight·‖D‖², over a typical entry of Dx
+constexpr Index primal_dual_least_steps = 20;   ///< in an iteration, so that the driver's tests are a small part
+constexpr Index primal_dual_most_steps = 500;   ///< and so that progress is still shown
+constexpr Index primal_dual_test_share = 8;     ///< of the steps so far; at most that share is then wasted
 constexpr double primal_dual_factor_passes = 2000;  ///< a dearer factor loses to a few conjugate gradients each step
 constexpr double primal_dual_forcing = 0.5;         ///< the error that those leave, which the next step takes up
 constexpr int primal_dual_solve_steps = 20;         ///< of them, at most
 constexpr double balancing_period = 1.3;            ///< steps change ever more rarely, so that the method converges
 constexpr double balancing_change = 2;              ///< at a time, since the measures lag behind a change
-constexpr double passes_before_splitting =
-    1.1 * fista_least_passes;             ///< of FISTA, which is quicker unless the weights are small
+constexpr double fista_head_start = 1.1;            ///< of its quickest solve, so that it does run first
 constexpr Index distance_stride = 11;     ///< between the entries that measure a move; a prime that few shapes share
 constexpr Index least_sampled = 1 << 16;  ///< doubles; a shorter vector is cheap to keep whole
 constexpr double least_damped_step = 8;   ///< over the iterations, in full steps; near critical damping
@@ -38,8 +36,9 @@ class PrimalDual : public Solver {
   static Cost cost(const Task& task) {
     const Problem& problem = task.problem;
     if (problem.has_iterative_threshold()) return {.setup = 0};
+    // FISTA needs fewer thresholds, unless the weights are small.
     if (problem.has_costly_threshold() && problem.convex())
-      return {.setup = tuning::passes_before_splitting * pass_work(problem)};
+      return {.setup = tuning::fista_head_start * tuning::fista_least_passes * pass_work(problem)};
     // A direct threshold lets FISTA try first, which is quicker unless the weights are small.
     const bool serves = !problem.u.terms().empty() || (problem.v && !problem.v->terms().empty());
     return serves ? Cost{.setup = tuning::fista_least_passes * pass_work(problem)} : Cost{};
