@@ -43,6 +43,15 @@ class Multiply {
     return 5 * sizeof(double) * std::accumulate(whole.begin(), whole.end(), 1.0, std::multiplies<>());
   }
 
+  /// A table of one column is read as n×1.
+  std::string remark() const {
+    const Shape of_values = given_.shape();
+    if (of_values != Shape{shape_.back(), 1} || shape_.back() == 1) return "";
+    return fmt::format(
+        "values is a column of shape {}x1, so it goes down the rows; to go along the last axis, it must be a row",
+        of_values[0]);
+  }
+
   void prepare() {
     whole_ = broadcast();
     const Shape of_values = given_.shape();

@@ -184,7 +184,7 @@ Index group_count(const Operator& T, const Array& y, const Model& model) {
 }  // namespace
 
 void InputOptions::declare(Command& command, const std::string& second, const std::string& help, bool required) {
-  command.argument("OPERATOR", map, "T: a matrix file, a SPEC (NAME:KEY=VALUE,...), or chain(A; B) and the like");
+  command.argument("OPERATOR", map, "T: a matrix file, a SPEC (NAME:KEY=VALUE,...), or an expression");
   command.argument(second, data, help, required);
   declare_tables(command, tables);
   plugins.declare(command);

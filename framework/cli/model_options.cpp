@@ -201,7 +201,7 @@ Model ModelOptions::model(const Sources& sources, const Predictors& A, const std
   warn_of(remarks);
   if (model.one_penalty && !(v_operator + v_basis).empty())
     complain("--v-operator and --v-basis have no effect beside --v-penalty none");
-  if (model.one_penalty && !v_bounds.empty()) complain("--v-bounds has no effect beside --v-penalty none");
+
   if (p && !u_penalty.empty()) complain("-p has no effect beside --u-penalty");
   if (q && !v_penalty.empty()) complain("-q has no effect beside --v-penalty");
   if (model.one_penalty && (beta || model.epsilon != 0))

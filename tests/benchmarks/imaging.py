@@ -169,7 +169,7 @@ def low_rank():
         fit = unmix.solve("identity", frames, v_penalty="nuclear", tol=1e-4)
         theirs = decibels(by_textbook(frames.reshape(-1, frames.shape[2])), truth)
         print(
-            f"escalator: {decibels(fit.v, truth):.2f} dB in {fit.seconds:.0f} s, and {theirs:.2f} dB at the textbook weight",
+            f"escalator: {decibels(fit.v, truth):.2f} dB in {fit.seconds:.0f} s; the textbook weight {theirs:.2f} dB",
             flush=True,
         )
     for missing in (0, 0.3):

@@ -78,6 +78,7 @@ def test_bad_expressions_are_refused_by_name(unmix, case):
         ("each(1e15; dct:shape=4)", "memory"),
         ("inf*dct:shape=4", "finite"),
         ("adjoint(" * 5000 + "dct:shape=4" + ")" * 5000, "32 deep"),
+        ("sum(dct:shape=4, dct:shape=4)", "between its operands"),
         ("stack(tv:shape=4)", "no operator named 'tv'"),
     ]:
         assert message in unmix.refuses("apply", text, np.ones(4))

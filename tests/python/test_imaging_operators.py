@@ -82,7 +82,9 @@ def test_radon_of_a_gaussian_off_centre():
     assert_passes(T)
 
 
-def test_units_that_look_wrong_get_a_remark():
+def test_parameters_that_look_wrong_get_a_remark():
+    with pytest.warns(UserWarning, match="goes down the rows"):
+        operator("multiply", values=np.ones((6, 1)), shape=(6, 6))
     with pytest.warns(UserWarning, match="radians"):
         operator("radon", shape=(8, 8), angles=np.linspace(0, np.pi, 20))
     with pytest.warns(UserWarning, match="cycles per field of view"):

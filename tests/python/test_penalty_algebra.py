@@ -144,6 +144,23 @@ def test_bounds_beside_groups_scales_and_no_weight(problem, rng):
     assert -0.3 <= refitted.u.min() < refitted.u.max() <= 1
 
 
+@pytest.mark.parametrize("bounds", [(-np.inf, 0.3), (-np.inf, -0.1), (0.1, np.inf), (-0.2, 0.3)], ids=str)
+def test_bounds_alone_on_a_tall_table(rng, bounds):
+    T, y, u, v = rng.normal(size=(18, 12)), rng.normal(size=18), cp.Variable(12), cp.Variable(12)
+    fit = unmix.solve(T, y, p=1, alpha=0, v_penalty="none", bounds=bounds)
+    assert_least(fit, cp.sum_squares(T @ u - y), within(u, bounds))
+    fit = unmix.solve(T, y, p=1, alpha=0.3, beta=0, v_bounds=bounds)
+    assert_least(fit, cp.sum_squares(T @ (u + v) - y) + 0.3 * cp.norm1(u), within(v, bounds))
+    assert fit.beta == 0
+
+
+def test_a_complex_operator_in_the_penalty_of_real_unknowns(problem):
+    T, _, y = problem
+    u, F = cp.Variable(SIZE), np.fft.fft(np.eye(SIZE), norm="ortho")
+    fit = unmix.solve(T, y, u_penalty="chain(lp:p=1; fourier)", v_penalty="none", alpha=0.3)
+    assert_least(fit, cp.sum_squares(T @ u - y) + 0.3 * cp.norm1(F @ u))
+
+
 def test_joint_columns_beside_a_sum_on_v(problem):
     T, shaped, y = problem
     Y, u, v = np.c_[y, y[::-1]], cp.Variable((SIZE, 2)), cp.Variable((SIZE, 2))

@@ -65,6 +65,8 @@ std::vector<std::string> remarks(const Operator& T, const Array& y, const Model&
   if (const Index count = column_count(y, T.layout().rows); model.joint && count > 1) {
     if (const auto remark = remark_on_units(columns_of(y, count), model.intercept)) all.push_back(*remark);
   }
+  if (model.one_penalty && (model.v_bounds.low > -infinity || model.v_bounds.high < infinity))
+    all.emplace_back("the bounds on v have no effect, since the model holds v at zero");
   if ((model.alpha || model.beta) && is_picture_of_mask(model.data_weights)) {
     all.emplace_back(
         "the data weights look like the black and white of a picture, but they count as they are, which weakens the "

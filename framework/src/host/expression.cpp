@@ -54,6 +54,8 @@ Expression::Expression(std::string_view text, int depth) : head(combinator_of(te
   const std::size_t star = text.find('*');
   std::vector<std::string_view> pieces =
       head == "*" ? std::vector{trim(text.substr(0, star)), trim(text.substr(star + 1))} : pieces_of(text);
+  if (pieces.size() == 1 && head != "adjoint" && pieces[0].find(", ") != std::string_view::npos)
+    throw InputError(fmt::format("'{}' must have ';' between its operands, and not ','", excerpt(text)));
   if (head == "adjoint" && pieces.size() != 1)
     throw InputError(fmt::format("'{}' must have the form adjoint(A)", excerpt(text)));
   if (head == "each" || head == "*") {

@@ -186,6 +186,14 @@ void Part::iterate_threshold(const Context& context, const Vector& x, double ste
   }
 }
 
+/// An entry that lies at a bound is held there, as one at zero is.
+Indices Part::free_groups(const View& z, const Vector* x) const {
+  if (x == nullptr || !box_.is_bounded()) return Term::free_groups(z, x);
+  const Vector moving = Vector::NullaryExpr(
+      x->size(), [&](Index i) { return (*x)[i] > box_.at(i).low && (*x)[i] < box_.at(i).high ? 1.0 : 0.0; });
+  return Term::free_groups(z, &moving);
+}
+
 Vector Part::unbalanced(const Context& context, const View& z, const Duals& duals, std::size_t first) const {
   Vector rest = z;
   Vector force;

@@ -81,8 +81,9 @@ class Part : private Term {
   Vector unbalanced(const Context& context, const View& z, const Duals& duals, std::size_t first = 0) const;
 
   /// These are for a part whose threshold is direct.
-  using Term::conjugate, Term::dual_factor, Term::free_groups, Term::half_slopes, Term::half_slopes_at,
-      Term::least_nonzero, Term::penalty, Term::threshold_at, Term::ties, Term::value_at;
+  Indices free_groups(const View& z, const Vector* x) const;
+  using Term::conjugate, Term::dual_factor, Term::half_slopes, Term::half_slopes_at, Term::least_nonzero, Term::penalty,
+      Term::threshold_at, Term::ties, Term::value_at;
 
   Index offset = 0;  ///< of its unknowns in the domain of the problem's T
 

@@ -32,10 +32,12 @@ Groups shown_groups(Term::Definition& definition, const Groups& entries, const S
   return is_signed ? Groups(entries.doubles(), 1) : entries;
 }
 
-/// D on the unknowns of a part.
-SharedMap fitted_to_part(const Operator& D, const LinearMap& map, Index copies) {
+/// D on the unknowns of a part, which may be real where it takes complex ones.
+SharedMap fitted_to_part(const Context& context, const Operator& D, const LinearMap& map, Index copies) {
   const Layout& layout = map.layout();
   SharedMap own = matched(D, layout.complex_domain);
+  if (own->layout().complex_domain && !layout.complex_domain)
+    own = product(context, own, embedding(D.layout().domain_shape, true), D.name());
   if (own->cols() * copies == map.cols() && own->layout().complex_domain == layout.complex_domain &&
       (copies > 1 || shapes_agree(D.layout().domain_shape, layout.domain_shape)))
     return own;
@@ -67,7 +69,7 @@ Part part_of_summands(const Context& context, const SharedMap& map, const std::v
                       Index copies) {
   std::vector<DualTerm> terms;
   for (const auto& [R, given] : summands) {
-    const SharedMap D = given ? on_channels(fitted_to_part(*given, *map, copies), copies) : nullptr;
+    const SharedMap D = given ? on_channels(fitted_to_part(context, *given, *map, copies), copies) : nullptr;
     const Groups entries = D ? D->range() : map->domain();
     Term::Definition own{.penalty = R, .is_form = is_quadratic_form(context, R, entries.count() / copies)};
     const Groups groups = shown_groups(own, entries, D ? D->layout().range_shape : map->layout().domain_shape, copies);

@@ -229,7 +229,8 @@ using namespace internal;
 
 Penalty chain(const Penalty& R, const Operator& D) {
   const std::string name = fmt::format("chain({}; {})", R.name(), D.name());
-  if (!R.convex()) throw InputError(fmt::format("{} needs a convex penalty, and {} is not one", name, R.name()));
+  if (!R.convex())
+    throw InputError(fmt::format("{} needs a convex penalty, and {} does not declare that it is one", name, R.name()));
   std::vector<Summand> summands = summands_of(R);
   for (Summand& each : summands) each.D = each.D ? chain({*each.D, D}) : D;
   Penalty made = penalty_of(std::move(summands), name, {R});

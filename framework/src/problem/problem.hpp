@@ -62,7 +62,7 @@ class Problem {
   bool has_costly_threshold() const { return u.is_costly() || (v && v->is_costly()); }
   /// As for spikes beside sinusoids.
   bool has_two_sparse_parts() const { return v && !shares_operator() && u.makes_zeros() && v->makes_zeros(); }
-  std::optional<double> beta() const { return v ? std::optional(v->weight()) : std::nullopt; }
+  std::optional<double> beta() const { return v ? std::optional(v->nominal_weight()) : std::nullopt; }
   /// The groups of u, or its entries where the penalty takes complex ones apart.
   Groups counted() const { return u.groups().are_scalar() ? A().domain() : u.groups(); }
   Index support_size(const Point& point) const { return std::ssize(counted().support(point.u)); }
