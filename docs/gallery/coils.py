@@ -20,7 +20,7 @@ panels = {"truth": picture, "gridding": abs(gridded), "unmix": abs(fit.u + fit.v
 errors = [np.sqrt(np.mean((each - picture) ** 2)) for each in panels.values()]
 print(f"from 20 spokes, the error falls from {errors[1]:.3f} to {errors[2]:.3f}")
 
-figure, axes = plt.subplots(1, 3, figsize=(8, 2.9), layout="constrained")
+figure, axes = plt.subplots(1, 3, figsize=(8, 3.1), layout="constrained")
 for axis, (title, panel) in zip(axes, panels.items(), strict=True):
     axis.imshow(panel, cmap="gray", vmin=0, vmax=0.6)
     axis.set(title=title, xticks=[], yticks=[])

@@ -17,7 +17,7 @@ errors = [np.sqrt(np.mean((each - picture) ** 2)) for each in panels.values()]
 found = np.flatnonzero(fit.v > 2)
 print(f"the error falls from {errors[1]:.3f} to {errors[2]:.3f}, and v marks {found.size} bad bins")
 
-figure, axes = plt.subplots(1, 3, figsize=(8, 2.9), layout="constrained")
+figure, axes = plt.subplots(1, 3, figsize=(8, 3.1), layout="constrained")
 for axis, (title, panel) in zip(axes, panels.items(), strict=True):
     axis.imshow(panel, cmap="gray", vmin=0, vmax=0.6)
     axis.set(title=title, xticks=[], yticks=[])

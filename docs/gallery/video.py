@@ -14,7 +14,7 @@ fit = unmix.solve("identity", video, v_penalty="nuclear", tol=1e-4)
 errors = [np.sqrt(np.mean((each - background) ** 2)) for each in (video, fit.v)]
 print(f"the error in the background falls from {errors[0]:.3f} to {errors[1]:.3f}")
 
-figure, axes = plt.subplots(1, 3, figsize=(8, 2.9), layout="constrained")
+figure, axes = plt.subplots(1, 3, figsize=(8, 3.1), layout="constrained")
 for axis, (title, panel) in zip(axes, {"a frame": video, "v": fit.v, "u": fit.u}.items(), strict=True):
     axis.imshow(panel[..., 12], cmap="gray", vmin=0, vmax=1.2)
     axis.set(title=title, xticks=[], yticks=[])

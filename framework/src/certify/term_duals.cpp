@@ -4,8 +4,8 @@
 
 namespace unmix::internal {
 
-TermDuals::TermDuals(const Context& context, const Part& part, const Vector& x, Duals duals)
-    : context_(context),
+TermDuals::TermDuals(Context context, const Part& part, const Vector& x, Duals duals)
+    : context_(std::move(context)),
       part_(&part),
       x_(&x),
       p_(std::move(duals)),

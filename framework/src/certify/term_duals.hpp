@@ -9,7 +9,7 @@ namespace unmix::internal {
 
 class TermDuals {
  public:
-  TermDuals(const Context& context, const Part& part, const Vector& x, Duals duals);
+  TermDuals(Context context, const Part& part, const Vector& x, Duals duals);
 
   const Part& part() const { return *part_; }
   /// Of the first term that can cancel a miss directly, or null.

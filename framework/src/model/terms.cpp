@@ -25,7 +25,7 @@ Box checked_box(Bounds bounds, bool is_nonnegative, const char* name, const Line
                     bounds.low, bounds.high));
   if (is_nonnegative && bounds.high < 0)
     throw InputError(fmt::format("the {} end at {}, so u cannot be nonnegative too", name, bounds.high));
-  const Box box{{is_nonnegative ? std::max(bounds.low, 0.0) : bounds.low, bounds.high}};
+  Box box{{is_nonnegative ? std::max(bounds.low, 0.0) : bounds.low, bounds.high}};
   if (box.is_bounded() && !map.domain().are_scalar())
     throw InputError(
         fmt::format("{} real unknowns, and these are complex", is_nonnegative ? "nonnegative needs" : "bounds need"));

@@ -199,7 +199,7 @@ void merge_separable(std::vector<Summand>& summands) {
     if (merges(each)) separable.push_back(each.R);
   }
   std::erase_if(summands, merges);
-  std::ranges::stable_partition(separable, std::not_fn(is_quadratic));
+  std::stable_partition(separable.begin(), separable.end(), std::not_fn(is_quadratic));
   double ridge = 0;
   for (; separable.size() > 1 && is_quadratic(separable.back()); separable.pop_back())
     ridge += Multiple{Lifted(separable.back()), 1}.quadratic();
