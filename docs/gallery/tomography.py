@@ -3,12 +3,12 @@ import numpy as np
 import unmix
 from skimage import data, transform
 
-rng, n = np.random.default_rng(0), 96
+rng, n = np.random.default_rng(0), 64
 picture = transform.resize(data.shepp_logan_phantom(), (n, n))
 angles = np.arange(0, 180, 7.5)
 sinogram = transform.radon(picture, angles).T + 0.1 * rng.normal(size=(24, n))
 bad = rng.choice(sinogram.size, 25, replace=False)
-sinogram.flat[bad] += rng.uniform(5, 15, 25)
+sinogram.flat[bad] += rng.uniform(5, 10, 25)
 
 T = unmix.operator("radon", shape=(n, n), angles=angles)
 fit = unmix.solve(T, sinogram, u_penalty="tv", nonnegative=True, v_operator="identity", v_penalty="lp:p=1", tol=1e-4)

@@ -5,6 +5,8 @@
 
 #include <map>
 
+#include <utility>
+
 #include "core/text.hpp"
 #include "io/formats.hpp"
 #include "io/plink_lines.hpp"

@@ -1,5 +1,7 @@
 #include "problem/part.hpp"
 
+#include <fmt/format.h>
+
 #include "problem/lifted.hpp"
 
 namespace unmix::internal {
