@@ -67,7 +67,7 @@ Operator Maker::make_operator(const Expression& expression, bool is_T, const Len
   return head == "adjoint" ? adjoint(made[0])
          : head == "sum"   ? sum(made)
          : head == "stack" ? stack(made)
-                           : beside(made);
+                           : unmix::beside(made);
 }
 
 Operator Maker::operator_for_data(const std::string& text, bool is_T, const LentShape& data_shape) const {
