@@ -1,5 +1,6 @@
 """multiply, difference, nufft, radon and wavelet, each against an independent reference."""
 
+import finufft
 import numpy as np
 import pytest
 import pywt
@@ -54,6 +55,16 @@ def test_nufft_agrees_with_direct_sums(rng, shape, tol):
     T = operator("nufft", shape=shape, points=points, tol=tol)
     assert np.linalg.norm(T @ x - expected) <= tol * np.linalg.norm(expected)
     assert_passes(T)
+
+
+@pytest.mark.parametrize("shape", [(5000,), (230, 181), (24, 31, 20)])
+def test_nufft_agrees_with_finufft_at_sizes_beyond_direct_sums(rng, shape):
+    points, x, y = rng.uniform(-0.5, 0.5, (20000, len(shape))) * shape, draw(rng, shape), draw(rng, 20000)
+    plan = finufft.Plan(2, shape, eps=1e-12, isign=-1, nthreads=1)
+    plan.setpts(*np.ascontiguousarray(2 * np.pi * (points / shape).T))
+    T = operator("nufft", shape=shape, points=points)
+    for ours, theirs in ((T @ x, plan.execute(x)), (T.adjoint(y), plan.execute_adjoint(y))):
+        assert np.linalg.norm(np.sqrt(x.size) * ours - theirs) <= 1e-6 * np.linalg.norm(theirs)
 
 
 def test_nufft_is_fourier_at_whole_numbers(rng):

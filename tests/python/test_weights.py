@@ -154,6 +154,14 @@ def test_a_flat_operator_does_as_well_as_a_plugin(rng, keyword, name):
     assert errors[0] == pytest.approx(errors[1], abs=0.2)
 
 
+@pytest.mark.parametrize("options", [{}, {"select": "cv"}, {"select": "cv", "standardize": True}])
+def test_a_ridge_on_the_identity_beside_another_operator(rng, options):
+    x, T = np.repeat(rng.normal(size=10), 20), rng.normal(size=(150, 200))
+    fit = unmix.solve(T, T @ x + 0.1 * rng.normal(size=150), u_penalty="tv", v_operator="identity", **options)
+    assert fit.certificate.verdict == "global_minimum"
+    assert np.linalg.norm(fit.u - x) < (0.4 if "standardize" in options else 0.02) * np.linalg.norm(x)
+
+
 def test_choosing_costs_a_few_solves(rng):
     T, y = measured(rng, blur(), picture(rng))
     for more, most in (({"v_penalty": "none"}, 10), ({}, 25)):

@@ -43,13 +43,6 @@ class Repeated : public LinearMap {
     covariance(context, shift)->solve(context, solved);
     solved /= shift;
   }
-  void filter(const Context& context, double shift, const double* x, double* out) const override {
-    Vector image(rows());
-    Vector solved(rows());
-    forward(context, x, image.data());
-    solve(context, shift, image.data(), solved.data());
-    backward(context, solved.data(), out);
-  }
 
  private:
   static Layout widened(const LinearMap& T, Index copies) {

@@ -249,7 +249,9 @@ double Formulation::held_out_error(const Context& context, const Point& point, b
     return (held_out_data_ - image).squaredNorm();
   }
   Answer answer{{point.u, point.v}, y_};
-  if (problem().shares_operator()) answer.x = {point.u + point.v, Vector::Zero(point.v.size())};  // one product
+  // A shared operator takes one product. A search that leaves v out gives zeros of u's length.
+  if (problem().shares_operator() || point.v.isZero(0))
+    answer.x = {problem().shares_operator() ? point.u + point.v : point.u, Vector::Zero(problem().B().cols())};
   const std::vector<const Transform*> all = transforms();
   std::for_each(all.rbegin(), std::ranges::find(all.rbegin(), all.rend(), rows_.get()) + 1,
                 [&](const Transform* each) { each->deliver(context, answer); });

@@ -189,14 +189,6 @@ class SideBySide : public Blocks {
     main_->solve(context, shift + rest_, y, out);
   }
 
-  void filter(const Context& context, double shift, const double* x, double* out) const override {
-    Vector image(rows());
-    Vector solved(rows());
-    forward(context, x, image.data());
-    solve(context, shift, image.data(), solved.data());
-    backward(context, solved.data(), out);
-  }
-
  private:
   SharedMap main_;
   double rest_;

@@ -117,6 +117,14 @@ void LinearMap::shifted_filter(const Context& context, double shift, const Vecto
   filter(context, shift, x.data(), begin_products(context, 2, out, cols()));
 }
 
+void LinearMap::filter(const Context& context, double shift, const double* x, double* out) const {
+  Vector image(rows());
+  Vector solved(rows());
+  forward(context, x, image.data());
+  solve(context, shift, image.data(), solved.data());
+  backward(context, solved.data(), out);
+}
+
 const Matrix& LinearMap::outer_gram(const Context& context) const {
   const std::lock_guard lock(mutex_);
   if (has_gram_) return gram_;

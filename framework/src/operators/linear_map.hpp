@@ -106,7 +106,8 @@ class LinearMap {
   virtual void read_rows(const Context&, Index /*first*/, Index /*count*/, double* /*out*/) const {}
   virtual void fuse(const Context&, const double* /*y*/, double* /*x*/, double* /*out*/) const {}
   virtual void solve(const Context&, double /*shift*/, const double* /*y*/, double* /*out*/) const {}
-  virtual void filter(const Context&, double /*shift*/, const double* /*x*/, double* /*out*/) const {}
+  /// Unless a map knows better, a solve between two products.
+  virtual void filter(const Context& context, double shift, const double* x, double* out) const;
   virtual void sum_squares(const Context&, const double* /*weights*/, double* /*out*/) const {}
 
   mutable std::atomic<double> seen_norm = 0;

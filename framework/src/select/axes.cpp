@@ -154,7 +154,10 @@ Axes axes_for(const Context& context, const Scoring& scoring) {
   const Plan& plan = scoring.plan;
   Problem problem = scoring.formulation.problem();
   const std::optional<Part> v = problem.v;
-  if (beta_only_rescales(scoring) && !scoring.is_evidence()) problem.v.reset();  // see share_residual
+  if (beta_only_rescales(scoring) && !scoring.is_evidence()) {  // see share_residual
+    problem.v.reset();
+    problem = problem.with_data(problem.y, problem.u.shared_map());
+  }
   Axes axes = plain_axes(context, scoring, problem, plan.searches_alpha);
   if (!v) return axes;
   if (v->quadratic()) {
