@@ -79,7 +79,8 @@ add_executable(unmix_program ${program_sources})
 unmix_compile_by_folder(unmix_program)
 target_compile_options(unmix_program PRIVATE $<$<BOOL:${UNMIX_SANITIZE}>:-O0>)  # quicker to compile
 add_executable(unmix::program ALIAS unmix_program)
-unmix_embed(unmix_program templates.inc templates/penalty/example.cpp templates/operator/example.cpp)
+unmix_embed(unmix_program templates.inc templates/penalty/example.cpp templates/operator/example.cpp
+            templates/loss/example.cpp)
 set_target_properties(unmix_program PROPERTIES OUTPUT_NAME unmix)
 target_link_libraries(unmix_program PRIVATE unmix unmix_internal CLI11::CLI11 ${CMAKE_DL_LIBS})
 set_source_files_properties(cli/parser.cpp PROPERTIES COMPILE_DEFINITIONS UNMIX_VERSION="${PROJECT_VERSION}")

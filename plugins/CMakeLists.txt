@@ -1,4 +1,4 @@
-foreach(rule lp lq linf concave robust tv smooth nuclear)
+foreach(rule lp lq linf concave robust tv smooth nuclear losses)
   unmix_bundle_plugin(${rule})
 endforeach()
 target_link_libraries(unmix_smooth PRIVATE Eigen3::Eigen)

@@ -18,6 +18,7 @@ unmix_add_plugin(derived libraries/derived.cpp)
 unmix_add_plugin(textbook NO_CHECK textbook/library.cpp)
 unmix_add_plugin(penalty_template ../framework/templates/penalty/example.cpp)
 unmix_add_plugin(operator_template ../framework/templates/operator/example.cpp)
+unmix_add_plugin(loss_template ../framework/templates/loss/example.cpp)
 file(GLOB examples CONFIGURE_DEPENDS ../docs/examples/*.c ../docs/examples/*.cpp)
 foreach(file ${examples})
   cmake_path(GET file STEM name)
@@ -77,7 +78,7 @@ if(UNMIX_PYTHON)
                       python/test_precision.py python/test_forms.py python/test_gallery.py python/test_site.py
                       python/test_weights.py python/test_options.py python/test_alike.py python/test_tall.py
                       python/test_operator_algebra.py python/test_penalty_algebra.py python/test_imaging_operators.py
-                      python/test_wheel.py)
+                      python/test_losses.py python/test_loss_weights.py python/test_wheel.py)
 else()
   list(FILTER scripts EXCLUDE REGEX "^release/.*test_python")
 endif()

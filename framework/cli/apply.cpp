@@ -11,6 +11,7 @@
 #include "io/pictures.hpp"
 #include "io/variants.hpp"
 #include "model/setup.hpp"
+#include "problem/data_term.hpp"
 #include "stopping.hpp"
 
 namespace unmix::cli {
@@ -41,7 +42,7 @@ struct Apply {
     return {signal.size() > 0 ? signal : values, std::move(variants)};
   }
 
-  /// A saved result gives its prediction: Au + Bv, the intercept and the covariates.
+  /// A saved result gives its prediction: the mean of y at the sum of Au + Bv, the intercept and the covariates.
   Labelled forward(const Context& context) {
     inputs.tables.table.only = saved_names(inputs.data, inputs.replaceable());
     Sources sources = inputs.sources();
@@ -80,8 +81,25 @@ struct Apply {
     Array image = image_of(context, read, of_v ? u : Part{sum_of(u.values, v.values), u.entries});
     if (of_v) image = sum_of(image, image_of_v(context, read, *of_v, v));
     if (saved.covariates.size() > 0) image = sum_of(image, image_of_covariates(context, read, saved));
-    return {.values = sum_of(image, saved.intercept),
-            .ids = of_v && read.rows.ids.keys.empty() ? of_v->rows.ids : read.rows.ids};
+    image = sum_of(image, saved.intercept);
+    return {
+        .values = model.loss.empty() ? image : mean_of(sources.registry.make_loss(model.loss), image, saved.classes),
+        .ids = of_v && read.rows.ids.keys.empty() ? of_v->rows.ids : read.rows.ids};
+  }
+
+  Array mean_of(const Loss& loss, const Array& eta, const Names& classes) const {
+    if (eta.is_complex())
+      throw InputError(fmt::format("the loss {} needs real predictions, and these are complex", loss.name()));
+    const std::vector<double> values = eta.flattened();
+    const Vector found = means(loss, Eigen::Map<const Vector>(values.data(), eta.size()));
+    Array mean({found.begin(), found.end()}, eta.shape());
+    if (const std::size_t impossible = missing_entries(mean).size() - missing_entries(eta).size(); impossible > 0)
+      warn_of({fmt::format(
+          "{} of the rows have a mean that is impossible for the loss {}, so nothing is predicted for them", impossible,
+          loss.name())});
+    if (classes.size() == 2 && !quiet)
+      complain(fmt::format("these are the predictions for the class '{}'", excerpt(classes[1])));
+    return mean;
   }
 
   /// The posterior means predict better than the minimiser.

@@ -12,6 +12,7 @@ namespace {
 
 struct Check {
   std::vector<std::string> targets;
+  std::vector<std::string> losses;
   Index seed = 1;
   CheckOptions options;
   PluginOptions plugins;
@@ -20,10 +21,13 @@ struct Check {
   int run() {
     options.seed = seed;
     options.plugins.assign(plugins.paths.begin(), plugins.paths.end());
-    if (targets.empty()) targets = plugins.paths;
-    if (targets.empty()) targets.emplace_back();
+    if (targets.empty() && losses.empty()) targets = plugins.paths.empty() ? Names{""} : plugins.paths;
     std::vector<CheckReport> reports;
     for (const std::string& target : targets) std::ranges::move(check(target, options), std::back_inserter(reports));
+    for (const std::string& spec : losses) {
+      reports.push_back(check(plugins.registry().make_loss(spec), options));
+      reports.back().plugin = spec;
+    }
     const auto passed = std::ranges::count_if(reports, &CheckReport::passed);
     const auto as_text = [&] {
       std::string text;
@@ -40,6 +44,9 @@ struct Check {
 Action check_command(Command& command) {
   const auto state = std::make_shared<Check>();
   command.arguments("LIBRARY|SPEC", state->targets, "What to check (everything bundled)");
+  command.option(
+      "--loss", "SPEC", "A loss, even if a penalty has its name",
+      [state](const std::string& spec) { state->losses.push_back(spec); }, true);
   command.option("--seed", "N", "Picks the inputs (1)", state->seed);
   command.option("--time-limit", "SECONDS", "For each check; silence for longer is a hang (10)",
                  state->options.time_limit);

@@ -67,6 +67,36 @@ class RowReader {
     return table;
   }
 
+  /// Classes may be text.
+  Labelled read_y() const {
+    const std::string& file = files_[0];
+    try {
+      return read_beside(file, Use::values);
+    } catch (const InputError& as_numbers) {
+      std::optional<Labelled> text;
+      try {
+        const std::optional<PersonTable> of_people =
+            PersonTable::read(Source(file), options_beside(file, Use::values), T_.people());
+        text = of_people ? of_people->labels() : read_beside(file, Use::folds);
+      } catch (const InputError&) {
+        throw as_numbers;
+      }
+      Names& labels = text->labels;
+      if (const auto code = std::ranges::find(labels, "-9"); code != labels.end() && T_.genotypes) {
+        std::vector<double> values = text->values.flattened();
+        std::ranges::replace(values, code - labels.begin(), std::nan(""));
+        text->values = Array(std::move(values), text->values.shape());
+      }
+      const auto count = std::ssize(labels) - (T_.genotypes ? std::ranges::count(labels, "-9") : 0);
+      if (model_.loss.empty() || !sources_.registry.make_loss(model_.loss).classes())
+        throw InputError(as_numbers.what() + std::string(count == 2 ? "; for two classes, give --loss logistic" : ""));
+      if (count != 2)
+        throw InputError(fmt::format("the loss {} needs two classes, but {} has {}: {}", model_.loss, file,
+                                     count == 1 ? "only one class" : "a third class", listed(labels)));
+      return *text;
+    }
+  }
+
   ReadOptions options_beside(const std::string& file, Use use) const {
     ReadOptions options = sources_.tables.expecting(T_.rows.size);
     options.table.use = use;
@@ -113,14 +143,15 @@ class RowReader {
   MatchedRows read_and_match() {
     std::vector<RowInput> inputs(files_.size());
     Names y_columns;
+    Names text_of_y;
     for (std::size_t k = 0; k < files_.size(); ++k) {
       if (files_[k].empty()) continue;
-      Labelled table = read_beside(files_[k], k == 2 ? Use::folds : Use::values);
+      Labelled table = k == 0 ? read_y() : read_beside(files_[k], k == 2 ? Use::folds : Use::values);
       if (is_beside_T(files_[k]) && !T_.rows.ids.keys.empty()) table.ids = T_.rows.ids;
       if (k == 0 && !is_beside_T(files_[k])) reread_predictors(table.ids);
       remarks_.insert(remarks_.end(), table.remarks.begin(), table.remarks.end());
       if (k == 0 && !is_beside_T(files_[k])) remark_on_shared_columns(table);
-      if (k == 0) y_columns = table.columns;
+      if (k == 0) std::tie(y_columns, text_of_y) = std::tie(table.columns, table.labels);
       inputs[k] = {files_[k], table.values, names_of_entries(table)};
     }
     T_.adopt_ids(inputs[0].ids.keys.empty() && of_v_ ? of_v_->rows.ids : inputs[0].ids);
@@ -142,8 +173,8 @@ class RowReader {
     if (of_v_ && of_v_->matrix.size() > 0) of_v_->T = matrix_operator(with_rows(of_v_->matrix, inputs.back().values));
     require_size(inputs[0].values);
     Names all = remarks();
-    return {std::move(T_),  inputs[0].values, inputs[1].values,     inputs[2].values,     std::move(left_out),
-            std::move(all), std::move(of_v_), std::move(y_columns), std::move(covariates)};
+    return {std::move(T_),  inputs[0].values, inputs[1].values,     inputs[2].values,      std::move(left_out),
+            std::move(all), std::move(of_v_), std::move(y_columns), std::move(covariates), std::move(text_of_y)};
   }
 
   void require_size(const Array& y) const {
@@ -245,7 +276,7 @@ Inputs InputOptions::read(const std::string& command, const ModelOptions& option
           v_columns,
           signal_names,
           {fmt::format("unmix {} {} {}", command, map, data), options.description(), columns.ids.keys, rows.left_out,
-           rows.y_columns, groups, rows.covariates.columns, command_line(), rows.y},
+           rows.y_columns, groups, rows.covariates.columns, command_line(), rows.y, rows.text_of_y},
           {variants_of(rows.predictors), rows.of_v ? variants_of(*rows.of_v) : Variants()},
           rows.covariates.baselines,
           rows.covariates.missing_codes};

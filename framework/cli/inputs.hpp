@@ -41,6 +41,7 @@ struct ModelOptions {
   std::string covariates;
   std::string bounds;
   std::string v_bounds;
+  std::string loss;
   bool joint = false;
   bool nonnegative = false;
   bool intercept = false;
@@ -58,6 +59,7 @@ struct MatchedRows {
   std::optional<Predictors> of_v{};  ///< its operator is in the order of T's rows
   Names y_columns{};
   internal::Covariates covariates{};
+  Names text_of_y{};  ///< as in Labels
 };
 
 /// The last two files may be empty, and `of_v` is a second operator.

@@ -13,12 +13,17 @@ using namespace internal;
 
 namespace {
 
-constexpr std::array text_settings{
-    std::pair{"u_weights", &ModelOptions::u_weights}, std::pair{"data_weights", &ModelOptions::data_weights},
-    std::pair{"basis", &ModelOptions::basis},         std::pair{"v_operator", &ModelOptions::v_operator},
-    std::pair{"u_basis", &ModelOptions::u_basis},     std::pair{"v_basis", &ModelOptions::v_basis},
-    std::pair{"groups", &ModelOptions::groups},       std::pair{"covariate_file", &ModelOptions::covariates},
-    std::pair{"bounds", &ModelOptions::bounds},       std::pair{"v_bounds", &ModelOptions::v_bounds}};
+constexpr std::array text_settings{std::pair{"u_weights", &ModelOptions::u_weights},
+                                   std::pair{"data_weights", &ModelOptions::data_weights},
+                                   std::pair{"basis", &ModelOptions::basis},
+                                   std::pair{"v_operator", &ModelOptions::v_operator},
+                                   std::pair{"u_basis", &ModelOptions::u_basis},
+                                   std::pair{"v_basis", &ModelOptions::v_basis},
+                                   std::pair{"groups", &ModelOptions::groups},
+                                   std::pair{"covariate_file", &ModelOptions::covariates},
+                                   std::pair{"bounds", &ModelOptions::bounds},
+                                   std::pair{"v_bounds", &ModelOptions::v_bounds},
+                                   std::pair{"loss", &ModelOptions::loss}};
 constexpr std::array flag_settings{
     std::pair{"nonnegative", &ModelOptions::nonnegative}, std::pair{"fit_intercept", &ModelOptions::intercept},
     std::pair{"standardize", &ModelOptions::standardize}, std::pair{"joint", &ModelOptions::joint}};
@@ -84,6 +89,7 @@ void ModelOptions::declare(Command& command, bool with_weights) {
   command.option("--epsilon", "E", "The weight of an added |v|^2 (0)", epsilon);
   command.option("--u-penalty", "SPEC", "A penalty in place of -p", u_penalty);
   command.option("--v-penalty", "SPEC|none", "A penalty in place of -q; none holds v at zero", v_penalty);
+  command.option("--loss", "SPEC", "logistic, poisson, counts, huber or your own (squares)", loss);
   command.option("--u-weights", "FILE", "A factor on each entry's penalty; 0 leaves it unpenalised", u_weights);
   command.option("--groups", "FILE", "A label for each entry of u; its penalty acts on the groups' norms", groups);
   command.flag("--joint", joint, "The columns of DATA share one support: the rows of u are the groups");
@@ -146,6 +152,7 @@ Settings ModelOptions::settings(const Evaluation& result) const {
   for (const auto& [name, member] : text_settings) {
     if (!(this->*member).empty()) saved[name] = this->*member;
   }
+  if (loss == "squares") saved.erase("loss");
   for (const auto& [name, member] : flag_settings) {
     if (this->*member) saved[name] = 1.0;
   }
@@ -154,7 +161,7 @@ Settings ModelOptions::settings(const Evaluation& result) const {
     return value;
   };
   for (const std::string& text :
-       {u_penalty, v_penalty, u_weights, data_weights, basis, v_operator, u_basis, v_basis, groups, covariates})
+       {u_penalty, v_penalty, u_weights, data_weights, basis, v_operator, u_basis, v_basis, groups, covariates, loss})
     with_values_changed(text, note_folder);
   return saved;
 }
@@ -188,6 +195,7 @@ Model ModelOptions::model(const Sources& sources, const Predictors& A, const std
     note_shape(spec, false, of_part);
     return sources.open_penalty(spec, of_part);
   };
+  if (!loss.empty()) model.loss = sources.registry.make_loss(loss);
   if (B) model.v_operator = B->T;
   if (!basis_of_u().empty()) model.u_basis = open_basis(basis_of_u(), A);
   if (!B && basis_of_u() == basis_of_v()) {
@@ -210,7 +218,8 @@ Model ModelOptions::model(const Sources& sources, const Predictors& A, const std
 }
 
 std::string ModelOptions::description() const {
-  return fmt::format("{}, {}{}", u_penalty.empty() ? fmt::format("p = {}", p.value_or(Model().p)) : u_penalty + " on u",
+  return fmt::format("{}{}, {}{}", loss.empty() || loss == "squares" ? "" : "the loss " + loss + ", ",
+                     u_penalty.empty() ? fmt::format("p = {}", p.value_or(Model().p)) : u_penalty + " on u",
                      v_penalty.empty()     ? fmt::format("q = {}", q.value_or(Model().q))
                      : v_penalty == "none" ? "no v"
                                            : v_penalty + " on v",

@@ -5,7 +5,7 @@
 #include "core/text.hpp"
 #include "host/bundled.hpp"
 #include "host/library.hpp"
-#include "host/lookup.hpp"
+
 #include "io/output_file.hpp"
 
 namespace unmix::cli {
@@ -13,6 +13,7 @@ namespace {
 
 using namespace internal;
 
+constexpr std::array<std::string_view, 3> kinds{"penalty", "operator", "loss"};
 constexpr std::array templates{
 #include "templates.inc"
 };
@@ -31,7 +32,7 @@ constexpr auto instructions = R"(Edit {name}.cpp. In its folder, build it, check
     cmake -S . -B build && cmake --build build
     unmix check build/{name}.so
     unmix apply {map} x.csv --out y.npy{plugin_for_map}
-    unmix solve {map} y.npy --alpha 0.05 --beta 0.5 --plugin build/{name}.so{penalty}
+    unmix solve {map} y.npy --alpha 0.05 --beta 0.5 --plugin build/{name}.so{use}
 )";
 
 /// "my_rule" becomes "MyRulePenalty", which is no keyword or macro.
@@ -48,16 +49,18 @@ struct New {
   std::string name;
 
   void check_names() const {
-    if (kind != "penalty" && kind != "operator") {
-      throw InputError(fmt::format("the kind is '{}', but must be penalty or operator", excerpt(kind)));
+    if (std::ranges::count(kinds, kind) == 0) {
+      throw InputError(fmt::format("the kind is '{}', but must be penalty, operator or loss", excerpt(kind)));
     }
     if (!is_name(name.c_str()) || std::isalpha(static_cast<unsigned char>(name[0])) == 0 || name == "none") {
       throw InputError(
           fmt::format("the name is '{}', but must be a letter and then letters, digits, '_' or '-', other than none",
                       excerpt(name)));
     }
-    if (const PluginInfo* plugin = find_plugin(default_registry(), name))
-      throw InputError(fmt::format("the name '{}' is already taken by {}", name, plugin->library.string()));
+    for (const PluginInfo& plugin : kind == "loss" ? default_registry().losses() : default_registry().plugins()) {
+      if (name == plugin.table->name)
+        throw InputError(fmt::format("the name '{}' is already taken by {}", name, plugin.library.string()));
+    }
   }
 
   int run() const {
@@ -71,8 +74,9 @@ struct New {
     const auto write = [&](const fs::path& file, const std::string& text) {
       OutputFile(folder / file, {file.extension()}).write(text);
     };
-    const bool is_penalty = kind == "penalty";
-    const std::string source = replace_all(templates.at(is_penalty ? 0 : 1), "Example", type_name(name, kind));
+    const bool is_operator = kind == "operator";
+    const std::string source =
+        replace_all(templates.at(std::ranges::find(kinds, kind) - kinds.begin()), "Example", type_name(name, kind));
     write(name + ".cpp", replace_all(source, "\"example\"", '"' + name + '"'));
     write("CMakeLists.txt", fmt::format(project_file, fmt::arg("name", name),
                                         fmt::arg("package", (own_library().parent_path() / "cmake/unmix").string())));
@@ -80,9 +84,9 @@ struct New {
     for (int j = 0; j < 100; ++j) signal += fmt::format("{:.3f}\n", (j % 23 == 5 ? 3 : 0) + 0.05 * std::sin(j * j));
     write("x.csv", signal);
     const std::string text = fmt::format(
-        instructions, fmt::arg("name", name), fmt::arg("map", is_penalty ? "gaussian:rows=40,cols=100" : name),
-        fmt::arg("plugin_for_map", is_penalty ? "" : " --plugin build/" + name + ".so"),
-        fmt::arg("penalty", is_penalty ? " --u-penalty " + name : ""));
+        instructions, fmt::arg("name", name), fmt::arg("map", is_operator ? name : "gaussian:rows=40,cols=100"),
+        fmt::arg("plugin_for_map", is_operator ? " --plugin build/" + name + ".so" : ""),
+        fmt::arg("use", is_operator ? "" : (kind == "loss" ? " --loss " : " --u-penalty ") + name));
     write("README.md", text);
     print(fmt::format("Made ./{}\n{}", name, text));
     return exit_done;
@@ -93,7 +97,7 @@ struct New {
 
 Action new_command(Command& command) {
   const auto state = std::make_shared<New>();
-  command.argument("KIND", state->kind, "penalty or operator");
+  command.argument("KIND", state->kind, "penalty, operator or loss");
   command.argument("NAME", state->name, "Of the plugin, and of the folder to make");
   return [state] { return state->run(); };
 }

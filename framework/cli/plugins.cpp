@@ -18,9 +18,11 @@ struct Plugins {
     const Registry registry = plugins.registry();
     std::vector<PluginInfo> shown;
     std::vector<std::string_view> names;
-    for (const PluginInfo& plugin : registry.plugins()) {
-      names.emplace_back(plugin.table->name);
-      if (name.empty() || name == plugin.table->name) shown.push_back(plugin);
+    for (const std::vector<PluginInfo>* list : {&registry.plugins(), &registry.losses()}) {
+      for (const PluginInfo& plugin : *list) {
+        names.emplace_back(plugin.table->name);
+        if (name.empty() || name == plugin.table->name) shown.push_back(plugin);
+      }
     }
     if (shown.empty())
       throw InputError(fmt::format("there is no plugin named '{}'; there are {}", name, fmt::join(names, ", ")));

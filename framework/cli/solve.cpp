@@ -123,6 +123,7 @@ struct Solve {
     saved.variants = read.variants;
     saved.baselines = read.baselines;
     saved.missing_codes = read.missing_codes;
+    saved.classes = class_names(solution, read.labels);
     if (const std::optional<Posterior>& posterior = solution.posterior) {
       std::tie(saved.probability, saved.mean_u, saved.mean_v, saved.mean_covariates) =
           std::tie(posterior->probability, posterior->mean_u, posterior->mean_v, posterior->mean_covariates);

@@ -6,6 +6,8 @@
 
 #include <unmix/handles.hpp>
 
+#include <set>
+
 #include "arrays.hpp"
 
 namespace unmix::python {
@@ -142,5 +144,73 @@ inline Penalty class_penalty(nb::handle object, bool is_separable, Index length)
   return nb::hasattr(object, "threshold") ? Penalty::from(ScalarPenaltyWithRule(object))
                                           : Penalty::from(ScalarPenalty(object));
 }
+
+/// `object` is a _losses._OnArrays, whose methods take and give whole arrays.
+class PythonLoss {
+ public:
+  static Loss make(nb::handle object) {
+    static constexpr unmix_loss table{sizeof(unmix_loss), [](const void* self) { return of(self).properties_; }, value};
+    const auto name = nb::cast<std::string>(object.attr("name"));
+    unmix_plugin plugin{};
+    plugin.struct_size = sizeof plugin;
+    plugin.name = name.c_str();
+    plugin.help = "";
+    plugin.destroy = [](void* self) { delete static_cast<PythonLoss*>(self); };
+    plugin.capability = capability;
+    plugin.as_loss = &table;
+    return Loss(detail::adopt(plugin, new PythonLoss(object)));
+  }
+
+ private:
+  explicit PythonLoss(nb::handle object) : self_(kept(object)) {
+    const auto flag = [&](const char* name) { return is_true(object.attr("declares")(name)); };
+    properties_ = (flag("convex") ? UNMIX_CONVEX : 0) | (flag("classes") ? UNMIX_CLASSES : 0) |
+                  (flag("counts") ? UNMIX_COUNTS : 0);
+    for (const char* name : {"derivatives", "conjugate", "mean"}) {
+      if (is_true(object.attr("offers")(name))) offered_.emplace(name);
+    }
+  }
+
+  static const PythonLoss& of(const void* self) { return *static_cast<const PythonLoss*>(self); }
+
+  /// `y` is null for the mean.
+  static unmix_status run(const void* self, const char* method, Index count, const double* y, const double* at,
+                          Output out, unmix_call* call) {
+    return adapters::guard(call, [&] {
+      const nb::gil_scoped_acquire gil;
+      const nb::object of_y = y != nullptr ? to_numpy(Array({y, y + count}, {count})) : nb::none();
+      if (count > 0) call_on_vector(of(self).self_->attr("call"), Input(at, count), false, out, of_y, method);
+    });
+  }
+
+  static unmix_status value(const void* self, Index count, const double* y, const double* eta, double* out,
+                            unmix_call* call) {
+    return run(self, "value", count, y, eta, Output(out, count), call);
+  }
+
+  static const void* capability(const void* self, const char* name) {
+    static constexpr unmix_loss_derivatives derivatives{
+        [](const void* own, Index count, const double* y, const double* eta, double* out, unmix_call* call) {
+          return run(own, "derivatives", count, y, eta, Output(out, 2 * count), call);
+        }};
+    static constexpr unmix_loss_conjugate conjugate{
+        [](const void* own, Index count, const double* y, const double* slope, double* out, unmix_call* call) {
+          return run(own, "conjugate", count, y, slope, Output(out, count), call);
+        }};
+    static constexpr unmix_mean mean{
+        [](const void* own, Index count, const double* eta, double* out, unmix_call* call) {
+          return run(own, "mean", count, nullptr, eta, Output(out, count), call);
+        }};
+    const std::string_view id = name;
+    const std::set<std::string>& offered = of(self).offered_;
+    if (id == UNMIX_LOSS_DERIVATIVES && offered.contains("derivatives")) return &derivatives;
+    if (id == UNMIX_LOSS_CONJUGATE && offered.contains("conjugate")) return &conjugate;
+    return id == UNMIX_MEAN && offered.contains("mean") ? &mean : nullptr;
+  }
+
+  std::shared_ptr<const nb::object> self_;
+  std::uint32_t properties_ = 0;
+  std::set<std::string> offered_;
+};
 
 }  // namespace unmix::python

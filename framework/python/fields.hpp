@@ -61,7 +61,7 @@ inline nb::tuple fields(const Solution& s) {
                         to_string(s.status), s.message, s.iterations, s.support_settled, s.products, s.history,
                         intercept, to_numpy(s.u_signal), to_numpy(s.v_signal), to_numpy(s.u_penalized),
                         to_numpy(s.v_penalized), route, to_numpy(s.u_fit), to_numpy(s.v_fit), to_numpy(s.residual),
-                        columns, to_numpy(s.covariates), alternatives, fields(s.posterior), s.warnings);
+                        columns, to_numpy(s.covariates), alternatives, fields(s.posterior), s.warnings, s.classes);
 }
 
 inline nb::tuple fields(const Verification& v) {

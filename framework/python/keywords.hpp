@@ -64,6 +64,7 @@ struct Settings {
     take("groups", model.groups);
     take("joint", model.joint);
     take("covariates", model.covariates);
+    take("loss", model.loss);
     take("probabilities", options.probabilities);
     take("tol", options.tol);
     take("max_iter", options.max_iter);

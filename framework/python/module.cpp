@@ -16,6 +16,7 @@
 #include "host/maker.hpp"
 #include "keywords.hpp"
 #include "model/setup.hpp"
+#include "problem/data_term.hpp"
 #include "tables.hpp"
 
 namespace unmix::python {
@@ -181,6 +182,7 @@ nb::list check_in_python(nb::handle target, std::uint64_t seed, double time_limi
       return std::vector<CheckReport>{internal::check_in(context, tested, options)};
     });
   };
+  if (nb::isinstance<Loss>(target)) return run(nb::cast<Loss>(target).instance());
   if (nb::isinstance<Penalty>(target)) return run(nb::cast<Penalty>(target).instance());
   return nb::isinstance<Operator>(target) ? run(nb::cast<Operator>(target).instance())
                                           : run(nb::cast<std::string>(target));
@@ -219,6 +221,26 @@ void define_algebra(nb::module_& module) {
   module.def("stack", stack).def("beside", beside).def("each", each).def("adjoint", adjoint);
   module.def("multiple", [](double factor, const Operator& A) { return factor * A; });
   module.def("multiple", [](double factor, const Penalty& R) { return factor * R; });
+}
+
+void define_losses(nb::module_& module) {
+  nb::class_<Loss>(module, "Loss")
+      .def_prop_ro("name", &Loss::name)
+      .def_prop_ro("classes", &Loss::classes)
+      .def("value",
+           [](const Loss& loss, const std::vector<double>& y, const std::vector<double>& eta) {
+             std::vector<double> found(y.size());
+             return loss.value(y, eta, found), found;
+           })
+      .def("mean", [](const Loss& loss, const std::vector<double>& eta) {
+        const internal::Vector found =
+            internal::means(loss, Eigen::Map<const internal::Vector>(eta.data(), std::ssize(eta)));
+        return std::vector<double>(found.begin(), found.end());
+      });
+  module.def("make_loss", [](const std::string& spec, const nb::dict& given) {
+    return loaded().make_loss(spec, arguments_in(given));
+  });
+  module.def("class_loss", PythonLoss::make);
 }
 
 void define(nb::module_& module) {
@@ -284,6 +306,7 @@ void define(nb::module_& module) {
   module.def("check", check_in_python);
   define_tables(module);
   define_algebra(module);
+  define_losses(module);
 }
 
 }  // namespace

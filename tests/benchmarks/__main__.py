@@ -27,6 +27,7 @@ PARTS = {
     "weights": ["weights", "forms", "weight_cost"],
     "alike": ["alike"],
     "cliffs": ["cliffs", "tall_tables", "blurs", "long_identity"],
+    "losses": ["classes", "photons", "loss_supports", "logistic_speed"],
     "verdicts": ["verdicts"],
     "stopping": ["stopping"],
 }

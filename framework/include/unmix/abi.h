@@ -257,6 +257,44 @@ typedef struct unmix_rows {
   unmix_status (*read)(void* self, int64_t first, int64_t count, double* out, unmix_call* call);
 } unmix_rows;
 
+/* ---- Losses: immutable, and called from many threads at once ----
+ * D(y, eta) is the deviance of one real measurement y at the linear predictor eta. It is bounded below in eta. */
+
+/* Flags, beside UNMIX_CONVEX, which is meant in eta. */
+enum {
+  UNMIX_CLASSES = 16, /* y is 0 or 1, and the host gives those numbers to any two labels */
+  UNMIX_COUNTS = 32   /* y is at least 0, and D is Poisson's deviance, so the host may hold out a share of each count */
+};
+
+/* Each function of this type works on `count` measurements, one by one. */
+typedef unmix_status (*unmix_loss_function)(const void* self, int64_t count, const double* y, const double* at,
+                                            double* out, unmix_call* call);
+
+typedef struct unmix_loss {
+  uint32_t struct_size;
+  uint32_t (*properties)(const void* self);
+  unmix_loss_function value; /* D(y, at), which is +infinity where eta is impossible */
+} unmix_loss;
+
+/* The first and the second derivative in eta, side by side, so out has 2 count entries. At a kink, either side will do.
+ * It is called only where D is finite. */
+#define UNMIX_LOSS_DERIVATIVES "loss_derivatives/1"
+typedef struct unmix_loss_derivatives {
+  unmix_loss_function at;
+} unmix_loss_derivatives;
+
+/* D*(y, at) = the supremum over eta of at eta - D(y, eta), which may be +infinity. Gives the duality gap. */
+#define UNMIX_LOSS_CONJUGATE "loss_conjugate/1"
+typedef struct unmix_loss_conjugate {
+  unmix_loss_function value;
+} unmix_loss_conjugate;
+
+/* The mean of y at each eta, or NaN where that is impossible. Without it, the mean is eta. */
+#define UNMIX_MEAN "mean/1"
+typedef struct unmix_mean {
+  unmix_status (*at)(const void* self, int64_t count, const double* eta, double* mean, unmix_call* call);
+} unmix_mean;
+
 /* ---- Libraries ---- */
 
 typedef struct unmix_plugin {
@@ -270,8 +308,9 @@ typedef struct unmix_plugin {
   void (*destroy)(void* self);
   /* The static table for an id such as UNMIX_COLUMNS, or null if this instance lacks it. May itself be null. */
   const void* (*capability)(const void* self, const char* id);
-  const unmix_penalty* as_penalty; /* exactly one of these two is not null */
+  const unmix_penalty* as_penalty; /* exactly one of these three is not null */
   const unmix_operator* as_operator;
+  const unmix_loss* as_loss; /* Test struct_size first: early plugins lack it, and early hosts refuse a loss. */
 } unmix_plugin;
 
 typedef struct unmix_library {

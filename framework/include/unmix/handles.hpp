@@ -1,4 +1,5 @@
-/// Operators and penalties, wherever they came from. Both are cheap to copy, and outlive the registry that made them.
+/// Operators, penalties and losses, wherever they came from. All are cheap to copy, and outlive the registry that made
+/// them.
 #pragma once
 
 #include <unmix/error.hpp>
@@ -77,6 +78,34 @@ class Penalty {
   double value(Input x) const;
   /// t = argmin ‖t − x‖² + weight·R(t).
   void threshold(Input x, double weight, Output t) const;
+
+  detail::Instance& instance() const { return *instance_; }
+
+ private:
+  std::shared_ptr<detail::Instance> instance_;
+  std::uint32_t properties_ = 0;
+};
+
+/// A data term: the deviance D(y, η) of one measurement y at the linear predictor η.
+class Loss {
+ public:
+  explicit Loss(std::shared_ptr<detail::Instance> instance);
+
+  /// From a loss struct, as in plugin.hpp, with no library built.
+  template <class Struct>
+  static Loss from(Struct object) {
+    return Loss(detail::adopt(std::move(object)));
+  }
+
+  std::string name() const;
+  bool convex() const { return (properties_ & UNMIX_CONVEX) != 0; }
+  bool classes() const { return (properties_ & UNMIX_CLASSES) != 0; }
+  bool counts() const { return (properties_ & UNMIX_COUNTS) != 0; }
+
+  /// D of each measurement. A class is 0 or 1 here.
+  void value(Input y, Input eta, Output deviance) const;
+  /// The mean of y at each η, or NaN where that is impossible.
+  void mean(Input eta, Output mean) const;
 
   detail::Instance& instance() const { return *instance_; }
 

@@ -37,6 +37,7 @@ struct CheckReport {
 
 CheckReport check(const Penalty& penalty, const CheckOptions& options = {});
 CheckReport check(const Operator& T, const CheckOptions& options = {});
+CheckReport check(const Loss& loss, const CheckOptions& options = {});
 
 /// `target` is a library, a folder of them, a SPEC, an expression, or empty for everything bundled. A plugin whose
 /// parameters are not given is tried with its defaults and with seeded values from their ranges, and gets a report for

@@ -44,6 +44,8 @@ struct Model {
 
   Bounds bounds{};  ///< on u
   Bounds v_bounds{};
+
+  std::optional<Loss> loss{};  ///< its deviance takes the place of the squares
 };
 
 }  // namespace unmix

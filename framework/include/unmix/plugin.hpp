@@ -9,7 +9,7 @@
 ///     UNMIX_EXPORT(Capped)
 ///
 /// A struct may also have `help`, one line, and `void prepare()`, which runs once the parameters are set. Throw
-/// std::invalid_argument to refuse input. sdk/penalty_tables.hpp and sdk/operator_tables.hpp list the other members.
+/// std::invalid_argument to refuse input. The headers sdk/*_tables.hpp list the other members.
 /// With `double bytes_needed() const`, a size beyond memory is refused before prepare() allocates. With
 /// `std::string remark() const`, which runs after it, the user hears of parameters that are allowed but look like a
 /// mistake.

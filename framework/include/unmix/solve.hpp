@@ -74,6 +74,7 @@ struct Summary : Evaluation {
   Array covariates{};  ///< their coefficients
   std::vector<Alternative> alternatives{};
   std::vector<std::string> warnings{};  ///< on the answer; those on its weights are in `choice`
+  std::vector<double> classes{};        ///< for a loss on classes, the values of y that count as 0 and as 1
 };
 
 /// u and v have the shapes of their operators' domains. They are complex if that domain is, or if a real operator meets
@@ -87,7 +88,7 @@ struct Solution : Summary {
   Array v_penalized{};
   Array u_fit{};  ///< Au and Bv
   Array v_fit{};
-  Array residual{};  ///< y less those, the intercept and the covariates, unweighted; NaN where y is
+  Array residual{};  ///< y less its fitted mean, unweighted; NaN where y is
   std::optional<Posterior> posterior{};
 };
 

@@ -7,6 +7,7 @@
 from typing import TYPE_CHECKING
 
 from . import _core
+from ._losses import Loss, loss
 from ._peaks import Peaks, peaks
 from ._plugins import Operator, Penalty, beside, each, load_plugin, operator, penalty, stack
 from ._results import CheckReport, ConvergenceWarning, Fit, Progress, Sweep, Verification
@@ -17,6 +18,7 @@ __all__ = [
     "CheckReport",
     "ConvergenceWarning",
     "Fit",
+    "Loss",
     "Operator",
     "Peaks",
     "Penalty",
@@ -27,6 +29,7 @@ __all__ = [
     "check",
     "each",
     "load_plugin",
+    "loss",
     "operator",
     "peaks",
     "penalty",
@@ -37,12 +40,13 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from ._estimator import UnmixClassifier as UnmixClassifier
     from ._estimator import UnmixRegressor as UnmixRegressor
 else:
 
     def __getattr__(name: str) -> object:
-        if name != "UnmixRegressor":
+        if name not in ("UnmixRegressor", "UnmixClassifier"):
             raise AttributeError(f"module 'unmix' has no attribute {name!r}")
-        from ._estimator import UnmixRegressor  # scikit-learn is optional, and slow to import
+        from . import _estimator  # scikit-learn is optional, and slow to import
 
-        return UnmixRegressor
+        return getattr(_estimator, name)

@@ -113,6 +113,26 @@ def label_numbers(value: Any, name: str) -> NDArray[Any]:
     return np.where(is_missing, np.nan, numbers)
 
 
+def class_labels(y: Any) -> list[Any] | None:
+    """Where y is text, its two labels, in the order in which label_numbers counts them."""
+    value = take_ids(y, "y")[0]
+    labels = values_of(value)
+    if labels.dtype.kind in "biufc":
+        return None
+    found = np.unique(labels[~np.isnan(label_numbers(value, "y"))].astype(str)).tolist()
+    if len(found) != 2:
+        which = "only one class" if len(found) < 2 else "a third class"
+        raise ValueError(f"the loss needs two classes, but y has {which}: {', '.join(found[:8])}")
+    return list(found)
+
+
+def _measurements(value: Any, classes: list[Any] | None) -> NDArray[Any]:
+    if classes is None:
+        return _numbers(value, "y")
+    text = values_of(value).astype(str)
+    return np.where(text == classes[0], 0.0, np.where(text == classes[1], 1.0, np.nan))
+
+
 def shape_of(y: Any) -> tuple[int, ...]:
     return tuple(np.shape(take_ids(y, "y")[0]))
 
@@ -160,14 +180,15 @@ def match_rows(
     v_labels: list[Any] | None = None,
     has_genotypes: bool = False,
     counts: Callable[[Any], bool] = lambda _: True,
+    classes: list[Any] | None = None,
 ) -> Rows:
     """`labels` are those of T's rows, as take_ids gives them, and `v_labels` those of v's operator.
 
-    Rows go only by the labels that `counts` accepts.
+    Rows go only by the labels that `counts` accepts. `classes` are as class_labels gives them.
     """
     names = ["y", "data_weights", "folds"]
     given = [take_ids(value, name) for name, value in zip(names, (y, weights, folds), strict=True)]
-    measured = _without_missing_codes(_numbers(given[0][0], "y"), "y", given[0][1], has_genotypes)
+    measured = _without_missing_codes(_measurements(given[0][0], classes), "y", given[0][1], has_genotypes)
     arrays = [
         measured,
         None if weights is None else _numbers(given[1][0], "data_weights"),

@@ -31,7 +31,7 @@ def _argument(name: str, value: Any) -> object:
     return str(value) if isinstance(value, str | os.PathLike) or np.isscalar(value) else array(value, name)
 
 
-def _arguments(parameters: dict[str, Any]) -> dict[str, object]:
+def arguments_of(parameters: dict[str, Any]) -> dict[str, object]:
     return {key: _argument(key, value) for key, value in parameters.items()}
 
 
@@ -43,7 +43,7 @@ class Operator:
     def __init__(self, spec: Any, /, **parameters: Any) -> None:
         self._made: partial[Operator] = partial(Operator, spec, **parameters)
         if isinstance(spec, str):
-            self._handle = _core.make_operator(spec, _arguments(parameters))
+            self._handle = _core.make_operator(spec, arguments_of(parameters))
         elif parameters:
             raise TypeError("parameters go with the name of a plugin")
         else:
@@ -110,7 +110,7 @@ class Penalty:
     def __init__(self, spec: Any, /, **parameters: Any) -> None:
         self._made: partial[Penalty] = partial(Penalty, spec, **parameters)
         if isinstance(spec, str):
-            self._handle = _core.make_penalty(spec, _arguments(parameters))
+            self._handle = _core.make_penalty(spec, arguments_of(parameters))
         elif parameters:
             raise TypeError("parameters go with the name of a plugin")
         else:

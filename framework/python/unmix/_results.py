@@ -204,6 +204,8 @@ class Fit(Evaluation):
     covariate_names: list[str] | None = field(default=None, kw_only=True)
     alternatives: list[Alternative] = field(default_factory=list, kw_only=True)
     warnings: list[str] = field(default_factory=list, kw_only=True)
+    # For a loss on classes, the labels that count as 0 and as 1:
+    classes: tuple[Any, ...] | None = field(default=None, kw_only=True)
     # With probabilities:
     probability: NDArray[Any] | None = field(default=None, kw_only=True)
     mean_u: NDArray[Any] | None = field(default=None, kw_only=True)
@@ -216,6 +218,7 @@ class Fit(Evaluation):
 
     def __repr__(self) -> str:
         chosen = f"\nweights chosen by {self.selection}" if self.selection else ""
+        chosen += f"\n{self.classes[0]!r} counts as 0, and {self.classes[1]!r} as 1" if self.classes else ""
         chosen += "".join(f"\n{warning}" for warning in self.warnings)
         if unsure := sorted({each.entry for each in self.alternatives}):
             chosen += f"\nother columns could take the place of the entries {unsure}; see alternatives"
@@ -285,11 +288,11 @@ def make_fit(fields: tuple[Any, ...]) -> Fit:
     chosen = fields[1] and Selection(
         fields[1][0], fields[1][1], fields[1][2], [Candidate(*at) for at in fields[1][3]], fields[1][4]
     )
-    values: list[Any] = [*evaluation_fields(fields[0]), chosen, *fields[2:-9]]
-    route, u_fit, v_fit, residual, columns, covariates, alternatives, posterior, warnings = fields[-9:]
+    values: list[Any] = [*evaluation_fields(fields[0]), chosen, *fields[2:-10]]
+    route, u_fit, v_fit, residual, columns, covariates, alternatives, posterior, warnings, classes = fields[-10:]
     fit = Fit(*values, route=[RouteStep(*step) for step in route], u_fit=u_fit, v_fit=v_fit, residual=residual)
     fit.covariates, fit.alternatives = covariates, [Alternative(*each) for each in alternatives]
-    fit.warnings = warnings
+    fit.warnings, fit.classes = warnings, tuple(classes) or None
     if posterior is not None:
         fit.probability, fit.mean_u, fit.mean_v, fit.mean_intercept, fit.mean_covariates = posterior[:5]
         fit.sets = [CredibleSet(*each) for each in posterior[5]]

@@ -16,7 +16,8 @@ from numpy.typing import ArrayLike, NDArray
 from . import _core
 from ._columns import in_order_of_columns, match_columns, match_weights
 from ._foreign import is_linear_operator, is_linop
-from ._frames import fold_labels, match_covariates, match_rows, shape_of, take_ids, warn_of, with_rows
+from ._frames import class_labels, fold_labels, match_covariates, match_rows, shape_of, take_ids, warn_of, with_rows
+from ._losses import Loss, is_loss
 from ._plugins import Operator, is_in_python, loaded, operator_handle, penalty_handle
 from ._results import (
     Check,
@@ -39,6 +40,7 @@ class ModelKeywords(TypedDict, total=False):
     p: float
     q: float
     epsilon: float
+    loss: Any
     u_penalty: Any
     v_penalty: Any
     u_weights: ArrayLike | None
@@ -87,6 +89,13 @@ class _Inputs(NamedTuple):
     v_columns: Any
     left_out: tuple[str, ...]
     covariate_names: list[str] | None
+    classes: list[Any] | None  # where y is text
+
+    def label(self, fit: Fit) -> None:
+        self.maps.flatten(fit)
+        fit.left_out = self.left_out
+        for each in [fit, *fit.columns] if self.classes else []:
+            each.classes = tuple(self.classes or ())
 
 
 def _inputs(T: Any, y: Any, given: Any, allowed: frozenset[str], **settings: Any) -> _Inputs:
@@ -111,7 +120,9 @@ def _inputs(T: Any, y: Any, given: Any, allowed: frozenset[str], **settings: Any
     if folds is not None:
         del settings["folds"]
     has_genotypes = handle.name == "bed"
-    rows = match_rows(labels, handle.shape[0], y, settings.get("data_weights"), folds, v_labels, has_genotypes)
+    classes = class_labels(y) if "loss" in settings and settings["loss"].classes else None
+    weights = settings.get("data_weights")
+    rows = match_rows(labels, handle.shape[0], y, weights, folds, v_labels, has_genotypes, classes=classes)
     covariate_names = None
     if (covariates := settings.get("covariates")) is not None:
         has_intercept = bool(settings.get("intercept"))
@@ -135,7 +146,7 @@ def _inputs(T: Any, y: Any, given: Any, allowed: frozenset[str], **settings: Any
     remarks = [remark for remark in _core.remarks(maps.A.handle, data, settings) if remark not in said]
     warn_of(list(dict.fromkeys(lender.remarks + remarks)))
     settings["seconds_spent"] = time.monotonic() - began
-    return _Inputs(maps, data, settings, columns, v_columns, rows.left_out, covariate_names)
+    return _Inputs(maps, data, settings, columns, v_columns, rows.left_out, covariate_names, classes)
 
 
 def _add_maps(maps: Maps, lender: Lender, settings: dict[str, Any]) -> None:
@@ -170,6 +181,11 @@ def _settings(columns: Any, v_columns: Any, given: Any, settings: dict[str, Any]
             settings[name] = value if isinstance(value, str) else penalty_handle(value)
             if is_in_python(value):
                 settings.setdefault("threads", 1)  # more would only queue for the GIL
+        elif name == "loss":
+            loss = Loss(value)
+            settings[name] = loss._handle
+            if loss._is_in_python:
+                settings.setdefault("threads", 1)
         elif name == "u_weights":
             settings[name] = match_weights(columns, given.get("groups"), value)
         elif name == "groups":
@@ -227,7 +243,7 @@ def solve(
 
     The keywords on the problem are p=0.5, q=2, epsilon=0, u_penalty, v_penalty (or "none"), u_weights, data_weights,
     nonnegative, bounds=(low, high), v_bounds, intercept, standardize, refit, v_operator, basis, u_basis, v_basis,
-    groups, joint and covariates.
+    groups, joint, covariates and loss, whose deviance takes the place of the squares.
     Those on choosing weights are select, noise, support_size, folds=5 and seed=1. Those on the solver are
     method="auto", tol=1e-6, max_iter=10000, time_limit, start, threads, verbose, inner=(20, 20) and step.
     """
@@ -235,8 +251,8 @@ def solve(
     given.settings["may_choose_p"] = "p" not in given.settings
     report = None if callback is None else partial(_report, callback, given.maps)
     fit = make_fit(_core.solve(given.maps.A.handle, given.y, given.settings, report))
-    given.maps.flatten(fit)
-    fit.left_out, fit.covariate_names = given.left_out, given.covariate_names
+    given.label(fit)
+    fit.covariate_names = given.covariate_names
     for each in [fit, *fit.columns] if given.columns is not None else []:
         rows = np.reshape(each.u, (len(given.columns), -1))
         each.support_names = [str(given.columns[j]) for j in np.flatnonzero(rows.any(axis=1))]
@@ -272,8 +288,7 @@ def sweep(
     rows = [make_fit(row[0]) for row in found]
     for fit, row in zip(rows, found, strict=True):
         fit.score, fit.ae, fit.sd = row[1:]
-        fit.left_out = given.left_out
-        given.maps.flatten(fit)
+        given.label(fit)
     if status != "converged":
         warnings.warn(f"the sweep fell short: {status}", ConvergenceWarning, stacklevel=2)
     return Sweep(rows, status, rule, None if best is None else rows[best], seconds)
@@ -303,15 +318,17 @@ def verify(
 def check(
     target: Any = "", *, seed: int = 1, time_limit: float = 10, shape: int | tuple[int, ...] | None = None
 ) -> CheckReport:
-    """Runs the harness on a penalty, an operator, a SPEC or a library; by default on everything bundled.
+    """Runs the harness on a penalty, an operator, a loss, a SPEC or a library; by default on everything bundled.
 
     `shape` is for a Python penalty that takes one size alone. It is the penalty's own `shape`, if that has one.
     """
-    is_penalty = callable(getattr(target, "value", None))
+    is_penalty = callable(getattr(target, "value", None)) and not is_loss(target)
     if shape is not None and not is_penalty:
         raise ValueError("shape is for a penalty that is written in Python; a SPEC holds its own")
     if isinstance(target, str | os.PathLike):
         tested: object = os.fspath(target)
+    elif is_loss(target):
+        tested = Loss(target)._handle
     elif not is_penalty and (hasattr(target, "shape") or is_linop(target)):
         tested = operator_handle(target)
     else:

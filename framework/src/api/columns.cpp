@@ -27,6 +27,18 @@ void for_each_column(const Context& context, const Operator& T, const Array& y, 
   const Planned first = with_plan(context, {context, T, columns[0], model}, selection);
   Selection with_that_p = selection;
   with_that_p.may_choose_p = false;
+  // A loss weighs the rows of each column differently, so the columns have nothing to share.
+  if (first.formulation.data_term() != nullptr) {
+    const auto alone = [&](const Context& fork, Index k) {
+      if (cluster.owner(k) != cluster.rank) return;
+      Planned column = with_plan(fork, {fork, T, columns[k], first.formulation.model()}, with_that_p);
+      column.plan.takes_l1 = first.plan.takes_l1;
+      task(fork, column, k);
+    };
+    if (const auto stop = for_each_path(context, first.formulation.problem().T().layout(), std::ssize(columns), alone))
+      throw Stopped(*stop);
+    return;
+  }
   for (const auto& [missing, members] : by_missing) {
     Indices own;
     std::ranges::copy_if(members, std::back_inserter(own), [&](Index k) { return cluster.owner(k) == cluster.rank; });
@@ -105,6 +117,8 @@ Solution summed_up(const std::vector<Solution>& columns) {
     }
   }
   whole.route = totals.take_route();
+  if (std::ranges::count(columns, columns[0].classes, &Solution::classes) == std::ssize(columns))
+    whole.classes = columns[0].classes;
   std::vector<Array> covariates;
   covariates.reserve(columns.size());
   for (const Solution& column : columns) covariates.push_back(column.covariates);

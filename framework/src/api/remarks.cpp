@@ -1,6 +1,8 @@
 #include <fmt/format.h>
 #include <unmix/solve.hpp>
 
+#include <map>
+
 #include "core/arrays.hpp"
 #include "core/instance.hpp"
 #include "core/vector.hpp"
@@ -39,6 +41,16 @@ std::optional<std::string> remark_on_units(const std::vector<Array>& columns, bo
       most.second, most.first / least.first, least.second);
 }
 
+/// Each must be there more than once, or any two measurements would do.
+bool has_two_values(const Array& y) {
+  if (y.is_complex()) return false;
+  std::map<double, Index> counts;
+  for (const double value : y.flattened()) {
+    if (!std::isnan(value) && ++counts[value] == 1 && counts.size() > 2) return false;
+  }
+  return counts.size() == 2 && counts.begin()->second > 1 && counts.rbegin()->second > 1;
+}
+
 /// As a picture stores black and white.
 bool is_picture_of_mask(const Array& weights) {
   const std::vector<double> values = weights.flattened();
@@ -62,6 +74,11 @@ std::vector<std::string> remarks(const Operator& T, const Array& y, const Model&
   for (const auto* map : {&model.v_operator, &model.basis, &model.u_basis, &model.v_basis}) add(*map);
   add(model.u_penalty);
   add(model.v_penalty);
+  add(model.loss);
+  if (!model.loss && has_two_values(y))
+    all.emplace_back(
+        "y has only two values; if they are classes, --loss logistic suits them better than squares, and --loss "
+        "squares silences this");
   if (const Index count = column_count(y, T.layout().rows); model.joint && count > 1) {
     if (const auto remark = remark_on_units(columns_of(y, count), model.intercept)) all.push_back(*remark);
   }

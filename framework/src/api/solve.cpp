@@ -2,6 +2,7 @@
 
 #include "api/columns.hpp"
 #include "api/engine.hpp"
+#include "api/losses.hpp"
 #include "api/transfers.hpp"
 #include "core/arrays.hpp"
 #include "posterior/alternatives.hpp"
@@ -30,7 +31,8 @@ void refit(const Context& context, const Formulation& formulation, Chosen& solve
 }
 
 /// The last solve and its certificate. It leaves the answer in `chosen`.
-Solution finish(const Context& context, const Formulation& formulation, Chosen& chosen, const Options& options) {
+Solution finish_with_squares(const Context& context, const Formulation& formulation, Chosen& chosen,
+                             const Options& options) {
   auto& [problem, point, workspace, choice, keeps_support] = chosen;
   if (!problem.v) point.v.setZero();
   problem.for_each_part(point, [](const Part& part, Vector& x) { part.box().clip(x); });
@@ -44,11 +46,7 @@ Solution finish(const Context& context, const Formulation& formulation, Chosen& 
   }
   Solution solution{minimise(context, problem, workspace,
                              *make_method(context, problem, workspace, options, !keeps_support), point, watched)};
-  if (lacks_weights(formulation.model())) solution.choice = std::move(choice);
-  if (solution.choice && was_stopped(solution) && solution.iterations == 0) {
-    const std::size_t tried = solution.choice->candidates.size();
-    solution.message += fmt::format(", while the weights were being chosen; {} had been tried", tried);
-  }
+
   if (solution.status == Status::converged) {
     const double work = static_cast<double>(context.work().products) * problem.A().work() + context.work().gram;
     try {
@@ -60,6 +58,25 @@ Solution finish(const Context& context, const Formulation& formulation, Chosen& 
     }
   }
   if (formulation.model().refit) refit(context, formulation, chosen, options, solution);
+  formulation.deliver(context.unlimited(), point, solution);
+  return solution;
+}
+
+Solution finish(const Context& context, const Formulation& formulation, Chosen& chosen, const Options& options) {
+  Solution solution;
+  if (formulation.data_term() != nullptr) {
+    ProximalNewton fit =
+        start_with_loss(context, formulation, chosen.problem, {chosen.start, chosen.workspace.duals()}, options);
+    fit.swaps = !chosen.keeps_support;
+    solution = finish_with_loss(context, fit, options);
+  } else {
+    solution = finish_with_squares(context, formulation, chosen, options);
+  }
+  if (lacks_weights(formulation.model())) solution.choice = std::move(chosen.choice);
+  if (solution.choice && was_stopped(solution) && solution.iterations == 0) {
+    const std::size_t tried = solution.choice->candidates.size();
+    solution.message += fmt::format(", while the weights were being chosen; {} had been tried", tried);
+  }
   solution.products = context.work().products;
   solution.route = context.take_route();
   return solution;
@@ -79,12 +96,12 @@ void warn_of_bounds(const Formulation& formulation, Solution& solution) {
                   outside, least, most));
 }
 
-void deliver(const Context& context, const Formulation& formulation, const Point& point, Solution& solution) {
-  formulation.deliver(context.unlimited(), point, solution);
+void annotate(const Context& context, const Formulation& formulation, const Point& point, Solution& solution) {
   solution.left_out = formulation.rows().missing();
   formulation.name_columns(solution.certificate.fbi);
   warn_of_bounds(formulation, solution);
-  if (solution.status == Status::converged) doubt_empty_parts(formulation, point, solution);
+  if (solution.status == Status::converged && formulation.data_term() == nullptr)
+    doubt_empty_parts(formulation, point, solution);
   solution.seconds = context.seconds();
 }
 
@@ -130,7 +147,7 @@ Solution solve_planned(const Context& context, const Planned& planned, const Opt
                                                      : Chosen{formulation.problem(), start, workspace};
   if (options.start_u.size() > 0) std::tie(chosen.start, chosen.keeps_support) = std::pair(start, true);
   Solution solution = finish(context, formulation, chosen, options);
-  deliver(context, formulation, chosen.start, solution);
+  annotate(context, formulation, chosen.start, solution);
   return solution;
 }
 
@@ -178,6 +195,7 @@ Solution solve_columns(const Context& context, const Operator& T, const Array& y
 Solution solve_in(const Context& context, const Operator& T, const Array& y, const Model& model, const Options& options,
                   const Cluster& cluster) {
   check_options(options);
+  check_options_for_loss(model, options);
   if (options.probabilities && column_count(y, T.layout().rows) > 1)
     throw InputError("probabilities cannot go with several columns of y; pick one, as FILE:NAME");
   if (separate_columns(T, y, model) > 1) return solve_columns(context, T, y, model, options, cluster);

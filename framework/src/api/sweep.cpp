@@ -2,6 +2,7 @@
 
 #include "api/columns.hpp"
 #include "api/engine.hpp"
+#include "api/losses.hpp"
 #include "api/transfers.hpp"
 #include "core/system_limits.hpp"
 #include "select/axes.hpp"
@@ -97,19 +98,28 @@ class Sweeper {
       alphas = log_spaced(top, top * tuning::sweep_depth, tuning::sweep_alphas);
     }
     const std::unique_ptr<Score> score = scoring_.score(context, path, variance_);
+    std::optional<ProximalNewton> fit;
+    if (formulation_.data_term() != nullptr)
+      fit = start_with_loss(context, formulation_, path.problem(), {problem_.origin()}, options_);
     for (const double alpha : alphas) {
       context.take_route();  // that of the climb or the folds is no part of this row
       const double began = context.seconds();
-      SweepRow row{{path.certify({alpha, beta}, options_)}};
+      if (fit) fit->set({alpha, beta});
+      SweepRow row{fit ? finish_with_loss(context, *fit, options_) : Solution{path.certify({alpha, beta}, options_)}};
+      const Point& point = fit ? fit->point() : path.point();
       row.route = context.take_route();
       if (was_stopped(row)) throw Stopped{row.status == Status::interrupted};
-      if (const double value = score->of_solved_path(); std::isfinite(value)) row.score = value;
-      if (grid_.keep_solutions || (keep_best_ && takes_the_lead(row, rows)))
-        formulation_.deliver(context.unlimited(), path.point(), row);
+      if (const double value = fit ? score->visit({alpha, beta}).score : score->of_solved_path(); std::isfinite(value))
+        row.score = value;
+      if (!grid_.keep_solutions && !(keep_best_ && takes_the_lead(row, rows))) {
+        drop_arrays(row);
+      } else if (!fit) {
+        formulation_.deliver(context.unlimited(), point, row);
+      }
       if (truth_.size() > 0) {
-        const Vector u = domain_vector(problem_.A(), formulation_.unknowns_of(path.point()).first, "u");
+        const Vector u = domain_vector(problem_.A(), formulation_.unknowns_of(point).first, "u");
         row.ae = (u - truth_).norm();
-        row.sd = problem_.u.groups().support_difference(path.point().u, posed_truth_);
+        row.sd = problem_.u.groups().support_difference(point.u, posed_truth_);
       }
       formulation_.name_columns(row.certificate.fbi);
       row.left_out = formulation_.rows().missing();
@@ -119,12 +129,15 @@ class Sweeper {
     }
   }
 
+  static void drop_arrays(SweepRow& row) {
+    row.u = row.v = row.u_signal = row.v_signal = row.u_fit = row.v_fit = row.residual = Array();
+  }
+
   /// If no earlier row of its path scores better, they give up their arrays.
   static bool takes_the_lead(const SweepRow& row, std::vector<SweepRow>& earlier) {
     const auto is_better = [&](const SweepRow& other) { return other.score && other.score < row.score; };
     if (!row.score || std::ranges::any_of(earlier, is_better)) return false;
-    for (SweepRow& other : earlier)
-      other.u = other.v = other.u_signal = other.v_signal = other.u_fit = other.v_fit = other.residual = Array();
+    std::ranges::for_each(earlier, drop_arrays);
     return true;
   }
 
@@ -161,6 +174,7 @@ Sweep shared_sweep(const Operator& T, const Array& y, const Model& model, const 
                    const Cluster& cluster, bool keep_best) {
   const Context context(options);
   check_options(options);
+  check_options_for_loss(model, options);
   if (options.selection.rule == Rule::discrepancy)
     throw InputError("a sweep is scored by the rule evidence, cv or gcv");
   if (options.selection.noise || options.selection.support_size || model.refit || options.start_u.size() > 0) {

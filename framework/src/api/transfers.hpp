@@ -19,7 +19,7 @@ inline void transfer(internal::Archive& archive, Choice& choice) {
 inline void transfer(internal::Archive& archive, Solution& s) {
   archive(s.objective, s.residual_norm, s.support_size, s.alpha, s.beta, s.seconds, s.left_out);
   archive(s.status, s.message, s.iterations, s.support_settled, s.products, s.history, s.choice, s.intercept, s.route,
-          s.intercepts, s.covariates, s.alternatives, s.warnings);
+          s.intercepts, s.covariates, s.alternatives, s.warnings, s.classes);
   archive(s.u, s.v, s.u_signal, s.v_signal, s.u_penalized, s.v_penalized, s.u_fit, s.v_fit, s.residual);
   Certificate& c = s.certificate;
   archive(c.verdict, c.explanation, c.duality_gap, c.fixed_point_residual, c.stationarity, c.step, c.curvature,

@@ -2,6 +2,7 @@
 
 #include "api/columns.hpp"
 #include "api/engine.hpp"
+#include "api/losses.hpp"
 #include "certify/certify.hpp"
 #include "certify/duality_gap.hpp"
 #include "core/arrays.hpp"
@@ -36,9 +37,13 @@ double sharper_lower_bound(const Context& context, const Problem& problem, Works
   return point.objective - duality_gap(context, problem, workspace, point, sharper, true);
 }
 
+double verifying_budget(const Problem& problem) {
+  return std::max(tuning::verify_work / problem.T().work(), tuning::verify_budget) *
+         (problem.has_iterative_threshold() ? tuning::verify_dual_budget : 1);
+}
+
 Finding examine(const Context& context, const Problem& problem, const Point& point, double tol) {
-  const double budget = std::max(tuning::verify_work / problem.T().work(), tuning::verify_budget) *
-                        (problem.has_iterative_threshold() ? tuning::verify_dual_budget : 1);
+  const double budget = verifying_budget(problem);
   Workspace workspace;
   check_adjoints(context, problem);
   for (const LinearMap* map : problem.maps()) map->norm(context);
@@ -74,13 +79,16 @@ Verification verify_in(const Context& context, const Operator& T, const Array& y
   const Problem& problem = formulation.problem();
   Point point = formulation.point_from(u, v);
   if (!problem.v && !point.v.isZero(0)) throw InputError("v is not zero, but the model has no penalty on v");
-  problem.evaluate(context, point);
-
   Verification result;
-  describe(problem, point, result);
-  result.left_out = formulation.rows().missing();
   try {
-    Finding finding = examine(context, problem, point, tol);
+    Finding finding;
+    if (formulation.data_term() != nullptr) {
+      finding = verify_with_loss(context, formulation, point, tol, verifying_budget(problem), result);
+    } else {
+      problem.evaluate(context, point);
+      describe(problem, point, result);
+      finding = examine(context, problem, point, tol);
+    }
     result.certificate = std::move(finding.certificate);
     formulation.name_columns(result.certificate.fbi);
     if (finding.lower) {
@@ -90,6 +98,7 @@ Verification verify_in(const Context& context, const Operator& T, const Array& y
   } catch (const BrokenPromise& broken) {
     result.certificate = nothing_proved(broken);
   }
+  result.left_out = formulation.rows().missing();
   result.seconds = context.seconds();
   return result;
 }

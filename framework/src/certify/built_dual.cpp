@@ -30,7 +30,7 @@ class BuiltDual {
         problem_(problem),
         workspace_(workspace),
         point_(point),
-        worth_(std::max(tol * std::abs(point.objective), problem.objective_floor())),
+        worth_(std::max(tol * problem.objective_size(point), problem.objective_floor())),
         is_for_verdict_(is_for_verdict),
         residual_(context, problem, point) {}
 
@@ -106,10 +106,10 @@ class BuiltDual {
     for (const TermDuals& duals : mended_) gap += duals.conjugate(c, allowed());
     for (const TermDuals& duals : absorbed_)
       gap += duals.conjugate(c, allowed()) + square(c) * duals.miss(z).squaredNorm() / duals.part().epsilon();
-    return gap + (point_.theta - c * residual_.theta).squaredNorm() +
-           problem_.sum_over_parts(point_, [&](const Part& part, const Vector& x) {
-             return (goes_by_terms(part) ? 0 : conjugate(part, x, c)) - 2 * c * dot(context_, part.of(z), x);
-           });
+    gap += problem_.sum_over_parts(point_, [&](const Part& part, const Vector& x) {
+      return (goes_by_terms(part) ? 0 : conjugate(part, x, c)) - 2 * c * dot(context_, part.of(z), x);
+    });
+    return problem_.gap_at(point_, residual_.theta, c, gap);
   }
 
   /// h*(2cz) of any other part, or a bound on it.

@@ -50,7 +50,8 @@ class Gap {
   /// The gap at a dual point whose force is cz, less its squared distance from θ. Since y = θ + Au + Bv, nothing of the
   /// size of ‖y‖² is left to cancel.
   double of_penalties(const Vector& z, double c) const {
-    const double allowed = tuning::conjugate_share * tol_ * std::abs(point_.objective) + problem_.objective_floor();
+    const double allowed =
+        tuning::conjugate_share * tol_ * problem_.objective_size(point_) + problem_.objective_floor();
     return (point_.objective - point_.theta.squaredNorm()) +
            problem_.sum_over_parts(point_, [&](const Part& part, const Vector& x) {
              if (c == 0 && part.has_iterative_threshold()) return 0.0;
@@ -62,15 +63,13 @@ class Gap {
   }
 
   /// At the dual point cθ.
-  double along_residual(double c) const {
-    return square(1 - c) * point_.theta.squaredNorm() + of_penalties(point_.z, c);
-  }
+  double along_residual(double c) const { return problem_.gap_at(point_, point_.theta, c, of_penalties(point_.z, c)); }
 
   double at_multiplier() const {
     Vector z;
     problem_.T().adjoint(context_, workspace_.multiplier, z);
     const double c = dual_factor(z);
-    return (point_.theta - c * workspace_.multiplier).squaredNorm() + of_penalties(z, c);
+    return problem_.gap_at(point_, workspace_.multiplier, c, of_penalties(z, c));
   }
 
   double dual_factor(const Vector& z) const {
@@ -108,7 +107,7 @@ class Gap {
       if (!project_onto_kernel(force_on_free, image_of_free, dual, chain_rounding * point_.theta.norm(), steps)) break;
       z = (free.array() > 0).select(0, z);
       if (const double c = dual_factor(z) * (1 - tuning::noise_level); c > 0)
-        return std::fmin(at_zero, (point_.theta - c * dual).squaredNorm() + of_penalties(z, c));
+        return std::fmin(at_zero, problem_.gap_at(point_, dual, c, of_penalties(z, c)));
       mark(z, false);
     }
     return at_zero;
@@ -138,7 +137,7 @@ double duality_gap(const Context& context, const Problem& problem, Workspace& wo
 
 double relative_gap(const Problem& problem, const Point& point, double gap) {
   if (gap == infinity) return infinity;
-  return gap <= problem.objective_floor() ? 0 : gap / std::abs(point.objective);
+  return gap <= problem.objective_floor() ? 0 : gap / problem.objective_size(point);
 }
 
 }  // namespace unmix::internal

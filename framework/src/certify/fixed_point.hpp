@@ -34,7 +34,7 @@ class FixedPointTest {
       size += squared_norm(context, x) / step;
       reached += squared_norm(context, step_.next) / step;
     });
-    shortfall = shortfall > problem.objective_floor() ? shortfall / std::abs(point.objective) : 0;
+    shortfall = shortfall > problem.objective_floor() ? shortfall / problem.objective_size(point) : 0;
     if (moved == 0) return {0, shortfall};
     return {std::sqrt(moved / std::max(reached, size)),
             std::max(relative_imbalance(context, problem, point, std::sqrt(moved)), shortfall)};

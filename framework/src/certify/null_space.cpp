@@ -28,7 +28,7 @@ double conjugate_by_threshold(const Context& context, const Part& part, const Vi
 }  // namespace
 
 double gap_past_null_space(const Context& context, const Problem& problem, const Point& point, double tol) {
-  const double worth = std::max(tol * std::abs(point.objective), problem.objective_floor());
+  const double worth = std::max(tol * problem.objective_size(point), problem.objective_floor());
   const double size = std::max(problem.size_in_units_of_y(context, point), problem.y.norm());
   Vector dual = (1 - tuning::dual_shrink_share * tol) * point.theta;
   std::vector<Vector> corrections;  // orthonormal
@@ -45,8 +45,9 @@ double gap_past_null_space(const Context& context, const Problem& problem, const
       if (outside.norm() > tuning::inside_domain * part.of(z).norm()) in_the_way = &part;
       return conjugate + 2 * outside.norm() * own_size - 2 * part.of(z).dot(x);
     });
+    if (in_the_way == nullptr)
+      return problem.gap_at(point, dual, 1, (point.objective - point.theta.squaredNorm()) + of_parts);
     const double distance = (point.theta - dual).squaredNorm();
-    if (in_the_way == nullptr) return distance + (point.objective - point.theta.squaredNorm()) + of_parts;
     if (!(distance + square(in_the_way->scale(context) * outside.norm()) <= worth)) break;  // the gap is at least this
     in_the_way->map().apply(context, outside, image);
     Vector fresh = image;

@@ -39,6 +39,14 @@ void require_size(const char* what, std::size_t size, Index wanted) {
   throw InputError(fmt::format("{} has {} doubles, but must have {}", what, size, wanted));
 }
 
+void require_kind(const detail::Instance& instance, std::string_view wanted) {
+  const auto with_article = [](std::string_view kind) {
+    return fmt::format("{} {}", kind == "operator" ? "an" : "a", kind);
+  };
+  if (const std::string_view kind = detail::kind_of(instance.plugin()); kind != wanted)
+    throw InputError(fmt::format("{} is {}, not {}", instance.plugin().name, with_article(kind), with_article(wanted)));
+}
+
 unmix_entries whole(Input x) { return {x.data(), std::ssize(x), std::ssize(x), 0, nullptr}; }
 
 }  // namespace
@@ -47,7 +55,7 @@ Operator::Operator(Layout layout, Product apply, Product adjoint)
     : Operator(from(require_both({std::move(layout), std::move(apply), std::move(adjoint)}))) {}
 
 Operator::Operator(std::shared_ptr<detail::Instance> instance) : instance_(std::move(instance)) {
-  if (instance_->plugin().as_operator == nullptr) throw InputError(name() + " is a penalty, not an operator");
+  require_kind(*instance_, "operator");
   const unmix_layout raw = instance_->layout();
   layout_ = std::make_shared<Layout>(
       Layout{raw.rows, raw.cols, (raw.flags & UNMIX_COMPLEX_DOMAIN) != 0, (raw.flags & UNMIX_COMPLEX_RANGE) != 0,
@@ -71,7 +79,7 @@ void Operator::adjoint(Input y, Output x) const {
 }
 
 Penalty::Penalty(std::shared_ptr<detail::Instance> instance) : instance_(std::move(instance)) {
-  if (instance_->plugin().as_penalty == nullptr) throw InputError(name() + " is an operator, not a penalty");
+  require_kind(*instance_, "penalty");
   properties_ = instance_->plugin().as_penalty->properties(instance_->self());
 }
 
@@ -96,6 +104,27 @@ void Penalty::threshold(Input x, double weight, Output t) const {
   } else {
     instance_->call(instance_->plugin().as_penalty->threshold, &entries, weight, t.data());
   }
+}
+
+Loss::Loss(std::shared_ptr<detail::Instance> instance) : instance_(std::move(instance)) {
+  require_kind(*instance_, "loss");
+  properties_ = instance_->plugin().as_loss->properties(instance_->self());
+}
+
+std::string Loss::name() const { return instance_->plugin().name; }
+
+void Loss::value(Input y, Input eta, Output deviance) const {
+  require_size("eta", eta.size(), std::ssize(y));
+  require_size("the output of value", deviance.size(), std::ssize(y));
+  instance_->call(instance_->plugin().as_loss->value, std::ssize(y), y.data(), eta.data(), deviance.data());
+}
+
+void Loss::mean(Input eta, Output mean) const {
+  require_size("the output of mean", mean.size(), std::ssize(eta));
+  const std::vector<double> copy(eta.begin(), eta.end());  // plugins assume no overlap
+  std::ranges::copy(copy, mean.begin());
+  if (const auto* table = instance_->capability<unmix_mean>(UNMIX_MEAN))
+    instance_->call(table->at, std::ssize(copy), copy.data(), mean.data());
 }
 
 }  // namespace unmix

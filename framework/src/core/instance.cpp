@@ -1,5 +1,7 @@
 #include "core/instance.hpp"
 
+#include <cstring>
+
 #include <fmt/format.h>
 
 #include "core/parallel.hpp"
@@ -23,7 +25,8 @@ Call::Call(int thread_count) : unmix_call{} {
 }
 
 Instance::Instance(const unmix_plugin& plugin, void* self, bool native, std::shared_ptr<const void> lent)
-    : name_(plugin.name), plugin_(plugin), self_(self), native_(native), lent_(std::move(lent)) {
+    : name_(plugin.name), self_(self), native_(native), lent_(std::move(lent)) {
+  std::memcpy(&plugin_, &plugin, std::min<std::size_t>(plugin.struct_size, sizeof plugin_));
   plugin_.name = name_.c_str();
   exclusive_ = plugin.as_operator != nullptr && (layout().flags & UNMIX_THREAD_SAFE) == 0;
 }

@@ -1,4 +1,4 @@
-/// One operator or penalty behind the ABI, and the host's side of a call into it.
+/// One operator, penalty or loss behind the ABI, and the host's side of a call into it.
 #pragma once
 
 #include <optional>
@@ -17,6 +17,16 @@ struct Call : unmix_call {
   std::string message;
   std::exception_ptr exception;
 };
+
+/// Null for any other kind, and for a table from before there were losses.
+inline const unmix_loss* as_loss(const unmix_plugin& plugin) {
+  return plugin.struct_size > offsetof(unmix_plugin, as_loss) ? plugin.as_loss : nullptr;
+}
+
+/// "penalty", "operator" or "loss".
+inline std::string_view kind_of(const unmix_plugin& plugin) {
+  return plugin.as_penalty != nullptr ? "penalty" : plugin.as_operator != nullptr ? "operator" : "loss";
+}
 
 /// R(Dx), or R(x) where there is no D.
 struct Summand {
@@ -78,7 +88,7 @@ class Instance {
  private:
   std::string name_;
   int depth_ = 0;
-  unmix_plugin plugin_;
+  unmix_plugin plugin_{};
   void* self_;
   bool native_;
   bool exclusive_ = false;

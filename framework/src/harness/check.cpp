@@ -96,6 +96,8 @@ Outcome check_instance(std::shared_ptr<detail::Instance> instance, const Channel
   if (instance->plugin().as_penalty != nullptr) {
     check_penalty(Penalty(instance), list);
     if (list.all_passed()) check_complex_form(Penalty(instance), list);
+  } else if (instance->plugin().as_loss != nullptr) {
+    check_loss(Loss(instance), list);
   } else {
     check_operator(Operator(instance), list);
   }
@@ -120,7 +122,7 @@ class ExampleRun {
 
   void run() {
     constexpr int attempts = 300;  // a plugin with required arrays refuses most draws
-    const std::size_t wanted = plugin_.as_penalty != nullptr ? 3 : 8;
+    const std::size_t wanted = plugin_.as_operator != nullptr ? 8 : 3;
     for (int attempt = 0; attempt < attempts && taken_.size() < wanted; ++attempt)
       offer(draw_example(plugin_, attempt, random_));
     if (taken_.empty() && !failed_)
@@ -208,7 +210,7 @@ std::vector<const unmix_plugin*> plugins_in(const std::string& target, const Che
   if (!target.empty() && !is_path(target)) {
     const Registry registry = registry_for(options);
     const std::string name = parse_spec(target).name;
-    if (const PluginInfo* plugin = find_plugin(registry, name)) return {plugin->table};
+    if (const PluginInfo* plugin = find_plugin_or_loss(registry, name)) return {plugin->table};
     if (!fs::exists(target))
       throw InputError(
           fmt::format("there is no plugin or file named '{}'; unmix plugins lists those that are loaded", name));
@@ -264,6 +266,10 @@ CheckReport check(const Penalty& penalty, const CheckOptions& options) {
 CheckReport check(const Operator& T, const CheckOptions& options) {
   return internal::check_in(internal::Context(), T.instance(), options);
 }
+CheckReport check(const Loss& loss, const CheckOptions& options) {
+  return internal::check_in(internal::Context(), loss.instance(), options);
+}
+
 std::vector<CheckReport> check(const std::string& target, const CheckOptions& options) {
   return internal::check_in(internal::Context(), target, options);
 }

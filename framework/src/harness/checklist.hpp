@@ -100,6 +100,7 @@ void check_penalty(const Penalty& penalty, Checklist& list);
 /// Where it has one, the same of its form for complex entries, which must agree with it on real ones.
 void check_complex_form(const Penalty& penalty, Checklist& list);
 void check_operator(const Operator& T, Checklist& list);
+void check_loss(const Loss& loss, Checklist& list);
 
 }  // namespace unmix::internal
 

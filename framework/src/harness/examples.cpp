@@ -227,6 +227,7 @@ std::vector<Arguments> examples_at_the_ends(const unmix_plugin& plugin, const Ar
 
 std::vector<Enlargement> enlargements(const unmix_plugin& plugin, const Arguments& first, const Arguments& fullest,
                                       Random& random) {
+  if (plugin.as_penalty == nullptr && plugin.as_operator == nullptr) return {};  // a loss has no size
   const bool is_penalty = plugin.as_penalty != nullptr;
   std::vector<Enlargement> ways;
   Index axes = 0;

@@ -12,6 +12,7 @@
 #include <locale>
 #include <span>
 
+#include "core/instance.hpp"
 #include "core/text.hpp"
 
 namespace unmix::internal {
@@ -62,13 +63,17 @@ void check_plugin(const unmix_plugin* plugin) {
   }
   const unmix_penalty* penalty = plugin->as_penalty;
   const unmix_operator* map = plugin->as_operator;
-  require((penalty == nullptr) != (map == nullptr), plugin->name, "must be either a penalty or an operator");
-  const bool complete = penalty != nullptr
-                            ? penalty->struct_size > offsetof(unmix_penalty, threshold) &&
-                                  penalty->properties != nullptr && penalty->value != nullptr &&
-                                  penalty->threshold != nullptr
-                            : map->struct_size > offsetof(unmix_operator, adjoint) && map->layout != nullptr &&
-                                  map->apply != nullptr && map->adjoint != nullptr;
+  const unmix_loss* loss = detail::as_loss(*plugin);
+  require(std::ranges::count(std::array{penalty != nullptr, map != nullptr, loss != nullptr}, true) == 1, plugin->name,
+          "must be either a penalty or an operator, or else a loss");
+  const bool complete =
+      penalty != nullptr
+          ? penalty->struct_size > offsetof(unmix_penalty, threshold) && penalty->properties != nullptr &&
+                penalty->value != nullptr && penalty->threshold != nullptr
+      : loss != nullptr
+          ? loss->struct_size > offsetof(unmix_loss, value) && loss->properties != nullptr && loss->value != nullptr
+          : map->struct_size > offsetof(unmix_operator, adjoint) && map->layout != nullptr && map->apply != nullptr &&
+                map->adjoint != nullptr;
   require(complete, plugin->name, "lacks a function that it must have, or its struct_size");
   require(plugin->parameter_count == 0 ||
               (plugin->parameter_count > 0 && plugin->parameters != nullptr && plugin->create != nullptr),

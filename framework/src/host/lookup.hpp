@@ -14,6 +14,15 @@ inline const PluginInfo* find_plugin(const Registry& registry, std::string_view 
   return nullptr;
 }
 
+/// The same, or else a loss of that name.
+inline const PluginInfo* find_plugin_or_loss(const Registry& registry, std::string_view name) {
+  if (const PluginInfo* plugin = find_plugin(registry, name)) return plugin;
+  for (const PluginInfo& loss : registry.losses()) {
+    if (name == loss.table->name) return &loss;
+  }
+  return nullptr;
+}
+
 /// The name that a SPEC opens with.
 inline std::string name_in(const std::string& spec) { return spec.substr(0, spec.find(':')); }
 

@@ -17,20 +17,20 @@ namespace {
 namespace fs = std::filesystem;
 
 std::shared_ptr<detail::Instance> make(const Registry& registry, const std::string& text, const Arguments& more,
-                                       bool penalty) {
+                                       std::string_view kind) {
   internal::Spec spec = internal::parse_spec(text);
   for (const auto& [key, value] : more) {
     if (!spec.arguments.emplace(key, value).second)
       throw InputError(fmt::format("{}: {} is given twice", spec.name, key));
   }
   std::vector<std::string_view> names;
-  for (const PluginInfo& plugin : registry.plugins()) {
-    if ((plugin.table->as_penalty != nullptr) != penalty) continue;
+  for (const PluginInfo& plugin : kind == "loss" ? registry.losses() : registry.plugins()) {
+    if (detail::kind_of(*plugin.table) != kind) continue;
     if (spec.name == plugin.table->name) return internal::create(*plugin.table, spec.arguments);
     names.emplace_back(plugin.table->name);
   }
-  std::string message = fmt::format("there is no {} named '{}'; there are {}{}", penalty ? "penalty" : "operator",
-                                    internal::excerpt(spec.name), names.empty() ? "none" : "", fmt::join(names, ", "));
+  std::string message = fmt::format("there is no {} named '{}'; there are {}{}", kind, internal::excerpt(spec.name),
+                                    names.empty() ? "none" : "", fmt::join(names, ", "));
   message += "; any other must be loaded as a plugin";
   for (const Rejection& rejection : registry.rejected()) {
     message += fmt::format("; {} was passed over, as {}", rejection.file.string(), rejection.reason);
@@ -75,10 +75,13 @@ void Registry::load_library(const fs::path& file) {
   const fs::path library = fs::canonical(file, error);
   if (error) throw InputError("it cannot be found");
   if (!fs::is_regular_file(library)) throw InputError("it is not a file");
-  if (std::ranges::count(plugins_, library, &PluginInfo::library) > 0) return;
-  std::vector<PluginInfo> extended = plugins_;
+  std::array lists{plugins_, losses_};
+  for (const std::vector<PluginInfo>& known : lists) {
+    if (std::ranges::count(known, library, &PluginInfo::library) > 0) return;
+  }
   std::vector<Rejection> replaced;
   for (const unmix_plugin* table : internal::open_library(library)) {
+    std::vector<PluginInfo>& extended = lists.at(detail::as_loss(*table) != nullptr ? 1 : 0);
     const auto rival = std::ranges::find(extended, std::string_view(table->name),
                                          [](const PluginInfo& known) { return known.table->name; });
     if (rival != extended.end() && rival->table == table) continue;  // a hard link
@@ -90,7 +93,8 @@ void Registry::load_library(const fs::path& file) {
     }
     extended.push_back({table, library});
   }
-  plugins_ = std::move(extended);
+  plugins_ = std::move(lists[0]);
+  losses_ = std::move(lists[1]);
   rejected_.insert(rejected_.end(), replaced.begin(), replaced.end());
 }
 
@@ -114,7 +118,7 @@ void Registry::load(const fs::path& path) {
 
 Operator Registry::make_operator(const std::string& spec, const Arguments& arguments) const {
   if (is_whole_expression(spec, arguments)) return internal::Maker(*this).operator_for_data(spec, true, nullptr);
-  Operator T(make(*this, spec, arguments, false));
+  Operator T(make(*this, spec, arguments, "operator"));
   try {
     // Any use of it holds the input and the output of a product, and a copy of each.
     internal::require_memory(2 * sizeof(double) * static_cast<double>(T.domain_size() + T.range_size()));
@@ -126,7 +130,11 @@ Operator Registry::make_operator(const std::string& spec, const Arguments& argum
 
 Penalty Registry::make_penalty(const std::string& spec, const Arguments& arguments) const {
   if (is_whole_expression(spec, arguments)) return internal::Maker(*this).penalty(spec, {});
-  return Penalty(make(*this, spec, arguments, true));
+  return Penalty(make(*this, spec, arguments, "penalty"));
+}
+
+Loss Registry::make_loss(const std::string& spec, const Arguments& arguments) const {
+  return Loss(make(*this, spec, arguments, "loss"));
 }
 
 Operator matrix_operator(const Array& matrix) {

@@ -10,6 +10,7 @@
 #include "core/text.hpp"
 #include "io/formats.hpp"
 #include "io/plink_lines.hpp"
+#include "io/table.hpp"
 
 namespace unmix::internal {
 namespace {
@@ -175,6 +176,13 @@ std::optional<PersonTable> PersonTable::read(const Source& source, const ReadOpt
   if (shares_any) return table;
   throw InputError(fmt::format("no FID and IID in {} are those of a person in the genotypes, such as '{} {}'",
                                table.file_, excerpt(people->families[0]), excerpt(people->individuals[0])));
+}
+
+Labelled PersonTable::labels() const {
+  if (columns.size() > 1) return numbers();
+  Labelled read{.values = {}, .columns = {columns[0].name}, .ids = ids, .remarks = remarks};
+  read.values = numbered(columns[0].cells, read.labels);
+  return read;
 }
 
 Labelled PersonTable::numbers() const {

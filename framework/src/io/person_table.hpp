@@ -23,6 +23,8 @@ class PersonTable {
 
   /// Of the columns, which must hold nothing else.
   Labelled numbers() const;
+  /// Of its one column, with its text numbered.
+  Labelled labels() const;
 
  private:
   std::string file_;

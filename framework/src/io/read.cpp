@@ -173,6 +173,11 @@ Labelled InputFile::labelled(const std::optional<std::string>& name) const {
   }
   const Value found = untabled(name);
   const auto* array = std::get_if<Array>(&found);
+  if (const auto* text = std::get_if<Names>(&found); text != nullptr && use_ == Use::folds) {
+    Labelled read{.values = {}, .cells = *text};
+    read.values = numbered(*text, read.labels);
+    return read;
+  }
   if (array == nullptr) throw InputError(source + " is text, not numbers");
   if (array->size() == 0) throw InputError(source + " is an empty array");
   say(remarks_on_file(name));

@@ -101,9 +101,10 @@ const char* name_key(const InputFile& file, std::string_view array) {
   return file.has("v_name") || file.has("v_operator") || file.has("v_signal") ? "v_name" : "name";
 }
 
-void write_values(const OutputFile& file, NamedValues values) {
-  if (file.extension() == ".csv") return file.write(csv_columns(values));
-  values.emplace_back("format_version", scalar(format_version));
+void write_values(const OutputFile& file, NamedValues values, int version = format_version) {
+  const bool is_table = file.extension() == ".csv";
+  if (!is_table || version > format_version) values.emplace_back("format_version", scalar(version));
+  if (is_table) return file.write(csv_columns(values));
   file.write(file.extension() == ".mat" ? mat_bytes(values) : npz_bytes(values));
 }
 
@@ -181,12 +182,15 @@ void ResultFile::write(const SavedResult& result) const {
     add_text(signal_name_keys[k], result.signal_names[k]);
     if (!is_table && result.weights[k].size() > 0) values.emplace_back(weight_keys[k], result.weights[k]);
   }
+  add_text("class", result.classes);
+  const auto loss = result.settings.find("loss");
+  if (is_table && loss != result.settings.end()) add_text("loss", {std::get<std::string>(loss->second)});
   if (!is_table) values.insert(values.end(), result.fits.begin(), result.fits.end());
   for (const auto& [name, setting] : is_table ? Settings() : result.settings) {
     const auto* number = std::get_if<double>(&setting);
     values.emplace_back(name, number != nullptr ? Value(scalar(*number)) : Value(std::get<std::string>(setting)));
   }
-  write_values(file_, std::move(values));
+  write_values(file_, std::move(values), loss != result.settings.end() ? format_version_with_loss : format_version);
 }
 
 SavedResult read_result(const std::string& source, const ReadOptions& options,
@@ -206,10 +210,14 @@ SavedResult read_result(const std::string& source, const ReadOptions& options,
     if (options.remark) std::ranges::for_each(plain.remarks, options.remark);
     return {.u = plain.values, .names = names_of_entries(plain).keys};
   }
-  const bool is_versioned = file.has("format_version");
-  if (is_versioned && read_setting(file, "format_version") > Setting(double{format_version})) {
-    throw InputError(
-        fmt::format("{} has a later format_version than {}: open it with a later unmix", source, format_version));
+  const bool is_versioned = file.has("format_version") && !file.is_table();
+  const Setting version = is_versioned ? read_setting(file, "format_version")
+                          : file.has("format_version")
+                              ? read_column(file, parts, options, "format_version").flattened()[0]
+                              : 0.0;
+  if (version > Setting(double{format_version_with_loss})) {
+    throw InputError(fmt::format("{} has a later format_version than {}: open it with a later unmix", source,
+                                 format_version_with_loss));
   }
   SavedResult result;
   for (const auto& [name, member] : saved_arrays) {
@@ -237,6 +245,9 @@ SavedResult read_result(const std::string& source, const ReadOptions& options,
   for (const std::string& name : settings) {
     if (is_versioned && file.has(name)) result.settings[name] = read_setting(file, name);
   }
+  if (file.is_table() && version != Setting(0.0) && file.has("loss"))
+    result.settings["loss"] = file.text_list("loss").at(0);
+  result.classes = names_for(file, "class", 2);
   for (const int k : {0, 1}) {
     const Value value = result.settings.contains(weight_keys[k]) ? file.value(weight_keys[k]) : Value();
     if (const auto* each = std::get_if<Array>(&value); each != nullptr && each->size() > 1) {

@@ -13,6 +13,9 @@ namespace unmix::internal {
 /// known by its header.
 constexpr int format_version = 1;
 
+/// That of a result with a loss other than squares, in a CSV file too, so that no earlier release takes it for squares.
+constexpr int format_version_with_loss = 2;
+
 using Setting = std::variant<double, std::string>;
 using Settings = std::map<std::string, Setting>;
 
@@ -45,6 +48,7 @@ struct SavedResult {
   /// The levels of the covariates that have no coefficient. It is not there in a result from before they were saved.
   std::optional<Names> baselines{};
   Names missing_codes{};  ///< of the covariates, such as "SEX=0"
+  Names classes{};        ///< the labels that count as 0 and as 1
 };
 
 /// For an image, the name may end in ":u", ":v" or ":sum".

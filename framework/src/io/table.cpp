@@ -165,20 +165,6 @@ class CellReader {
   bool allows_missing_;
 };
 
-/// Equal labels get equal numbers.
-Array numbered(const Names& labels, Names& distinct) {
-  std::map<std::string, double> numbers;
-  for (const std::string& label : labels) numbers.emplace(label, 0);
-  double next = 0;
-  for (auto& [label, number] : numbers) number = is_missing(label) ? std::nan("") : next++;
-  for (const auto& [label, number] : numbers) {
-    if (!std::isnan(number)) distinct.push_back(label);
-  }
-  std::vector<double> values;
-  for (const std::string& label : labels) values.push_back(numbers[label]);
-  return {std::move(values), {std::ssize(labels)}};
-}
-
 struct Table {
   Table(std::string all, TableOptions given) : text(std::move(all)), options(std::move(given)), layout(text, options) {}
 
@@ -237,6 +223,19 @@ Contents parse_table(std::string text, const TableOptions& options) {
                                     [table, k] { return text_column(table->layout, table->layout.rows, k); }});
   }
   return contents;
+}
+
+Array numbered(const Names& labels, Names& distinct) {
+  std::map<std::string, double> numbers;
+  for (const std::string& label : labels) numbers.emplace(label, 0);
+  double next = 0;
+  for (auto& [label, number] : numbers) number = is_missing(label) ? std::nan("") : next++;
+  for (const auto& [label, number] : numbers) {
+    if (!std::isnan(number)) distinct.push_back(label);
+  }
+  std::vector<double> values;
+  for (const std::string& label : labels) values.push_back(numbers[label]);
+  return {std::move(values), {std::ssize(labels)}};
 }
 
 }  // namespace unmix::internal

@@ -55,10 +55,11 @@ Formulation::Formulation(const Context& context, const Operator& T, const Array&
     maps.push_back(reordered(maps[0], consecutive(maps[0]->layout().cols)));
   order_ = into_order(terms_->order(), maps);
   Rows rows(context.with_grace(), y, model, maps);
+  if (other_loss(model) != nullptr) rows = about_constant(context.with_grace(), model, rows);
   offsets_ = without_offsets(context.with_grace(), rows.weights(), maps);
   rows_ = std::make_shared<Rows>(std::move(rows).with_maps(std::move(maps)));
   pose(context);
-  if (!lacks_weights(model)) gram_ = nullptr;  // only folds need it
+  if (!lacks_weights(model) || data_term_) gram_ = nullptr;  // only folds of squares need it
 }
 
 Solution Formulation::at_start(const Operator& T, const Array& y, const Model& model, const Array& u, const Array& v) {
@@ -75,7 +76,8 @@ Solution Formulation::at_start(const Operator& T, const Array& y, const Model& m
   Matrix residual = bare.y_;
   bare.rows_->pose_data(residual);
   // Anywhere but at zero, J would need the penalties.
-  solution.residual_norm = x[0].isZero(0) && x[1].isZero(0) ? residual.norm() : std::nan("");
+  solution.residual_norm =
+      x[0].isZero(0) && x[1].isZero(0) && other_loss(model) == nullptr ? residual.norm() : std::nan("");
   solution.objective = square(solution.residual_norm);
   solution.support_size = (x[0].array() != 0).rowwise().any().count() / bare.given_[0]->domain().size();
   solution.left_out = bare.rows_->missing();
@@ -113,7 +115,12 @@ Maps Formulation::compose(const Context& context, double stored_share) {
   const Context graced = context.with_grace();
   if (model().standardize) scaling_ = standardised(graced, rows_->maps(), rows_->weights());
   Maps maps(1);
-  compression_ = through_small_side(context, model(), *rows_, rows_->data_weights(), scales_of_u(), maps[0], gram_);
+  // Beside a loss only a search solves this problem, and only that of the whole.
+  const bool is_solved = !data_term_ || (lacks_weights(model()) && held_out_.size() == 0);
+  compression_ =
+      is_solved ? through_small_side(context, model(), *rows_, rows_->data_weights(), scales_of_u(), maps[0], gram_)
+                : nullptr;
+  if (data_term_) unweighted_ = rows_->scaled_maps(scaling_ ? scaling_->scales : std::vector<Vector>());
   if (!compression_)
     maps = rows_->weighted_maps(graced, scaling_ ? scaling_->scales : std::vector<Vector>(), stored_share);
   // Rotating the rows would spoil the structure of a second operator, or of joint columns.
@@ -242,22 +249,27 @@ void Formulation::deliver(const Context& context, Answer answer, Solution& solut
         Array({constants.data(), constants.data() + constants.size()}, {y_.cols()}, constants.rows() > 1);
 }
 
-double Formulation::held_out_error(const Context& context, const Point& point, bool is_absolute) const {
-  if (held_out_map_) {
-    Vector image;
-    held_out_map_->apply(context, point.u + point.v, image);
-    return (held_out_data_ - image).squaredNorm();
-  }
-  Answer answer{{point.u, point.v}, y_};
+Matrix Formulation::residual_at(const Context& context, const Point& point, Matrix y) const {
+  Answer answer{{point.u, point.v}, std::move(y)};
   // A shared operator takes one product. A search that leaves v out gives zeros of u's length.
   if (problem().shares_operator() || point.v.isZero(0))
     answer.x = {problem().shares_operator() ? point.u + point.v : point.u, Vector::Zero(problem().B().cols())};
   const std::vector<const Transform*> all = transforms();
   std::for_each(all.rbegin(), std::ranges::find(all.rbegin(), all.rend(), rows_.get()) + 1,
                 [&](const Transform* each) { each->deliver(context, answer); });
+  return std::move(answer.residual);
+}
+
+double Formulation::held_out_error(const Context& context, const Point& point, bool is_absolute) const {
+  if (held_out_map_) {
+    Vector image;
+    held_out_map_->apply(context, point.u + point.v, image);
+    return (held_out_data_ - image).squaredNorm();
+  }
+  const Matrix residual = residual_at(context, point, y_);
   const Groups& groups = rows_->weights().groups;
   const Vector squares =
-      answer.residual.cwiseAbs2().rowwise().sum().eval().reshaped(groups.size(), groups.count()).colwise().sum();
+      residual.cwiseAbs2().rowwise().sum().eval().reshaped(groups.size(), groups.count()).colwise().sum();
   const Indices counted = nonzeros(held_out_);  // any other may be too wild to square
   return is_absolute ? squares(counted).cwiseSqrt().dot(held_out_(counted)) : squares(counted).dot(held_out_(counted));
 }

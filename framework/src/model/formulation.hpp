@@ -4,6 +4,7 @@
 #include "model/setup.hpp"
 #include "model/small_side.hpp"
 #include "model/terms.hpp"
+#include "problem/data_term.hpp"
 
 namespace unmix::internal {
 
@@ -52,6 +53,26 @@ class Formulation {
   /// `is_absolute`, the errors are not squared; that is for two operators.
   double held_out_error(const Context& context, const Point& point, bool is_absolute) const;
 
+  // With a loss other than squares, the problem is its quadratic model about the best constant η, with one curvature
+  // for all the measurements. That serves the plan and the scales of a search. working_data.cpp has the rest.
+
+  /// Null for squares.
+  const DataTerm* data_term() const { return data_term_.get(); }
+  Formulation with_data_term(DataTerm term) const;
+
+  /// Weighted squares on other data, in the same units. If it `keeps_rows`, θ is on the measurements themselves.
+  Formulation with_working_data(const Context& context, Vector weights, const Vector& y, bool keeps_rows) const;
+  /// To all the measurements, with their columns scaled. Each such model is made of these.
+  const Maps& unweighted_maps() const { return unweighted_; }
+
+  /// Au + Bv, with the intercept and the covariates that then fit the data best.
+  Vector fitted(const Context& context, const Point& point) const;
+  /// The same with those that come nearest to η.
+  Vector fitted(const Context& context, const Point& point, const Vector& eta) const;
+
+  /// For a point whose linear predictor is η.
+  void deliver(const Context& context, const Point& point, const Vector& eta, Solution& solution) const;
+
  private:
   Formulation() = default;
 
@@ -63,6 +84,8 @@ class Formulation {
 
   void clip(OfParts& x) const;
   void take_data(const Array& y);
+  Rows about_constant(const Context& context, const Model& model, const Rows& rows);
+  Matrix residual_at(const Context& context, const Point& point, Matrix y) const;
   Vector posed_data() const;
 
   Vector scales_of_u() const { return scaling_ ? scaling_->scales[0] : Vector(); }
@@ -84,6 +107,8 @@ class Formulation {
   SharedTransform joint_;
   std::optional<Problem> problem_;
   SharedGram gram_;
+  std::shared_ptr<const DataTerm> data_term_;
+  Maps unweighted_;
   Vector held_out_;         // weights, in a fold
   SharedMap held_out_map_;  // with the next, those rows through their small side
   Vector held_out_data_;

@@ -98,6 +98,15 @@ Maps Rows::weighted_maps(const Context& context, const std::vector<Vector>& scal
   return maps;
 }
 
+Maps Rows::scaled_maps(const std::vector<Vector>& scales) const {
+  const RowWeights all(Vector::Ones(data_weights_.size()), weights_.groups, false);
+  Maps maps = maps_;
+  for (std::size_t k = 0; k < scales.size(); ++k) {
+    if (scales[k].size() > 0) maps[k] = reweighted(maps[k], all, scales[k]);
+  }
+  return maps;
+}
+
 SharedMap Rows::unexplained(const Context& context, const Vector& counted, const Vector& scales) const {
   const LinearMap& T = *maps_[0];
   const RowWeights rows(counted, weights_.groups, false);
@@ -110,10 +119,14 @@ SharedMap Rows::unexplained(const Context& context, const Vector& counted, const
   return less_low_rank(reweighted(maps_[0], rows, scales), std::move(weighed), std::move(coefficients));
 }
 
+Vector Rows::explained(const Vector& y) const {
+  const auto [regressors, duals] = weights_.regression(covariates_);
+  return regressors * (duals.transpose() * y);
+}
+
 Vector Rows::unexplained(const Vector& counted, const Vector& y) const {
   const RowWeights rows(counted, weights_.groups, false);
-  const auto [regressors, duals] = weights_.regression(covariates_);
-  const Vector left = y - regressors * (duals.transpose() * y);
+  const Vector left = y - explained(y);
   Vector weighed(rows.size());
   rows.apply(left.data(), weighed.data());
   return weighed;

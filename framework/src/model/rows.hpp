@@ -17,11 +17,18 @@ class Rows : public Transform {
   /// To those that count, with the columns scaled if there are `scales`. Where less than `stored_share` of the rows
   /// count, a dense operator is copied without the others.
   Maps weighted_maps(const Context& context, const std::vector<Vector>& scales, double stored_share) const;
+  /// To all the measurements, with only the columns scaled.
+  Maps scaled_maps(const std::vector<Vector>& scales) const;
+
   /// The first map on the measurements that `counted` weighs, which may be others than this one's own, less what the
   /// intercept and the covariates explain on its own. Its rows can be read.
   SharedMap unexplained(const Context& context, const Vector& counted, const Vector& scales) const;
   /// The same of a column of data.
   Vector unexplained(const Vector& counted, const Vector& y) const;
+  /// What the intercept and the covariates explain of a column of data, on all the measurements.
+  Vector explained(const Vector& y) const;
+  bool explains_any() const { return weights_.centred || covariates_.size() > 0; }
+
   const RowWeights& weights() const { return weights_; }
   /// Of every measurement.
   const Vector& data_weights() const { return data_weights_; }

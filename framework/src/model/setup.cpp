@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "core/arrays.hpp"
+#include "core/instance.hpp"
 #include "core/pages.hpp"
 #include "host/bundled.hpp"
 
@@ -94,6 +95,14 @@ Penalty v_penalty(const Model& model) {
   require(model.q >= 2, "q", model.q, "at least 2, or inf");
   if (model.q == infinity) return default_registry().make_penalty("linf");
   return default_registry().make_penalty("lq", {{"q", model.q}});
+}
+
+const Loss* other_loss(const Model& model) {
+  if (!model.loss) return nullptr;
+  const bool is_squares =
+      model.loss->name() == "squares" &&
+      model.loss->instance().plugin().as_loss == default_registry().make_loss("squares").instance().plugin().as_loss;
+  return is_squares ? nullptr : &*model.loss;
 }
 
 SharedMap checked_basis(const LinearMap& T, const Operator& basis) {

@@ -36,6 +36,9 @@ Vector checked_weights(const Array& array, const char* name);
 Penalty u_penalty(const Model& model);
 Penalty v_penalty(const Model& model);
 
+/// Null for squares, which the engine takes as they are.
+const Loss* other_loss(const Model& model);
+
 inline bool lacks_weights(const Model& model) { return !model.alpha || (!model.beta && !model.one_penalty); }
 
 void check_tolerance(double tol);

@@ -68,6 +68,14 @@ class Reweighted : public LinearMap {
     }
   }
 
+ protected:
+  /// C·√W on each column.
+  Matrix weighted(const Matrix& columns) const {
+    Matrix out(rows(), columns.cols());
+    for (Index k = 0; k < columns.cols(); ++k) rows_.apply(&columns(0, k), &out(0, k));
+    return out;
+  }
+
  private:
   static Layout shortened(Layout layout, const RowWeights& rows) {
     layout.rows = std::ssize(rows.kept);
@@ -79,6 +87,23 @@ class Reweighted : public LinearMap {
   RowWeights rows_;
   Vector scales_;  // for each double
   Projection projection_;
+};
+
+class ReweightedGram : public Reweighted {
+ public:
+  ReweightedGram(const SharedMap& T, const RowWeights& rows) : Reweighted(T, rows, {}), whole_(*T) {}
+
+  bool has_outer_gram() const override { return true; }
+
+  const Matrix& outer_gram(const Context& context) const override {
+    std::call_once(once_, [&] { own_gram_ = weighted(weighted(whole_.outer_gram(context)).transpose()); });
+    return own_gram_;
+  }
+
+ private:
+  const LinearMap& whole_;
+  mutable std::once_flag once_;
+  mutable Matrix own_gram_;
 };
 
 }  // namespace
@@ -194,6 +219,10 @@ void RowWeights::adjoint(const double* in, Vector& all) const {
 
 SharedMap reweighted(SharedMap T, const RowWeights& rows, const Vector& scales) {
   return std::make_shared<Reweighted>(std::move(T), rows, scales);
+}
+
+SharedMap reweighted_briefly(SharedMap T, const RowWeights& rows) {
+  return T->has_outer_gram() ? std::make_shared<ReweightedGram>(T, rows) : reweighted(std::move(T), rows, {});
 }
 
 }  // namespace unmix::internal

@@ -50,4 +50,7 @@ struct RowWeights {
 /// C·√W·T·diag(scales). An empty `scales` is all ones.
 SharedMap reweighted(SharedMap T, const RowWeights& rows, const Vector& scales);
 
+/// C·√W·T, for weights that will soon change again. If T has its TTᵀ, this map's is made from that.
+SharedMap reweighted_briefly(SharedMap T, const RowWeights& rows);
+
 }  // namespace unmix::internal

@@ -3,6 +3,8 @@
 /// Au + Bv is written Tw. Where A = B, T is that map and w = u + v. Otherwise T = [A B], and w is u followed by v.
 #pragma once
 
+#include <functional>
+
 #include "operators/combined.hpp"
 #include "problem/part.hpp"
 
@@ -14,6 +16,13 @@ struct Point {
   Vector theta;  ///< y − Tw
   Vector z;      ///< Tᵀθ, the force that the penalties must balance
   double objective = 0;
+};
+
+/// What differs where the squares are only a model of another data term.
+struct StandIn {
+  double objective;  ///< the size of the true J, to which tolerances then refer
+  /// The duality gap at a dual θ, given the penalties' share of it. Null to keep that of the squares.
+  std::function<double(const Vector& dual, double of_penalties)> gap = nullptr;
 };
 
 /// A solve does not change it; what a method learns goes in a Workspace. Copies share the maps and what is known of
@@ -118,7 +127,16 @@ class Problem {
   double objective_noise(const Point& point) const {
     return sum_rounding * (std::abs(point.objective) + point.theta.norm() * y.norm());
   }
-  double objective_floor() const { return chain_rounding * y.squaredNorm(); }
+  double objective_floor() const { return stand_in && stand_in->gap ? 0 : chain_rounding * y.squaredNorm(); }
+
+  /// What a tolerance on J is relative to.
+  double objective_size(const Point& point) const { return stand_in ? stand_in->objective : std::abs(point.objective); }
+
+  /// The duality gap at the dual point c·dual, given the penalties' share of it.
+  double gap_at(const Point& point, const Vector& dual, double c, double of_penalties) const {
+    if (stand_in && stand_in->gap) return stand_in->gap(c * dual, of_penalties);
+    return (point.theta - c * dual).squaredNorm() + of_penalties;
+  }
 
   Point origin() const { return {Vector::Zero(A().cols()), Vector::Zero(B().cols()), {}, {}}; }
 
@@ -127,6 +145,7 @@ class Problem {
   std::optional<Part> v;
   Indices nearly_free{};  ///< places of w whose penalty is so slight that rounding in their force may exceed it
   std::vector<Penalty> plugins{};  ///< each part's penalty as the user gave it, before weights or constraints
+  std::optional<StandIn> stand_in{};
 
  private:
   SharedMap T_;

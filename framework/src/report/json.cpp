@@ -4,6 +4,7 @@
 
 #include "core/arrays.hpp"
 #include "core/groups.hpp"
+#include "core/instance.hpp"
 #include "host/arguments.hpp"
 #include "io/peak_files.hpp"
 #include "report/sweep_table.hpp"
@@ -75,7 +76,7 @@ Json to_json(const PluginInfo& plugin) {
                           {"help", or_null(parameter->help)}});
   }
   return {{"name", table.name},
-          {"kind", table.as_penalty != nullptr ? "penalty" : "operator"},
+          {"kind", detail::kind_of(table)},
           {"help", or_null(table.help)},
           {"library", plugin.library.string()},
           {"parameters", parameters}};
@@ -131,6 +132,7 @@ Json to_json(const Summary& summary, const Array& u, const Labels& labels) {
       alternatives.back()["names"] = Json::array({labels.names.at(entry), labels.names.at(other)});
   }
   report["warnings"] = summary.warnings;
+  report["classes"] = summary.classes.empty() ? Json() : Json(class_names(summary, labels));
   report["left_out"] = labels.left_out;
   Json& names = report["support_names"] = labels.names.empty() ? Json() : Json::array();
   if (labels.names.empty()) return report;
@@ -236,8 +238,9 @@ std::string json_report(const std::vector<CheckReport>& reports) {
 }
 
 std::string json_report(const std::vector<PluginInfo>& plugins, const std::vector<Rejection>& rejected) {
-  Json report{{"plugins", Json::array()}, {"rejected", Json::array()}};
-  for (const PluginInfo& plugin : plugins) report["plugins"].push_back(to_json(plugin));
+  Json report{{"plugins", Json::array()}, {"losses", Json::array()}, {"rejected", Json::array()}};
+  for (const PluginInfo& plugin : plugins)
+    report[detail::as_loss(*plugin.table) != nullptr ? "losses" : "plugins"].push_back(to_json(plugin));
   for (const auto& [file, reason] : rejected)
     report["rejected"].push_back({{"file", file.string()}, {"reason", reason}});
   return finish(report);

@@ -195,9 +195,10 @@ std::string options_section(const Solution& solution, const Labels& labels) {
 
 std::string verdict_section(const Solution& solution) {
   const Certificate& certificate = solution.certificate;
-  std::vector<Names> rows{{"Figure", "Value", "Meaning"},
-                          {"J", fmt::format("{:.10g}", solution.objective),
-                           "What was minimised: the squared residual plus the penalties."}};
+  std::vector<Names> rows{
+      {"Figure", "Value", "Meaning"},
+      {"J", fmt::format("{:.10g}", solution.objective),
+       "What was minimised: the squared residual, or the deviance of another loss, plus the penalties."}};
   const auto add = [&](const char* name, std::optional<double> value, const char* meaning) {
     if (value) rows.push_back({name, fmt::format("{:.3g}", *value), meaning});
   };

@@ -6,6 +6,7 @@
 #include <map>
 
 #include "core/arrays.hpp"
+#include "core/instance.hpp"
 #include "core/text.hpp"
 #include "host/arguments.hpp"
 #include "io/ids.hpp"
@@ -166,6 +167,13 @@ std::string paragraph(const std::string& text) {
   return lines + "\n";
 }
 
+std::vector<std::string> class_names(const Summary& summary, const Labels& labels) {
+  std::vector<std::string> names;
+  for (const double value : summary.classes)
+    names.push_back(labels.text_of_y.empty() ? fmt::format("{}", value) : labels.text_of_y.at(std::lround(value)));
+  return names;
+}
+
 std::string text_report(const Solution& solution, const Labels& labels) {
   const std::string effort = fmt::format("{} iteration{}, {:.2g} s", solution.iterations,
                                          solution.iterations == 1 ? "" : "s", solution.seconds);
@@ -175,6 +183,9 @@ std::string text_report(const Solution& solution, const Labels& labels) {
           : fmt::format("NOT converged: {} ({})\n", in_words(to_string(solution.status)), effort) +
                 paragraph(solution.message + ".");
   std::string text = headline + facts(solution, solution.u, labels);
+  if (const Names classes = class_names(solution, labels); !classes.empty())
+    text += row("classes", fmt::format("'{0}' counts as 0 and '{1}' as 1, so the model gives the probability of '{1}'",
+                                       excerpt(classes[0]), excerpt(classes[1])));
   if (const auto& constant = solution.intercept) {
     text += row("intercept", fmt::format("{:.6g}{}", constant->real(),
                                          constant->imag() != 0 ? fmt::format("{:+.6g}i", constant->imag()) : ""));
@@ -255,10 +266,11 @@ std::string text_report(const FbiSurvey& survey) {
 
 std::string text_report(const std::vector<PluginInfo>& plugins) {
   std::string text;
-  for (const bool penalties : {true, false}) {
+  for (const auto& [kind, heading] :
+       {std::pair{"penalty", "Penalties\n"}, {"operator", "Operators\n"}, {"loss", "Losses\n"}}) {
     std::string section;
     for (const auto& [table, library] : plugins) {
-      if ((table->as_penalty != nullptr) != penalties) continue;
+      if (detail::kind_of(*table) != kind) continue;
       section += fmt::format("  {:<12} {}\n", table->name, table->help != nullptr ? table->help : "");
       for (const unmix_parameter* parameter : std::span(table->parameters, table->parameter_count)) {
         const std::string initial = default_value(*parameter);
@@ -269,9 +281,10 @@ std::string text_report(const std::vector<PluginInfo>& plugins) {
                                : initial.empty() ? "optional"
                                                  : "default " + initial);
       }
-      if (plugins.size() == 1) section += fmt::format("  from {}\n", library.string());
+      if (std::string_view(plugins.front().table->name) == plugins.back().table->name)
+        section += fmt::format("  from {}\n", library.string());
     }
-    if (!section.empty()) text += (penalties ? "Penalties\n" : "Operators\n") + section;
+    if (!section.empty()) text += heading + section;
   }
   return text;
 }

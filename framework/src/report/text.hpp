@@ -16,9 +16,13 @@ struct Labels {
   std::vector<std::string> columns{};   ///< the names of y's, if it has several
   Index groups = 0;                     ///< of u, if it has any
   std::vector<std::string> covariates{};
-  std::string command{};  ///< with all its options
-  Array data{};           ///< y
+  std::string command{};                 ///< with all its options
+  Array data{};                          ///< y
+  std::vector<std::string> text_of_y{};  ///< where its values number some text: that of 0, 1 and so on
 };
+
+/// The labels that count as 0 and as 1. Empty unless the loss is on classes.
+std::vector<std::string> class_names(const Summary& summary, const Labels& labels);
 
 std::string text_report(const Solution& solution, const Labels& labels);
 std::string sweep_headline(const Sweep& sweep);

@@ -7,14 +7,15 @@ namespace unmix::internal {
 constexpr double normal_median = 0.6745;  ///< of the size of a standard normal
 
 namespace tuning {
-constexpr double ridge_depth = 1e-3;       ///< of b under BBᵀ's median eigenvalue, where no noise is left
-constexpr double ridge_height = 100;       ///< over its mean one, where no dense part is
-constexpr double ridge_ratio = 17.8;       ///< between paths; parabolas then do the rest
-constexpr double lone_ratio = 1.8;         ///< the same where α is given, so that a β costs one solve
-constexpr double further_depth = 1e-30;    ///< under the grid of b, which features in any units need
-constexpr double further_gain = 2;         ///< in a step, to go on there: odds of e
-constexpr int beta_refinements = 3;        ///< parabolas, after which a step is under the finest ratio
-constexpr double matched_span = 1e4;       ///< on each side of a β that a quadratic has suggested
+constexpr double ridge_depth = 1e-3;     ///< of b under BBᵀ's median eigenvalue, where no noise is left
+constexpr double ridge_height = 100;     ///< over its mean one, where no dense part is
+constexpr double ridge_ratio = 17.8;     ///< between paths; parabolas then do the rest
+constexpr double lone_ratio = 1.8;       ///< the same where α is given, so that a β costs one solve
+constexpr double further_depth = 1e-30;  ///< under the grid of b, which features in any units need
+constexpr double further_height = 1e6;   ///< over it, since a loss may curve far more at the fit than about a constant
+constexpr double further_gain = 2;       ///< in a step, to go on there: odds of e
+constexpr int beta_refinements = 3;      ///< parabolas, after which a step is under the finest ratio
+constexpr double matched_span = 1e4;     ///< on each side of a β that a quadratic has suggested
 constexpr double least_push_share = 1e-3;  ///< of the force on v that is left to β, where ε would bear it all
 constexpr Index sweep_betas = 7;           ///< up a picture of a sweep
 constexpr double term_over_noise = 2.5;  ///< ℓ1 then cuts at 1.6σ, near the best for prediction (Donoho and Johnstone)
@@ -84,7 +85,7 @@ void span_spectrum(const Scoring& scoring, double coefficient, Axes& axes) {
   const GramSpectrum& spectrum = scoring.spectrum;
   const double unit = coefficient > 0 ? coefficient : 1;
   axes.first = axes.betas = {spectrum.mean() / unit};
-  if (spectrum.is_flat()) return;
+  if (scoring.is_flat()) return;
   double least = tuning::ridge_depth * spectrum.median() / unit;
   // Where u cannot stand in for v, a feature in small units is fitted only if b gets down to it.
   if (!axes.problem.shares_operator()) least = std::min(least, spectrum.least() / unit / tuning::ridge_ratio);
@@ -94,7 +95,7 @@ void span_spectrum(const Scoring& scoring, double coefficient, Axes& axes) {
   axes.first = {scoring.plan.is_structured ? axes.betas.end() - 1 : axes.betas.begin() + 1, axes.betas.end()};
   axes.across = {.ratio = scoring.plan.is_structured || axes.start ? tuning::ridge_ratio : tuning::lone_ratio,
                  .low = tuning::further_depth * least,
-                 .high = most * (1 + tuning::negligible),
+                 .high = most * (scoring.has_loss() ? tuning::further_height : 1 + tuning::negligible),
                  .gain = tuning::further_gain,
                  .level_reach = scoring.plan.is_structured ? most / spectrum.median() * unit : 1,
                  .refinements = scoring.selection.support_size ? 0 : tuning::beta_refinements};

@@ -11,7 +11,7 @@ Axes axes_for(const Context& context, const Scoring& scoring);
 /// Whether hᵥ = b‖v‖² and BBᵀ = cI. Then β only rescales α, and the data cannot tell v from noise.
 inline bool beta_only_rescales(const Scoring& scoring) {
   const std::optional<Part>& v = scoring.formulation.problem().v;
-  return scoring.plan.searches_beta && v && v->quadratic() && scoring.spectrum.is_flat();
+  return scoring.plan.searches_beta && v && v->quadratic() && scoring.is_flat();
 }
 
 }  // namespace unmix::internal

@@ -7,11 +7,9 @@
 namespace unmix::internal {
 
 namespace tuning {
-constexpr double probe_size = 0.35;   ///< δ, over the root of the least score; a short one would see only the kinks
-constexpr double probe_slack = 1.25;  ///< by which δ may be off before a best score is worked out again
+constexpr double probe_slack = 1.25;      ///< by which δ may be off before a best score is worked out again
 constexpr double guiding_leverage = 0.3;  ///< under it the residual is over half of the score
 constexpr int probe_attempts = 3;         ///< each brings δ several times nearer
-constexpr double most_leverage = 0.95;    ///< beyond it the error in d swamps 1 − d
 constexpr Index probe_doubles = 2000;     ///< in all the probes, which place d to about 0.01
 }  // namespace tuning
 
@@ -24,11 +22,9 @@ class Gcv : public Score {
         context_(std::move(context)),
         effort_(effort),
         degrees_(static_cast<double>(degrees)),
-        caution_(caution) {
-    const Index rows = path.problem().y.size();
-    const Index count = std::clamp<Index>(tuning::probe_doubles / rows, 1, tuning::norm_probes);
-    probes_ = Random(seed).normal(rows * count).cwiseSign().reshaped(rows, count);
-    starts_.assign(count, {path.problem().origin()});
+        caution_(caution),
+        probes_(probe_signs(path.problem().y.size(), seed)) {
+    starts_.assign(probes_.cols(), {path.problem().origin()});
   }
 
   double of_solved_path() override {
@@ -95,6 +91,11 @@ class Gcv : public Score {
 };
 
 }  // namespace
+
+Matrix probe_signs(Index rows, std::uint64_t seed) {
+  const Index count = std::clamp<Index>(tuning::probe_doubles / rows, 1, tuning::norm_probes);
+  return Random(seed).normal(rows * count).cwiseSign().reshaped(rows, count);
+}
 
 std::unique_ptr<Score> generalised_cross_validation(const Context& context, Path& path, const Effort& effort,
                                                     Index degrees, double caution, std::uint64_t seed) {

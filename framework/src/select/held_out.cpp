@@ -5,16 +5,18 @@
 #include <set>
 
 #include "core/arrays.hpp"
-#include "core/random.hpp"
+#include "select/deviance_scores.hpp"
 
 namespace unmix::internal {
 
 namespace tuning {
 
-constexpr Index most_splits = 5;    ///< more hold out the same rows again
-constexpr Index most_fits = 25;     ///< folds in all splits, to bound the time
-constexpr Index ample_rows = 1000;  ///< in a fold, beyond which more are better left to train on
-constexpr Index finest_split = 10;  ///< folds; each then leaves the sampling nearly as dense as it was
+constexpr Index most_splits = 5;       ///< more hold out the same rows again
+constexpr Index most_fits = 25;        ///< folds in all splits, to bound the time
+constexpr Index ample_rows = 1000;     ///< in a fold, beyond which more are better left to train on
+constexpr Index finest_split = 10;     ///< folds; each then leaves the sampling nearly as dense as it was
+constexpr double thinned_share = 0.2;  ///< of each count, that is held out: as much as one of five folds
+constexpr double most_trials = 100;    ///< of a binomial that is drawn one by one; beyond them it is all but normal
 }  // namespace tuning
 
 namespace {
@@ -28,15 +30,18 @@ Vector given_labels(const Array& given, Index rows) {
   return Eigen::Map<const Vector>(given.flattened().data(), rows);
 }
 
-Vector random_labels(const Vector& weights, Index count, Random& random) {
+/// With `classes`, each fold gets its share of both.
+Vector random_labels(const Vector& weights, Index count, const Vector* classes, Random& random) {
   const Indices measured = nonzeros(weights);
   if (count < 2 || count > std::ssize(measured)) {
     throw InputError(
         fmt::format("folds is {}, but must be at least 2, and at most the {} measurements", count, measured.size()));
   }
   Vector labels = Vector::Zero(weights.size());
-  for (Index dealt = 0; const Index k : random.subset(std::ssize(measured), std::ssize(measured)))
-    labels[measured[k]] = static_cast<double>(dealt++ % count);
+  Indices order = random.subset(std::ssize(measured), std::ssize(measured));
+  if (classes != nullptr)
+    std::stable_partition(order.begin(), order.end(), [&](Index k) { return (*classes)[measured[k]] == 0; });
+  for (Index dealt = 0; const Index k : order) labels[measured[k]] = static_cast<double>(dealt++ % count);
   return labels;
 }
 
@@ -50,6 +55,15 @@ Vector labels_of_runs(const Vector& weights, Index count) {
     labels[measured[k]] = static_cast<double>(run);
   }
   return labels;
+}
+
+double binomial(double trials, double chance, Random& random) {
+  if (trials > tuning::most_trials)
+    return std::clamp(std::round(trials * chance + std::sqrt(trials * chance * (1 - chance)) * random.normal(1)[0]),
+                      0.0, trials);
+  double successes = 0;
+  for (int k = 0; k < trials; ++k) successes += random.uniform() < chance ? 1 : 0;
+  return successes;
 }
 
 class HeldOut : public Score {
@@ -78,7 +92,7 @@ class HeldOut : public Score {
     double sum = 0;
     double total = 0;
     for (std::size_t k = 0; k < paths_.size(); ++k) {
-      const auto& [training, held_out, share] = folds_[k];
+      const auto& [training, held_out, share, unused] = folds_[k];
       paths_[k].solve({share * path_.weights().alpha, share * path_.weights().beta});
       sum += training.held_out_error(context_, paths_[k].point(), is_robust_);
       total += held_out;
@@ -109,6 +123,12 @@ class HeldOut : public Score {
 /// again until enough have been held out.
 Folds::Folds(const Context& context, const Formulation& whole, const Plan& plan, const Selection& selection)
     : is_robust(plan.has_outliers) {
+  Random random(selection.seed);
+  if (plan.thins) {
+    thin(context, whole, random);
+    return;
+  }
+  const DataTerm* term = whole.data_term();
   const Vector& weights = whole.rows().data_weights();
   const Index measured = (weights.array() != 0).count();
   const bool is_asked_for = selection.rule == Rule::cv;
@@ -120,11 +140,12 @@ Folds::Folds(const Context& context, const Formulation& whole, const Plan& plan,
   const Index wanted = std::min(tuning::held_out_rows / measured, tuning::most_fits / std::max<Index>(count, 1));
   const Index splits =
       has_labels || plan.holds_out_runs || count >= measured ? 1 : std::clamp<Index>(wanted, 1, tuning::most_splits);
-  Random random(selection.seed);
   for (Index split = 0; split < splits; ++split) {
-    const Vector labels = has_labels            ? given_labels(selection.fold_labels, weights.size())
-                          : plan.holds_out_runs ? labels_of_runs(weights, count)
-                                                : random_labels(weights, count, random);
+    const Vector labels =
+        has_labels ? given_labels(selection.fold_labels, weights.size())
+        : plan.holds_out_runs
+            ? labels_of_runs(weights, count)
+            : random_labels(weights, count, term != nullptr && term->loss.classes() ? &term->whole_y : nullptr, random);
     const Vector counted = labels(nonzeros(weights));
     for (const double label : std::set(counted.begin(), counted.end())) {
       if (!is_asked_for && rows >= tuning::held_out_rows) break;
@@ -132,6 +153,12 @@ Folds::Folds(const Context& context, const Formulation& whole, const Plan& plan,
       if (held_out == weights) throw InputError("the fold labels are all the same, but there must be at least 2 folds");
       each.push_back({whole.holding_out(context, held_out), held_out.sum(), 1 - held_out.sum() / weights.sum()});
 
+      if (term != nullptr) {
+        Fold& fold = each.back();
+        fold.training = fold.training.with_data_term(
+            term->with_data(context, term->whole_y, (weights - held_out) / term->curvature));
+        fold.tested = term->with_data(context, term->whole_y, held_out / term->curvature);
+      }
       if (split == 0) rows += (held_out.array() != 0).count();
     }
   }
@@ -140,7 +167,26 @@ Folds::Folds(const Context& context, const Formulation& whole, const Plan& plan,
                                               splits > 1 ? fmt::format(" over {} splits", splits) : "");
 }
 
+/// Thinning splits a Poisson count into two that are independent. A share s of a count, over s and at the weight s, has
+/// the deviance of that share from s times the mean. The noise in its force grows as √s, and so do the weights.
+void Folds::thin(const Context& context, const Formulation& whole, Random& random) {
+  const DataTerm& term = *whole.data_term();
+  constexpr double share = tuning::thinned_share;
+  rows = term.y.size();
+  const Vector weights = term.spread(term.weights);
+  for (Index split = 0; split < std::clamp<Index>(tuning::ample_rows / rows, 1, tuning::most_splits); ++split) {
+    Reals held_out = term.y;
+    for (double& count : held_out) count = binomial(count, share, random);
+    each.push_back({whole.with_data_term(
+                        term.with_data(context, term.spread((term.y - held_out) / (1 - share)), (1 - share) * weights)),
+                    share * weights.sum(), std::sqrt(1 - share),
+                    term.with_data(context, term.spread(held_out / share), share * weights)});
+  }
+  description = "on a fifth of each count, which was held out by thinning";
+}
+
 std::unique_ptr<Score> Folds::score(const Context& context, Path& path, const Effort& effort) const {
+  if (each[0].tested) return held_out_deviance(context, path, effort, each);
   return std::make_unique<HeldOut>(context, path, effort, each, is_robust);
 }
 

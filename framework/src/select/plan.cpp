@@ -128,10 +128,25 @@ const char* structure_of(const Context& context, const Formulation& formulation,
   return nullptr;
 }
 
+/// The evidence must know how large a fall in the deviance chance alone gives, and how much of that v takes.
+const char* obstacle_to_evidence(const Formulation& formulation) {
+  const DataTerm* term = formulation.data_term();
+  if (term == nullptr) return nullptr;
+  if (!formulation.problem().variance()) return "The penalty on v is no ridge, and the loss is not squares";
+  return term->loss.classes() || term->loss.counts() || term->is_location
+             ? nullptr
+             : "The loss is not on classes, counts or y - eta";
+}
+
 /// Generalised cross-validation takes every row to have the same leverage. That is far off where a few rows that
 /// overlap are fitted almost exactly, as in a scan from few views, and there held-out rows do better.
 std::pair<Rule, const char*> predictive_rule(const Context& context, const Formulation& formulation,
                                              const Selection& selection, Plan& plan) {
+  if (const DataTerm* term = formulation.data_term();
+      term != nullptr && term->loss.counts() && (term->y == term->y.round()).all()) {
+    plan.thins = true;
+    return {Rule::cv, "The data are counts, so a share of each can be held out."};
+  }
   const auto is_orthogonal = [&](const SharedMap& map) { return has_orthogonal_rows(context, *map); };
   const Index rows = std::ssize(formulation.rows().weights().kept);
   const bool has_orthogonal = std::ranges::any_of(formulation.operators(), is_orthogonal);
@@ -176,6 +191,8 @@ Plan make_plan(const Context& context, const Formulation& formulation, const Sel
   const Model& model = formulation.model();
   Plan plan{.searches_alpha = !model.alpha, .searches_beta = !model.beta && !model.one_penalty};
   plan.reason = "A support size was given.";
+  if (const char* obstacle = obstacle_to_evidence(formulation); obstacle != nullptr && selection.support_size)
+    throw InputError(fmt::format("a support size needs the evidence, which does not hold here. {}", obstacle));
   if (selection.support_size) return plan;
   check_adjoints(context, formulation.problem());
   const char* no_support = structure_of(context, formulation, selection.rule == Rule::evidence);
@@ -185,6 +202,7 @@ Plan make_plan(const Context& context, const Formulation& formulation, const Sel
   plan.takes_l1 = plan.is_structured && selection.may_choose_p && !model.u_penalty && !model.alpha;
   if (!plan.is_structured && !formulation.problem().u.makes_zeros()) no_support = "The penalty on u makes no zeros";
 
+  if (no_support == nullptr) no_support = obstacle_to_evidence(formulation);
   if (selection.rule == Rule::cv || selection.rule == Rule::gcv) {
     plan.rule = *selection.rule;
     plan.reason = "The rule was asked for.";

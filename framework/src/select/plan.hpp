@@ -21,6 +21,7 @@ struct Plan {
   /// Whether neighbouring rows are held out together, and whether a part then takes some rows for outliers.
   bool holds_out_runs = false;
   bool has_outliers = false;
+  bool thins = false;     ///< whether a share of each count is held out, in place of rows
   bool takes_l1 = false;  ///< in place of the model's p
 };
 

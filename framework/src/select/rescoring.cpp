@@ -3,8 +3,8 @@
 namespace unmix::internal {
 
 bool Rescoring::applies() const {
-  return scoring.is_evidence() && !scoring.selection.support_size && axes.problem.variance() && axes.start &&
-         axes.first.size() > 1;
+  return scoring.is_evidence() && !scoring.has_loss() && !scoring.selection.support_size && axes.problem.variance() &&
+         axes.start && axes.first.size() > 1;
 }
 
 double Rescoring::least_gain() const {

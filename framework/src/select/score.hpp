@@ -3,9 +3,16 @@
 
 #include <deque>
 
+#include <any>
+
 #include "solvers/path.hpp"
 
 namespace unmix::internal {
+
+namespace tuning {
+constexpr double probe_size = 0.35;     ///< δ, over the root of the least score; a short one would see only the kinks
+constexpr double most_leverage = 0.95;  ///< beyond it the error in d swamps 1 − d
+}  // namespace tuning
 
 class Score {
  public:
@@ -13,6 +20,7 @@ class Score {
   struct State {
     std::vector<Start> starts{};  ///< the first is a start for the final solve
     double leverage = 0;          ///< the mean one, if the score knows it
+    std::any own{};               ///< whatever else the score keeps
   };
 
   /// The path must outlast it.
@@ -38,6 +46,9 @@ class Score {
  protected:
   Path& path_;
 };
+
+/// Random signs, in as many columns as it takes to measure the mean leverage of so many rows.
+Matrix probe_signs(Index rows, std::uint64_t seed);
 
 /// For so many degrees of freedom in the data. The score is multiplied by 1 + caution·d (Lukas, 2006).
 std::unique_ptr<Score> generalised_cross_validation(const Context& context, Path& path, const Effort& effort,

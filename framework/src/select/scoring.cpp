@@ -1,11 +1,15 @@
 #include "select/scoring.hpp"
 
+#include "loss/proximal_newton.hpp"
+#include "select/deviance_scores.hpp"
+
 namespace unmix::internal {
 
 namespace tuning {
 constexpr Index most_trusted_rows =
     1000;                              ///< more would tell apart errors that differ by less than a solve's tolerance
 constexpr double least_error = 1e-14;  ///< of the mean square of y; a smaller error is that of the solves
+constexpr double evidence_accuracy = 0.1;  ///< in the deviance, which the evidence takes as the solve leaves it
 }  // namespace tuning
 
 namespace {
@@ -31,6 +35,17 @@ void prepare(const Context& context, const Problem& problem, const Plan& plan) {
   for (const LinearMap* map : problem.maps()) map->norm(context);
 }
 
+Effort effort_for(const Formulation& formulation, const Plan& plan) {
+  if (plan.is_structured) return rough_effort();
+  if (formulation.data_term() == nullptr)
+    return {plan.rule == Rule::evidence ? tuning::ranking_tol : tuning::score_tol};
+  // Without a gap the tolerance is on the force, and the error in J is its square.
+  if (!formulation.problem().has_duality_gap()) return {tuning::ranking_tol};
+  return {plan.rule == Rule::evidence
+              ? std::min(tuning::score_tol, tuning::evidence_accuracy / static_cast<double>(formulation.degrees()))
+              : tuning::score_tol};
+}
+
 /// BBᵀ comes first, since a product with it is cheaper than two with B.
 GramSpectrum spectrum_of_B(const Context& context, const Formulation& formulation, const Plan& plan) {
   prepare(context, formulation.problem(), plan);
@@ -43,22 +58,28 @@ Scoring::Scoring(const Context& context, const Formulation& posed, const Plan& c
     : formulation(posed),
       plan(chosen),
       selection(wishes),
-      effort(plan.is_structured ? rough_effort() : Effort{is_evidence() ? tuning::ranking_tol : tuning::score_tol}),
+      effort(effort_for(posed, plan)),
       spectrum(spectrum_of_B(context, posed, plan)) {
   if (const std::optional<Part>& v = posed.problem().v; v && v->is_form() && is_evidence())
     form.emplace(context, *v, posed.degrees());
+  const bool shares_gram = has_loss() && !plan.is_structured;
+  if (shares_gram) prepare_for_models(context, posed, infinity);
   if (plan.rule != Rule::cv) return;
-  for (const Fold& fold : folds_.emplace(context, posed, plan, selection).each)
-    prepare(context, fold.training.problem(), plan);
+  for (const Fold& fold : folds_.emplace(context, posed, plan, selection).each) {
+    if (shares_gram) prepare_for_models(context, fold.training, infinity);
+    if (!has_loss()) prepare(context, fold.training.problem(), plan);
+  }
 }
 
 std::unique_ptr<Score> Scoring::score(const Context& context, Path& path, std::optional<double> variance) const {
   if (folds_) return folds_->score(context, path, effort);
+  if (is_evidence() && has_loss()) return deviance_evidence(context, path, effort, formulation, spectrum);
   if (is_evidence())
     return std::make_unique<SupportScore>(path, evidence(context, path.problem(), path.workspace(), variance),
                                           formulation.out_of_reach());
   // A false entry carries noise into what the operator hardly sees, so it costs the answer more than it costs the fit.
   const double caution = path.problem().u.is_sparse() ? square(unseen_share()) : 0;
+  if (has_loss()) return deviance_gcv(context, path, effort, formulation, caution, selection.seed);
   return generalised_cross_validation(context, path, effort, formulation.degrees(), caution, selection.seed);
 }
 
@@ -77,12 +98,17 @@ Evidence Scoring::evidence(const Context& context, const Problem& problem, Works
 }
 
 double Scoring::trusted_rows() const {
+  // Most of a thinned count's deviance is its own noise, so weights differ by a small share of it.
+  if (plan.thins) return static_cast<double>(formulation.degrees());
   return static_cast<double>(std::min(folds_ ? folds_->rows : formulation.degrees(), tuning::most_trusted_rows));
 }
 
 double Scoring::as_likelihood(double score) const {
   if (is_evidence()) return score;
-  const double mean_square = formulation.problem().y.squaredNorm() / formulation.rows().data_weights().sum();
+  const DataTerm* term = formulation.data_term();
+  const double mean_square = term != nullptr
+                                 ? term->null_excess / term->weights.sum()
+                                 : formulation.problem().y.squaredNorm() / formulation.rows().data_weights().sum();
   return trusted_rows() * std::log(score + tuning::least_error * mean_square + tiny);
 }
 
@@ -97,8 +123,9 @@ bool Scoring::beats(const Candidate& a, const Candidate& b, double margin) const
 }
 
 std::string Scoring::aim() const {
-  if (folds_) return "the least error " + folds_->description;
-  if (!is_evidence()) return "the least error by generalised cross-validation";
+  const std::string least = has_loss() ? "the least deviance " : "the least error ";
+  if (folds_) return least + folds_->description;
+  if (!is_evidence()) return least + "by generalised cross-validation";
   return selection.support_size ? "the greatest evidence for so many spikes" : "the support of greatest evidence";
 }
 

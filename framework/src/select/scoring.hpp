@@ -15,6 +15,10 @@ class Scoring {
   Scoring(const Context& context, const Formulation& posed, const Plan& chosen, const Selection& wishes);
 
   bool is_evidence() const { return plan.rule == Rule::evidence; }
+  bool has_loss() const { return formulation.data_term() != nullptr; }
+  /// Whether the data cannot tell v from noise. A loss other than squares can, by the shape of the noise.
+  bool is_flat() const { return spectrum.is_flat() && !has_loss(); }
+
   /// The share of the unknowns that the data do not show: 0 in denoising, and near 1 behind a strong blur.
   double unseen_share() const {
     return 1 - spectrum.stable_rank() / static_cast<double>(formulation.problem().B().cols());

@@ -27,6 +27,7 @@ class Search {
       search_line(axes_.first, axes_.across, profile_, [&](std::span<const double> some) { walk_each(some); });
     }
     if (!best_.near_best.empty() || !best_.profile.empty()) walk(context_, best_, true);
+    if (scoring_.has_loss()) return;  // each of its models has a K of its own, and makes its own swaps
     keep_large_factor();
     swap_from_several_starts();
     keep_large_factor();

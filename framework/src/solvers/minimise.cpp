@@ -58,11 +58,9 @@ class Minimiser {
   }
 
  private:
-  /// A certificate may take half as many products as the solve and the choice of its weights, or what is quick in any
-  /// case.
+  /// The choice of the weights counts as spent.
   double budget() const {
-    return std::max({static_cast<double>(context_.work().products - (goes_on_ ? products_before_ : 0)) / 2,
-                     tuning::quick_work / problem_.T().work(), tuning::least_budget});
+    return certificate_budget(problem_, context_.work().products - (goes_on_ ? products_before_ : 0));
   }
 
   void converge() {
@@ -102,19 +100,6 @@ class Minimiser {
     }
   }
 
-  std::string shortfall() const {
-    const char* measure = problem_.has_duality_gap() ? "relative duality gap" : "fixed-point error";
-    const std::string left = driver_.error() < infinity ? fmt::format(", with the {} at {:.2g} and tol at {}", measure,
-                                                                      driver_.error(), options_.tol)
-                                                        : "";
-    if (summary_.status == Status::interrupted) return "interrupted" + left;
-    if (summary_.status == Status::time_limit) return fmt::format("stopped after {} s{}", options_.time_limit, left);
-    if (!driver_.stalled()) return fmt::format("stopped after {} iterations{}", options_.max_iter, left);
-    return fmt::format("stopped making progress{}; {}", left,
-                       options_.step ? "a forced step has fixed points that the full one lacks"
-                                     : "rounding may allow no more, so try a larger --tol");
-  }
-
   /// After a stop it works out only what is quick.
   void complete_certificate() {
     Certificate& certificate = summary_.certificate;
@@ -140,7 +125,8 @@ class Minimiser {
 
   void finish() {
     complete_certificate();
-    if (summary_.status != Status::converged && summary_.message.empty()) summary_.message = shortfall();
+    if (summary_.status != Status::converged && summary_.message.empty())
+      summary_.message = shortfall(summary_.status, driver_.stalled(), problem_, driver_.error(), options_);
     describe(problem_, point_, summary_);
     summary_.iterations = driver_.iterations();
     summary_.support_settled = driver_.support_settled();
@@ -175,6 +161,22 @@ std::unique_ptr<NamedSolver> make_method(const Context& context, const Problem& 
   auto method = std::make_unique<Alternating>(task, options);
   context.announce(method->name(), problem.u.nominal_weight(), problem.beta());
   return method;
+}
+
+double certificate_budget(const Problem& problem, Index spent) {
+  return std::max({static_cast<double>(spent) / 2, tuning::quick_work / problem.T().work(), tuning::least_budget});
+}
+
+std::string shortfall(Status status, bool has_stalled, const Problem& problem, double error, const Options& options) {
+  const char* measure = problem.has_duality_gap() ? "relative duality gap" : "fixed-point error";
+  const std::string left =
+      error < infinity ? fmt::format(", with the {} at {:.2g} and tol at {}", measure, error, options.tol) : "";
+  if (status == Status::interrupted) return "interrupted" + left;
+  if (status == Status::time_limit) return fmt::format("stopped after {} s{}", options.time_limit, left);
+  if (!has_stalled) return fmt::format("stopped after {} iterations{}", options.max_iter, left);
+  return fmt::format("stopped making progress{}; {}", left,
+                     options.step ? "a forced step has fixed points that the full one lacks"
+                                  : "rounding may allow no more, so try a larger --tol");
 }
 
 void describe(const Problem& problem, const Point& point, Evaluation& evaluation) {

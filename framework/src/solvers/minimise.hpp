@@ -14,6 +14,12 @@ Summary minimise(const Context& context, const Problem& problem, Workspace& work
 std::unique_ptr<NamedSolver> make_method(const Context& context, const Problem& problem, Workspace& workspace,
                                          const Options& options, bool swaps = false);
 
+/// The products that a certificate may take: half as many as were spent, or what is quick in any case.
+double certificate_budget(const Problem& problem, Index spent);
+
+/// Why a run ended short of convergence, with the error that it had reached.
+std::string shortfall(Status status, bool has_stalled, const Problem& problem, double error, const Options& options);
+
 /// Everything in an Evaluation but the certificate and the time.
 void describe(const Problem& problem, const Point& point, Evaluation& evaluation);
 

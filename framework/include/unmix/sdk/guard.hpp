@@ -5,6 +5,18 @@
 
 #include <string_view>
 
+// Reads a property that may be a member function, a data member or absent.
+#define UNMIX_PROPERTY(name, otherwise)                   \
+  static bool name(const Struct& self) {                  \
+    if constexpr (requires { self.name(); }) {            \
+      return self.name();                                 \
+    } else if constexpr (requires { bool{self.name}; }) { \
+      return self.name;                                   \
+    } else {                                              \
+      return otherwise;                                   \
+    }                                                     \
+  }
+
 // Hidden, or GCC would merge the tables of two plugins whose structs share a name, even under RTLD_LOCAL.
 #pragma GCC visibility push(hidden)
 namespace unmix::adapters {

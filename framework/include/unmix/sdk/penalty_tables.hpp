@@ -38,18 +38,6 @@ concept LongPenalty = !ShortPenalty<Struct> && requires(const Struct& self, Entr
   self.value(x);
 };
 
-// Reads a property that may be a member function, a data member or absent.
-#define UNMIX_PROPERTY(name, otherwise)                   \
-  static bool name(const Struct& self) {                  \
-    if constexpr (requires { self.name(); }) {            \
-      return self.name();                                 \
-    } else if constexpr (requires { bool{self.name}; }) { \
-      return self.name;                                   \
-    } else {                                              \
-      return otherwise;                                   \
-    }                                                     \
-  }
-
 /// The domain of a conjugate is convex and holds zero, so bisection finds its edge along z.
 template <class Struct>
 double vector_factor_by_bisection(const Struct& self, Entries z) {
@@ -237,8 +225,6 @@ struct PenaltyTables {
 
   static constexpr unmix_penalty table{sizeof(unmix_penalty), properties, value, threshold};
 };
-
-#undef UNMIX_PROPERTY
 
 }  // namespace unmix::adapters
 #pragma GCC visibility pop

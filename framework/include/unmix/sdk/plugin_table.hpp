@@ -2,6 +2,7 @@
 #pragma once
 
 #include <unmix/sdk/derived_rule.hpp>
+#include <unmix/sdk/loss_tables.hpp>
 #include <unmix/sdk/operator_tables.hpp>
 #include <unmix/sdk/parameters.hpp>
 #include <unmix/sdk/penalty_tables.hpp>
@@ -12,20 +13,23 @@
 #include <memory>
 #include <string>
 
+#undef UNMIX_PROPERTY
+
 #pragma GCC visibility push(hidden)
 namespace unmix::adapters {
 
 template <class Struct>
 struct PluginTable {
   static constexpr bool is_penalty = ShortPenalty<Struct> || LongPenalty<Struct>;
-  static_assert(
-      is_penalty || requires(Struct & self) { self.layout(); },
-      "a penalty needs `double value(double t) const`; an operator needs layout(), apply() and adjoint()");
+  static constexpr bool is_operator = !is_penalty && requires(Struct & self) { self.layout(); };
+  static_assert(is_penalty || is_operator || ScalarLoss<Struct>,
+                "a penalty needs `double value(double t) const`; a loss needs `double value(double y, double eta) "
+                "const`; an operator needs layout(), apply() and adjoint()");
   // By name, so that a threshold with the wrong signature is an error and is not passed over.
   static constexpr bool is_derived = ShortPenalty<Struct> && !requires { &Struct::threshold; }
   &&!requires(const Struct& self) { self.threshold(0.0, 0.0); };
   using Instance = std::conditional_t<is_derived, DerivedRule<Struct>,
-                                      std::conditional_t<is_penalty, Struct, OperatorInstance<Struct>>>;
+                                      std::conditional_t<is_operator, OperatorInstance<Struct>, Struct>>;
 
   static auto parameters() {
     if constexpr (requires { Struct::parameters(); }) {
@@ -41,7 +45,7 @@ struct PluginTable {
     Struct& placed = object_in(*made);
     if constexpr (requires { placed.prepare(); }) placed.prepare();
     if constexpr (is_derived) made->survey(PenaltyTables<Struct>::symmetric(placed));
-    if constexpr (!is_penalty) made->layout = placed.layout();
+    if constexpr (is_operator) made->layout = placed.layout();
     return made.release();
   }
 
@@ -49,7 +53,7 @@ struct PluginTable {
   static unmix_plugin bare() {
     unmix_plugin table{};
     table.struct_size = sizeof(unmix_plugin);
-    table.name = is_penalty ? "penalty" : "operator";
+    table.name = is_penalty ? "penalty" : is_operator ? "operator" : "loss";
     table.help = "";
     if constexpr (requires { table.name = Struct::name; }) table.name = Struct::name;
     if constexpr (requires { table.help = Struct::help; }) table.help = Struct::help;
@@ -57,9 +61,12 @@ struct PluginTable {
     if constexpr (is_penalty) {
       table.capability = PenaltyTables<Instance>::capability;
       table.as_penalty = &PenaltyTables<Instance>::table;
-    } else {
+    } else if constexpr (is_operator) {
       table.capability = OperatorTables<Struct>::capability;
       table.as_operator = &OperatorTables<Struct>::table;
+    } else {
+      table.capability = LossTables<Struct>::capability;
+      table.as_loss = &LossTables<Struct>::table;
     }
     return table;
   }
@@ -84,10 +91,10 @@ struct PluginTable {
 
  private:
   static Struct& object_in(Instance& made) {
-    if constexpr (is_penalty) {
-      return made;
-    } else {
+    if constexpr (is_operator) {
       return made.object;
+    } else {
+      return made;
     }
   }
 
