@@ -137,7 +137,10 @@ def by_skglm(T, y, alpha, tol):
 def by_adelie(T, y, alpha, tol):
     options = {"intercept": False, "early_exit": False, "progress_bar": False, "tol": tol**2, "irls_tol": tol**2}
     return adelie.grpnet(
-        T, adelie.glm.binomial(y), lmda_path=np.array([alpha / (2 * len(y))]), **options
+        adelie.matrix.sparse(scipy.sparse.csc_matrix(T)) if scipy.sparse.issparse(T) else T,
+        adelie.glm.binomial(y),
+        lmda_path=np.array([alpha / (2 * len(y))]),
+        **options,
     ).betas.toarray()[-1]
 
 

@@ -37,12 +37,15 @@ std::string compare(const unmix::Registry& registry, const unmix_plugin& plugin,
 
 Tally run(const std::string& library, std::uint64_t seed, const std::string& only) {
   unmix::Registry registry;
-  const std::size_t bundled = registry.plugins().size();
   registry.load(library);
+  std::vector<unmix::PluginInfo> plugins = registry.plugins();
+  plugins.insert(plugins.end(), registry.losses().begin(), registry.losses().end());
+  std::erase_if(plugins,
+                [&](const unmix::PluginInfo& info) { return !std::filesystem::equivalent(info.library, library); });
   // Children inherit the library, and the switch with it.
   auto& active = *static_cast<Switch*>(dlsym(dlopen(library.c_str(), RTLD_NOW), "mutation_switch"));
   Tally tally;
-  for (const unmix::PluginInfo& info : std::span(registry.plugins()).subspan(bundled)) {
+  for (const unmix::PluginInfo& info : plugins) {
     const unmix_plugin& plugin = *info.table;
     if (!only.empty() && only != plugin.name) continue;
     std::map<int, Point> points;

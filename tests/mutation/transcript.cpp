@@ -94,6 +94,15 @@ class Recorder {
     }
   }
 
+  void record(const Loss& loss, Index count) {
+    const detail::Instance& instance = loss.instance();
+    add("properties", instance.plugin().as_loss->properties(instance.self()));
+    const auto y = static_cast<double>(loss.classes() ? count % 2 : count % 10);
+    for (const double size : {1e-8, 1e-3, 0.2, 0.8, 1.3, 2.0, 2.6, 9.0, 25.0, 1e4, 1e9})
+      for (const double beside : {0.9995, 1.0005, -0.9995, -1.0005})
+        for (const double centre : {0.0, y}) record_at(loss, y, centre + size * beside);
+  }
+
  private:
   /// What a mutant finds past the end of an array, and what an output holds before it is written.
   static constexpr double litter = 12345.678;
@@ -115,6 +124,25 @@ class Recorder {
     const double allowed = fine * std::max(input_scale, largest(out));
     for (const double value : out) answers.push_back({function, value, allowed});
     return out;
+  }
+
+  void record_at(const Loss& loss, double y, double at) {
+    const detail::Instance& instance = loss.instance();
+    std::array<double, 2> found{};
+    if (const auto* table = instance.capability<unmix_loss_conjugate>(UNMIX_LOSS_CONJUGATE)) {
+      instance.call(table->value, Index{1}, &y, &at, found.data());
+      add("conjugate", found[0]);
+    }
+    if (const auto* table = instance.capability<unmix_mean>(UNMIX_MEAN)) {
+      instance.call(table->at, Index{1}, &at, found.data());
+      add("mean", found[0]);
+    }
+    instance.call(instance.plugin().as_loss->value, Index{1}, &y, &at, found.data());
+    add("value", found[0]);
+    const auto* table = instance.capability<unmix_loss_derivatives>(UNMIX_LOSS_DERIVATIVES);
+    if (table == nullptr || !std::isfinite(found[0])) return;
+    instance.call(table->at, Index{1}, &y, &at, found.data());
+    for (const double derivative : found) add("derivatives", derivative);
   }
 
   void record_at(const Penalty& penalty, const Values& values, double weight) {
@@ -178,6 +206,8 @@ std::vector<Answer> transcript(const Registry& registry, const unmix_plugin& plu
       }
       if (plugin.as_penalty != nullptr) {
         recorder.record(registry.make_penalty(plugin.name, arguments), count);
+      } else if (plugin.as_loss != nullptr) {
+        recorder.record(registry.make_loss(plugin.name, arguments), count);
       } else {
         recorder.record(registry.make_operator(plugin.name, arguments));
       }

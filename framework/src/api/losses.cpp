@@ -135,9 +135,8 @@ void check_options_for_loss(const Model& model, const Options& options) {
 
 ProximalNewton start_with_loss(const Context& context, const Formulation& formulation, const Problem& terms,
                                Start start, const Options& options) {
-  ProximalNewton fit(
-      context, formulation, terms,
-      {.tol = options.tol, .iterations = std::min(options.max_iter, tuning::path_iterations), .is_certified = true});
+  ProximalNewton fit(context, formulation, terms,
+                     {.tol = options.tol, .iterations = std::min(options.max_iter, tuning::path_iterations)});
   if (!start.point.u.isZero(0) || !start.point.v.isZero(0)) fit.start_from(std::move(start));
   return fit;
 }
@@ -170,7 +169,7 @@ Solution finish_with_loss(const Context& context, ProximalNewton& fit, const Opt
 Finding verify_with_loss(const Context& context, const Formulation& formulation, const Point& point, double tol,
                          double budget, Evaluation& result) {
   const Problem& terms = formulation.problem();
-  ProximalNewton fit(context, formulation, terms, {.tol = tol, .is_certified = true});
+  ProximalNewton fit(context, formulation, terms, {.tol = tol});
   // Another solver meets a wall only to its tolerance, and so do the intercept and the covariates that are found here.
   fit.set_leeway(tol / tuning::sharper_newton * formulation.data_term()->length);
   fit.start_from({point});

@@ -2,7 +2,6 @@
 
 #include <fmt/format.h>
 
-#include "certify/promises.hpp"
 #include "covariance/structured.hpp"
 
 namespace unmix::internal {
@@ -147,7 +146,10 @@ ProximalNewton::Proposal ProximalNewton::propose(double tol) {
                                        terms_.v ? model.problem().v->shared_map() : nullptr);
     problem.stand_in = {is_lost ? term().null_excess : size()};
     const bool has_gap = problem.has_duality_gap();
-    if (!has_gap) check_adjoints(context_, problem);  // which shows the norms roughly, and so spares their estimate
+    // A rough norm spares a large operator the estimate of its own.
+    const double gain = std::sqrt(weights.sum() / term().weights.sum() / term().curvature);
+    problem.A().seen_norm = gain * terms_.A().seen_norm;
+    problem.B().seen_norm = gain * terms_.B().seen_norm;
     const LinearMap& whole = *formulation_->unweighted_maps().back();
     if (problem.variance() > 0.0 && effort_.least_fall == 0 && (whole.offers().shifted || whole.band() != nullptr))
       find_structure(context_, problem.B());
@@ -157,8 +159,7 @@ ProximalNewton::Proposal ProximalNewton::propose(double tol) {
     const double least = tuning::last_model_share * inner_share_ * tol;
     const double inner_tol = effort_.least_fall > 0 ? tol : std::max(has_gap ? wanted : std::sqrt(wanted), least);
     Workspace workspace = workspace_.duals();
-    SupportSearch method({context_, problem, workspace, inner_tol, true, effort_.is_certified, swaps && is_new_},
-                         effort_.methods);
+    SupportSearch method({context_, problem, workspace, inner_tol, true, false, swaps && is_new_}, effort_.methods);
     problem.evaluate(context_, next.point);
     double last = next.point.objective;
     const auto goes_on = [&](const Progress& now) {
@@ -266,13 +267,6 @@ void ProximalNewton::step(double tol) {
   // Nothing is left to gain where the fit is perfect, as it becomes between classes that are separable.
   if (terms_.convex() && !holds_point_ && penalties_ >= 0)
     error_ = std::min(error_, (point_.objective - (term().weights * term().least).sum()) / size());
-  if (getenv("UNMIX_TRACE") && (!holds_point_ || getenv("V")))
-    fmt::print(stderr,
-               "J {:.10g} merit {:.10g} len {} model {:.1e} inner {:.1e} mis {:.1e} inf {:.1e} damp {:.0e} W {:.1e} "
-               "caut {} prod {} k {}\n",
-               point_.objective, merit(), length, model_error_ / size(), proposal.error / size(), misalignment / size(),
-               envelope_.infeasibility() / size(), damping_, weights_.maxCoeff(), caution_, context_.work().products,
-               terms_.support_size(point_));
 
   // A model with little damping may find a support that suits it alone.
   const double least_damping = std::max(tuning::least_newton_damping, tuning::noise_level / effort_.tol);

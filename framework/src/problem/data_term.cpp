@@ -79,8 +79,7 @@ DataTerm::DataTerm(const Context& context, Loss given, const Vector& data, const
                     "any background is taken off",
                     data[negative[0]], negative[0], loss.name()));
   }
-  take(context, data_weights);
-  survey(context);
+  survey(context, take(context, data_weights));
 }
 
 DataTerm DataTerm::with_data(const Context& context, Vector data, const Vector& data_weights) const {
@@ -103,12 +102,11 @@ void DataTerm::number_classes(const Vector& data_weights) {
   whole_y = (whole_y.array() == classes[1]).cast<double>();
 }
 
-/// Equal measurements share one search for their least value.
-void DataTerm::take(const Context& context, const Vector& data_weights) {
+DataTerm::Distinct DataTerm::take(const Context& context, const Vector& data_weights) {
   kept = places_where(data_weights.array() > 0);
   y = whole_y(kept);
   weights = data_weights(kept);
-  Reals distinct = y;
+  Reals distinct = loss.classes() ? Reals{{0.0, 1.0}} : y;
   std::ranges::sort(distinct);
   distinct.conservativeResize(std::unique(distinct.begin(), distinct.end()) - distinct.begin());
 
@@ -126,12 +124,21 @@ void DataTerm::take(const Context& context, const Vector& data_weights) {
         fmt::format("the loss {} cannot take y = {}: {}", loss.name(), distinct[k],
                     best[k] > 0 ? "it is not finite at eta = y, 0 or 1" : "it falls without end as eta grows"));
   }
-  least = y.unaryExpr([&](double each) { return best[std::ranges::lower_bound(distinct, each) - distinct.begin()]; });
+  Reals totals = Reals::Zero(distinct.size());
+  least.resize(y.size());
+  for (Index i = 0; i < y.size(); ++i) {
+    const Index k = std::ranges::lower_bound(distinct, y[i]) - distinct.begin();
+    least[i] = best[k];
+    totals[k] += weights[i];
+  }
+  return {distinct, totals, best};
 }
 
-void DataTerm::survey(const Context& context) {
+void DataTerm::survey(const Context& context, const Distinct& distinct) {
   const double total = weights.sum();
-  const auto excess = [&](double eta) { return (weights * (values(y, Reals::Constant(y.size(), eta)) - least)).sum(); };
+  const auto excess = [&](double eta) {
+    return (distinct.weights * (values(distinct.y, Reals::Constant(distinct.y.size(), eta)) - distinct.least)).sum();
+  };
   const double mean = (weights * y).sum() / total;
   const double range = y.maxCoeff() - y.minCoeff();
   const std::array starts{mean, 0.0, 1.0, 2 * mean + 2};
@@ -161,10 +168,10 @@ void DataTerm::survey(const Context& context) {
   const double bend = (excess(centre + length) + excess(centre - length)) / 2 - excess(centre);
   curvature = (bend > tuning::least_loss_bend * null_excess ? bend : null_excess) / total / square(length);
 
-  const Reals here = values(y, Reals::Constant(y.size(), centre));
-  const Reals shifted = values(y.reverse(), centre + y.reverse() - y);
-  is_location =
-      range > 0 && !loss.classes() && (weights * (shifted - here).abs()).sum() <= tuning::claim_slack * null_excess;
+  if (range == 0 || loss.classes()) return;
+  const Reals here = values(distinct.y, Reals::Constant(distinct.y.size(), centre));
+  const Reals shifted = values(distinct.y.reverse(), centre + distinct.y.reverse() - distinct.y);
+  is_location = (distinct.weights * (shifted - here).abs()).sum() <= tuning::claim_slack * null_excess;
 }
 
 Reals DataTerm::call(unmix_loss_function function, const Reals& at_y, const Reals& at, Index each) const {

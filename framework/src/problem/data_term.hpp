@@ -82,9 +82,16 @@ class DataTerm {
   bool is_location = false;  ///< whether D is a function of y − η
 
  private:
-  void take(const Context& context, const Vector& data_weights);
+  /// Equal measurements share the work of a survey.
+  struct Distinct {
+    Reals y;
+    Reals weights;
+    Reals least;
+  };
+
+  Distinct take(const Context& context, const Vector& data_weights);
   void number_classes(const Vector& data_weights);
-  void survey(const Context& context);
+  void survey(const Context& context, const Distinct& distinct);
   Reals call(unmix_loss_function function, const Reals& at_y, const Reals& at, Index each = 1) const;
 
   const unmix_loss_derivatives* derivatives_;

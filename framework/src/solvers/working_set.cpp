@@ -48,7 +48,8 @@ class WorkingSet : public Solver {
   bool gave_forces() const override {
     const LinearMap& T = problem_.T();
     return !is_certified_ && stage_ == Stage::settled && refinements_ == 0 && problem_.shares_operator() &&
-           T.has_norm() && chain_rounding * (1 + variance_ * square(T.norm(context_))) <= square(tol_);
+           (!problem_.v || T.has_norm()) &&
+           chain_rounding * (1 + (problem_.v ? variance_ * square(T.norm(context_)) : 0)) <= square(tol_);
   }
 
   bool settles_support() const override { return true; }
@@ -77,11 +78,15 @@ class WorkingSet : public Solver {
 
   void start(const Point& point) {
     const bool cold = point.u.isZero(0);
-    Vector image = Vector::Zero(problem_.y.size());
-    if (!cold) problem_.A().apply(context_, point.u, image);
-    theta_.setZero(image.size());
-    z_.setZero(point.u.size());
-    absorb(problem_.y - image);
+    if (problem_.v) {
+      Vector image = Vector::Zero(problem_.y.size());
+      if (!cold) problem_.A().apply(context_, point.u, image);
+      theta_.setZero(image.size());
+      z_.setZero(point.u.size());
+      absorb(problem_.y - image);
+    } else {
+      std::tie(theta_, z_) = std::tie(point.theta, point.z);
+    }
     continuation_ = coordinates_.seed(point.u, z_);
     wants_search_ = cold && point.v.isZero(0);  // a start that was chosen keeps its support
   }
