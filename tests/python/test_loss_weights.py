@@ -46,11 +46,11 @@ def test_held_out_rows_score_the_deviance(rng):
 
 
 def test_gcv_with_a_wide_huber_is_that_of_squares(rng):
-    T = rng.normal(size=(400, 100))
-    model = {"alpha": 30, "p": 1, "v_penalty": "none", "select": "gcv"}
+    T = rng.normal(size=(400, 500))  # a tall table would give squares other probes
+    model = {"alpha": 60, "p": 1, "v_penalty": "none", "select": "gcv"}
     y = T[:, :20].sum(1) + rng.uniform(-2, 2, 400)
     wide, squares = (unmix.sweep(T, y, loss=loss, **model).best.score for loss in ("huber:delta=1e3", "squares"))
-    assert wide == pytest.approx(squares, rel=0.02)
+    assert wide == pytest.approx(squares, rel=0.01)
 
 
 @pytest.mark.parametrize(
