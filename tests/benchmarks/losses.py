@@ -102,7 +102,7 @@ def photons():
 
 
 def loss_supports():
-    """Five effects among 500 columns, on 300 rows: the wrong entries of the default solve, with its loss and with squares."""
+    """Five effects among 500 columns, on 300 rows: the default solve's wrong entries, with its loss and squares."""
     draws = {
         "logistic": lambda rng, eta: (rng.random(eta.size) < scipy.special.expit(1.5 * eta)).astype(float),
         "poisson": lambda rng, eta: rng.poisson(np.exp(0.6 * eta + 1)).astype(float),

@@ -262,7 +262,7 @@ def test_a_cell_array_that_lies_about_its_size_is_refused(unmix):
 
 
 def test_a_later_or_partial_result_is_refused(unmix):
-    np.savez("later.npz", u=[1.0], format_version=2)
+    np.savez("later.npz", u=[1.0], format_version=3)
     assert "later unmix" in unmix.refuses("apply", np.ones((2, 1)), "later.npz")
     np.savez("partial.npz", u=[1.0], format_version=1, fit_intercept=1)
     assert "intercept" in unmix.refuses("apply", np.ones((2, 1)), "partial.npz")

@@ -9,9 +9,9 @@ import sklearn.utils.estimator_checks
 import unmix
 
 
-class Absolute:
+class PseudoHuber:
     def value(self, y, eta):
-        return abs(y - eta)
+        return np.hypot(500, y - eta)
 
 
 DRAWS = {
@@ -19,16 +19,18 @@ DRAWS = {
     "poisson": lambda rng, eta: rng.poisson(np.exp(0.6 * eta + 1)).astype(float),
     "counts": lambda rng, eta: rng.poisson(10 * eta + 80).astype(float),
     "huber": lambda rng, eta: eta + 0.3 * rng.standard_cauchy(eta.size),
-    Absolute: lambda rng, eta: 1e3 * (eta + 0.3 * rng.standard_cauchy(eta.size)),
+    PseudoHuber: lambda rng, eta: 1e3 * (eta + 0.3 * rng.standard_cauchy(eta.size)),
 }
 
 
 @pytest.mark.parametrize("loss", DRAWS)
 def test_the_evidence_finds_the_support(rng, loss):
-    T = rng.normal(size=(150, 60))
-    fit = unmix.solve(T, DRAWS[loss](rng, T[:, 4] - T[:, 9] + T[:, 30]), loss=loss, intercept=True)
-    assert (fit.selection.rule, fit.status) == ("evidence", "converged")
-    assert list(np.flatnonzero(fit.u)) == [4, 9, 30]
+    wrong = 0
+    for T in rng.normal(size=(5, 150, 60)):
+        fit = unmix.solve(T, DRAWS[loss](rng, T[:, 4] - T[:, 9] + T[:, 30]), loss=loss, intercept=True)
+        assert (fit.selection.rule, fit.status) == ("evidence", "converged")
+        wrong += len(set(np.flatnonzero(fit.u)) ^ {4, 9, 30})
+    assert wrong <= 1  # about one problem in twenty has a false entry by chance
 
 
 def test_held_out_rows_score_the_deviance(rng):
@@ -47,10 +49,10 @@ def test_held_out_rows_score_the_deviance(rng):
 
 def test_gcv_with_a_wide_huber_is_that_of_squares(rng):
     T = rng.normal(size=(400, 500))  # a tall table would give squares other probes
-    model = {"alpha": 60, "p": 1, "v_penalty": "none", "select": "gcv"}
+    model = {"alpha": 150, "p": 1, "v_penalty": "none", "select": "gcv"}
     y = T[:, :20].sum(1) + rng.uniform(-2, 2, 400)
     wide, squares = (unmix.sweep(T, y, loss=loss, **model).best.score for loss in ("huber:delta=1e3", "squares"))
-    assert wide == pytest.approx(squares, rel=0.01)
+    assert wide == pytest.approx(squares, rel=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -36,7 +36,7 @@ class _OnArrays:
                 expected = self._one_by_one(method, sample)
                 try:
                     self.takes_arrays[method] = np.allclose(self._at_once(method, sample), expected, 1e-9, 0, True)
-                except Exception:  # noqa: BLE001  whatever scalar code makes of an array
+                except Exception:  # whatever scalar code makes of an array
                     self.takes_arrays[method] = False
             return (self._at_once if self.takes_arrays.get(method) else self._one_by_one)(method, arguments)
 

@@ -67,6 +67,14 @@ class LossChecks {
     return chain_rounding * (value.abs() + (1 + std::abs(y)) * (1 + eta.abs() + std::log1p(std::abs(y))));
   }
 
+  /// The same, and that of larger terms which cancel. Those show as the least step between two values.
+  static Samples blur(const Curve& curve) {
+    const Index count = curve.value.size() - 1;
+    const Samples steps = (curve.value.tail(count) - curve.value.head(count)).abs();
+    const double least_step = (steps > 0).select(steps, infinity).minCoeff();
+    return blur(curve.y, curve.eta, curve.value) + (least_step < precision ? cancelled_steps * least_step : 0);
+  }
+
   /// Ladders on both sides of 0, of y, of log y and of the walls.
   Curve curve_for(double y, bool is_fine) const {
     std::vector<std::pair<double, double>> samples;
@@ -143,7 +151,7 @@ class LossChecks {
 
   void check_convexity(const Curve& curve) const {
     const auto& [y, eta, reach, value] = curve;
-    const Samples rounding_error = blur(y, eta, value);
+    const Samples rounding_error = blur(curve);
     for (const Index apart : {1, 30, 1000}) {
       for (Index i = apart; i + apart < eta.size(); ++i) {
         const Index a = i - apart;
@@ -191,7 +199,7 @@ class LossChecks {
       const Samples is_beyond = (other + value > widest || h == 0).cast<double>();
       chords.at(side) = (other - value) / h;
       bends.at(side) = (other_first - first) / h;
-      first_holds += is_beyond + lies_between(chords.at(side), first, other_first, blur(y, eta, value) / h.abs());
+      first_holds += is_beyond + lies_between(chords.at(side), first, other_first, blur(curve) / h.abs());
       second_holds += is_beyond + lies_between(bends.at(side), second, other_second,
                                                blur(y, eta * second.abs().min(1), first) / h.abs());
     }
@@ -211,7 +219,7 @@ class LossChecks {
   /// Fenchel and Young's inequality holds for every slope and η, and is an equality along a convex loss's own slopes.
   void check_conjugate(const Curve& curve) const {
     const auto& [y, eta, reach, value] = curve;
-    const Samples rounding_error = blur(y, eta, value);
+    const Samples rounding_error = blur(curve);
     const Samples h = (eta + reach) - eta;
     const Samples right = (values(y, eta + h) - value) / h;
     const Samples left = (value - values(y, eta - h)) / h;
@@ -288,8 +296,9 @@ class LossChecks {
     }
   }
 
-  static constexpr double widest = 1e100;   // of a value; beyond it, products overflow
-  static constexpr double log_range = 100;  // over which rounding in a slope moves a conjugate such as x·log x
+  static constexpr double cancelled_steps = 4;  // a few roundings, in terms that may lie a binade higher
+  static constexpr double widest = 1e100;       // of a value; beyond it, products overflow
+  static constexpr double log_range = 100;      // over which rounding in a slope moves a conjugate such as x·log x
 
   const Loss& loss_;
   const detail::Instance& instance_;
