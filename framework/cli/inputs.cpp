@@ -3,6 +3,8 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
+#include <set>
+
 #include "core/arrays.hpp"
 #include "core/text.hpp"
 #include "group_weights.hpp"
@@ -73,12 +75,14 @@ class RowReader {
     try {
       return read_beside(file, Use::values);
     } catch (const InputError& as_numbers) {
+      const bool wants_classes = !model_.loss.empty() && sources_.registry.make_loss(model_.loss).classes();
       std::optional<Labelled> text;
       try {
         const std::optional<PersonTable> of_people =
             PersonTable::read(Source(file), options_beside(file, Use::values), T_.people());
         text = of_people ? of_people->labels() : read_beside(file, Use::folds);
       } catch (const InputError&) {
+        if (wants_classes) throw;
         throw as_numbers;
       }
       Names& labels = text->labels;
@@ -88,8 +92,15 @@ class RowReader {
         text->values = Array(std::move(values), text->values.shape());
       }
       const auto count = std::ssize(labels) - (T_.genotypes ? std::ranges::count(labels, "-9") : 0);
-      if (model_.loss.empty() || !sources_.registry.make_loss(model_.loss).classes())
+      if (!wants_classes)
         throw InputError(as_numbers.what() + std::string(count == 2 ? "; for two classes, give --loss logistic" : ""));
+      if (const Names& ids = text->ids.keys;
+          !Source(file).name && std::set(ids.begin(), ids.end()).size() < ids.size()) {
+        throw InputError(
+            fmt::format("{0} has several columns of text, and the first repeats itself, so it is no id; pick the "
+                        "classes as {0}:NAME",
+                        file));
+      }
       if (count != 2)
         throw InputError(fmt::format("the loss {} needs two classes, but {} has {}: {}", model_.loss, file,
                                      count == 1 ? "only one class" : "a third class", listed(labels)));

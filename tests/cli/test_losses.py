@@ -101,6 +101,10 @@ def test_bad_data_are_named(unmix, table):
     T, y = table
     name = write(unmix, "y.csv", ["yes", "no"] * 39 + ["no", "Yes"])
     assert "a third class: Yes, no, yes" in unmix.refuses("solve", T, name, *LOGISTIC)
+    name = write(unmix, "y.csv", ["yes,m", "no,m", "no,f", "yes,f"] * 20)
+    assert "several columns of text" in unmix.refuses("solve", T, name, *LOGISTIC)
+    name = write(unmix, "y.csv", ["yes", "", *["no", "yes"] * 39, "no"])
+    assert "--blank-lines skip" in unmix.refuses("solve", T, name, *LOGISTIC)
     assert "takes counts" in unmix.refuses("solve", T, y - 1, "--loss", "poisson")
     assert "--probabilities cannot go" in unmix.refuses("solve", T, y, *LOGISTIC, "--probabilities")
 
