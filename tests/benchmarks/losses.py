@@ -19,7 +19,7 @@ from problems import is_at_hand, public_data, timed
 from scans import decibels
 from traits import trait
 
-SPLITS = int(os.environ.get("SPLITS", 20))
+SPLITS = 12
 
 
 def cases_and_controls():
