@@ -78,7 +78,7 @@ if(UNMIX_PYTHON)
                       python/test_precision.py python/test_forms.py python/test_gallery.py python/test_site.py
                       python/test_weights.py python/test_options.py python/test_alike.py python/test_tall.py
                       python/test_operator_algebra.py python/test_penalty_algebra.py python/test_imaging_operators.py
-                      python/test_losses.py python/test_loss_weights.py python/test_wheel.py)
+                      python/test_losses.py python/test_loss_weights.py python/test_large_tables.py python/test_wheel.py)
 else()
   list(FILTER scripts EXCLUDE REGEX "^release/.*test_python")
 endif()

@@ -5,6 +5,10 @@
 
 namespace unmix::internal {
 
+namespace tuning {
+constexpr Index symmetric_panel = 96;  ///< columns of G that are worked out together; below them it is mirrored
+}  // namespace tuning
+
 class WhitenedColumns {
  public:
   /// K must be direct.
@@ -38,8 +42,13 @@ class WhitenedColumns {
     columns_.middleCols(before, added) = solved;
     K_->solve(context_, solved);
     gram_.conservativeResize(before + added, before + added);
-    gram_.rightCols(added) = inner_product(context_, columns_.leftCols(before + added), solved);
-    gram_.bottomLeftCorner(added, before) = gram_.topRightCorner(before, added).transpose();
+    for (Index first = 0; first < added; first += tuning::symmetric_panel) {
+      const Index count = std::min(tuning::symmetric_panel, added - first);
+      const Index above = before + first;
+      gram_.block(0, above, above + count, count) =
+          inner_product(context_, columns_.leftCols(above + count), solved.middleCols(first, count));
+      gram_.block(above, 0, count, above) = gram_.block(0, above, above, count).transpose();
+    }
     places_.insert(places_.end(), places.begin(), places.end());
   }
 

@@ -38,6 +38,7 @@ class LossJudge {
     problem_.stand_in = {fit.size()};
     if (by_gap_)
       problem_.stand_in->gap = [this](const Vector& dual, double of_penalties) { return gap(dual, of_penalties); };
+    if (by_gap_) pass_on_checks(fit.terms(), term_, weights_, problem_);
     problem_.evaluate(context, point_);
     check_adjoints(context, problem_);
     check_rules(context, problem_, point_);
@@ -190,7 +191,13 @@ double lower_bound_from(const Context& context, const ProximalNewton& fit, doubl
 
 /// The formulation's own problem has one factor on every row.
 void add_fbi(const Context& context, const ProximalNewton& fit, double budget, Certificate& certificate) {
-  add_fbi(context, fit.terms(), fit.point(), budget, certificate);
+  Problem terms = fit.terms();
+  // The screened columns hold the support, and products with them cost less.
+  if (const SharedMap& screened = fit.screening().map(); screened && fit.formulation().dominant_columns().empty()) {
+    terms.u = terms.u.with_map(reweighted(screened, fit.formulation().rows().weights(), {}));
+    terms.A().seen_norm = fit.terms().A().rough_norm(context);
+  }
+  add_fbi(context, terms, fit.point(), budget, certificate);
   if (certificate.fbi.sigma_min) *certificate.fbi.sigma_min /= std::sqrt(fit.formulation().data_term()->curvature);
 }
 

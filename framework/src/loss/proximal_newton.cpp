@@ -31,6 +31,14 @@ void prepare_for_models(const Context& context, const Formulation& formulation, 
   if (formulation.problem().v) prepare_covariance(context, B, most_passes * B.work());
 }
 
+void pass_on_checks(const Problem& terms, const DataTerm& term, const Reals& weights, const Problem& model) {
+  const double gain = std::sqrt((term.weights * weights).sum() / term.weights.sum() / term.curvature);
+  for (const auto map : {&Problem::A, &Problem::B}) {
+    (model.*map)().seen_norm = gain * (terms.*map)().seen_norm;
+    (model.*map)().adjoint_is_checked = (terms.*map)().adjoint_is_checked.load();
+  }
+}
+
 ProximalNewton::ProximalNewton(Context context, const Formulation& formulation, Problem terms, const Effort& effort)
     : context_(std::move(context)),
       formulation_(&formulation),
@@ -76,8 +84,8 @@ void ProximalNewton::start_from(Start start) {
 }
 
 void ProximalNewton::go_on_from(const ProximalNewton& other) {
-  std::tie(point_, eta_, envelope_, workspace_, damping_) =
-      std::tie(other.point_, other.eta_, other.envelope_, other.workspace_, other.damping_);
+  std::tie(point_, eta_, envelope_, workspace_, screening_, damping_) =
+      std::tie(other.point_, other.eta_, other.envelope_, other.workspace_, other.screening_, other.damping_);
 }
 
 /// On a copy, since the multipliers of a point that stays impossible would mislead a solve.
@@ -141,15 +149,13 @@ ProximalNewton::Proposal ProximalNewton::propose(double tol) {
   if (holds_point_) {
     next.eta = eta_ + formulation_->rows().with_data_weights(context_, weights).explained(term().spread(pull));
   } else {
-    const Formulation model = formulation_->with_working_data(context_, weights, term().spread(about + pull), false);
+    const Formulation model =
+        formulation_->with_working_data(context_, weights, term().spread(about + pull), false, screening_.map());
     Problem problem = terms_.with_data(model.problem().y, model.problem().u.shared_map(),
                                        terms_.v ? model.problem().v->shared_map() : nullptr);
     problem.stand_in = {is_lost ? term().null_excess : size()};
     const bool has_gap = problem.has_duality_gap();
-    // A rough norm spares a large operator the estimate of its own.
-    const double gain = std::sqrt(weights.sum() / term().weights.sum() / term().curvature);
-    problem.A().seen_norm = gain * terms_.A().seen_norm;
-    problem.B().seen_norm = gain * terms_.B().seen_norm;
+    pass_on_checks(terms_, term(), weights_, problem);
     const LinearMap& whole = *formulation_->unweighted_maps().back();
     if (problem.variance() > 0.0 && effort_.least_fall == 0 && (whole.offers().shifted || whole.band() != nullptr))
       find_structure(context_, problem.B());
@@ -290,6 +296,20 @@ void ProximalNewton::step(double tol) {
   }
 }
 
+/// Returns whether a column that the models lacked should move.
+bool ProximalNewton::screen() {
+  if (holds_point_) return false;
+  const Reals force = is_new_ ? Reals(-envelope_.at().slope / 2) : force_;
+  // Too few columns might not reach a wall, which would then be taken for an impossible mean.
+  const bool has_grown = envelope_.is_plain() ? screening_.widen(context_, *formulation_, terms_, point_.u,
+                                                                 term().spread(term().weights * force))
+                                              : screening_.hold_all();
+  if (!has_grown) return false;
+  error_ = infinity;
+  if (screening_.is_crowded()) model_error_ = infinity;
+  return true;
+}
+
 Status ProximalNewton::run(double tol, Index most_steps, const Driver::Observer& observer) {
   std::pair best(point_, eta_);
   const auto end_with = [&](Status status) {
@@ -301,9 +321,14 @@ Status ProximalNewton::run(double tol, Index most_steps, const Driver::Observer&
   has_stalled_ = false;
   for (Index steps = 1, last_gain = 0; steps <= most_steps && !has_stalled_; ++steps) {
     const double before = merit();
+    bool is_done = false;
     try {
       context_.poll();
+      if (steps == 1) screen();
       step(tol);
+      is_done = error_ <= tol || (has_moved_ && std::abs(before - merit()) < effort_.least_fall * misfit());
+      const bool is_slow = steps > last_gain + 1;
+      if ((is_done || is_slow || screening_.is_crowded() || !envelope_.is_plain()) && screen()) is_done = false;
     } catch (...) {
       end_with(Status::interrupted);
       throw;
@@ -313,8 +338,7 @@ Status ProximalNewton::run(double tol, Index most_steps, const Driver::Observer&
     if (observer && !observer({steps, point_.objective < infinity ? point_.objective : merit(), error_,
                                terms_.support_size(point_), context_.seconds()}))
       return end_with(Status::interrupted);
-    if (error_ <= tol || (has_moved_ && std::abs(before - merit()) < effort_.least_fall * misfit()))
-      return Status::converged;
+    if (is_done) return Status::converged;
     if (std::abs(merit() - merit_mark) > tuning::model_forcing * effort_.tol * size() || error_ < error_mark / 2)
       std::tie(merit_mark, error_mark, last_gain) = std::tuple(merit(), std::min(error_mark, error_), steps);
     has_stalled_ = steps - last_gain >= tuning::newton_patience;

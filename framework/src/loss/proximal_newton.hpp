@@ -3,6 +3,7 @@
 #pragma once
 
 #include "loss/envelope.hpp"
+#include "loss/screening.hpp"
 #include "model/formulation.hpp"
 #include "solvers/path.hpp"
 
@@ -37,6 +38,7 @@ class ProximalNewton {
   const Problem& terms() const { return terms_; }
   const Formulation& formulation() const { return *formulation_; }
   const Envelope& envelope() const { return envelope_; }
+  const Screening& screening() const { return screening_; }
   Workspace duals() const { return workspace_.duals(); }
 
   /// The weights of a model here, and the θ of the last one, which is a dual point or nearly one. Both are for each
@@ -86,12 +88,14 @@ class ProximalNewton {
   Trial trial_at(const Proposal& proposal, double length) const;
   std::optional<Trial> search_line(const Proposal& proposal, double slack) const;
   void step(double tol);
+  bool screen();
 
   Context context_;
   const Formulation* formulation_;
   Problem terms_;
   Effort effort_;
   Workspace workspace_;
+  Screening screening_;
   Point point_;
   Vector eta_;
   double penalties_ = 0;
@@ -108,6 +112,10 @@ class ProximalNewton {
   bool has_stalled_ = false;
   bool has_moved_ = false;  // in the last step
 };
+
+/// A model's maps are the problem's own with other weights. So they need no test of their adjoints, and a rough norm
+/// spares a large one the estimate of its own.
+void pass_on_checks(const Problem& terms, const DataTerm& term, const Reals& weights, const Problem& model);
 
 /// Works out what the K of every model can share, if that takes under so many passes over B.
 void prepare_for_models(const Context& context, const Formulation& formulation, double most_passes);

@@ -61,7 +61,9 @@ class Formulation {
   Formulation with_data_term(DataTerm term) const;
 
   /// Weighted squares on other data, in the same units. If it `keeps_rows`, θ is on the measurements themselves.
-  Formulation with_working_data(const Context& context, Vector weights, const Vector& y, bool keeps_rows) const;
+  /// `screened` may stand for the only unweighted map.
+  Formulation with_working_data(const Context& context, Vector weights, const Vector& y, bool keeps_rows,
+                                const SharedMap& screened = nullptr) const;
   /// To all the measurements, with their columns scaled. Each such model is made of these.
   const Maps& unweighted_maps() const { return unweighted_; }
 

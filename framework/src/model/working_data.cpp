@@ -24,17 +24,18 @@ Formulation Formulation::with_data_term(DataTerm term) const {
   return other;
 }
 
-Formulation Formulation::with_working_data(const Context& context, Vector weights, const Vector& y,
-                                           bool keeps_rows) const {
+Formulation Formulation::with_working_data(const Context& context, Vector weights, const Vector& y, bool keeps_rows,
+                                           const SharedMap& screened) const {
   Formulation other = *this;
   other.rows_ = std::make_shared<Rows>(rows_->with_data_weights(context, std::move(weights)));
   other.y_ = y;
-  Maps maps = unweighted_;
+  Maps maps = screened ? Maps{screened} : unweighted_;
   SharedGram gram;
   const Model solved_once{.alpha = 1, .beta = 1, .one_penalty = model().one_penalty};
-  other.compression_ = keeps_rows ? nullptr
-                                  : through_small_side(context, solved_once, *other.rows_, other.rows_->data_weights(),
-                                                       scales_of_u(), maps[0], gram);
+  other.compression_ = keeps_rows || screened
+                           ? nullptr
+                           : through_small_side(context, solved_once, *other.rows_, other.rows_->data_weights(),
+                                                scales_of_u(), maps[0], gram);
   for (SharedMap& map : other.compression_ ? std::span<SharedMap>() : maps)
     map = reweighted_briefly(map, other.rows_->weights());
   other.rotation_ = rotation_ && !keeps_rows ? triangularised(context, maps[0]) : nullptr;

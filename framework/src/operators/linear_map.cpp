@@ -109,6 +109,34 @@ Matrix LinearMap::columns(const Context& context, std::span<const Index> places)
   return result;
 }
 
+SparseColumns LinearMap::sparse_columns(const Context& context, std::span<const Index> places) const {
+  const std::lock_guard lock(mutex_);
+  Indices unknown;
+  std::ranges::copy_if(places, std::back_inserter(unknown), [&](Index j) { return !remembered_places_.contains(j); });
+  SparseColumns fresh;
+  const std::size_t batch = column_batch(rows());
+  for (std::size_t first = 0; first < unknown.size(); first += batch) {
+    const Matrix dense = columns(context, std::span(unknown).subspan(first, std::min(batch, unknown.size() - first)));
+    for (Index k = 0; k < dense.cols(); ++k) {
+      for (const Index i : nonzeros(dense.col(k))) fresh.push(i, dense(i, k));
+      fresh.end_column();
+    }
+  }
+  SparseColumns found;
+  for (Index next = 0; const Index place : places) {
+    if (next < fresh.count() && unknown[next] == place) {
+      found.append(fresh, next++);
+    } else {
+      found.append(remembered_, remembered_places_.at(place));
+    }
+  }
+  for (Index k = 0; k < fresh.count() && static_cast<double>(remembered_.entries() + fresh.entries(k)) <= work_; ++k) {
+    remembered_places_[unknown[k]] = remembered_.count();
+    remembered_.append(fresh, k);
+  }
+  return found;
+}
+
 void LinearMap::shifted_solve(const Context& context, double shift, const View& y, Vector& out) const {
   solve(context, shift, y.data(), begin_products(context, 1, out, rows()));
 }

@@ -2,9 +2,12 @@
 #pragma once
 
 #include <mutex>
+#include <unordered_map>
+#include <utility>
 
 #include "core/groups.hpp"
 #include "linalg/dense.hpp"
+#include "operators/sparse_columns.hpp"
 
 namespace unmix::internal {
 
@@ -42,6 +45,11 @@ class LinearMap {
   double work() const { return work_; }
   virtual double column_work() const;
   bool has_cheap_columns() const { return tuning::cheap_column_ratio * column_work() <= work(); }
+  /// Whether a product takes much less work than a dense matrix's, and SparseColumns can hold its rows.
+  bool is_sparse() const {
+    return work_ <= tuning::sparse_share * static_cast<double>(rows()) * static_cast<double>(cols()) &&
+           std::in_range<SparseColumns::Row>(rows());
+  }
   /// Whether columns pay even at a product each: they are so short that TTᵀ fits, and the operator has no solve of its
   /// own.
   bool is_worth_writing_out() const {
@@ -56,6 +64,9 @@ class LinearMap {
   /// x = Tᵀy and out = Tx, in one pass if the operator can.
   void fused(const Context& context, const Vector& y, Vector& x, Vector& out) const;
   Matrix columns(const Context& context, std::span<const Index> places) const;
+  /// The same without their zeros. To find those takes a scan, so the map remembers as many entries as a product has
+  /// work.
+  virtual SparseColumns sparse_columns(const Context& context, std::span<const Index> places) const;
   /// (TTᵀ + shift·I)⁻¹y, and Tᵀ(TTᵀ + shift·I)⁻¹Tx.
   void shifted_solve(const Context& context, double shift, const View& y, Vector& out) const;
   void shifted_filter(const Context& context, double shift, const Vector& x, Vector& out) const;
@@ -132,6 +143,8 @@ class LinearMap {
   mutable Matrix gram_;
   mutable std::atomic<bool> has_sought_band_ = false;
   mutable Matrix band_;
+  mutable SparseColumns remembered_;
+  mutable std::unordered_map<Index, Index> remembered_places_;
 };
 
 /// How many columns of this length to read at once.
@@ -158,6 +171,10 @@ SharedMap complexified(SharedMap real);
 SharedMap matched(const Operator& T, bool meets_complex);
 /// T with its entries in another order: entry k is T's entry order[k].
 SharedMap reordered(SharedMap T, const Indices& order);
+/// T with zeros in place of all its columns but some, which it holds a copy of: those of `fewer`, an earlier such map
+/// or null, and those in `places`.
+SharedMap with_some_columns(const Context& context, const LinearMap& T, const SharedMap& fewer, Indices places);
+
 /// T − left·rightᵀ.
 SharedMap less_low_rank(SharedMap T, Matrix left, Matrix right);
 

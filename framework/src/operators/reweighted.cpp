@@ -46,11 +46,34 @@ class Reweighted : public LinearMap {
   }
 
   void read_columns(const Context& context, std::span<const Index> places, double* out) const override {
-    Matrix all = T_->columns(context, places);
+    // Where no row is dropped, the weights can be applied in place.
+    Matrix longer(rows() < T_->rows() ? T_->rows() : 0, std::ssize(places));
+    Eigen::Map<Matrix> all(longer.size() > 0 ? longer.data() : out, T_->rows(), std::ssize(places));
+    T_->read_columns(context, places, all.data());
     for (Index k = 0; k < all.cols(); ++k) {
       if (scales_.size() > 0) all.col(k) *= scales_[places[k]];
       rows_.apply(&all(0, k), out + k * rows());
     }
+  }
+
+  SparseColumns sparse_columns(const Context& context, std::span<const Index> places) const override {
+    if (projection() != nullptr) return LinearMap::sparse_columns(context, places);
+    std::call_once(has_new_rows_, [&] {
+      new_rows_.assign(T_->rows(), -1);
+      Index row = 0;
+      for (const Index place : rows_.groups.places(rows_.kept)) new_rows_[place] = row++;
+    });
+    const SparseColumns all = T_->sparse_columns(context, places);
+    SparseColumns kept;
+    for (Index k = 0; k < all.count(); ++k) {
+      const double scale = scales_.size() > 0 ? scales_[places[k]] : 1;
+      all.for_each(k, [&](Index old_row, double value) {
+        if (const Index row = new_rows_[old_row]; row >= 0)
+          kept.push(row, value * scale * rows_.roots[rows_.groups.at_place(row)]);
+      });
+      kept.end_column();
+    }
+    return kept;
   }
 
   /// Each run of neighbours among the kept rows is read at once.
@@ -87,6 +110,8 @@ class Reweighted : public LinearMap {
   RowWeights rows_;
   Vector scales_;  // for each double
   Projection projection_;
+  mutable std::once_flag has_new_rows_;
+  mutable Indices new_rows_;  // for each of T's, or −1 if it is dropped
 };
 
 class ReweightedGram : public Reweighted {
@@ -193,6 +218,10 @@ void RowWeights::apply(const double* all, double* out) const {
 }
 
 void RowWeights::weigh(const double* all, double* out) const {
+  if (!centred && roots.size() == groups.doubles()) {
+    Eigen::Map<Vector>(out, size()) = roots.cwiseProduct(Eigen::Map<const Vector>(all, size()));
+    return;
+  }
   for (Index part = 0; part < groups.size(); ++part) {
     const double first = centred ? all[groups.first(kept[0]) + part] : 0;
     const double centre = centred ? mean_above_first(all, part) : 0;

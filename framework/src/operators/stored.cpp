@@ -59,7 +59,7 @@ bool is_worth_storing(const LinearMap& T) {
   const double bytes =
       tuning::stored_copies * sizeof(double) * static_cast<double>(T.rows()) * static_cast<double>(T.cols());
   return bytes < memory_left() && T.offers().columns && !T.offers().shifted && T.may_store(T.rows(), T.cols()) &&
-         T.work() > tuning::sparse_share * static_cast<double>(T.rows()) * static_cast<double>(T.cols());
+         !T.is_sparse();
 }
 
 SharedMap stored(const Context& context, const LinearMap& T) {
