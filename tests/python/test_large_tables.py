@@ -84,8 +84,10 @@ def test_columns_stay_sparse_beside_an_intercept(is_complex, spread, rng):
     T = (scipy.sparse.diags_array(rng.lognormal(0, spread, m)) @ T).tocsc()
     y = T @ (3.0 * (np.arange(n) % 20 == 0)) + 0.1 * rng.normal(size=m) + 5
     weights = rng.uniform(0.5, 1, m) * (np.arange(m) % 9 > 0)
-    fit = unmix.solve(T, y, p=1, q=2, alpha=2, beta=300, epsilon=0, intercept=True, data_weights=weights, tol=1e-12)
-    assert [step.method for step in fit.route] == ["sparse_working_set"]
+    model = {"p": 1, "q": 2, "alpha": 2, "beta": 300, "epsilon": 0, "intercept": True, "data_weights": weights}
+    rough, fit = (unmix.solve(T, y, tol=tol, **model) for tol in (1e-6, 1e-12))
+    assert [step.method for step in rough.route] == ["sparse_working_set"]
+    assert rough.objective == pytest.approx(fit.objective, rel=1e-6)
     residual = weights * (y - T @ (fit.u + fit.v) - fit.intercept)
     assert abs(residual.sum()) < 1e-8
     np.testing.assert_allclose(T.conj().T @ residual, 300 * fit.v, atol=1e-4)
