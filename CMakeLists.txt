@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.21)
-project(unmix VERSION 0.5.0 DESCRIPTION "Separates a sparse signal from small dense noise" LANGUAGES C CXX)
+project(unmix VERSION 0.6.0 DESCRIPTION "Separates a sparse signal from small dense noise" LANGUAGES C CXX)
 
 set(can_test OFF)
 if(PROJECT_IS_TOP_LEVEL)

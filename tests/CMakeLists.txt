@@ -74,7 +74,8 @@ if(NOT TARGET unmix_mpi)
 endif()
 if(UNMIX_PYTHON)
   list(APPEND scripts python/test_package.py python/test_frames.py python/test_process.py python/test_estimator.py
-                      python/test_certificates.py python/test_signals.py python/test_peaks.py python/test_posterior.py
+                      python/test_certificates.py python/test_signals.py python/test_peaks.py python/test_hard_peaks.py
+                      python/test_posterior.py
                       python/test_precision.py python/test_forms.py python/test_gallery.py python/test_site.py
                       python/test_weights.py python/test_options.py python/test_alike.py python/test_tall.py
                       python/test_operator_algebra.py python/test_penalty_algebra.py python/test_imaging_operators.py

@@ -1,6 +1,7 @@
 #include "commands.hpp"
 #include "console.hpp"
 #include "core/instance.hpp"
+#include "core/text.hpp"
 #include "options.hpp"
 #include "report/json.hpp"
 #include "report/peaks_report.hpp"
@@ -18,6 +19,7 @@ struct FindPeaks {
   std::vector<std::string> outputs;
   double time_limit = infinity;
   PeakOptions options;
+  SignalOptions wanted;
   ReportOptions report;
   PluginOptions plugins;
   ReadOptions tables;
@@ -28,9 +30,10 @@ struct FindPeaks {
     for (const PeakFile& file : files) tables.outputs.push_back(file.path());
     std::optional<AllOrNothing> work(std::in_place, time_limit, "looking for peaks");
     const Sources sources{plugins.registry(), tables};
-    const Signal signal = read_signal(data, tables);
+    const Signal signal = read_signal(data, tables, wanted);
     for (const PeakFile& file : files) file.require_fit(signal.values.shape());
     options.x = signal.axis.values;
+    options.errors = signal.errors;
     if (!kernel.empty()) options.kernel = read_kernel();
     if (!penalty.empty()) options.u_penalty = sources.registry.make_penalty(penalty);
     sources.require_named_columns();
@@ -60,6 +63,15 @@ struct FindPeaks {
 Action peaks_command(Command& command) {
   const auto state = std::make_shared<FindPeaks>();
   command.argument("DATA", state->data, "A spectrum, a table of x and spectra, or an image");
+  command.group("Spectra; a COLUMN is a name, or a number from 1");
+  command.option("--x", "COLUMN", "The axis (the column that only rises or only falls)", state->wanted.x);
+  command.option("--errors", "COLUMN", "The standard error of each sample; or a FILE of them (estimated)",
+                 state->wanted.errors);
+  command.option("--range", "LOW,HIGH", "Fit only this stretch of the axis", [state](const std::string& text) {
+    state->wanted.range = parse_reals(text, "--range");
+    if (state->wanted.range.size() != 2) throw InputError("--range takes two numbers, as in --range 400,1800");
+  });
+  command.flag("--transpose", state->wanted.is_transposed, "Each row is a spectrum, or the axis");
   command.group("What is otherwise estimated; in the units of x, or else in samples");
   command.option("--width", "W", "A typical peak's full width at half maximum", state->options.width);
   command.option("--kernel", "FILE", "A typical peak, sampled like the data", state->kernel);

@@ -10,20 +10,28 @@
 namespace unmix::peak_finding {
 namespace {
 
+/// The spacing of an x axis is a mean over so many samples, in which a step counts as at most `gap_steps` typical ones.
+/// Each pass shrinks what a gap adds. On the mesh a gap is at most `longest_gap`, which bounds the mesh's length.
+constexpr double spacing_samples = 64;
+constexpr double gap_steps = 4;
+constexpr int spacing_passes = 12;
+constexpr double longest_gap = 64;
+constexpr double least_rounding = 0.005;  // in samples; an axis that is rounded more finely moves no peak
+
 Field steps_of(const Eigen::ArrayXd& x) { return (x.tail(x.size() - 1) - x.head(x.size() - 1)).transpose(); }
 
 /// A smooth axis that was written with few decimals would jitter the samples, and so split the peaks. If a smooth curve
 /// is within rounding of every value, it takes their place.
 Eigen::ArrayXd unrounded(const Eigen::ArrayXd& x, const Field& smooth_steps, double spacing) {
   double decimal = std::pow(10, std::ceil(std::log10(spacing)));
-  const auto is_whole = [&] { return ((x / decimal - (x / decimal).round()).abs() < tuning::least_rounding).all(); };
-  while (decimal >= tuning::least_rounding * spacing && !is_whole()) decimal /= 10;
-  if (decimal < tuning::least_rounding * spacing) return x;
+  const auto is_whole = [&] { return ((x / decimal - (x / decimal).round()).abs() < least_rounding).all(); };
+  while (decimal >= least_rounding * spacing && !is_whole()) decimal /= 10;
+  if (decimal < least_rounding * spacing) return x;
   Eigen::ArrayXd smooth = Eigen::ArrayXd::Zero(x.size());
   std::partial_sum(smooth_steps.data(), smooth_steps.data() + smooth_steps.size(), smooth.begin() + 1);
   const Mesh samples{
       {Eigen::ArrayXd::Zero(1), Eigen::ArrayXd::LinSpaced(x.size(), 0, static_cast<double>(x.size() - 1))}};
-  smooth += Blur(samples, Field::Ones(1, x.size()), tuning::spacing_samples)((x - smooth).transpose()).transpose();
+  smooth += Blur(samples, Field::Ones(1, x.size()), spacing_samples)((x - smooth).transpose()).transpose();
   return (x - smooth).abs().maxCoeff() < decimal && steps_of(smooth).minCoeff() > 0 ? smooth : x;
 }
 
@@ -47,15 +55,14 @@ Axis::Axis(const Array& x, Index size, bool keeps_widths)
   // Means of the steps, in which a gap counts for little.
   const Mesh mesh{{Eigen::ArrayXd::Zero(1), coordinates_.head(size - 1)}};
   const Field everywhere = Field::Ones(1, size - 1);
-  const Blur blur(mesh, everywhere, tuning::spacing_samples);
+  const Blur blur(mesh, everywhere, spacing_samples);
   Field unit = steps.mean() * everywhere;
-  for (int pass = 0; pass < tuning::spacing_passes; ++pass) unit = blur(steps.min(tuning::gap_steps * unit));
+  for (int pass = 0; pass < spacing_passes; ++pass) unit = blur(steps.min(gap_steps * unit));
   spacing_ = median(where_positive(unit, unit));
   steps = steps_of(x_ = unrounded(x_, unit, spacing_));
   if (keeps_widths) unit.setConstant(spacing_);
   for (Index k = 1; k < size; ++k)
-    coordinates_[k] =
-        coordinates_[k - 1] + (steps(k - 1) > 0 ? std::min(steps(k - 1) / unit(k - 1), tuning::longest_gap) : 0);
+    coordinates_[k] = coordinates_[k - 1] + (steps(k - 1) > 0 ? std::min(steps(k - 1) / unit(k - 1), longest_gap) : 0);
 }
 
 std::pair<Index, double> Axis::locate(double place) const {

@@ -81,9 +81,7 @@ Bells::Bells(const Mesh& mesh, double width, double stride) {
 
 // There and back widens the bell by √2.
 Blur::Blur(const Mesh& mesh, const Field& weights, double width)
-    : there_(mesh, width / std::sqrt(2.0), tuning::blur_stride),
-      weights_(weights),
-      scale_(there_.adjoint(there_(weights))) {
+    : there_(mesh, width / std::sqrt(2.0), blur_stride), weights_(weights), scale_(there_.adjoint(there_(weights))) {
   scale_ = (scale_ > 0).select(1 / scale_, 0);
 }
 

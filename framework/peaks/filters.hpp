@@ -37,7 +37,7 @@ struct Separable {
 /// Sums under bell curves of height 1, whose centres are a coarser mesh.
 struct Bells : Separable {
   /// `width` is the full width at half maximum, and the centres are about `stride` times that apart.
-  Bells(const Mesh& mesh, double width, double stride = tuning::filter_stride);
+  Bells(const Mesh& mesh, double width, double stride = filter_stride);
 
   Mesh centres;
 };

@@ -2,8 +2,18 @@
 
 #include <unmix/unmix.hpp>
 
+#include <Eigen/SparseCholesky>
+
 namespace unmix::peak_finding {
 namespace {
+
+constexpr double spline_work = 8;       // the multiply-adds for each sample in a product with the splines
+constexpr double gap_tolerance = 1e-5;  // the engine's, which is a fraction of one unit of χ²
+/// Rounding in a force grows with the tallest peak, and must stay under that tolerance of the least weight.
+constexpr double least_weight_per_height = 1e-6;
+/// The range and the precision of the search for the weight of a user's penalty.
+constexpr double widest_weight = 1e12;
+constexpr double weight_tolerance = 0.01;
 
 /// The weight at which a penalty's rule just sends `threshold` to zero, or else halves it.
 double weight_that_cuts(const Penalty& penalty, double threshold, Index size) {
@@ -12,14 +22,14 @@ double weight_that_cuts(const Penalty& penalty, double threshold, Index size) {
   const std::vector<double> x(size, threshold);
   std::vector<double> kept(size);
   for (const double share : {0.0, 0.5}) {
-    double low = 1 / tuning::widest_weight;
-    double high = tuning::widest_weight;
-    while (high > (1 + tuning::weight_tolerance) * low) {
+    double low = 1 / widest_weight;
+    double high = widest_weight;
+    while (high > (1 + weight_tolerance) * low) {
       const double weight = std::sqrt(low * high);
       penalty.threshold(x, weight, kept);
       (kept[0] > share * threshold ? low : high) = weight;
     }
-    if (high < std::sqrt(tuning::widest_weight)) return high;
+    if (high < std::sqrt(widest_weight)) return high;
   }
   return 1;
 }
@@ -30,7 +40,11 @@ class FloorOperator {
  public:
   FloorOperator(const Spline& spline, const Field& roots, const Eigen::VectorXd& present)
       : spline_(spline), roots_(roots), penalty_(spline.penalty()) {
-    const double pull = tuning::proximal_ridge * spline.gram().diagonal().mean();
+    // These bound the condition numbers of K and of the penalty, at about their inverses.
+    constexpr double of_weight = 1e-4;
+    constexpr double of_penalty = 1e-10;
+    const double pull =
+        std::max(of_weight * spline.gram().diagonal().mean(), of_penalty * penalty_.coeffs().maxCoeff());
     penalty_.diagonal().array() += pull;
     prior_.compute(penalty_);
     mean_ = prior_.solve(pull * present);
@@ -42,7 +56,7 @@ class FloorOperator {
     return prior_.matrixL().nestedExpression().transpose() * (prior_.permutationP() * (coefficients - mean_));
   }
 
-  /// SᵀWS + shift·βP is factored once for each shift.
+  /// SᵀWS + shift·P is factored once for each shift.
   Field smoothed(double shift, const Field& y) {
     if (std::exchange(shift_, shift) != shift) posterior_.compute(spline_.gram() + shift * penalty_);
     return roots_ * spline_(posterior_.solve(spline_.adjoint(roots_ * y)));
@@ -61,9 +75,8 @@ class FloorOperator {
     static void put(const Eigen::VectorXd& values, Output out) { std::copy(values.begin(), values.end(), out.begin()); }
 
     Layout layout() const {
-      return {.rows = B->roots_.size(),
-              .cols = B->spline_.size(),
-              .work = tuning::spline_work * static_cast<double>(B->roots_.size())};
+      const Index rows = B->roots_.size();
+      return {.rows = rows, .cols = B->spline_.size(), .work = spline_work * static_cast<double>(rows)};
     }
     void apply(Input v, Output y) const { put(flat(B->image(vector(v))), y); }
     void adjoint(Input y, Output v) const { put(B->pulled(field(y)), v); }
@@ -119,8 +132,8 @@ Certificate solve_heights(Detection& found, const std::optional<Penalty>& penalt
 
   FloorOperator B(*found.spline, roots, estimate.coefficients);
   // The weights are those of Candès, Wakin and Boyd (2008).
-  const double threshold = tuning::threshold[data.mesh.rank()];
-  const double least_weight = std::min(tuning::least_weight_per_height * u.maxCoeff(), 1.0);
+  const double threshold = peak_threshold[data.mesh.rank()];
+  const double least_weight = std::min(least_weight_per_height * u.maxCoeff(), 1.0);
   const Model model{.p = 1,
                     .alpha = penalty ? weight_that_cuts(*penalty, threshold, count) : 2 * threshold,
                     .beta = 1,
@@ -131,7 +144,7 @@ Certificate solve_heights(Detection& found, const std::optional<Penalty>& penalt
                     .v_operator = Operator::from(FloorOperator::Handle{&B})};
   const Solution solution =
       solve(matrix_operator(view(A)), to_array(flat(Field(roots * (data.values - B.at_zero())))), model,
-            {.tol = tuning::gap_tolerance,
+            {.tol = gap_tolerance,
              .time_limit = limits.seconds_left(),
              .threads = 1,
              .start_u = to_array(u),

@@ -3,6 +3,8 @@
 namespace unmix::peak_finding {
 namespace {
 
+constexpr Index median_samples = 500;  // they put a median within 6% of a standard deviation
+
 Index first_from(const Eigen::ArrayXd& at, double place) {
   return std::lower_bound(at.begin(), at.end(), place) - at.begin();
 }
@@ -26,7 +28,7 @@ std::vector<double> where_positive(const Field& values, const Field& weights) {
 }
 
 double typical_positive(const Field& values) {
-  const Index stride = 1 + (values > 0).count() / tuning::median_samples;
+  const Index stride = 1 + (values > 0).count() / median_samples;
   std::vector<double> sample;
   for (Index k = 0, count = 0; k < values.size(); ++k) {
     if (values(k) > 0 && ++count == stride) sample.push_back(values(k)), count = 0;
@@ -47,8 +49,9 @@ Mesh Mesh::part(const Box& box) const {
   return {{at[0].segment(box.first[0], box.size(0)), at[1].segment(box.first[1], box.size(1))}};
 }
 
-Eigen::Array2<Index> Mesh::sample_at(const Place& place) const {
-  return Eigen::Array2<Index>(first_from(at[0], place[0]), first_from(at[1], place[1])).min(whole().end - 1);
+double Mesh::value_at(const Field& field, const Place& place) const {
+  return field(std::min(first_from(at[0], place[0]), field.rows() - 1),
+               std::min(first_from(at[1], place[1]), field.cols() - 1));
 }
 
 bool is_local_maximum(const Field& field, Index row, Index column) {

@@ -4,7 +4,7 @@
 #include <unmix/sdk/types.hpp>
 
 #include <Eigen/Core>
-#include <array>
+#include <algorithm>
 #include <utility>
 
 #include "tuning.hpp"
@@ -21,6 +21,12 @@ inline double square(double x) { return x * x; }
 /// The value with this share of the others under it; 0 if there are none.
 double quantile(std::vector<double> values, double share);
 inline double median(std::vector<double> values) { return quantile(std::move(values), 0.5); }
+template <class Part, class Figure>
+double median_of(const std::vector<Part>& parts, const Figure& figure) {
+  std::vector<double> figures(parts.size());
+  std::ranges::transform(parts, figures.begin(), std::identity(), figure);
+  return median(std::move(figures));
+}
 std::vector<double> where_positive(const Field& values, const Field& weights);
 /// The median of an even sample of the values that are above 0.
 double typical_positive(const Field& values);
@@ -52,14 +58,15 @@ struct Mesh {
   std::array<Eigen::ArrayXd, 2> at;
 
   int rank() const { return at[0].size() > 1 ? 2 : 1; }
+  Place place(Index row, Index column) const { return {at[0][row], at[1][column]}; }
   Box whole() const { return {{0, 0}, {at[0].size(), at[1].size()}}; }
   Place low() const { return {at[0][0], at[1][0]}; }
   Place high() const { return {at[0].tail<1>()[0], at[1].tail<1>()[0]}; }
   double extent() const { return (high() - low()).maxCoeff() + 1; }
   Box between(const Place& from, const Place& to) const;
   Mesh part(const Box& box) const;
-  /// The first sample at or past a place, or else the last.
-  Eigen::Array2<Index> sample_at(const Place& place) const;
+  /// That of the first sample at or past a place, or else of the last.
+  double value_at(const Field& field, const Place& place) const;
 };
 
 /// Whether an entry is above its neighbours. Of two equal ones the first counts.

@@ -16,17 +16,19 @@ Field white_variance(const Mesh& mesh, const Field& residual, const Field& floor
 /// The standard deviation of most samples, from their second differences.
 double typical_noise(const Field& values, const Field& seen);
 
+/// The noise of the troughs between narrow peaks, if those crowd so that differences measure them. Otherwise infinity.
+double noise_of_troughs(const Field& values, const Field& seen);
+
 /// The least noise that is believed, from the range of the values and the step to which they were rounded.
 double least_noise(const Field& values, const Field& seen);
 
-/// The greatest value, if it is far above the noise and several neighbours share it. Otherwise infinity.
+/// The level of a flat top that is far above the noise. Otherwise infinity.
 double saturation_level(const Field& values, const Field& seen);
 
 /// 1 where the data has a value that stands for none, such as a border of zeros, and otherwise 0.
 Field padding(const Field& values, const Field& seen);
 
-/// Of noise that is piled up at a least value, as low counts and clipped data are: its deviation over its mean above
-/// that.
+/// Of noise that is piled up at a least value, as low counts are: its deviation over its mean above that value.
 double skewness(const Field& values, const Field& seen, const Field& floor, const Field& variance);
 
 /// A residual under the matched filter for one width.
@@ -39,20 +41,6 @@ struct Response {
 
   Field precision;  ///< of the height of a peak at each centre
   Field scores;     ///< that height, in standard errors
-};
-
-/// What to add to the variance where a tall peak is fitted imperfectly, so that neither the floor nor further
-/// atoms are bent to that, and where a sample is far under the fit.
-class Misfit {
- public:
-  Misfit(const Blur& around, const Field& residual, const Field& fit, const Field& variance);
-  /// Where the shapes may be wrong by this share of the height.
-  Field variance(double shape_error) const { return excess_.min((shape_error * height_).square()).max(under_); }
-
- private:
-  Field excess_;
-  Field height_;
-  Field under_;
 };
 
 }  // namespace unmix::peak_finding

@@ -14,6 +14,11 @@ namespace unmix {
 namespace peak_finding {
 namespace {
 
+constexpr Index least_side = 8;  // a matrix with a shorter side is a table, and no image
+/// Its square does not overflow.
+constexpr double greatest_value = 1e150;
+constexpr double notable_excess = 1.5;  // under this, the errors change too little to mention
+
 /// Axes of length 1 do not count, so a vector is one row.
 Field as_field(const Array& array, const char* name, bool allows_missing) {
   Shape shape = array.shape();
@@ -24,9 +29,9 @@ Field as_field(const Array& array, const char* name, bool allows_missing) {
         fmt::format("{} has the shape {}, but must have 1 or 2 axes", name, fmt::join(array.shape(), "x")));
   const std::vector<double> values = array.flattened();
   for (std::size_t k = 0; k < values.size(); ++k) {
-    if (std::abs(values[k]) <= tuning::greatest_value || (allows_missing && std::isnan(values[k]))) continue;
+    if (std::abs(values[k]) <= greatest_value || (allows_missing && std::isnan(values[k]))) continue;
     throw InputError(fmt::format("{} holds {} at index [{}], but must be within ±{}{}", name, values[k], k,
-                                 tuning::greatest_value, allows_missing ? ", or NaN where nothing was measured" : ""));
+                                 greatest_value, allows_missing ? ", or NaN where nothing was measured" : ""));
   }
   const Index rows = shape.size() == 2 ? shape[0] : 1;
   return Eigen::Map<const Field>(values.data(), rows, array.size() / std::max<Index>(rows, 1));
@@ -34,24 +39,26 @@ Field as_field(const Array& array, const char* name, bool allows_missing) {
 
 Array as_array(const Field& field, const Shape& shape) { return {{field.data(), field.data() + field.size()}, shape}; }
 
+constexpr std::array row_arrays{&Peaks::x_positions, &Peaks::x_errors,    &Peaks::heights, &Peaks::height_errors,
+                                &Peaks::areas,       &Peaks::area_errors, &Peaks::widths,  &Peaks::blended};
+
 /// One spectrum or image.
 class Job {
  public:
-  /// `axis` is that of the columns.
-  Job(const Field& data, const Axis& axis, const PeakOptions& options, const Limits& limits)
+  /// `axis` is that of the columns. `errors` may be empty.
+  Job(const Field& data, const Field& errors, const Axis& axis, const PeakOptions& options, const Limits& limits)
       : axis_(axis),
         options_(options),
         limits_(limits),
         mesh_{{Eigen::ArrayXd::LinSpaced(data.rows(), 0, static_cast<double>(data.rows() - 1)), axis.coordinates()}},
         seen_(data(Eigen::indexing::all, axis.order()).isFinite().cast<double>()) {
     const std::vector<double> measured = where_positive(data, data.isFinite().cast<double>());
-    if (std::ssize(measured) < tuning::fewest_samples) {
-      throw InputError(fmt::format("the data has {} values that are not NaN, but peaks needs at least {}",
-                                   measured.size(), tuning::fewest_samples));
-    }
+    if (std::ssize(measured) < fewest_samples)
+      throw InputError(fmt::format("peaks needs at least {} values that are not NaN", fewest_samples));
     // The work is done on values of about 1, with the peaks pointing up.
     const auto [low, high] = std::minmax_element(measured.begin(), measured.end());
     offset_ = median(measured);
+    least_floor_ = *low >= 0 && !options.negative ? 0 : -infinity;  // as under counts
     scale_ = (options.negative ? -1 : 1) * (*high - *low);
     values_ = (seen_ > 0).select(data(Eigen::indexing::all, axis.order()) - offset_, 0) / (scale_ != 0 ? scale_ : 1);
     const Field padded = padding(values_, seen_);
@@ -59,11 +66,10 @@ class Job {
     seen_ -= padded;
     values_ *= seen_;
     ceiling_ = saturation_level(values_, seen_);
-
-    found_ = separate(mesh_, values_, seen_, assumptions(), options, limits);
+    found_ = separate(mesh_, values_, seen_, variance(errors), assumptions(), options, limits);
   }
 
-  Field floor() const { return in_order_of_data(offset_ + scale_ * found_.floor); }
+  Field floor() const { return in_order_of_data((offset_ + scale_ * found_.floor).max(least_floor_)); }
   Field fit() const { return in_order_of_data(scale_ * found_.fit + 0.0); }
 
   PeakSummary summary() const {
@@ -71,21 +77,8 @@ class Job {
             found_.certificate, warnings()};
   }
 
-  enum Column : std::uint8_t {
-    down,
-    along,
-    down_error,
-    along_error,
-    x,
-    x_error,
-    height,
-    height_error,
-    area,
-    area_error,
-    width,
-    count
-  };
-  using Entry = Eigen::Array<double, 1, count>;
+  /// The position and its error on both axes, and then one entry for each of `row_arrays`.
+  using Entry = Eigen::Array<double, 1, 4 + row_arrays.size()>;
 
   std::vector<Entry> table() const {
     std::vector<Entry> entries;
@@ -95,11 +88,9 @@ class Job {
       entries.emplace_back(row.position[0], axis_.sample_at(place), row.position_error[0], row.position_error[1],
                            axis_.x_at(place), spacing * row.position_error[1], scale_ * row.height,
                            std::abs(scale_) * row.height_error, spacing * scale_ * row.area,
-                           spacing * std::abs(scale_) * row.area_error, spacing * row.width);
+                           spacing * std::abs(scale_) * row.area_error, spacing * row.width, row.is_blended ? 1 : 0);
     }
-    std::sort(entries.begin(), entries.end(), [](const Entry& a, const Entry& b) {
-      return std::pair(a[down], a[along]) < std::pair(b[down], b[along]);
-    });
+    std::ranges::sort(entries, {}, [](const Entry& each) { return std::pair(each[0], each[1]); });
     return entries;
   }
 
@@ -110,6 +101,17 @@ class Job {
     throw InputError(fmt::format("the {} is {:g}, but must be from {:g} to {:g}, {}", name, given,
                                  least * axis_.spacing(), most,
                                  options_.x.size() > 0 ? "in the units of the x axis" : "in samples"));
+  }
+
+  /// An error of 0, as is written beside a count of 0, counts as the least of the others.
+  Field variance(const Field& errors) const {
+    if (errors.size() == 0) return {};
+    const Field sorted = errors(Eigen::indexing::all, axis_.order());
+    if ((seen_ > 0 && !(sorted >= 0)).any() || !(seen_ > 0 && sorted > 0).any())
+      throw InputError("the errors must not be negative or missing where there is data, nor all be 0");
+    const double least =
+        std::max((sorted > 0).select(sorted, infinity).minCoeff(), least_relative_noise * std::abs(scale_));
+    return ((sorted > least).select(sorted, least) / (scale_ != 0 ? scale_ : 1)).square();
   }
 
   Profile kernel_profile() const {
@@ -123,25 +125,22 @@ class Job {
   }
 
   Assumptions assumptions() const {
-    Assumptions assumed{options_.kernel.size() > 0 ? kernel_profile() : Profile(mesh_.rank()),
-                        0,
-                        true,
-                        std::nullopt,
+    const bool has_kernel = options_.kernel.size() > 0;
+    const Widths guess = typical_widths(mesh_, values_, seen_, limits_);
+    Assumptions assumed{has_kernel ? kernel_profile() : Profile(mesh_.rank()),
+                        guess.typical,
+                        guess.broadest,
                         least_noise(values_, seen_),
-                        ceiling_};
-    if (options_.kernel.size() > 0) {
+                        ceiling_,
+                        has_kernel || options_.width};
+    if (has_kernel)
       assumed.width =
-          checked_width("kernel's width", assumed.profile.kernel_width() * axis_.spacing(), tuning::least_given_width);
-    } else if (options_.width) {
-      assumed.width = checked_width("width", *options_.width, tuning::least_given_width);
-    } else {
-      assumed.width = typical_width(mesh_, values_, seen_, limits_);
-      assumed.is_width_fixed = false;
-    }
+          checked_width("kernel's width", assumed.profile.kernel_width() * axis_.spacing(), least_given_width);
+    if (options_.width) assumed.width = checked_width("width", *options_.width, least_given_width);
     // Any floor wider than the data is the stiffest.
     if (options_.floor_width) {
       assumed.floor_width = checked_width(
-          "floor width", std::min(*options_.floor_width, mesh_.extent() * axis_.spacing()), tuning::least_floor_width);
+          "floor width", std::min(*options_.floor_width, mesh_.extent() * axis_.spacing()), least_floor_width);
     }
     return assumed;
   }
@@ -150,6 +149,11 @@ class Job {
     Field field(sorted.rows(), sorted.cols());
     field(Eigen::indexing::all, axis_.order()) = sorted;
     return field;
+  }
+
+  std::string in_words(const Place& place) const {
+    return mesh_.rank() == 2 ? fmt::format("row {}, column {}", place[0], place[1])
+                             : fmt::format("{:g}", axis_.x_at(place[1]));
   }
 
   std::vector<std::string> warnings() const {
@@ -162,33 +166,36 @@ class Job {
     if (padded_count_ > 0)
       said.push_back(
           fmt::format("{} equal samples lie far beyond the floor, and are left out as padding.", padded_count_));
-    if (found_.rows.empty() && found_.floor_width < mesh_.extent() / tuning::fewest_widths && !options_.width)
-      said.emplace_back("All the structure was taken for floor. If a broad hump is a peak, give its --width.");
-    if (ceiling_ < infinity) {
-      said.push_back(
-          fmt::format("{} samples at {:g} are taken for saturated. The heights of their peaks come from the slopes.",
-                      (seen_ > 0 && values_ >= ceiling_).count(), offset_ + scale_ * ceiling_));
+    if (found_.rows.empty()) {
+      said.push_back(fmt::format(
+          "No peak is {} standard errors above the floor, with noise of {:.3g} and a width of {:.3g}. If the noise is "
+          "really less, give --errors. If the peaks have another width, give --width.",
+          peak_threshold[mesh_.rank()], std::abs(scale_) * found_.noise, found_.width * axis_.spacing()));
     }
-    if (found_.misfit > tuning::bad_misfit) {
-      const std::string place = mesh_.rank() == 2 ? fmt::format("row {}, column {}", found_.worst[0], found_.worst[1])
-                                                  : fmt::format("{:g}", axis_.x_at(found_.worst[1]));
+    if (ceiling_ < infinity) {
+      said.push_back(fmt::format(
+          "{} samples that reach {:g} are taken for saturated. The heights of their peaks come from the slopes.",
+          (seen_ > 0 && values_ >= ceiling_).count(), offset_ + scale_ * ceiling_));
+    }
+    if (found_.misfit > bad_misfit) {
       said.push_back(
           fmt::format("The model fits {:.2g}% of the data badly, and worst near {}, where the residual is {:.3g} "
                       "times the noise. Look at the residual before you trust the peaks there.",
-                      100 * found_.misfit_share, place, found_.misfit));
+                      100 * found_.misfit_share, in_words(found_.worst), found_.misfit));
     }
-    if (found_.excess > tuning::notable_excess) {
+    if (found_.excess > notable_excess) {
       said.push_back(
           fmt::format("The residual is not white: over the width of a peak it varies {:.3g} times as much as white "
                       "noise would. Either the noise is correlated, or the model misses small features. The "
                       "threshold and the errors allow for that.",
                       found_.excess));
     }
-    if (!found_.rows.empty() && found_.floor_width < tuning::notable_floor_widths * found_.width) {
-      said.push_back(
-          fmt::format("The floor has features only {:.2g} times as wide as the peaks, so it may have taken broad "
-                      "peaks. A larger --floor-width would leave those.",
-                      found_.floor_width / found_.width));
+    // A hump under ten times the noise, or under a tenth of the tallest peak, matters little.
+    const double notable = std::max(10 * found_.noise, found_.fit.maxCoeff() / 10);
+    if (const auto hump = hump_in(mesh_, found_.floor, notable, limits_); hump && !options_.floor_width) {
+      said.push_back(fmt::format(
+          "The floor has a hump near {}. If that is a broad peak, give a --floor-width of three times its width.",
+          in_words(*hump)));
     }
     return said;
   }
@@ -201,6 +208,7 @@ class Job {
   Field values_;
   double offset_;
   double scale_;
+  double least_floor_;
   double ceiling_;
   Index padded_count_;
   Separation found_;
@@ -208,12 +216,8 @@ class Job {
 
 PeakSummary summed_up(const std::vector<PeakSummary>& columns) {
   PeakSummary whole;
-  for (const auto figure : {&PeakSummary::noise, &PeakSummary::width, &PeakSummary::floor_width}) {
-    std::vector<double> figures;
-    figures.reserve(columns.size());
-    for (const PeakSummary& column : columns) figures.push_back(column.*figure);
-    whole.*figure = median(std::move(figures));
-  }
+  for (const auto figure : {&PeakSummary::noise, &PeakSummary::width, &PeakSummary::floor_width})
+    whole.*figure = median_of(columns, figure);
   std::vector<Certificate> certificates;
   for (std::size_t k = 0; k < columns.size(); ++k) {
     certificates.push_back(columns[k].certificate);
@@ -226,22 +230,17 @@ PeakSummary summed_up(const std::vector<PeakSummary>& columns) {
 
 /// `axes` are the columns of the table that give a position in the data.
 void put_table(const std::vector<Job::Entry>& entries, const std::vector<int>& axes, Peaks& result) {
-  Field table(entries.size(), Job::count);
+  Field table(entries.size(), Job::Entry::SizeAtCompileTime);
   for (Index k = 0; k < table.rows(); ++k) table.row(k) = entries[k];
   const Shape shape{table.rows(), std::ssize(axes)};
   result.positions = as_array(table(Eigen::indexing::all, axes), shape);
-  result.position_errors = as_array(table.middleCols(Job::down_error, 2)(Eigen::indexing::all, axes), shape);
-  for (const auto& [array, column] :
-       {std::pair(&Peaks::x_positions, Job::x), std::pair(&Peaks::x_errors, Job::x_error),
-        std::pair(&Peaks::heights, Job::height), std::pair(&Peaks::height_errors, Job::height_error),
-        std::pair(&Peaks::areas, Job::area), std::pair(&Peaks::area_errors, Job::area_error),
-        std::pair(&Peaks::widths, Job::width)}) {
-    if (column >= Job::height || result.x.size() > 0) result.*array = as_array(table.col(column), {table.rows()});
-  }
+  result.position_errors = as_array(table.middleCols(2, 2)(Eigen::indexing::all, axes), shape);
+  for (std::size_t k = result.x.size() > 0 ? 0 : 2; k < row_arrays.size(); ++k)
+    result.*row_arrays[k] = as_array(table.col(static_cast<Index>(4 + k)), {table.rows()});
 }
 
 /// `samples` has a row for each spectrum, or is an image.
-Peaks peaks_in(const Field& samples, const Shape& shape, const PeakOptions& options) {
+Peaks peaks_in(const Field& samples, const Field& errors, const Shape& shape, const PeakOptions& options) {
   const Limits limits{options.time_limit, options.interrupt};
   const bool is_many = options.x.size() > 0 && samples.rows() > 1;
   const Axis axis(options.x, samples.cols(), options.width || options.floor_width);
@@ -252,7 +251,8 @@ Peaks peaks_in(const Field& samples, const Shape& shape, const PeakOptions& opti
   std::vector<std::vector<Job::Entry>> tables(count);
   in_parallel(options.threads, count, [&](Index k) {
     try {
-      const Job job(samples.middleRows(k, samples.rows() / count), axis, options, limits);
+      const Job job(samples.middleRows(k, samples.rows() / count),
+                    is_many && errors.size() > 0 ? Field(errors.row(k)) : errors, axis, options, limits);
       floor.middleRows(k, samples.rows() / count) = job.floor();
       fit.middleRows(k, samples.rows() / count) = job.fit();
       summaries[k] = job.summary();
@@ -269,7 +269,7 @@ Peaks peaks_in(const Field& samples, const Shape& shape, const PeakOptions& opti
   if (is_many) result.columns = std::move(summaries);
   std::vector<Job::Entry> entries;
   for (Index k = 0; k < count; ++k) {
-    for (const Job::Entry& entry : tables[k]) entries.emplace_back(entry)[Job::down] += static_cast<double>(k);
+    for (const Job::Entry& entry : tables[k]) entries.emplace_back(entry)[0] += static_cast<double>(k);
   }
   put_table(entries, is_many ? std::vector{1, 0} : samples.rows() > 1 ? std::vector{0, 1} : std::vector{1}, result);
   return result;
@@ -284,21 +284,25 @@ Peaks peaks(const Array& data, const PeakOptions& options) {
   if (!(options.time_limit > 0))
     throw InputError(fmt::format("the time limit is {}, but must be above 0", options.time_limit));
   Field samples = as_field(data, "the data", true);
-  if (samples.size() < tuning::fewest_samples)
-    throw InputError(
-        fmt::format("the data has {} values, but peaks needs at least {}", samples.size(), tuning::fewest_samples));
+  if (samples.size() < fewest_samples) throw InputError(fmt::format("peaks needs at least {} values", fewest_samples));
+  Field errors = options.errors.size() > 0 ? as_field(options.errors, "the errors", true) : Field();
+  if (errors.size() > 0 && (errors.rows() != samples.rows() || errors.cols() != samples.cols())) {
+    throw InputError(fmt::format("the errors have the shape {}, but the data has {}",
+                                 fmt::join(options.errors.shape(), "x"), fmt::join(data.shape(), "x")));
+  }
   if (options.x.size() > 0) {
-    if (samples.rows() > 1) samples.transposeInPlace();
+    if (samples.rows() > 1) samples.transposeInPlace(), errors.transposeInPlace();
     if (const Field x = as_field(options.x, "the x axis", false); x.rows() > 1 || x.cols() != samples.cols()) {
       throw InputError(fmt::format("the x axis has the shape {}, but must have a value for each of the data's {} rows",
                                    fmt::join(options.x.shape(), "x"), samples.cols()));
     }
-    return peaks_in(samples, data.shape(), options);
+    return peaks_in(samples, errors, data.shape(), options);
   }
-  if (samples.rows() == 1 || std::min(samples.rows(), samples.cols()) >= tuning::least_side)
-    return peaks_in(samples, data.shape(), options);
+  if (samples.rows() == 1 || std::min(samples.rows(), samples.cols()) >= least_side)
+    return peaks_in(samples, errors, data.shape(), options);
 
   // What is too thin for an image is a table, whose first column is x.
+  if (errors.size() > 0) throw InputError("with errors, give the axis apart from the data, as x");
   if (samples.rows() > samples.cols()) samples.transposeInPlace();
   const Eigen::ArrayXd steps = samples.row(0).tail(samples.cols() - 1) - samples.row(0).head(samples.cols() - 1);
   if (!(steps >= 0).all() && !(steps <= 0).all()) {
@@ -310,7 +314,7 @@ Peaks peaks(const Array& data, const PeakOptions& options) {
   PeakOptions with_axis = options;
   with_axis.x = as_array(samples.row(0), {samples.cols()});
   const Index count = samples.rows() - 1;
-  return peaks_in(samples.bottomRows(count), count == 1 ? Shape{samples.cols()} : Shape{samples.cols(), count},
+  return peaks_in(samples.bottomRows(count), errors, count == 1 ? Shape{samples.cols()} : Shape{samples.cols(), count},
                   with_axis);
 }
 

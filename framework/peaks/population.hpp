@@ -2,11 +2,10 @@
 /// parameter has a Student-t prior, whose heavy tails let a broad band or a galaxy be far from typical.
 #pragma once
 
+#include "blocks.hpp"
 #include "profile.hpp"
 
 namespace unmix::peak_finding {
-
-using Covariance = Eigen::Matrix<double, parameter_count, parameter_count>;
 
 class Population {
  public:
@@ -21,20 +20,20 @@ class Population {
   Parameters precision(const Atom& atom) const;
   Parameters offset(const Atom& atom) const;
   /// Whether a shape is one of a population that are alike, as far as its covariance can tell.
-  bool is_typical(const Atom& atom, const Covariance& covariance) const;
+  bool is_typical(const Atom& atom, const Block& covariance) const;
 
   /// The covariances are those under the present prior.
-  void learn(const Atoms& atoms, const std::vector<Covariance>& covariances);
+  void learn(const Atoms& atoms, const std::vector<Block>& covariances);
 
  private:
   double along(const Place& place) const { return (place[1] - middle_) / extent_; }
 
-  int parameters_;
+  int rank_;
   double middle_;
   double extent_;
   bool is_width_fixed_;
-  Parameters mean_ = Parameters::Zero();
-  Parameters spread_ = Parameters::Constant(tuning::first_spread);
+  Parameters mean_;
+  Parameters spread_;
   double growth_ = 0;  // of log_width, from one end of a spectrum to the other
 };
 

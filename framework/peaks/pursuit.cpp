@@ -1,14 +1,20 @@
 #include "pursuit.hpp"
 
 #include <Eigen/Cholesky>
-#include <map>
-#include <numeric>
+#include <numbers>
 
-#include "floor_width.hpp"
 #include "noise.hpp"
 
 namespace unmix::peak_finding {
 namespace {
+
+constexpr double negligible_noise = 0.01;  // an atom is worked out down to this share of the noise
+
+constexpr int narrower_octaves = 2;  // filters start so many octaves under the typical width
+/// An estimate that changes by a smaller share in a round has settled.
+constexpr double settled_change = 0.15;
+/// The floor is so many times as wide as a peak on it, or it could take that peak's place.
+constexpr double floor_over_peak = 2;
 
 class Pursuit : Detection {
  public:
@@ -16,68 +22,63 @@ class Pursuit : Detection {
       : Detection{{mesh, values, seen},
                   {assumptions.profile},
                   {mesh, assumptions.width, assumptions.is_width_fixed},
-                  assumptions.floor_width.value_or(0)},
+                  assumptions.ceiling},
         seen_(seen),
-        assumptions_(assumptions),
-        price_(square(tuning::threshold[mesh.rank()])),
-        fit_(Field::Zero(values.rows(), values.cols())) {
-    if (floor_width == 0)
-      floor_width = std::max(FloorWidth(filled(mesh, values, seen), bin_width()).under_peaks(mesh.extent()),
-                             std::min(tuning::first_floor_widths[mesh.rank()] * assumptions.width, mesh.extent() / 2));
-    spline.emplace(mesh, seen, floor_width, bin_width());
-    floor_ = (*spline)(spline->fit(seen * values));
-    residual_ = seen * (values - floor_);
+        assumptions_(assumptions) {
+    // In peak widths. The floor starts stiff, since clusters of peaks look like it until they are found.
+    constexpr ByRank first_widths{0, 12, 20};
+    const double stiff = std::max(first_widths[rank_] * assumptions.width, floor_over_peak * assumptions.broadest);
+    floor_widths.setConstant(values.rows(), values.cols(),
+                             assumptions.floor_width.value_or(std::min(stiff, mesh.extent())));
+    pose_floor();
   }
 
   Detection run(const std::function<void()>& poll) && {
+    // Crowded data takes about ten rounds. A quiet one, in which the atoms grow by less than this share and the
+    // estimates have settled, counts twice if their number stays the same. The last rounds only drop, and slide for
+    // longer.
+    constexpr int fewest_rounds = 3;
+    constexpr int most_rounds = 20;
+    constexpr double settled_growth = 1.03;
+    constexpr int last_rounds = 4;
     std::size_t most = 0;
-    for (int round = 0, quiet = 0;
-         round <= tuning::rounds_without_tail || (round < tuning::most_rounds && quiet < tuning::quiet_rounds);
-         ++round) {
+    for (int round = 0, quiet = 0; round < fewest_rounds || (round < most_rounds && quiet < 2); ++round) {
       poll();
       const Eigen::Array4d before = figures();
-      const Field for_floor = weigh();
-      if (round > 0 && !assumptions_.floor_width) learn_floor_width(for_floor);
+      const Field for_floor = weigh(round == 0);
+      if (round > 0 && !assumptions_.floor_width) learn_floor_widths(for_floor, round);
       pose_floor();
       const std::size_t count = atoms_.size();
       propose();
-      slide(tuning::steps_in_round, round >= tuning::rounds_without_tail);
+      slide(2);
       revise(true);
-      const int calm = atoms_.size() == count ? 2 : 1;
-      const bool has_grown =
-          static_cast<double>(atoms_.size()) > (1 + tuning::settled_growth) * static_cast<double>(most);
+      const bool has_grown = static_cast<double>(atoms_.size()) > settled_growth * static_cast<double>(most);
       most = std::max(most, atoms_.size());
-      quiet = has_grown || (figures() - before).abs().maxCoeff() > tuning::settled_change ? 0 : quiet + calm;
+      quiet += atoms_.size() == count ? 2 : 1;
+      if (has_grown || (figures() - before).abs().maxCoeff() > settled_change) quiet = 0;
     }
     for (int round = 0;; ++round) {
       poll();
-      slide(tuning::last_steps, true);
-      if (round == tuning::last_rounds || !revise(false)) return std::move(*this);
+      slide(4);
+      if (round == last_rounds || !revise(false)) return std::move(*this);
     }
   }
 
  private:
-  double bin_width() const {
-    return std::max(
-        std::min(tuning::bin_widths * population.width(), data.mesh.extent() / tuning::fewest_bins[data.mesh.rank()]),
-        tuning::least_bin_width);
-  }
-  double widest() const {
-    return std::max(std::min(floor_width / tuning::floor_over_peak, tuning::widest_ratio * population.width()),
-                    tuning::least_widest_ratio * population.width());
-  }
   Eigen::Array4d figures() const {
-    return {std::log(floor_width), std::log(excess), 2 * std::log(population.width()), estimate.profile.tail};
+    return {-std::log(floor_widths.inverse().mean()), std::log(excess), 2 * std::log(population.width()),
+            population.typical({0, 0}).at[tail]};
   }
   /// Skewed noise passes a threshold more often, by Cornish and Fisher's expansion, unless many samples are averaged.
   double price(const Atom& atom) const {
-    const double skewness = skewness_ / std::pow(atom.width(), data.mesh.rank() / 2.0);
+    const double skewness =
+        skew_ / std::sqrt(std::pow(atom.width(), rank_) * data.mesh.value_at(variance, atom.centre()));
     return square(std::sqrt(price_) + skewness * (price_ - 1) / 6) + population.cost(atom);
   }
 
   /// The filters are kept while the typical width stays nearly the same.
   const Bells& bells(int octave) {
-    if (std::abs(std::log(population.width() / filter_width_)) > tuning::settled_change / 2) {
+    if (std::abs(std::log(population.width() / filter_width_)) > settled_change / 2) {
       filter_width_ = population.width();
       bells_.clear();
       around_.reset();
@@ -85,73 +86,118 @@ class Pursuit : Detection {
     return bells_.try_emplace(octave, data.mesh, std::ldexp(filter_width_, octave)).first->second;
   }
 
-  /// Returns the residual, shrunk wherever the floor should not answer to it.
-  Field weigh() {
-    const Field counted = (data.values >= assumptions_.ceiling && residual_ < 0).select(0, seen_);
+  /// Returns the weights by which the floor's smoothness is judged.
+  Field weigh(bool is_first) {
+    const Field counted = (data.values >= ceiling && residual_ < 0).select(0, seen_);
     residual_ *= counted;
-    variance = white_variance(data.mesh, residual_, floor_, fit_, (data.values < assumptions_.ceiling).select(seen_, 0),
-                              assumptions_.least_noise);
-    // Atoms may take up bumps of a correlated noise, and so hide it, but not under a narrower filter.
+    variance = assumptions_.variance.size() > 0
+                   ? assumptions_.variance
+                   : white_variance(data.mesh, residual_, floor_, fit_, (data.values < ceiling).select(seen_, 0),
+                                    assumptions_.least_noise);
+    if (is_first) variance = variance.min(square(noise_of_troughs(data.values, seen_)));
+    // Atoms may take up bumps of a correlated noise, and so hide it, but not under a narrower filter. A filter wider
+    // than the first would take the peaks that are not yet found for noise.
     const Field white = seen_ / variance;
-    const double at_least = excess > 1 ? Response(bells(-tuning::narrower_octaves), residual_, white).excess() : 1;
-    excess = std::max(Response(bells(0), residual_, white).excess(), at_least);
-    skewness_ = skewness(data.values, seen_, floor_, variance);
+    const double at_least = excess > 1 ? Response(bells(-narrower_octaves), residual_, white).excess() : 1;
+    const int octave = std::min(static_cast<int>(std::ceil(std::log2(assumptions_.width / population.width()))), 0);
+    const Response typical(bells(octave), residual_, white);
+    excess = std::max(typical.excess(), at_least);
+    // The upper half of the peaks is tried, however the rest makes the residual look.
+    if (is_first) excess = std::clamp(typical.scores.maxCoeff() / (2 * std::sqrt(price_)), 1.0, excess);
+    skew_ = skewness(data.values, seen_, floor_, variance) * excess * std::sqrt(typical_positive(variance));
     variance *= square(excess);
-    if (!around_) around_.emplace(data.mesh, seen_, tuning::misfit_widths * filter_width_);
-    const Misfit misfit(*around_, residual_, fit_, variance);
-    data.weights = counted / (variance + misfit.variance(tuning::shape_error));
-    estimate.profile.negligible = tuning::negligible_noise * std::sqrt(variance.minCoeff());
-    return residual_ * variance.min(typical_positive(seen_ * variance)) /
-           (variance + misfit.variance(tuning::floor_shape_error));
+    if (!around_) around_.emplace(data.mesh, seen_, misfit_widths * filter_width_);
+    // Real line shapes differ from any formula by a few percent of their height, and that much counts as noise. A
+    // larger misfit gets more atoms, but even a tenfold one says nothing of how smooth the floor is.
+    constexpr double shape_error = 0.03;
+    constexpr double misfit_ratio = 2;        // a mean square over so many times the variance is no chance
+    constexpr double outlier_deviations = 3;  // a sample further under the fit, such as a dead pixel, pulls no harder
+    const Field misfit = (*around_)(residual_.square() - misfit_ratio * variance).max(0);
+    const Field allowed = (shape_error * (*around_)(fit_).max(fit_)).square();
+    const Field least = (residual_.min(0) / outlier_deviations).square();
+    data.weights = counted / (variance + misfit.min(allowed)).max(least);
+    estimate.profile.negligible = negligible_noise * std::sqrt(variance.minCoeff());
+    return counted / (variance + misfit.min(square(10) * allowed)).max(least);
   }
 
-  /// It falls slowly, and not at all for a few bumps, so that broad peaks are found before the floor can take them.
-  void learn_floor_width(const Field& residual) {
-    const FloorWidth widths(floor_ + residual, bin_width());
-    const double likeliest = widths.likeliest();
-    const double before = std::exchange(floor_width, std::max(likeliest, floor_width / tuning::floor_width_fall));
-    if (floor_width >= before) return;
-    floor_width = std::max(floor_width, widths.under_peaks(before * tuning::peak_allowance) / tuning::peak_allowance);
-    std::erase_if(atoms_, [&](const Atom& each) { return each.width() > tuning::overgrown * widest(); });
-    for (Atom& each : atoms_) each.at[log_width] = std::min(each.at[log_width], std::log(widest()));
-    fit_ = estimate.profile.sum(data.mesh, atoms_);
+  /// As many as resolve the floor, but fewer than peaks, and each with some samples.
+  double knot_spacing() const {
+    constexpr ByRank knots_in_width{0, 3, 2};
+    constexpr ByRank least_peak_widths{0, 1, 1.6};
+    constexpr double fewest_knots = 20;
+    const double narrowest = rank_ == 1 ? floor_widths.minCoeff() : typical_positive(floor_widths);
+    const double least =
+        std::max(std::min(least_peak_widths[rank_] * population.width(), data.mesh.extent() / fewest_knots),
+                 least_floor_width * rank_);
+    return std::max(narrowest / knots_in_width[rank_], std::min(least, assumptions_.floor_width.value_or(infinity)));
+  }
+
+  void learn_floor_widths(const Field& weights, int round) {
+    constexpr int early_rounds = 5;  // they take two steps, as the start is far off
+    // In peak widths. In a spectrum what is narrower is a band, and in an image it may be nebula.
+    constexpr ByRank least_widths{0, floor_over_peak, 0.8};
+    const double least = std::max(least_widths[rank_] * population.width(), least_floor_width);
+    // What rises further may be a peak that is not yet found.
+    const Field clipped = weights * (data.values - fit_).min(floor_ + variance.sqrt());
+    for (int pass = 0; pass < (round < early_rounds ? 2 : 1); ++pass) {
+      const Spline trial(data.mesh, weights, floor_widths, knot_spacing());
+      floor_widths = trial.likelier_widths(trial.fit(clipped)).max(least);
+    }
+    for (const Atom& atom : atoms_) {
+      auto under = data.mesh.between(atom.centre() - atom.width(), atom.centre() + atom.width()).of(floor_widths);
+      if (atom.width() <= assumptions_.broadest) under = under.max(floor_over_peak * atom.width());
+    }
+    floor_widths = floor_widths.min(data.mesh.extent());
   }
 
   void pose_floor() {
-    spline.emplace(data.mesh, data.weights, floor_width,
-                   std::min(bin_width(), assumptions_.floor_width.value_or(infinity)));
+    // The widest atom, in typical widths and as a share of a spectrum. What is wider is floor, unless it stands out.
+    constexpr double least_ratio = 1.5;
+    constexpr double most_ratio = 17;
+    constexpr double most_share = 0.125;
+    const bool yields_to_floor = assumptions_.floor_width || rank_ == 2;
+    const double room =
+        yields_to_floor ? typical_positive(floor_widths) / (floor_over_peak + 0.5) : most_share * data.mesh.extent();
+    const double wanted =
+        std::clamp(room / population.width(), least_ratio, assumptions_.floor_width ? infinity : most_ratio) *
+        population.width();
+    widest_ = yields_to_floor ? wanted : std::max({widest_, wanted, assumptions_.broadest});
+    // One that presses against that bound is handed to the floor.
+    if (yields_to_floor) std::erase_if(atoms_, [&](const Atom& each) { return each.width() > 0.99 * widest_; });
+    fit_ = estimate.profile.sum(data.mesh, atoms_);
+    spline.emplace(data.mesh, data.weights, floor_widths, knot_spacing());
     estimate.coefficients = spline->fit(data.weights * (data.values - fit_));
     floor_ = (*spline)(estimate.coefficients);
     residual_ = seen_ * (data.values - fit_ - floor_);
   }
 
   void propose() {
-    std::vector<std::pair<double, Atom>> proposals;
-    for (int octave = -tuning::narrower_octaves; std::ldexp(population.width(), octave) <= widest(); ++octave) {
+    constexpr double share = 0.9;     // of an atom's price; it makes up for a peak that lies between filters
+    constexpr double most_cut = 0.8;  // beyond it, too little of a peak is left to go by
+    const double widest = std::max(std::min(widest_, floor_widths.maxCoeff() / floor_over_peak), population.width());
+    std::multimap<double, Atom> proposals;
+    for (int octave = -narrower_octaves; std::ldexp(population.width(), octave) <= widest; ++octave) {
       const double width = std::ldexp(population.width(), octave);
-      if (width < tuning::least_width && octave < 0) continue;
+      if (width < least_width && octave < 0) continue;
       const Bells& filter = bells(octave);
       Response response(filter, residual_, data.weights);
-      const double share = share_left_by_floor(width, spline->width(), data.mesh.rank());
-      response.scores /= std::sqrt(share);
-      const double doubt = response.excess();
-      for (Index i = 0; i < response.scores.rows(); ++i) {
-        for (Index j = 0; j < response.scores.cols(); ++j) {
-          const double score = response.scores(i, j);
-          if (score <= 0 || square(score / doubt) < tuning::proposal_share * price_ ||
-              !is_local_maximum(response.scores, i, j))
-            continue;
-          Atom atom = population.typical({filter.centres.at[0][i], filter.centres.at[1][j]});
-          if (std::abs(std::log2(width / atom.width())) > 0.5) atom.at[log_width] = std::log(width);
-          atom.at[height] = score / std::sqrt(response.precision(i, j));
-          if (square(score / doubt) > tuning::proposal_share * price(atom))
-            proposals.emplace_back(square(score / doubt) - price(atom), atom);
-        }
-      }
+      for_each_sample(filter.centres.whole(), [&](Index i, Index j) {
+        // The floor takes the frequencies under π over its width, and a Gaussian's power is exp(−ω²σ²).
+        const double floor_width = data.mesh.value_at(floor_widths, filter.centres.place(i, j));
+        const double cut = std::min(std::numbers::pi / floor_width * width / fwhm_per_sigma, most_cut);
+        response.scores(i, j) /= std::sqrt(rank_ == 1 ? std::erfc(cut) : std::exp(-cut * cut));
+      });
+      const double doubt = atoms_.empty() && octave == 0 ? 1 : response.excess();
+      for_each_sample(filter.centres.whole(), [&](Index i, Index j) {
+        const double gain = square(std::max(response.scores(i, j), 0.0) / doubt);
+        if (gain < share * price_ || !is_local_maximum(response.scores, i, j)) return;
+        Atom atom = population.typical(filter.centres.place(i, j));
+        if (std::abs(std::log2(width / atom.width())) > 0.5) atom.at[log_width] = std::log(width);
+        atom.at[height] = response.scores(i, j) / std::sqrt(response.precision(i, j));
+        if (gain > share * price(atom)) proposals.emplace(price(atom) - gain, atom);
+      });
     }
-    std::stable_sort(proposals.begin(), proposals.end(),
-                     [](const auto& a, const auto& b) { return a.first > b.first; });
-    const auto old = static_cast<Index>(atoms_.size());
+    const auto old = std::ssize(atoms_);
     for (const auto& proposal : proposals) {
       const Atom& next = proposal.second;
       const auto explains = [&](const Atom& other) {
@@ -161,127 +207,67 @@ class Pursuit : Detection {
     }
   }
 
-  void slide(int steps, bool fits_tail) {
-    Sliding sliding(data, population, &*spline, widest());
-    sliding.fits_tail = fits_tail;
+  void slide(int steps) {
+    Sliding sliding(data, population, &*spline, widest_);
     sliding.descend(estimate, steps);
-    uncertainty = sliding.uncertainty();
+    uncertainty = sliding.uncertainty(atoms_);
     floor_ = (*spline)(estimate.coefficients);
     fit_ = estimate.profile.sum(data.mesh, atoms_);
     residual_ = seen_ * (data.values - floor_ - fit_);
   }
 
-  /// The best that `replacement` can do in place of `old`, with all else held, if that is worth it.
-  std::optional<Atoms> trial(const Atoms& old, Atoms replacement) const {
-    Box box = estimate.profile.reach(data.mesh, old[0]);
-    for (const Atom& each : old) box = box | estimate.profile.reach(data.mesh, each);
-    if (box.size(0) < data.mesh.rank() || box.size(1) < 2) return std::nullopt;
-    Readings local{data.mesh.part(box), box.of(residual_), box.of(data.weights)};
-    local.values += estimate.profile.sum(local.mesh, old);
-    Sliding sliding(local, population, nullptr, widest());
-    Field residual;
-    const double before = sliding.cost({estimate.profile, old}, residual) + price_ * static_cast<double>(old.size());
-    Estimate after{estimate.profile, std::move(replacement)};
-    const double cost = sliding.descend(after, tuning::trial_steps);
-    if (!(cost + price_ * static_cast<double>(after.atoms.size()) < before)) return std::nullopt;
-    return after.atoms;
-  }
-
-  /// One atom with the area, the centre and the variance of two.
-  Atom joined(const Atom& a, const Atom& b) const {
-    const std::array areas{estimate.profile.area(a), estimate.profile.area(b)};
-    const double share = areas[1] / (areas[0] + areas[1]);
-    Atom both = share > 0.5 ? b : a;
-    both.move_to(a.centre() + share * (b.centre() - a.centre()));
-    const double squared = (1 - share) * square(a.width()) + share * square(b.width()) +
-                           share * (1 - share) * square(fwhm_per_sigma * a.distance(b)) / data.mesh.rank();
-    both.at[log_width] = std::log(std::min(std::sqrt(squared), widest()));
-    both.at[height] *= (areas[0] + areas[1]) / estimate.profile.area(both);
-    return both;
-  }
-
-  /// Two typical atoms with the area and the variance of a wide one, along its long axis.
-  Atoms halves(const Atom& whole) const {
+  /// Two typical atoms in place of a wide one, with all else held, if that is worth the price. They start with its area
+  /// and its variance, along its long axis.
+  std::optional<Atoms> halves(const Atom& whole) const {
+    constexpr int trial_steps = 8;  // they start far off
+    const Box box = estimate.profile.reach(data.mesh, whole);
+    if (box.size(0) < rank_ || box.size(1) < 2) return std::nullopt;
     const Parameters away = population.offset(whole);
-    const double angle = data.mesh.rank() == 1 ? 0 : std::atan2(away[shear], away[uneven]) / 2;
-    const double longest =
-        whole.width() * (data.mesh.rank() == 1 ? 1 : std::exp(std::hypot(away[shear], away[uneven])));
-    Atoms two(2, population.typical(whole.centre()));
-    const double apart = std::sqrt(std::max(square(longest) - square(two[0].width()), 0.0)) / fwhm_per_sigma;
-    for (const int k : {0, 1}) {
-      two[k].move_to(whole.centre() + (2 * k - 1) * apart * Place(std::sin(angle), std::cos(angle)));
-      two[k].at[height] = 1;
-      two[k].at[height] = estimate.profile.area(whole) / 2 / estimate.profile.area(two[k]);
-    }
-    return two;
+    const double angle = rank_ == 1 ? 0 : std::atan2(away[shear], away[uneven]) / 2;
+    const double longest = whole.width() * (rank_ == 1 ? 1 : std::exp(std::hypot(away[shear], away[uneven])));
+    Atom half = population.typical(whole.centre());
+    half.at[height] = 1;
+    half.at[height] = estimate.profile.area(whole) / 2 / estimate.profile.area(half);
+    const double apart = std::sqrt(std::max(square(longest) - square(half.width()), 0.0)) / fwhm_per_sigma;
+    Estimate two{estimate.profile, {half, half}};
+    for (const int k : {0, 1})
+      two.atoms[k].move_to(whole.centre() + (2 * k - 1) * apart * Place(std::sin(angle), std::cos(angle)));
+    Readings local{data.mesh.part(box), box.of(residual_) + estimate.profile.on(data.mesh, whole, box),
+                   box.of(data.weights)};
+    Sliding sliding(local, population, nullptr, widest_);
+    const double before = (local.weights * box.of(residual_).square()).sum() + population.cost(whole);
+    return sliding.descend(two, trial_steps) + price_ < before ? std::optional(two.atoms) : std::nullopt;
   }
 
-  /// How far the cost would rise without an atom, once the others and the floor have followed.
-  double worth(const Atom& atom, const Covariance& covariance) const {
-    const int count = parameters_in(data.mesh);
-    const Eigen::MatrixXd own = covariance.topLeftCorner(count, count);
-    return square(atom.at[height]) * own.ldlt().solve(Eigen::VectorXd::Unit(count, height))[height];
-  }
-
-  /// Returns whether anything changed. A change holds its neighbours until they have slid again.
+  /// Drops and splits atoms, and returns whether it did. A change holds its neighbours until they have slid again.
   bool revise(bool may_split) {
-    const Index count = std::ssize(atoms_);
-    std::vector<Covariance> covariances;
-    std::vector<double> surplus;
-    for (Index k = 0; k < count; ++k) {
-      covariances.push_back(uncertainty.between(k, k));
-      const double value = worth(atoms_[k], covariances[k]);
-      surplus.push_back(value > 0 ? value - price(atoms_[k]) : -infinity);
+    constexpr double neighbour_distance = 1.2;  // over the root of the sum of two squared widths
+    constexpr double split_cost = 5;            // of a shape that is seldom one peak
+    std::vector<Block> covariances;
+    std::multimap<double, const Atom*> by_surplus;
+    for (Index k = 0; const Atom& atom : atoms_) {
+      // How far the cost would rise without it, once the others and the floor have followed.
+      const Block& own = covariances.emplace_back(uncertainty->between(k, k));
+      const double worth = square(atom.at[height]) * own.ldlt().solve(Parameters::Unit(height))[height];
+      by_surplus.emplace(worth > 0 ? worth - price(atom) : -infinity, &atom), ++k;
     }
     if (may_split) population.learn(atoms_, covariances);
-    std::vector<Index> order(count);
-    std::iota(order.begin(), order.end(), 0);
-    std::stable_sort(order.begin(), order.end(), [&](Index a, Index b) { return surplus[a] < surplus[b]; });
-
-    enum class Fate : std::uint8_t { open, held, gone };
-    std::vector<Fate> fates(count, Fate::open);
     Atoms next;
-    const auto closeness = [&](Index a, Index b) {
-      return atoms_[a].distance(atoms_[b]) / std::hypot(atoms_[a].width(), atoms_[b].width());
-    };
-    const auto replace = [&](std::initializer_list<Index> old, const Atoms& replacement) {
-      next.insert(next.end(), replacement.begin(), replacement.end());
-      for (const Index k : old) {
-        for (Index j = 0; j < count; ++j) {
-          if (fates[j] == Fate::open && closeness(k, j) < tuning::neighbour_distance) fates[j] = Fate::held;
-        }
-        fates[k] = Fate::gone;
-      }
-    };
-    for (const Index k : order) {
-      Atom& atom = atoms_[k];
-      if (atom.at[height] == 0 && fates[k] != Fate::gone) fates[k] = Fate::gone;
-      if (fates[k] != Fate::open) continue;
-      Index twin = -1;
-      for (Index j = 0; j < count; ++j) {
-        if (j != k && fates[j] == Fate::open &&
-            closeness(k, j) < (twin < 0 ? tuning::twin_distance : closeness(k, twin)) &&
-            std::abs(atom.at[log_width] - atoms_[j].at[log_width]) < std::log(tuning::twin_width_ratio))
-          twin = j;
-      }
-      if (twin < 0 && surplus[k] < 0) {
-        replace({k}, {});
-      } else if (twin >= 0 && (surplus[k] < 0 || (population.cost(atom) > tuning::split_cost &&
-                                                  atom.join_trials++ < tuning::join_trials))) {
-        // In a close pair the heights are uncertain even if both are needed, so only a trial can tell.
-        const Atoms both{joined(atom, atoms_[twin])};
-        const std::optional<Atoms> one = trial({atom, atoms_[twin]}, both);
-        if (one || surplus[k] + price(atom) < tuning::twin_worth) replace({k, twin}, one.value_or(both));
-      } else if (may_split && atom.split_trials < tuning::split_trials && population.offset(atom)[log_width] > 0 &&
-                 population.cost(atom) > tuning::split_cost) {
-        ++atom.split_trials;
-        if (const auto two = trial({atom}, halves(atom))) replace({k}, *two);
-      }
+    Atoms changed;
+    for (const auto& [surplus, old] : by_surplus) {
+      Atom atom = *old;
+      const bool is_held =
+          atom.at[height] > 0 && std::ranges::any_of(changed, [&](const Atom& other) {
+            return square(atom.distance(other) / neighbour_distance) < square(atom.width()) + square(other.width());
+          });
+      std::optional<Atoms> instead = !is_held && surplus < 0 ? std::optional(Atoms()) : std::nullopt;
+      if (!is_held && !instead && may_split && population.offset(atom)[log_width] > 0 &&
+          population.cost(atom) > split_cost && atom.split_trials-- > 0)
+        instead = halves(atom);
+      (instead ? changed : next).push_back(atom);
+      if (instead) next.insert(next.end(), instead->begin(), instead->end());
     }
-    if (std::count(fates.begin(), fates.end(), Fate::gone) == 0) return false;
-    for (Index k = 0; k < count; ++k) {
-      if (fates[k] != Fate::gone) next.push_back(atoms_[k]);
-    }
+    if (changed.empty() && !may_split) return false;
     atoms_ = std::move(next);
     fit_ = estimate.profile.sum(data.mesh, atoms_);
     return true;
@@ -290,8 +276,10 @@ class Pursuit : Detection {
   Atoms& atoms_ = estimate.atoms;
   const Field& seen_;
   const Assumptions& assumptions_;
-  double price_;  // of an atom of typical shape
-  double skewness_ = 0;
+  int rank_ = data.mesh.rank();
+  double price_ = square(peak_threshold[rank_]);  // of an atom of typical shape
+  double skew_ = 0;                               // the skewness of a sample, times its noise
+  double widest_ = 0;
   double filter_width_ = infinity;
   std::map<int, Bells> bells_;
   std::optional<Blur> around_;
@@ -302,22 +290,16 @@ class Pursuit : Detection {
 
 }  // namespace
 
-Detection pursue(const Mesh& mesh, const Field& values, const Field& seen, const Assumptions& assumptions,
+Detection pursue(const Mesh& mesh, const Field& values, const Field& seen, Assumptions assumptions,
                  const std::function<void()>& poll) {
+  // No filter leaves noise so correlated. Broad features then hide the narrow ones, unless they go to the floor.
+  constexpr double implausible_excess = 100;
   Detection found = Pursuit(mesh, values, seen, assumptions).run(poll);
-  // Where the data has features of every width and little noise, a wide start takes the narrow ones for noise.
-  const auto harm = [&](const Detection& each) { return typical_positive(seen * each.variance); };
-  Assumptions narrower = assumptions;
-  narrower.width = found.population.width();
-  narrower.is_width_fixed = true;
-  for (int restart = 0;
-       restart < tuning::most_restarts && !assumptions.is_width_fixed && found.excess > tuning::implausible_excess &&
-       (narrower.width /= tuning::restart_ratio) > tuning::default_width;
-       ++restart) {
-    Detection again = Pursuit(mesh, values, seen, narrower).run(poll);
-    if (harm(again) < harm(found) / tuning::restart_ratio) found = std::move(again);
-  }
-  return found;
+  if (found.excess < implausible_excess) return found;
+  assumptions.is_width_fixed = true;
+  assumptions.broadest = 0;
+  Detection narrow = Pursuit(mesh, values, seen, assumptions).run(poll);
+  return std::move(2 * narrow.excess < found.excess ? narrow : found);
 }
 
 }  // namespace unmix::peak_finding

@@ -7,16 +7,18 @@ namespace unmix::peak_finding {
 
 struct Row {
   Place position;
-  Place position_error;
-  double height;
-  double height_error;
-  double area;
-  double area_error;
-  double width;
+  Place position_error = Place::Zero();
+  double height = 0;
+  double height_error = 0;
+  double area = 0;
+  double area_error = 0;
+  double width = 0;
+  bool is_blended = false;
 };
 
 /// A peak is a maximum of the fit, with the atoms that lie on its slopes. A shoulder is a peak of its own only if
 /// the profile is seen to be right for other peaks as tall.
-std::vector<Row> rows_of(const Detection& found);
+/// The atoms that are in no row, as they lie beyond the data or beside an edge, are added to `unlisted`.
+std::vector<Row> rows_of(const Detection& found, Atoms& unlisted);
 
 }  // namespace unmix::peak_finding

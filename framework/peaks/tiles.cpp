@@ -9,6 +9,16 @@
 namespace unmix::peak_finding {
 namespace {
 
+/// A tile's side in peak widths: enough peaks to learn their shape from, in a matrix that is quick to factor.
+constexpr ByRank tile_widths{0, 600, 80};
+/// Narrower peaks do not make smaller tiles, and a given floor width or the floor under a band fits in a tile so many
+/// times.
+constexpr double least_tile_width = 3;
+constexpr double tile_floor_widths = 4;
+/// Of the side. It holds the wings of peaks beyond the core, and the end of the floor, which is its least certain part.
+constexpr double margin_share = 0.08;
+constexpr double least_blend = 1e-6;  // so that a tile's outer margin counts only where no other tile has data
+
 struct Tile {
   Box core;  ///< the cores divide the data among them
   Box box;
@@ -17,9 +27,9 @@ struct Tile {
 
 std::vector<Tile> tiles_of(const Mesh& mesh, const Assumptions& assumptions) {
   const double floor_width = std::min(assumptions.floor_width.value_or(0), mesh.extent());
-  const double side = std::max(tuning::tile_widths[mesh.rank()] * std::max(assumptions.width, tuning::least_tile_width),
-                               tuning::tile_floor_widths * floor_width);
-  const auto margin = static_cast<Index>(tuning::margin_share * side);
+  const double side = std::max(tile_widths[mesh.rank()] * std::max(assumptions.width, least_tile_width),
+                               tile_floor_widths * std::max(floor_width, 2 * assumptions.broadest));
+  const auto margin = static_cast<Index>(margin_share * side);
   const Eigen::Array2<Index> size = mesh.whole().end;
   const Eigen::Array2<Index> count = (size.cast<double>() / side).round().max(1).cast<Index>();
   std::vector<Tile> tiles;
@@ -39,23 +49,27 @@ Separation separate_tile(const Mesh& mesh, const Field& values, const Field& see
   poll();
   Separation out{.floor = (*found.spline)(found.estimate.coefficients),
                  .fit = found.estimate.profile.sum(mesh, found.estimate.atoms),
-                 .rows = rows_of(found),
+
                  .width = found.population.width(),
-                 .floor_width = found.spline->width(),
+                 .floor_width = typical_positive(found.floor_widths),
                  .excess = found.excess,
                  .certificate = std::move(certificate)};
   const Field residual = found.data.weights.sign() * (values - out.floor - out.fit);
+  Atoms unlisted;
+  out.rows = rows_of(found, unlisted);
+  const Field of_floor = found.estimate.profile.sum(mesh, unlisted);
+  out.floor += of_floor;
+  out.fit = (out.fit - of_floor).max(0);
   // Differences between neighbours miss much of a noise that is correlated.
   out.noise = std::max(std::sqrt(typical_positive(seen * found.variance)) / found.excess,
                        found.excess > 1 ? median(where_positive(residual.abs(), seen)) / normal_median : 0);
-  const double stretch =
-      std::max(tuning::misfit_widths * out.width, std::pow(tuning::misfit_samples, 1.0 / mesh.rank()));
+  const double stretch = std::max(misfit_widths * out.width, std::pow(misfit_samples, 1.0 / mesh.rank()));
   const Field misfit = seen * Blur(mesh, seen, stretch)(residual.square() / found.variance).sqrt();
   Index row = 0;
   Index column = 0;
   out.misfit = misfit.maxCoeff(&row, &column);
-  out.worst = {mesh.at[0][row], mesh.at[1][column]};
-  out.misfit_share = static_cast<double>((misfit > tuning::bad_misfit).count()) / seen.sum();
+  out.worst = mesh.place(row, column);
+  out.misfit_share = static_cast<double>((misfit > bad_misfit).count()) / seen.sum();
   return out;
 }
 
@@ -66,9 +80,8 @@ Field blending_weights(const Tile& tile) {
     const Index size = tile.box.size(axis);
     const auto ramp = [&](Index margin) {
       const auto inwards = Eigen::ArrayXd::LinSpaced(size, 0, static_cast<double>(size - 1));
-      return Eigen::ArrayXd((inwards / static_cast<double>(std::max<Index>(margin, 1)) - 0.5)
-                                .min(1)
-                                .max(margin > 0 ? tuning::least_blend : 1));
+      return Eigen::ArrayXd(
+          (inwards / static_cast<double>(std::max<Index>(margin, 1)) - 0.5).min(1).max(margin > 0 ? least_blend : 1));
     };
     along[axis] =
         ramp(tile.core.first[axis] - tile.box.first[axis]) * ramp(tile.box.end[axis] - tile.core.end[axis]).reverse();
@@ -100,7 +113,7 @@ std::vector<Row> gathered_rows(const Mesh& mesh, const std::vector<Tile>& tiles)
   for (const Tile& tile : tiles) {
     for (const Row& row : tile.separation->rows) {
       const double inside = depth(mesh, tile.core, row.position);
-      if (depth(mesh, mesh.whole(), row.position) < 0 || inside < -row.width / 2) continue;
+      if (inside < -row.width / 2) continue;
       inside > row.width ? rows.push_back(row) : at_seams.push_back({&row, &tile, inside});
     }
   }
@@ -133,14 +146,16 @@ Certificate joined(const std::vector<Certificate>& parts) {
   return whole;
 }
 
-Separation separate(const Mesh& mesh, const Field& values, const Field& seen, const Assumptions& assumptions,
-                    const PeakOptions& options, const Limits& limits) {
+Separation separate(const Mesh& mesh, const Field& values, const Field& seen, const Field& variance,
+                    const Assumptions& assumptions, const PeakOptions& options, const Limits& limits) {
   std::vector<Tile> tiles = tiles_of(mesh, assumptions);
-  std::erase_if(tiles, [&](const Tile& tile) { return tile.box.of(seen).sum() < tuning::fewest_samples; });
+  std::erase_if(tiles, [&](const Tile& tile) { return tile.box.of(seen).sum() < fewest_samples; });
   if (tiles.empty()) throw InputError("the data that is not NaN is too scattered to find peaks in");
   in_parallel(options.threads, std::ssize(tiles), [&](Index k) {
     const Box& box = tiles[k].box;
-    tiles[k].separation = separate_tile(mesh.part(box), box.of(values), box.of(seen), assumptions, options, limits);
+    Assumptions own = assumptions;
+    if (variance.size() > 0) own.variance = box.of(variance);
+    tiles[k].separation = separate_tile(mesh.part(box), box.of(values), box.of(seen), own, options, limits);
   });
 
   Field total = Field::Zero(values.rows(), values.cols());
@@ -159,13 +174,10 @@ Separation separate(const Mesh& mesh, const Field& values, const Field& seen, co
   whole.fit = (total > 0).select(whole.fit / total, 0);
   whole.floor = filled(mesh, (total > 0).select(whole.floor / total, 0), total);
   whole.certificate = joined(certificates);
-  for (const auto figure : {&Separation::noise, &Separation::width, &Separation::floor_width, &Separation::excess}) {
-    std::vector<double> figures;
-    for (const Tile& tile : tiles) {
-      if (figure != &Separation::width || whole.rows.empty() || !tile.separation->rows.empty())
-        figures.push_back(*tile.separation.*figure);
-    }
-    whole.*figure = median(std::move(figures));
+  for (const auto figure : {&Separation::noise, &Separation::floor_width, &Separation::excess, &Separation::width}) {
+    if (figure == &Separation::width && !whole.rows.empty())
+      std::erase_if(tiles, [](const Tile& tile) { return tile.separation->rows.empty(); });
+    whole.*figure = median_of(tiles, [&](const Tile& tile) { return *tile.separation.*figure; });
   }
   return whole;
 }

@@ -27,7 +27,8 @@ struct Separation {
 /// Of problems that share no unknown.
 Certificate joined(const std::vector<Certificate>& parts);
 
-Separation separate(const Mesh& mesh, const Field& values, const Field& seen, const Assumptions& assumptions,
-                    const PeakOptions& options, const Limits& limits);
+/// `variance` is that of each sample, or is empty if it must be estimated.
+Separation separate(const Mesh& mesh, const Field& values, const Field& seen, const Field& variance,
+                    const Assumptions& assumptions, const PeakOptions& options, const Limits& limits);
 
 }  // namespace unmix::peak_finding

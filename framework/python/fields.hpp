@@ -87,7 +87,7 @@ inline nb::tuple fields(const Peaks& p) {
   return nb::make_tuple(fields(static_cast<const PeakSummary&>(p)),
                         arrays(p.floor, p.fit, p.residual, p.positions, p.position_errors, p.heights, p.height_errors,
                                p.areas, p.area_errors, p.widths),
-                        arrays(p.x, p.x_positions, p.x_errors), columns);
+                        arrays(p.x, p.x_positions, p.x_errors), columns, to_numpy(p.blended, true));
 }
 
 inline nb::list fields(const std::vector<CheckReport>& reports) {

@@ -154,9 +154,10 @@ nb::tuple verify_in_python(const Operator& T, nb::handle y, const nb::dict& keyw
 
 nb::tuple peaks_in_python(nb::handle data, nb::handle x, std::optional<double> width, nb::handle kernel,
                           std::optional<double> floor_width, bool negative, std::optional<Penalty> penalty, int threads,
-                          double time_limit) {
+                          double time_limit, nb::handle errors) {
   const Array values = to_unmix(data);
   PeakOptions options{to_unmix(x), width, to_unmix(kernel), floor_width, negative, std::move(penalty), threads};
+  options.errors = to_unmix(errors);
   options.time_limit = time_limit;
   try {
     return interruptibly([&](const std::atomic<bool>* flag) {
@@ -301,7 +302,7 @@ void define(nb::module_& module) {
              nb::arg().none());
   module.def("verify", verify_in_python);
   module.def("peaks", peaks_in_python, nb::arg(), nb::arg().none(), nb::arg().none(), nb::arg().none(),
-             nb::arg().none(), nb::arg(), nb::arg().none(), nb::arg(), nb::arg());
+             nb::arg().none(), nb::arg(), nb::arg().none(), nb::arg(), nb::arg(), nb::arg().none());
   module.def("remarks", remarks_in_python);
   module.def("check", check_in_python);
   define_tables(module);

@@ -1,14 +1,17 @@
-/// The command line's rules for ids, on what _frames.py takes from data frames.
+/// The command line's rules for ids and columns, on what Python takes from data frames.
 #pragma once
 
+#include <nanobind/stl/optional.h>
 #include <nanobind/stl/pair.h>
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/string_view.h>
 #include <nanobind/stl/vector.h>
 
 #include "arrays.hpp"
+#include "core/arrays.hpp"
 #include "io/indicators.hpp"
 #include "io/matching.hpp"
+#include "io/signal_columns.hpp"
 
 namespace unmix::python {
 
@@ -33,6 +36,15 @@ inline nb::object copied_to_numpy(const Array& array) {
 inline void define_tables(nb::module_& module) {
   using namespace internal;
   module.def("is_id_heading", is_id_heading);
+  module.def("column_roles", [](const Names& names, nb::handle table, bool is_first_the_axis) {
+    std::vector<SignalColumn> columns;
+    for (const Array& column : columns_of(to_unmix(table), std::ssize(names)))
+      columns.push_back({column.flattened(), names[columns.size()], columns.size() + 1});
+    ColumnRoles roles;
+    if (is_first_the_axis) roles.axis = 0;
+    roles = column_roles(columns, roles, std::nullopt);
+    return std::pair(roles.axis, roles.spectra);
+  });
 
   module.def("blank_missing_codes", [](nb::handle given, bool is_beside_genotypes) {
     const RowInput input = input_in(given);

@@ -21,6 +21,7 @@ PARTS = {
     "images": ["pictures", "total_variation"],
     "imaging": ["coils", "tomography", "low_rank", "decompositions"],
     "peaks": ["floors", "false_peaks", "peak_speed", "peak_growth"],
+    "instruments": ["real_peaks", "trimming", "real_peak_speed"],
     "genetics": ["fine_mapping", "posterior_prediction", "packed_genotypes"],
     "limits": ["passes", "transforms", "certificates", "plugins", "files", "memory", "ranks"],
     "choosing": ["support", "spikes", "prediction"],

@@ -47,7 +47,7 @@ def classes():
         unmix.UnmixClassifier(),
         unmix.UnmixClassifier(p=0.5, select=None),
         sklearn.linear_model.LogisticRegressionCV(
-            l1_ratios=[1], solver="liblinear", intercept_scaling=10, tol=1e-3, **search
+            l1_ratios=[1], solver="liblinear", intercept_scaling=10, tol=1e-3, random_state=0, **search
         ),
         sklearn.linear_model.LogisticRegressionCV(l1_ratios=[0], **search),
     ]
@@ -90,7 +90,7 @@ def photons():
     ):
         truth = phantom if name == "phantom" else picture(name, 128)
         truth = peak * truth / truth.max()
-        y = np.random.default_rng(0).poisson(np.maximum(T @ truth, 0)).astype(float)
+        y = np.random.default_rng(0).poisson(abs(T @ truth).round(9)).astype(float)  # a mean of 1e-17 takes a draw
         model = {"loss": "counts", "u_penalty": "tv", "nonnegative": True, "v_penalty": "none", "tol": 1e-4}
         fit = unmix.solve(T, y, **model)
         best = best_of(lambda alpha: decibels(unmix.solve(T, y, alpha=alpha, start=fit, **model).u, truth), fit.alpha)  # noqa: B023

@@ -52,7 +52,8 @@ def test_the_standard_errors_are_those_of_repeated_noise(rng):
         assert rms(found.floor - FLOOR) < 0.2
         assert found.warnings == []
     scatter = np.sqrt(np.mean(np.square(scores), axis=(0, 2)))
-    assert ((scatter > 0.7) & (scatter < 1.2)).all(), scatter
+    # An area's error also allows for wings that these peaks do not have.
+    assert ((scatter > [0.7, 0.7, 0.5]) & (scatter < 1.2)).all(), scatter
 
 
 UNTIDY = {

@@ -18,6 +18,7 @@ struct PeakOptions {
   int threads = 0;                               ///< 0 means every core
   const std::atomic<bool>* interrupt = nullptr;  ///< once it is set, peaks() throws std::runtime_error
   double time_limit = infinity;                  ///< in seconds; it then throws that too
+  Array errors{};                                ///< the standard error of each sample, in the data's shape
 };
 
 struct PeakSummary {
@@ -44,6 +45,7 @@ struct Peaks : PeakSummary {
   Array area_errors{};
   Array widths{};
   std::vector<PeakSummary> columns{};  ///< the report on each of many spectra; the rest then has medians and the worst
+  Array blended{};  ///< 1 for a peak whose area depends on how it is shared with a neighbour, and otherwise 0
 };
 
 /// `data` is a spectrum or an image. With an x axis, a matrix is a spectrum in each column. NaN is not measured.

@@ -26,7 +26,7 @@ class PeakSummary:
 
     def __repr__(self) -> str:
         figures = f"noise {self.noise:.3g}, width {self.width:.3g}, floor width {self.floor_width:.3g}"
-        return "\n".join([f"{figures}, {self.certificate.verdict}", *self.warnings])
+        return "\n".join([f"{figures}; solver: {self.certificate.verdict} for these shapes", *self.warnings])
 
 
 @dataclass(repr=False, eq=False)
@@ -47,6 +47,7 @@ class Peaks(PeakSummary):
     x_positions: NDArray[np.float64] | None = None
     x_errors: NDArray[np.float64] | None = None
     columns: list[PeakSummary] = field(default_factory=list)  # where there are many spectra
+    blended: NDArray[np.bool_] = field(default_factory=lambda: np.zeros(0, bool))
 
     def __repr__(self) -> str:
         return f"unmix peaks: {len(self.heights)} found; {super().__repr__()}"
@@ -59,28 +60,35 @@ class Peaks(PeakSummary):
 
 
 def _split_axis(data: Any) -> tuple[Any, Any]:
-    """A pandas index of floats, or of named integers, is the axis. Otherwise a frame's first column is."""
+    """A pandas index of floats, or of named integers, is the axis. Other columns get their roles as in a file."""
     index = getattr(data, "index", None)
     kind = getattr(getattr(index, "dtype", None), "kind", "O")
-    if kind == "f" or (kind in "iu" and getattr(index, "name", None) is not None):
-        return data.squeeze("columns") if data.ndim == 2 else data, index
+    axis = index if kind == "f" or (kind in "iu" and getattr(index, "name", None) is not None) else None
     if not hasattr(data, "columns"):
-        return data, None
-    table = dense(data, "the data")
+        return data, axis
+    table, names = dense(data, "the data"), [str(name) for name in data.columns]
     if table.shape[1] == 1:
-        return table[:, 0], None
-    steps = np.diff(table[~np.isnan(table[:, 0]), 0])
-    if not ((steps >= 0).all() or (steps <= 0).all()):
-        raise ValueError("the first column does not only rise or only fall, so it is no x axis; give x=")
-    return table[:, 1] if table.shape[1] == 2 else table[:, 1:], table[:, 0]
+        return table[:, 0], axis
+    if axis is not None:
+        table, names = np.c_[dense(axis, "x"), table], [str(axis.name or "index"), *names]
+    try:
+        x, spectra = _core.column_roles(names, table, axis is not None)
+    except ValueError:
+        x, spectra = None, []
+    if x is None:
+        raise ValueError("no one column only rises or only falls, so there is no x axis; give the spectra, and x=")
+    if others := [name for k, name in enumerate(names) if k != x and k not in spectra]:
+        said = f"the axis is {names[x]}, and these columns seem to be axes or errors, so they are not fitted: {others}"
+        warnings.warn(f"{said}; to choose, give the spectra, x= and errors=", stacklevel=3)
+    return table[:, spectra[0] if len(spectra) == 1 else spectra], table[:, x]
 
 
-def _without_missing_x(data: NDArray[Any], x: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+def _without_missing_x(x: NDArray[Any], *arrays: Any) -> list[Any]:
     is_missing = np.isnan(x)
-    if not is_missing.any() or is_missing.all() or x.shape != data.shape[:1]:
-        return data, x
+    if not is_missing.any() or is_missing.all() or any(a is not None and a.shape[:1] != x.shape for a in arrays):
+        return [x, *arrays]
     warnings.warn(f"left out the rows that have no x: {np.flatnonzero(is_missing).tolist()}", stacklevel=3)
-    return data[~is_missing], x[~is_missing]
+    return [None if array is None else array[~is_missing] for array in (x, *arrays)]
 
 
 def _summary(fields: tuple[Any, ...]) -> list[Any]:
@@ -91,6 +99,7 @@ def peaks(
     data: ArrayLike,
     *,
     x: ArrayLike | None = None,
+    errors: ArrayLike | None = None,
     width: float | None = None,
     kernel: ArrayLike | None = None,
     floor_width: float | None = None,
@@ -101,7 +110,8 @@ def peaks(
 ) -> Peaks:
     """Splits a spectrum or an image into peaks, a smooth floor and a residual. NaN and masked values are left out.
 
-    With an axis `x`, a matrix is a spectrum in each column. A data frame's first column is its axis.
+    With an axis `x`, a matrix is a spectrum in each column. A data frame holds its own axis.
+    `errors` holds the standard error of each sample, in the shape of the data.
     The rest is estimated unless given, in the units of x or else in samples: `width` is a typical peak's full width at
     half maximum, `kernel` such a peak itself, and `floor_width` that of the narrowest feature that counts as floor.
     `negative` finds dips. `u_penalty` decides which peaks stay, in place of reweighted l1. After `time_limit`
@@ -111,11 +121,13 @@ def peaks(
         data = np.where(np.ma.getmaskarray(data), np.nan, dense(data.data, "the data"))
     if x is None:
         data, x = _split_axis(data)
+    if errors is not None:
+        errors = dense(errors, "the errors")
     if x is not None:
-        data, x = _without_missing_x(dense(data, "the data"), dense(x, "x"))
+        x, data, errors = _without_missing_x(dense(x, "x"), dense(data, "the data"), errors)
     if u_penalty is not None and not isinstance(u_penalty, str | Penalty):
         threads = 1  # more would only queue for the GIL
-    summary, arrays, on_axis, columns = _core.peaks(
+    summary, arrays, on_axis, columns, blended = _core.peaks(
         dense(data, "the data"),
         None if x is None else dense(x, "x"),
         None if width is None else float(width),
@@ -125,8 +137,10 @@ def peaks(
         None if u_penalty is None else penalty_handle(u_penalty),
         threads or 0,
         np.inf if time_limit is None else float(time_limit),
+        errors,
     )
     values = [*_summary(summary), *arrays, *(on_axis if on_axis[0].size else [])]
     result = Peaks(*values)
+    result.blended = blended > 0
     result.columns = [PeakSummary(*_summary(column)) for column in columns]
     return result

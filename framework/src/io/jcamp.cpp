@@ -116,8 +116,10 @@ class JcampBlock {
       const std::vector<double> numbers = jcamp_numbers(table.lines);
       const double count = number("NPOINTS", std::ceil(static_cast<double>(numbers.size()) / 2));
       if (numbers.empty() || static_cast<double>(numbers.size()) != 2 * count)
-        throw InputError(
-            fmt::format("it has {} numbers, which do not make {} pairs of x and y", numbers.size(), count));
+        throw InputError(fmt::format(
+            "it has {} numbers, which do not make {} pairs of x and y{}", numbers.size(), count,
+            static_cast<double>(numbers.size()) > 2 * count ? "; if it has decimal commas, replace them with points"
+                                                            : ""));
       for (std::size_t k = 0; k < numbers.size(); ++k) (k % 2 == 0 ? found.x : found.y).push_back(numbers[k]);
       for (const double factor = number("XFACTOR", 1); double& x : found.x) x *= factor;
     }

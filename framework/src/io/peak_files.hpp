@@ -1,4 +1,4 @@
-/// What `unmix peaks` reads and writes.
+/// What `unmix peaks` writes.
 #pragma once
 
 #include <unmix/peaks.hpp>
@@ -6,17 +6,6 @@
 #include "io/results.hpp"
 
 namespace unmix::internal {
-
-/// An image, or spectra and their axis.
-struct Signal {
-  Array values;
-  SampleAxis axis{};
-  Names names{};  ///< of the spectra, if they have any
-  Names remarks{};
-};
-
-/// The first of a table's columns is the x axis, unless it is the only one.
-Signal read_signal(const std::string& source, ReadOptions options);
 
 /// A row for each peak.
 Columns peak_table(const Peaks& peaks, const Names& spectra);

@@ -8,6 +8,7 @@
 #include "core/parallel.hpp"
 #include "core/text.hpp"
 #include "io/buffer.hpp"
+#include "io/number_block.hpp"
 #include "io/table_rows.hpp"
 
 namespace unmix::internal {
@@ -136,6 +137,8 @@ class CellReader {
     const std::string name = column < layout_.names.size() && !layout_.names[column].empty()
                                  ? excerpt(layout_.names[column])
                                  : std::to_string(column + 1);
+    if (options_.is_signal)
+      return fmt::format("; if each row is a spectrum, give --transpose, and otherwise --ignore {}", name);
     return fmt::format(
         "; leave the column out with --ignore {0}, or if it holds the rows' ids, give --index-column {0}", name);
   }
@@ -166,7 +169,11 @@ class CellReader {
 };
 
 struct Table {
-  Table(std::string all, TableOptions given) : text(std::move(all)), options(std::move(given)), layout(text, options) {}
+  Table(std::string all, TableOptions given)
+      : text(std::move(all)),
+        options(std::move(given)),
+        remarks(options.is_signal ? keep_number_block(text, options) : Names()),
+        layout(text, options) {}
 
   std::size_t find(const std::string& name) const {
     const std::optional<std::size_t> found = find_column(name, layout.names, layout.end);
@@ -183,6 +190,7 @@ struct Table {
   Labelled read(std::optional<std::size_t> picked) const {
     const TableColumns columns = choose_columns(layout, options, picked);
     Labelled table{.values = {}, .remarks = columns.remarks};
+    table.remarks.insert(table.remarks.begin(), remarks.begin(), remarks.end());
     const std::vector<std::string_view> rows = choose_rows(layout, options, columns, table);
     if (options.use == Use::folds && columns.data.size() == 1) table.cells = text_column(layout, rows, columns.data[0]);
     if (const auto formula = std::ranges::find(table.cells, unsaved_formula); formula != table.cells.end())
@@ -205,6 +213,7 @@ struct Table {
 
   std::string text;
   TableOptions options;
+  Names remarks;
   TableLayout layout;
 };
 

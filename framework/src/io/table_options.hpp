@@ -32,6 +32,8 @@ struct TableOptions {
 
   bool has_columns = false;         ///< more than one, as the user has picked a later one
   bool has_decimal_points = false;  ///< known from a workbook, whose numbers are not text
+  bool is_signal = false;           ///< it may stand between any preamble and footer
+  bool is_transposed = false;       ///< a signal has its spectra in rows
   Use use = Use::array;
   Index expected = 0;                              ///< how many numbers the caller needs, if it knows
   std::set<std::string, std::less<>> known_ids{};  ///< those of the tables that go with this one

@@ -182,6 +182,7 @@ std::string json_report(const Peaks& peaks, const Names& spectra) {
       const auto* number = std::get_if<double>(&cells[k]);
       rows[k][name] = number == nullptr    ? Json(std::get<std::string>(cells[k]))
                       : name == "spectrum" ? Json(std::lround(*number))
+                      : name == "blended"  ? Json(*number != 0)
                                            : Json(*number);
     }
   }

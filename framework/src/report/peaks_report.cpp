@@ -53,9 +53,10 @@ std::string tallest_peaks(const Peaks& peaks, const Signal& signal, std::size_t 
     Names column{heading};
     for (const std::size_t k : rows) {
       const auto* number = std::get_if<double>(&cells[k]);
-      column.push_back(number == nullptr ? excerpt(std::get<std::string>(cells[k]))
-                       : has_error       ? with_error(*number, std::get<double>(table[c + 1].second[k]))
-                                         : fmt::format("{:.4g}", *number));
+      column.push_back(number == nullptr      ? excerpt(std::get<std::string>(cells[k]))
+                       : heading == "blended" ? (*number != 0 ? "yes" : "no")
+                       : has_error            ? with_error(*number, std::get<double>(table[c + 1].second[k]))
+                                              : fmt::format("{:.4g}", *number));
     }
     const std::size_t width = std::ranges::max(column, {}, &std::string::size).size();
     for (std::size_t k = 0; k < lines.size(); ++k) lines[k] += fmt::format("  {:>{}}", column[k], width);
@@ -74,8 +75,8 @@ std::string peak_text(const Peaks& peaks, const std::string& title, const Signal
     text += row("width", fmt::format("{:.3g}{}, at half the height of a typical peak", peaks.width, unit));
   text += row("floor width",
               fmt::format("{:.3g}{}, of the narrowest feature that counts as floor", peaks.floor_width, unit)) +
-          row("verdict", in_words(to_string(peaks.certificate.verdict)) +
-                             ", of the heights and the floor for these places and shapes");
+          row("solver", in_words(to_string(peaks.certificate.verdict)) +
+                            " for these places and shapes, which does not show that they are right");
   if (peaks.certificate.verdict > Verdict::local_minimum) text += paragraph(peaks.certificate.explanation);
   for (std::size_t k = 0; k < std::min(peaks.warnings.size(), warnings_shown); ++k)
     text += paragraph("Warning: " + peaks.warnings[k]);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "io/peak_files.hpp"
+#include "io/signal.hpp"
 
 namespace unmix::internal {
 
