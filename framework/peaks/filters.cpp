@@ -6,23 +6,13 @@ namespace {
 /// (1 − z²)⁴ is nearly Gaussian, and ends at z = 1. It is ½ at this z.
 constexpr double bell_half_width = 0.3989;
 
-/// Calls body(sample, tap) on a row. Splines have four taps, which are worth unrolling.
-template <class Body>
-void with_taps(const Band& band, Index row, double* line, const Body& body) {
-  const auto taps = band.taps(row);
-  line += band.first(row);
-  taps.size() == 4 ? body(Eigen::Map<Eigen::Array4d>(line), taps.head<4>())
-                   : body(Eigen::Map<Eigen::ArrayXd>(line, taps.size()), taps);
-}
-
-Field along_rows(const Band& band, Field x, bool is_adjoint) {
+Field along_rows(const Band& band, const Field& x, bool is_adjoint) {
   Field out = Field::Zero(x.rows(), is_adjoint ? band.cols() : band.rows());
-  for (Index i = 0; i < x.rows(); ++i) {
-    for (Index k = 0; k < band.rows() && !is_adjoint; ++k)
-      with_taps(band, k, &x(i, 0), [&](const auto& samples, const auto& taps) { out(i, k) = (samples * taps).sum(); });
-    for (Index k = 0; k < band.rows() && is_adjoint; ++k)
-      with_taps(band, k, &out(i, 0), [value = x(i, k)](auto samples, const auto& taps) { samples += value * taps; });
-  }
+  for_each_sample({{0, 0}, {x.rows(), band.rows()}}, [&](Index i, Index k) {
+    const auto taps = band.taps(k).transpose();
+    if (is_adjoint) out.row(i).segment(band.first(k), taps.size()) += x(i, k) * taps;
+    if (!is_adjoint) out(i, k) = (x.row(i).segment(band.first(k), taps.size()) * taps).sum();
+  });
   return out;
 }
 

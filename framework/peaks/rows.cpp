@@ -5,8 +5,6 @@
 namespace unmix::peak_finding {
 namespace {
 
-/// Atoms further apart than this times the sum of their widths are not on each other's slopes.
-constexpr double slope_widths = 1.5;
 /// A dip is sought at so many points, and must pass this share of the height, and the noise.
 constexpr int dip_samples = 24;
 constexpr double least_dip = 0.05;
@@ -26,7 +24,7 @@ using Members = std::vector<Index>;
 
 class Rows {
  public:
-  explicit Rows(const Detection& found) : found_(found) {}
+  Rows(const Detection& found, const Field& floor, const Field& fit) : found_(found), floor_(floor), fit_(fit) {}
 
   std::vector<Row> all(Atoms& unlisted) const {
     const std::vector<Members> groups = maxima();
@@ -69,18 +67,17 @@ class Rows {
     constexpr double width_ratio = 3;  // a wing is up to so much wider than its core
     constexpr double bend_ratio = 4;   // a flaw bends the fit about as much as its band does
     if (mesh_.rank() == 2 && narrow.distance(wide) < narrow.width()) return false;  // the core of a galaxy
-    return wide.width() > width_ratio * narrow.width() && profile_.area(wide) > profile_.area(narrow) &&
-           narrow.at[height] * square(wide.width() / narrow.width()) >
-               bend_ratio * profile_.value(wide, narrow.centre());
+    const double ratio = wide.width() / narrow.width();
+    return ratio > width_ratio && profile_.area(wide) > profile_.area(narrow) &&
+           narrow.at[height] * square(ratio) > bend_ratio * profile_.value(wide, narrow.centre());
   }
 
   Members neighbours(const Atom& atom) const {
+    constexpr double slope_widths = 1.5;  // of the sum of two widths; further atoms are not on each other's slopes
     Members near;
     for (Index k = 0; k < std::ssize(atoms_); ++k) {
-      const Atom& other = atoms_[k];
-      if (other.at[height] > 0 && !is_background(atom, other) &&
-          atom.distance(other) < slope_widths * (atom.width() + other.width()))
-        near.push_back(k);
+      const bool is_near = atom.distance(atoms_[k]) < slope_widths * (atom.width() + atoms_[k].width());
+      if (is_near && atoms_[k].at[height] > 0 && !is_background(atom, atoms_[k])) near.push_back(k);
     }
     return near;
   }
@@ -148,8 +145,7 @@ class Rows {
   }
 
   bool is_blend(const Members& group, const std::vector<Members>& groups) const {
-    if (group.size() == 1 || !std::all_of(group.begin(), group.end(), [&](Index k) { return is_typical(k); }))
-      return false;
+    if (group.size() == 1 || !std::ranges::all_of(group, [&](Index k) { return is_typical(k); })) return false;
     const double tall = atoms_[group[0]].at[height] / comparable_height;
     std::vector<std::pair<double, bool>> witnesses;
     for (const Members& other : groups) {
@@ -235,8 +231,8 @@ class Rows {
     return 2 * (directions == 2 ? radii.mean() : std::sqrt(radii.square().mean()));
   }
 
-  /// Adds the doubt that the covariance knows nothing of, as the atoms are only one of many sets that would fit as
-  /// well. Each factor is about what that cause did to known peaks in real spectra.
+  /// The atoms are only one of many sets that would fit as well, which the covariance does not know. Each factor here
+  /// is about what its cause did to known peaks in real spectra.
   void add_doubt(const Members& members, Row& row) const {
     constexpr double reach = 2.5;       // in widths
     constexpr double of_sharing = 0.8;  // of the area under a neighbour too, and of atoms that stand apart from the top
@@ -268,10 +264,12 @@ class Rows {
     others -= (1 - of_pedestal) * others.minCoeff();
     const double shared = others.min(own).sum();
     row.is_blended = shared > blended_share * row.area;
-    row.area_error =
-        Eigen::Vector4d(row.area_error, of_sharing * std::hypot(shared, lesser), of_wings * wings, skew).norm();
-    row.height_error =
-        std::hypot(row.height_error, of_sharing * std::min(row.height, (own * others).sum() / own.sum()));
+    // The weights let a tall peak's top be missed, by this share.
+    const double missed = (own * box.of(residual_)).sum() / own.square().sum();
+    const double under = std::min(row.height, (own * others).sum() / own.sum());
+    row.area_error = std::hypot(row.area_error, of_sharing * std::hypot(shared, lesser),
+                                std::hypot(of_wings * wings, skew, missed * row.area));
+    row.height_error = std::hypot(row.height_error, of_sharing * under, missed * row.height);
     const double shift = std::hypot(skew / 2, sharing_shift * (shared + lesser)) / row.area * row.width;
     row.position_error.tail(mesh_.rank()) = (row.position_error.tail(mesh_.rank()).square() + square(shift)).sqrt();
   }
@@ -280,12 +278,19 @@ class Rows {
   const Mesh& mesh_ = found_.data.mesh;
   const Profile& profile_ = found_.estimate.profile;
   const Atoms& atoms_ = found_.estimate.atoms;
-  Field fit_ = profile_.sum(mesh_, atoms_);
-  Field floor_ = (*found_.spline)(found_.estimate.coefficients);
+  const Field& floor_;
+  const Field& fit_;
+  Field residual_ = found_.data.weights.sign() * (found_.data.values - floor_ - fit_);
 };
 
 }  // namespace
 
-std::vector<Row> rows_of(const Detection& found, Atoms& unlisted) { return Rows(found).all(unlisted); }
+std::vector<Row> rows_of(const Detection& found, Field& floor, Field& fit) {
+  Atoms unlisted;
+  std::vector<Row> rows = Rows(found, floor, fit).all(unlisted);
+  const Field moved = found.estimate.profile.sum(found.data.mesh, unlisted).min(fit);
+  floor += moved, fit -= moved;
+  return rows;
+}
 
 }  // namespace unmix::peak_finding

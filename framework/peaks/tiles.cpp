@@ -55,11 +55,7 @@ Separation separate_tile(const Mesh& mesh, const Field& values, const Field& see
                  .excess = found.excess,
                  .certificate = std::move(certificate)};
   const Field residual = found.data.weights.sign() * (values - out.floor - out.fit);
-  Atoms unlisted;
-  out.rows = rows_of(found, unlisted);
-  const Field of_floor = found.estimate.profile.sum(mesh, unlisted);
-  out.floor += of_floor;
-  out.fit = (out.fit - of_floor).max(0);
+  out.rows = rows_of(found, out.floor, out.fit);
   // Differences between neighbours miss much of a noise that is correlated.
   out.noise = std::max(std::sqrt(typical_positive(seen * found.variance)) / found.excess,
                        found.excess > 1 ? median(where_positive(residual.abs(), seen)) / normal_median : 0);

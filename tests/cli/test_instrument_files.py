@@ -69,6 +69,13 @@ def test_it_asks_where_the_axis_is_in_doubt(unmix, y):
     assert peaks(unmix, pairs, column=":y2")[0] == pytest.approx(np.add(TOPS, 9), abs=0.1)
 
 
+def test_counts_that_run_on_from_line_to_line_are_one_spectrum(unmix, y):
+    Path("a.spe").write_text("$DATA:\n0 399\n" + rows(*y.reshape(-1, 8).T, separator=" "))
+    assert "one spectrum" in unmix("peaks", "a.spe", "--out", "r.npz").stderr
+    saved = np.load("r.npz")
+    np.testing.assert_allclose(saved["floor"] + saved["fit"] + saved["residual"], y)
+
+
 def test_range_and_transpose(unmix, y):
     assert peaks(unmix, rows(X, y), "--range", "390,280")[0] == pytest.approx(TOPS[1:], abs=0.1)
     assert "runs from 200 to 399.5" in unmix.refuses("peaks", "a.txt", "--range", "1,2")

@@ -39,7 +39,8 @@ inline Array jcamp(const std::string& bytes) {
 }
 
 inline Array table_for(Use use, const std::string& bytes) {
-  const Contents contents = parse_table(plain_text(bytes), {.use = use});
+  const Contents contents =
+      parse_table(plain_text(bytes), {.is_signal = use == Use::values && bytes.size() % 2 == 1, .use = use});
   Array whole = contents.table(std::nullopt).values;
   if (!contents.variables.empty()) contents.variables.back().read();
   return whole;

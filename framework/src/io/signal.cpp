@@ -100,6 +100,7 @@ class SignalTable {
   }
 
   Signal signal(const std::string& picked, const SignalOptions& wanted) {
+    if (picked.empty() && wanted.x.empty() && wanted.errors.empty() && is_wrapped(columns_)) return unwrapped();
     ColumnRoles given{.axis = place_of(wanted.x)};
     if (const auto place = place_of(picked)) given.spectra = {*place};
     const std::optional<std::size_t> errors = place_of(wanted.errors);
@@ -122,6 +123,16 @@ class SignalTable {
   }
 
  private:
+  Signal unwrapped() const {
+    std::vector<double> values;
+    for (std::size_t k = 0; k < columns_[0].values.size(); ++k) {
+      for (const SignalColumn& column : columns_) values.push_back(column.values[k]);
+    }
+    const Shape shape{std::ssize(values)};
+    return {.values = Array(std::move(values), shape),
+            .remarks = {"each line goes on where the last one ended, so they are read as one spectrum"}};
+  }
+
   Array array(std::size_t k) const { return {columns_[k].values, {std::ssize(columns_[k].values)}}; }
 
   /// A column that was ignored may still be named, and those before it shift its number.

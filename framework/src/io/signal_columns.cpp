@@ -148,8 +148,9 @@ class RoleFinder {
 
   void take_spectrum(std::size_t k) {
     const SignalColumn& column = columns_[k];
+    const bool follows_spectrum = !roles_.spectra.empty() && roles_.spectra.back() + 1 == k;
     if (roles_.spectra.empty() ||
-        !(is_named_as_errors(column) || measures_noise_of(column, columns_[roles_.spectra.back()])))
+        !(is_named_as_errors(column) || (follows_spectrum && measures_noise_of(column, columns_[k - 1]))))
       return roles_.spectra.push_back(k);
     roles_.remarks.push_back(
         fmt::format("the column {0} seems to describe the noise, so it is not fitted. If it holds standard errors, "
@@ -212,6 +213,20 @@ std::string SignalColumn::title() const {
 bool SignalColumn::has_the_values_of(const SignalColumn& other) const {
   return std::ranges::equal(values, other.values,
                             [](double a, double b) { return a == b || (std::isnan(a) && std::isnan(b)); });
+}
+
+bool is_wrapped(const std::vector<SignalColumn>& columns) {
+  constexpr std::size_t fewest_columns = 4;  // with fewer, both ends of a line are near the start of the next
+  if (columns.size() < fewest_columns || !columns[0].name.empty()) return false;
+  const ColumnValues& first = columns.front().values;
+  const ColumnValues& last = columns.back().values;
+  double to_next_line = 0;
+  double to_own_start = 0;
+  for (std::size_t k = 0; k + 1 < first.size(); ++k) {
+    to_next_line += std::abs(first[k + 1] - last[k]);
+    to_own_start += std::abs(first[k] - last[k]);
+  }
+  return 1.5 * to_next_line < to_own_start && std::ranges::none_of(columns, runs_one_way);
 }
 
 ColumnRoles column_roles(const std::vector<SignalColumn>& columns, ColumnRoles given,

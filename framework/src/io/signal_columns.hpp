@@ -22,6 +22,9 @@ struct ColumnRoles {
   Names remarks{};
 };
 
+/// Whether the columns are one spectrum that runs on from line to line, as counts are often written.
+bool is_wrapped(const std::vector<SignalColumn>& columns);
+
 /// Finds what is not `given`. The column of `errors` gets no other role. Where two choices would both make sense, it
 /// throws and names the option that settles it.
 ColumnRoles column_roles(const std::vector<SignalColumn>& columns, ColumnRoles given,
