@@ -194,7 +194,8 @@ class Pursuit : Detection {
         Atom atom = population.typical(filter.centres.place(i, j));
         if (std::abs(std::log2(width / atom.width())) > 0.5) atom.at[log_width] = std::log(width);
         atom.at[height] = response.scores(i, j) / std::sqrt(response.precision(i, j));
-        if (gain > share * price(atom)) proposals.emplace(price(atom) - gain, atom);
+        // By gain over width, or one wide atom would take the place of two peaks that touch.
+        if (gain > share * price(atom)) proposals.emplace(std::ldexp(price(atom) - gain, -std::max(octave, 0)), atom);
       });
     }
     const auto old = std::ssize(atoms_);
@@ -296,7 +297,8 @@ Detection pursue(const Mesh& mesh, const Field& values, const Field& seen, Assum
   constexpr double implausible_excess = 100;
   Detection found = Pursuit(mesh, values, seen, assumptions).run(poll);
   if (found.excess < implausible_excess) return found;
-  assumptions.is_width_fixed = true;
+  constexpr double narrow_width = 48;  // in samples; instruments seldom sample a line more finely
+  if (!std::exchange(assumptions.is_width_fixed, true)) assumptions.width = std::min(assumptions.width, narrow_width);
   assumptions.broadest = 0;
   Detection narrow = Pursuit(mesh, values, seen, assumptions).run(poll);
   return std::move(2 * narrow.excess < found.excess ? narrow : found);

@@ -82,20 +82,18 @@ class Rows {
     return near;
   }
 
-  /// Whether the fit falls on the way from a place to a higher one, by more than noise and misfit explain.
+  /// Whether the fit falls on the way from a top to a higher one, by more than noise and misfit explain.
   bool has_dip(const Members& near, const Place& from, const Place& to) const {
     // No source is narrower than the optics allow, so a dip between closer ones is noise, or lies between samples.
     if (mesh_.rank() == 2 && (to - from).matrix().norm() < found_.population.width()) return false;
     const double noise = std::sqrt(mesh_.value_at(found_.variance, from));
     double top = 0;
-    double bottom = infinity;  // of the deepest fall that would be a dip
     for (int step = 0; step <= dip_samples; ++step) {
       const Place place = from + (to - from) * step / dip_samples;
       if (mesh_.value_at(found_.data.values, place) >= found_.ceiling) continue;  // the fit is free there
       const double level = sum_at(near, place);
-      if (level > bottom) return true;
       top = std::max(top, level);
-      if (top - level > std::max(least_dip * top, std::min(noise, top / 2))) bottom = level;
+      if (top - level > std::max(least_dip * top, std::min(noise, top / 2))) return true;
     }
     return false;
   }

@@ -8,8 +8,6 @@ namespace {
 /// The narrowest Mexican hat, and the guess where nothing stands out, in samples.
 constexpr double least_hat = 1.5;
 constexpr double default_width = 5;
-/// In samples. Broad peaks are reached from there too, but narrow ones would be taken for noise from further up.
-constexpr double widest_guess = 48;
 /// What is wider than this share of the data is floor. But a few dozen samples may be a crop around one peak.
 constexpr double fewest_widths = 6;
 constexpr double fewest_widths_in_crop = 3;
@@ -83,7 +81,7 @@ Widths typical_widths(const Mesh& mesh, const Field& values, const Field& seen, 
   std::erase_if(found, [&](const Prominence& each) {
     return each.net() < (each.width > least_hat ? narrow_preference : 1) * most;
   });
-  Widths widths{std::min(found.front().width, widest_guess)};
+  Widths widths{found.front().width};
   for (std::size_t k = 1; mesh.rank() == 1 && k + 1 < scales.size(); ++k) {
     if (scales[k].is_lopsided() &&
         scales[k].net() >= std::max({scales[k - 1].net(), scales[k + 1].net(), narrow_preference * most}))
