@@ -55,6 +55,8 @@ def test_other_axes_and_errors_are_not_fitted(unmix, y):
     assert found == pytest.approx(TOPS, abs=0.1)
     assert "the axis is the column nm" in said and "--errors sd" in said
     assert peaks(unmix, rows(X, y, np.sqrt(y), separator=" "))[0] == pytest.approx(TOPS, abs=0.1)
+    backwards = "sd,counts,nm,pixel,spare\n-,-,-,-,\n" + rows(np.sqrt(y), y, X, np.arange(400), end=",\n")
+    assert peaks(unmix, backwards)[0] == pytest.approx(TOPS, abs=0.1)
     assert peaks(unmix, rows(y, X))[0] == pytest.approx(TOPS, abs=0.1)
 
 

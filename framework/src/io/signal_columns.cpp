@@ -61,8 +61,8 @@ bool is_even_axis(const SignalColumn& column) {
 
 /// A pixel number, or the index that pandas and R write.
 bool counts_rows(const SignalColumn& column) {
-  const ColumnValues& values = column.values;
-  return (values[0] == 0 || values[0] == 1) &&
+  const ColumnValues values = without_missing(column.values);
+  return !values.empty() && (values[0] == 0 || values[0] == 1) &&
          std::ranges::adjacent_find(values, [](double a, double b) { return b != a + 1; }) == values.end();
 }
 
@@ -104,14 +104,16 @@ class RoleFinder {
  public:
   RoleFinder(const std::vector<SignalColumn>& columns, ColumnRoles given, std::optional<std::size_t> errors)
       : columns_(columns), roles_(std::move(given)), is_picked_(!roles_.spectra.empty()) {
+    std::vector<std::size_t> named_as_errors;
     for (std::size_t k = 0; k < columns.size(); ++k) {
       if (k == errors || (is_picked_ && k == roles_.spectra[0])) continue;
       if (k == roles_.axis || (k == 0 ? runs_one_way(columns[k]) : is_even_axis(columns[k]))) {
         axes_.push_back(k);
       } else if (!is_picked_) {
-        take_spectrum(k);
+        is_named_as_errors(columns[k]) ? named_as_errors.push_back(k) : take_spectrum(k);
       }
     }
+    for (const std::size_t k : named_as_errors) take_spectrum(k);
     if (roles_.spectra.empty() && axes_.size() > 1 && axes_.back() != roles_.axis) {
       roles_.spectra = {axes_.back()};
       axes_.pop_back();
@@ -148,6 +150,8 @@ class RoleFinder {
 
   void take_spectrum(std::size_t k) {
     const SignalColumn& column = columns_[k];
+    if (without_missing(column.values).empty())
+      return roles_.remarks.push_back(fmt::format("the column {} is empty, so it is not fitted", column.title()));
     const bool follows_spectrum = !roles_.spectra.empty() && roles_.spectra.back() + 1 == k;
     if (roles_.spectra.empty() ||
         !(is_named_as_errors(column) || (follows_spectrum && measures_noise_of(column, columns_[k - 1]))))
