@@ -41,8 +41,8 @@ class FloorOperator {
   FloorOperator(const Spline& spline, const Field& roots, const Eigen::VectorXd& present)
       : spline_(spline), roots_(roots), penalty_(spline.penalty()) {
     // These bound the condition numbers of K and of the penalty, at about their inverses.
-    constexpr double of_weight = 1e-4;
-    constexpr double of_penalty = 1e-10;
+    constexpr double of_weight = 1e-3;
+    constexpr double of_penalty = 1e-9;
     const double pull =
         std::max(of_weight * spline.gram().diagonal().mean(), of_penalty * penalty_.coeffs().maxCoeff());
     penalty_.diagonal().array() += pull;

@@ -11,6 +11,7 @@ import lmfit
 import numpy as np
 import unmix
 from limits import BUILD
+from scenes import star_field
 from scipy import special
 
 DATA = Path(os.environ["UNMIX_TEST_DATA"])
@@ -168,3 +169,7 @@ def real_peak_speed():
         start = time.perf_counter()
         subprocess.run([BUILD / "bin/unmix", "peaks", DATA / source, *options], capture_output=True, check=False)
         print(f"{source}: {time.perf_counter() - start:.2f} s", flush=True)
+    for side in (256, 512):
+        image, start = star_field("crowded", 0, side).data, time.perf_counter()
+        unmix.peaks(image)
+        print(f"a simulated crowded field of {side}×{side}: {time.perf_counter() - start:.2f} s")
