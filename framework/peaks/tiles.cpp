@@ -10,7 +10,7 @@ namespace unmix::peak_finding {
 namespace {
 
 /// A tile's side in peak widths: enough peaks to learn their shape from, in a matrix that is quick to factor.
-constexpr ByRank tile_widths{0, 600, 64};
+constexpr ByRank tile_widths{0, 600, 60};
 /// Narrower peaks do not make smaller tiles, and a given floor width or the floor under a band fits in a tile so many
 /// times.
 constexpr double least_tile_width = 3;
