@@ -31,7 +31,7 @@ class Rows {
     std::vector<Row> rows;
     for (const Members& group : groups) {
       for (const Members& part : is_blend(group, groups) ? taken_apart(group) : std::vector<Members>{group}) {
-        if (is_peak(part, rows.emplace_back(measure(part)))) continue;
+        if (!fills_edge(part, rows.emplace_back(measure(part)))) continue;
         rows.pop_back();
         for (const Index k : part) unlisted.push_back(atoms_[k]);
       }
@@ -47,7 +47,7 @@ class Rows {
   }
 
   /// A smooth floor cuts the corner of an edge, and atoms fill it. Together they stay level on one side.
-  bool is_peak(const Members& members, const Row& row) const {
+  bool fills_edge(const Members& members, const Row& row) const {
     constexpr double level_share = 0.3;  // of the height; a peak on any straight slope changes by over 0.5
     for (const double side : {-row.width, row.width}) {
       Eigen::Array4d levels;
@@ -55,9 +55,9 @@ class Rows {
         const Place place = row.position + Place(0, k * side);
         levels[k] = mesh_.value_at(floor_, place) + sum_at(members, place);
       }
-      if (mesh_.rank() == 1 && levels.maxCoeff() - levels.tail<3>().minCoeff() < level_share * row.height) return false;
+      if (mesh_.rank() == 1 && levels.maxCoeff() - levels.tail<3>().minCoeff() < level_share * row.height) return true;
     }
-    return (row.position > mesh_.low() - 0.5).all() && (row.position < mesh_.high() + 0.5).all();
+    return false;
   }
 
   /// Whether the wider of two atoms is a band or a halo on which the other stands, and not its wing. A flaw in a band's

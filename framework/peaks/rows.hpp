@@ -18,7 +18,7 @@ struct Row {
 
 /// A peak is a maximum of the fit, with the atoms that lie on its slopes. A shoulder is a peak of its own only if
 /// the profile is seen to be right for other peaks as tall.
-/// The atoms that are in no row, as they lie beyond the data or fill an edge, move from `fit` to `floor`.
+/// The atoms that are in no row, as they only fill an edge, move from `fit` to `floor`.
 std::vector<Row> rows_of(const Detection& found, Field& floor, Field& fit);
 
 }  // namespace unmix::peak_finding

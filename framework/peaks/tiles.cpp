@@ -109,7 +109,7 @@ std::vector<Row> gathered_rows(const Mesh& mesh, const std::vector<Tile>& tiles)
   for (const Tile& tile : tiles) {
     for (const Row& row : tile.separation->rows) {
       const double inside = depth(mesh, tile.core, row.position);
-      if (inside < -row.width / 2) continue;
+      if (depth(mesh, mesh.whole(), row.position) < 0 || inside < -row.width / 2) continue;
       inside > row.width ? rows.push_back(row) : at_seams.push_back({&row, &tile, inside});
     }
   }

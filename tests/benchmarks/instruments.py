@@ -132,9 +132,7 @@ def trials(name, seeds):
 
 
 def real_peaks():
-    print(
-        "| File | Areas within two errors | Tops | Stated over true error, areas | Tops | Isolated | lmfit | Pseudo-Voigt |"
-    )
+    print("| File | Areas covered | Tops | Stated over true error, areas | Tops | Isolated | lmfit | Pseudo-Voigt |")
     print("|---|---|---|---|---|---|---|---|")
     rows = []
     for name in SPECTRA:
