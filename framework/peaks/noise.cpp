@@ -196,13 +196,13 @@ double saturation_level(const Field& values, const Field& seen) {
   const double height = top - median(where_positive(values, seen));
   if (has_run((values == top).select(seen, 0)) && height > least_saturation * noise) return top;
   // A dark frame or a flat field leaves noise on a saturated top. Four times as far down, a rounded top is twice as
-  // wide, and a flat one hardly wider.
+  // wide, that of a close pair a third wider, and a flat one hardly wider.
   constexpr double noise_band = 5;
   constexpr double fewest_on_top = 5;
-  constexpr double flat_ratio = 0.75;
+  constexpr ByRank flat_ratio{0, 0.86, 0.56};
   const double shoulder = top - 4 * noise_band * noise;
   const Field on_top = (values >= top - noise_band * noise).select(seen, 0);
-  const double least = std::pow(flat_ratio, values.rows() > 1 ? 2 : 1) * (values >= shoulder).select(seen, 0).sum();
+  const double least = flat_ratio[values.rows() > 1 ? 2 : 1] * (values >= shoulder).select(seen, 0).sum();
   return top - shoulder < height / 2 && has_run(on_top) && on_top.sum() >= std::max(least, fewest_on_top) ? shoulder
                                                                                                           : infinity;
 }

@@ -88,12 +88,11 @@ class Pursuit : Detection {
 
   /// Returns the weights by which the floor's smoothness is judged.
   Field weigh(bool is_first) {
-    const Field counted = (data.values >= ceiling && residual_ < 0).select(0, seen_);
+    const Field counted = (data.values < ceiling).select(seen_, 0);
     residual_ *= counted;
     variance = assumptions_.variance.size() > 0
                    ? assumptions_.variance
-                   : white_variance(data.mesh, residual_, floor_, fit_, (data.values < ceiling).select(seen_, 0),
-                                    assumptions_.least_noise);
+                   : white_variance(data.mesh, residual_, floor_, fit_, counted, assumptions_.least_noise);
     if (is_first) variance = variance.min(square(noise_of_troughs(data.values, seen_)));
     // Atoms may take up bumps of a correlated noise, and so hide it, but not under a narrower filter. A filter wider
     // than the first would take the peaks that are not yet found for noise.

@@ -15,7 +15,7 @@ struct Assumptions {
   double width;
   double broadest;  ///< a band up to this width is a peak, however well the floor could take it
   double least_noise;
-  double ceiling;  ///< a value there is saturated, and says only that the truth is no less
+  double ceiling;  ///< a value there is saturated, and is left out
   bool is_width_fixed = false;
   std::optional<double> floor_width{};
   Field variance{};  ///< of each sample, if it is known

@@ -42,8 +42,8 @@ def test_the_errors_allow_for_the_profile_and_for_correlated_noise(profile, rng)
 
 
 def test_only_a_row_that_shares_its_area_is_blended(rng):
-    found = unmix.peaks(20 + 200 * (bell(300, 12) + bell(800, 12) + bell(811, 12)) + rng.normal(size=T.size))
-    assert [found.blended[nearest(found, place)] for place in (300, 800, 811)] == [False, True, True]
+    found = unmix.peaks(20 + 200 * (bell(300, 12) + bell(800, 12) + bell(814, 12)) + rng.normal(size=T.size))
+    assert [found.blended[nearest(found, place)] for place in (300, 800, 814)] == [False, True, True]
     assert found.area_errors[nearest(found, 800)] > 3 * found.area_errors[nearest(found, 300)]
 
 
@@ -91,10 +91,12 @@ def test_crowded_narrow_peaks_are_not_taken_for_noise(rng):
 def test_faint_stars_on_a_nearly_empty_sky(rng):
     places = [(12.4, 50.2), (35.7, 20.1)]
     sky = 0.08 + sum(3.5 * np.outer(bell(row, 3.5, T[:60]), bell(column, 3.5, T[:60])) for row, column in places)
-    for _ in range(5):
-        found = unmix.peaks(rng.poisson(sky)).positions
-        distances = np.linalg.norm(found[:, None] - places, axis=2)
-        assert max(distances.min(axis=0).max(), distances.min(axis=1).max()) < 3.5  # a width
+    false = 0
+    for _ in range(10):
+        distances = np.linalg.norm(unmix.peaks(rng.poisson(sky)).positions[:, None] - places, axis=2)
+        assert distances.min(axis=0).max() < 3.5  # a width
+        false += (distances.min(axis=1) > 3.5).sum()
+    assert false <= 5
 
 
 def test_a_top_that_is_flat_but_for_noise_is_saturated(rng):

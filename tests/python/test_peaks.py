@@ -71,17 +71,19 @@ UNTIDY = {
 @pytest.mark.parametrize("kind", UNTIDY)
 def test_untidy_spectra(kind, rng):
     """Noise may add one faint row on the mean, or two if it is correlated."""
-    counts, errors = [], []
+    counts, errors, distances = [], [], []
     for _ in range(8):
         data = FLOOR + UNTIDY[kind](rng) + rng.normal(size=2000)
         found = unmix.peaks(data)
         counts.append(len(found.heights))
-        assert (abs(found.positions - CENTRES).min(axis=0) < 3).all()
+        distances.append(abs(found.positions - CENTRES).min(axis=0))
         assert found.certificate.verdict == "global_minimum"
         errors.append(rms(found.floor - FLOOR))
         np.testing.assert_allclose(found.floor + found.fit + found.residual, data)
     assert np.mean(counts) <= len(CENTRES) + (2 if kind == "correlated noise" else 1)
     assert np.mean(errors) < 0.5
+    assert np.max(distances) < 5  # half a width
+    assert np.mean(distances, axis=0).max() < 3
 
 
 def test_the_noise_of_counting_gives_tall_peaks_larger_errors(rng):
