@@ -152,7 +152,7 @@ class Job {
   }
 
   std::string in_words(const Place& place) const {
-    return mesh_.rank() == 2 ? fmt::format("row {}, column {}", place[0], place[1])
+    return mesh_.rank() == 2 ? fmt::format("row {:.0f}, column {:.0f}", place[0], place[1])
                              : fmt::format("{:g}", axis_.x_at(place[1]));
   }
 

@@ -26,7 +26,7 @@ class Pursuit : Detection {
         seen_(seen),
         assumptions_(assumptions) {
     // In peak widths. The floor starts stiff, since clusters of peaks look like it until they are found.
-    constexpr ByRank first_widths{0, 12, 20};
+    constexpr ByRank first_widths{0, 12, 30};
     const double stiff = std::max(first_widths[rank_] * assumptions.width, floor_over_peak * assumptions.broadest);
     floor_widths.setConstant(values.rows(), values.cols(),
                              assumptions.floor_width.value_or(std::min(stiff, mesh.extent())));
@@ -161,8 +161,10 @@ class Pursuit : Detection {
         std::clamp(room / population.width(), least_ratio, assumptions_.floor_width ? infinity : most_ratio) *
         population.width();
     widest_ = yields_to_floor ? wanted : std::max({widest_, wanted, assumptions_.broadest});
-    // One that presses against that bound is handed to the floor.
-    if (yields_to_floor) std::erase_if(atoms_, [&](const Atom& each) { return each.width() > 0.99 * widest_; });
+    // A floor nearly as narrow as the peaks is nebula, and takes any atom that presses against that bound. A stiffer
+    // one takes only those well over it, and so leaves galaxies.
+    const double overgrown = (widest_ < 2 * least_ratio * population.width() ? 0.99 : 1.2) * widest_;
+    if (yields_to_floor) std::erase_if(atoms_, [&](const Atom& each) { return each.width() > overgrown; });
     fit_ = estimate.profile.sum(data.mesh, atoms_);
     spline.emplace(data.mesh, data.weights, floor_widths, knot_spacing());
     estimate.coefficients = spline->fit(data.weights * (data.values - fit_));

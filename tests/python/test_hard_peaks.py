@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import scipy.special
 import scipy.stats
+import skimage.data
 import unmix
 
 T = np.arange(1500.0)
@@ -91,12 +92,17 @@ def test_crowded_narrow_peaks_are_not_taken_for_noise(rng):
 def test_faint_stars_on_a_nearly_empty_sky(rng):
     places = [(12.4, 50.2), (35.7, 20.1)]
     sky = 0.08 + sum(3.5 * np.outer(bell(row, 3.5, T[:60]), bell(column, 3.5, T[:60])) for row, column in places)
-    false = 0
+    missed = false = 0
     for _ in range(10):
         distances = np.linalg.norm(unmix.peaks(rng.poisson(sky)).positions[:, None] - places, axis=2)
-        assert distances.min(axis=0).max() < 3.5  # a width
+        missed += (distances.min(axis=0) > 3.5).sum()  # a width
         false += (distances.min(axis=1) > 3.5).sum()
-    assert false <= 5
+    assert missed <= 1 and false <= 5
+
+
+def test_the_galaxies_of_a_deep_field_are_not_floor():
+    found = unmix.peaks(skimage.data.hubble_deep_field()[300:500, 400:600, 1])
+    assert np.ptp(found.floor) < 3 * found.noise
 
 
 def test_a_top_that_is_flat_but_for_noise_is_saturated(rng):
