@@ -9,19 +9,7 @@
 namespace operators {
 namespace {
 
-/// Lines that are gathered together, so that whole cache lines are used.
-constexpr Index bundle = 16;
-
 constexpr std::size_t huge_page = 1 << 21;
-
-/// The distance between lines in scratch: it keeps them aligned, and off the same cache sets.
-Index pitch(Index length) { return (length + 3) / 4 * 4 + 4; }
-
-Index scratch_size(const Shape& shape) {
-  Index size = 2 * pitch(shape.back());
-  for (std::size_t axis = 0; axis + 1 < shape.size(); ++axis) size = std::max(size, (bundle + 1) * pitch(shape[axis]));
-  return size;
-}
 
 fftw_complex* raw(Complex* values) { return reinterpret_cast<fftw_complex*>(values); }
 double* doubles(Complex* values) { return reinterpret_cast<double*>(values); }
@@ -37,6 +25,12 @@ bool is_aligned(const double* values) { return fftw_alignment_of(const_cast<doub
 
 void Fft::Release::operator()(Complex* buffer) const { fftw_free(buffer); }
 void Fft::Release::operator()(fftw_plan_s* plan) const { fftw_destroy_plan(plan); }
+
+Index Fft::scratch_size(const Shape& shape) {
+  Index size = 2 * pitch(shape.back());
+  for (std::size_t axis = 0; axis + 1 < shape.size(); ++axis) size = std::max(size, (bundle + 1) * pitch(shape[axis]));
+  return size;
+}
 
 Fft::Buffer Fft::allocate(Index count) {
   Buffer buffer(reinterpret_cast<Complex*>(fftw_alloc_complex(count)));
@@ -93,35 +87,129 @@ void Fft::share(Index count, Threads threads, const Body& body) {
   });
 }
 
-void Fft::transform_axis(std::size_t axis, fftw_plan_s* plan, Threads threads) {
-  const Index length = shape_[axis];
-  Index stride = 1;
-  for (std::size_t later = axis + 1; later < shape_.size(); ++later) stride *= spectrum_shape_[later];
-  const Index bundles = (stride + bundle - 1) / bundle;
-  const Index apart = pitch(length);
-  share(bins_ / (length * stride) * bundles, threads, [&](Index index, Complex* out) {
-    const Index offset = index % bundles * bundle;
-    const Index lines = std::min(bundle, stride - offset);
-    Complex* first = &spectrum_[index / bundles * length * stride + offset];
-    Complex* in = out + apart;  // each line's transform takes the place of the line before it
-    for (Index i = 0; i < length; ++i) {
-      fetch_bundle(first + std::min(i + 8, length - 1) * stride, lines);
-      for (Index line = 0; line < lines; ++line) in[line * apart + i] = first[i * stride + line];
+/// Among all the places on the axes before this one, those that lie in no gap.
+std::vector<Index> Fft::used_slices(std::size_t axis) const {
+  if (axis == 0) return {0};
+  std::vector<Index> used;
+  const auto [begin, end] = axes_[axis - 1].gap;
+  for (const Index outer : used_slices(axis - 1)) {
+    for (Index i = 0; i < shape_[axis - 1]; ++i) {
+      if (i < begin || i >= end) used.push_back(outer * shape_[axis - 1] + i);
     }
-    for (Index line = 0; line < lines; ++line) fftw_execute_dft(plan, raw(in + line * apart), raw(out + line * apart));
-    for (Index i = 0; i < length; ++i) {
-      fetch_bundle(first + std::min(i + 8, length - 1) * stride, lines);
-      for (Index line = 0; line < lines; ++line) first[i * stride + line] = out[line * apart + i];
+  }
+  return used;
+}
+
+Index Fft::stride(std::size_t axis) const {
+  Index bins = 1;
+  for (std::size_t later = axis + 1; later < shape_.size(); ++later) bins *= spectrum_shape_[later];
+  return bins;
+}
+
+Fft::Place Fft::place_of(Index bin) const {
+  if (is_line()) return {bin / run, bin % run};
+  const auto [i, line] = std::div(bin, stride(0));
+  return {line / bundle, line % bundle * pitch(shape_[0]) + i};
+}
+
+/// Where the axis has a gap, the signal's side holds nothing there.
+void Fft::transform_axis(std::size_t axis, bool goes_in, const Visitor& visit, bool goes_out, Threads threads) {
+  const Index length = shape_[axis];
+  const Index across = stride(axis);
+  const Index bundles = (across + bundle - 1) / bundle;
+  const Index apart = pitch(length);
+  const std::vector<Index> slices = used_slices(axis);
+  const std::pair<Index, Index> no_gap{};
+  share(std::ssize(slices) * bundles, threads, [&](Index index, Complex* bins) {
+    const Index offset = index % bundles * bundle;
+    const Index lines = std::min(bundle, across - offset);
+    Complex* first = &spectrum_[slices[index / bundles] * length * across + offset];
+    Complex* samples = bins + apart;  // each line's transform takes the place of its neighbour
+    const auto for_places = [&](std::pair<Index, Index> gap, const auto& body) {
+      for (const auto& [begin, end] : {std::pair(Index{0}, gap.first), std::pair(gap.second, length)}) {
+        for (Index i = begin; i < end; ++i) {
+          fetch_bundle(first + std::min(i + 8, length - 1) * across, lines);
+          for (Index line = 0; line < lines; ++line) body(first[i * across + line], line * apart + i);
+        }
+      }
+    };
+    const std::pair<Index, Index> gap = axes_[axis].gap;
+    if (goes_in) {
+      for_places(gap, [=](const Complex& held, Index place) { samples[place] = held; });
+      for (Index line = 0; line < lines; ++line) {
+        std::fill(samples + line * apart + gap.first, samples + line * apart + gap.second, 0);
+        fftw_execute_dft(axes_[axis].forward.get(), raw(samples + line * apart), raw(bins + line * apart));
+      }
+    } else if (visit) {
+      std::fill_n(bins, lines * apart, 0);
+    } else {
+      for_places(no_gap, [=](const Complex& held, Index place) { bins[place] = held; });
+    }
+    if (visit) visit(index, bins);
+    if (goes_out) {
+      for (Index line = lines; line-- > 0;)
+        fftw_execute_dft(axes_[axis].backward.get(), raw(bins + line * apart), raw(samples + line * apart));
+      for_places(gap, [=](Complex& held, Index place) { held = samples[place]; });
+    } else if (!visit) {
+      for_places(no_gap, [=](Complex& held, Index place) { held = bins[place]; });
     }
   });
 }
 
-void Fft::forward(Input signal, Threads threads) {
+void Fft::first_pass(bool goes_in, const Visitor& visit, bool goes_out, Threads threads) {
+  if (!is_line()) return transform_axis(0, goes_in, visit, goes_out, threads);
+  if (!visit) return;
+  threads.split(pieces(), threads.parts(4 * static_cast<double>(bins_)), [&](Index, Index begin, Index end) {
+    for (Index piece = begin; piece < end; ++piece) {
+      if (!goes_in) std::fill_n(&spectrum_[piece * run], std::min(run, bins_ - piece * run), 0);
+      visit(piece, &spectrum_[piece * run]);
+    }
+  });
+}
+
+Fft::Reader Fft::lines_of(Input signal) const {
+  return
+      [signal, size = shape_.back() * (real_ ? 1 : 2)](Index line, double* /*room*/) { return &signal[line * size]; };
+}
+
+Fft::Writer Fft::lines_of(Output signal) const {
+  return [signal, size = shape_.back() * (real_ ? 1 : 2)](Index line, const double* values) {
+    std::copy_n(values, size, &signal[line * size]);
+  };
+}
+
+void Fft::forward(Input signal, Threads threads) { forward(lines_of(signal), threads); }
+
+void Fft::forward(const Reader& read, Threads threads) {
+  forward_but_first(read, threads);
+  first_pass(true, nullptr, false, threads);
+}
+
+void Fft::forward(Input signal, const Visitor& use, Threads threads) {
+  forward_but_first(lines_of(signal), threads);
+  first_pass(true, use, false, threads);
+}
+
+void Fft::backward(const Writer& write, Threads threads) {
+  first_pass(false, nullptr, true, threads);
+  backward_but_first(write, threads);
+}
+
+void Fft::backward(const Visitor& make, Output signal, Threads threads) {
+  first_pass(false, make, true, threads);
+  backward_but_first(lines_of(signal), threads);
+}
+
+void Fft::for_blank_pieces(const Visitor& visit, Threads threads) { first_pass(false, visit, false, threads); }
+
+void Fft::forward_but_first(const Reader& read, Threads threads) {
   const Index line_bins = spectrum_shape_.back();
   const Index line_doubles = shape_.back() * (real_ ? 1 : 2);
   fftw_plan_s* plan = axes_.back().forward.get();
-  share(bins_ / line_bins, threads, [&](Index line, Complex* in) {
-    auto* source = const_cast<double*>(&signal[line * line_doubles]);  // these plans keep their input
+  const std::vector<Index> lines = used_slices(shape_.size() - 1);
+  share(std::ssize(lines), threads, [&](Index k, Complex* in) {
+    const Index line = lines[k];
+    auto* source = const_cast<double*>(read(line, doubles(in)));  // these plans keep their input
     Complex* target = &spectrum_[line * line_bins];
     Complex* out = is_aligned(doubles(target)) ? target : in + pitch(shape_.back());
     if (!is_aligned(source)) source = std::copy_n(source, line_doubles, doubles(in)) - line_doubles;
@@ -129,22 +217,21 @@ void Fft::forward(Input signal, Threads threads) {
           : fftw_execute_dft(plan, reinterpret_cast<fftw_complex*>(source), raw(out));
     if (out != target) std::copy_n(out, line_bins, target);
   });
-  for (std::size_t axis = shape_.size() - 1; axis-- > 0;) transform_axis(axis, axes_[axis].forward.get(), threads);
+  for (std::size_t axis = shape_.size() - 1; axis-- > 1;) transform_axis(axis, true, nullptr, false, threads);
 }
 
-void Fft::backward(Output signal, Threads threads) {
-  for (std::size_t axis = 0; axis + 1 < shape_.size(); ++axis) {
-    transform_axis(axis, axes_[axis].backward.get(), threads);
-  }
+void Fft::backward_but_first(const Writer& write, Threads threads) {
+  for (std::size_t axis = 1; axis + 1 < shape_.size(); ++axis) transform_axis(axis, false, nullptr, true, threads);
   const Index line_bins = spectrum_shape_.back();
-  const Index line_doubles = shape_.back() * (real_ ? 1 : 2);
   fftw_plan_s* plan = axes_.back().backward.get();
-  share(bins_ / line_bins, threads, [&](Index line, Complex* in) {
+  const std::vector<Index> lines = used_slices(shape_.size() - 1);
+  share(std::ssize(lines), threads, [&](Index k, Complex* in) {
+    const Index line = lines[k];
     Complex* out = in + pitch(shape_.back());
     Complex* source = &spectrum_[line * line_bins];
     if (!is_aligned(doubles(source))) source = std::copy_n(source, line_bins, in) - line_bins;
     real_ ? fftw_execute_dft_c2r(plan, raw(source), doubles(out)) : fftw_execute_dft(plan, raw(source), raw(out));
-    std::copy_n(doubles(out), line_doubles, &signal[line * line_doubles]);
+    write(line, doubles(out));
   });
 }
 

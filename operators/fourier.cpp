@@ -5,6 +5,7 @@
 #include <fmt/ranges.h>
 
 #include <numbers>
+#include <numeric>
 
 namespace {
 
@@ -29,7 +30,7 @@ class Fourier {
     // A mask may pick few bins, and its taps are then not counted.
     const double taps = samples_ && given == size ? 0 : given;
     return Fft::bytes_needed(shape_, domain_ == "real") + sizeof(double) * (size + given) +
-           (sizeof(Tap) + sizeof(Index)) * taps;
+           2 * (sizeof(Tap) + sizeof(Index)) * taps;
   }
 
   /// Samples are as a rule densest at the low frequencies.
@@ -60,17 +61,25 @@ class Fourier {
     fft_ = Fft(shape_, real_);
     counts_.assign(fft_.spectrum().size(), 0);
     const std::vector<Index> indices = sampled_indices();
-    taps_.reserve(indices.size());
-    for (const Index index : indices) add_tap(index);
-    for (const Tap& tap : taps_) {
-      if (tap.bin >= 0) counts_[tap.bin] += share();
-      if (tap.mirror >= 0) counts_[tap.mirror] += share();
+    rows_ = std::ssize(indices);
+    std::vector<std::pair<Index, Tap>> with_bins;
+    with_bins.reserve(indices.size());
+    for (Index row = 0; row < rows_; ++row) add_taps(row, indices[row], with_bins);
+    starts_.assign(fft_.pieces() + 1, 0);
+    for (const auto& [bin, tap] : with_bins) counts_[bin] += share(), ++starts_[fft_.place_of(bin).piece + 1];
+    std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
+    taps_.resize(with_bins.size());
+    std::vector<Index> next = starts_;
+    for (auto [bin, tap] : with_bins) {
+      const Fft::Place place = fft_.place_of(bin);
+      tap.offset = place.offset;
+      tap.count = counts_[bin];
+      taps_[next[place.piece]++] = tap;
     }
-    shares_bins_ = std::ranges::max(counts_) > share();
   }
 
   unmix::Layout layout() const {
-    return {.rows = static_cast<Index>(taps_.size()),
+    return {.rows = rows_,
             .cols = size_,
             .complex_domain = !real_,
             .complex_range = true,
@@ -80,14 +89,17 @@ class Fourier {
   }
 
   void apply(Input x, Output y, Threads threads) {
-    fft_.forward(x, threads);
-    const double scale = 1 / std::sqrt(static_cast<double>(size_));
-    each(std::ssize(taps_), threads, [&](Index i) { store(y, i, scale * read(taps_[i])); });
+    const auto use = [&, scale = 1 / std::sqrt(static_cast<double>(size_))](Index piece, Complex* bins) {
+      for (const Tap& tap : taps_of(piece)) {
+        if (tap.is_read) store(y, tap.row, scale * read(tap, bins));
+      }
+    };
+    fft_.forward(x, use, threads);
   }
 
   void adjoint(Input y, Output x, Threads threads) {
-    scatter(y, 1 / std::sqrt(static_cast<double>(size_)), threads);
-    fft_.backward(x, threads);
+    const double scale = 1 / std::sqrt(static_cast<double>(size_));
+    fft_.backward([&](Index piece, Complex* bins) { scatter(y, scale, piece, bins); }, x, threads);
   }
 
   unmix::NormBounds norm() const {
@@ -97,15 +109,17 @@ class Fourier {
 
   /// Woodbury's identity, in which TᵀT is diagonal. It needs no transform.
   void shifted_solve(double shift, Input y, Output out, Threads threads) {
-    scatter(y, 1, threads);
-    each(std::ssize(taps_), threads, [&](Index i) {
-      const Tap& tap = taps_[i];
-      const double count = counts_[tap.bin >= 0 ? tap.bin : tap.mirror];
-      const Complex sample = load(y, i);
-      // Only samples that share a bin can disagree. Leaving the others out keeps rounding from meeting a tiny shift.
-      const Complex disagreement = count == share() ? 0 : count * sample - read(tap);
-      store(out, i, (sample + disagreement / shift) / (count + shift));
-    });
+    const auto solve = [&](Index piece, Complex* bins) {
+      scatter(y, 1, piece, bins);
+      for (const Tap& tap : taps_of(piece)) {
+        if (!tap.is_read) continue;
+        const Complex sample = load(y, tap.row);
+        // Only samples that share a bin can disagree. Leaving the others out keeps rounding from meeting a tiny shift.
+        const Complex disagreement = tap.count == share() ? 0 : tap.count * sample - read(tap, bins);
+        store(out, tap.row, (sample + disagreement / shift) / (tap.count + shift));
+      }
+    };
+    fft_.for_blank_pieces(solve, threads);
   }
 
   void shifted_filter(double shift, Input x, Output out, Threads threads) {
@@ -115,11 +129,14 @@ class Fourier {
   }
 
  private:
-  /// A sample is phase·spectrum[bin], or phase·conj(spectrum[mirror]). −1 marks a bin that the spectrum does not hold.
+  /// A sample is phase·(its bin), or phase·conj(the mirrored bin). It has a tap for each that the spectrum holds.
   struct Tap {
-    Index bin;
-    Index mirror;
     Complex phase;
+    double count;  ///< of its bin
+    Index row;
+    Index offset : 62;  ///< in its piece
+    bool is_mirrored : 1;
+    bool is_read : 1;  ///< one tap of each sample is
   };
 
   /// Over real unknowns a sample is shared between its bin and the mirrored one.
@@ -131,33 +148,26 @@ class Fourier {
     y[2 * i + 1] = value.imag();
   }
 
-  Complex read(const Tap& tap) {
-    return times(tap.phase, tap.bin >= 0 ? fft_.spectrum()[tap.bin] : std::conj(fft_.spectrum()[tap.mirror]));
+  std::span<const Tap> taps_of(Index piece) const {
+    return {taps_.data() + starts_[piece], taps_.data() + starts_[piece + 1]};
   }
 
-  template <class Body>
-  static void each(Index count, Threads threads, const Body& body) {
-    threads.split(count, threads.parts(8 * static_cast<double>(count)), [&](Index, Index begin, Index end) {
-      for (Index i = begin; i < end; ++i) body(i);
-    });
+  static Complex read(const Tap& tap, const Complex* bins) {
+    return times(tap.phase, tap.is_mirrored ? std::conj(bins[tap.offset]) : bins[tap.offset]);
   }
 
-  void scatter(Input y, double scale, Threads threads) {
-    const std::span<Complex> spectrum = fft_.spectrum();
-    each(std::ssize(spectrum), threads, [spectrum](Index bin) { spectrum[bin] = 0; });
-    const auto add = [&](Index i) {
-      const Complex value = scale * share() * times(std::conj(taps_[i].phase), load(y, i));
-      if (taps_[i].bin >= 0) spectrum[taps_[i].bin] += value;
-      if (taps_[i].mirror >= 0) spectrum[taps_[i].mirror] += std::conj(value);
-    };
-    if (!shares_bins_) return each(std::ssize(taps_), threads, add);
-    for (Index i = 0; i < std::ssize(taps_); ++i) add(i);
+  void scatter(Input y, double scale, Index piece, Complex* bins) const {
+    for (const double factor = scale * share(); const Tap& tap : taps_of(piece)) {
+      const Complex value = factor * times(std::conj(tap.phase), load(y, tap.row));
+      bins[tap.offset] += tap.is_mirrored ? std::conj(value) : value;
+    }
   }
 
   /// Centring shifts the index and turns the phase; the inverse transform reads the opposite frequency.
-  void add_tap(Index index) {
+  void add_taps(Index row, Index index, std::vector<std::pair<Index, Tap>>& with_bins) const {
     const Shape& held = fft_.spectrum_shape();
-    Tap tap{0, 0, 1};
+    Index bin = 0;
+    Index mirror = 0;
     bool has_bin = true;
     bool has_mirror = real_;
     double turns = 0;
@@ -170,13 +180,14 @@ class Fourier {
       turns += static_cast<double>(frequency * centre % n) / static_cast<double>(n);
       has_bin = has_bin && frequency < held[axis];
       has_mirror = has_mirror && opposite < held[axis];
-      tap.bin += frequency * stride;
-      tap.mirror += opposite * stride;
+      bin += frequency * stride;
+      mirror += opposite * stride;
       stride *= held[axis];
       index /= n;
     }
-    taps_.push_back(
-        {has_bin ? tap.bin : -1, has_mirror ? tap.mirror : -1, std::polar(1.0, 2 * std::numbers::pi * turns)});
+    const Complex phase = std::polar(1.0, 2 * std::numbers::pi * turns);
+    if (has_bin) with_bins.emplace_back(bin, Tap{phase, 0, row, 0, false, true});
+    if (has_mirror) with_bins.emplace_back(mirror, Tap{phase, 0, row, 0, true, !has_bin});
   }
 
   std::vector<Index> sampled_indices() const {
@@ -223,10 +234,11 @@ class Fourier {
   bool centered_ = false;
 
   bool real_ = false;
-  bool shares_bins_ = false;  // whether two samples meet in one
+  Index rows_ = 0;
   Index size_ = 0;
   Fft fft_;
-  std::vector<Tap> taps_;
+  std::vector<Tap> taps_;       // piece by piece
+  std::vector<Index> starts_;   // of each piece's
   std::vector<double> counts_;  // the eigenvalues of TᵀT, by bin
 };
 

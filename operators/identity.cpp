@@ -34,8 +34,11 @@ class Identity : public operators::Orthonormal {
             .domain_shape = shape_,
             .range_shape = shape_};
   }
-  static void apply(Input x, Output y) { std::ranges::copy(x, y.begin()); }
-  static void adjoint(Input y, Output x) { apply(y, x); }
+  static void apply(Input x, Output y, unmix::Threads threads = {}) {
+    threads.split(std::ssize(x), threads.parts(static_cast<double>(x.size())),
+                  [&](Index, Index begin, Index end) { std::copy(&x[begin], x.data() + end, &y[begin]); });
+  }
+  static void adjoint(Input y, Output x, unmix::Threads threads) { apply(y, x, threads); }
   void columns(std::span<const Index> indices, Output out) const {
     std::ranges::fill(out, 0.0);
     for (Index k = 0; k < std::ssize(indices); ++k) out[k * size_ + indices[k]] = 1;

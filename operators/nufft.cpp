@@ -60,7 +60,7 @@ struct GridAxis {
     }
   }
 
-  Index cell_of_entry(Index n) const { return wrapped(n - size / 2 + cells); }
+  Index entry_of_cell(Index cell) const { return wrapped(cell + size / 2); }
   Index wrapped(Index cell) const { return cell < cells ? cell : cell - cells; }
   /// In cells, from width/2 on.
   double place_of(double frequency) const {
@@ -89,7 +89,7 @@ class Nufft {
 
   double bytes_needed() const {
     const auto coordinates = static_cast<double>(unmix::entry_count(points_.shape()));
-    return 2 * Fft::bytes_needed(fine_shape(), false) +
+    return Fft::bytes_needed(fine_shape(), false) +
            sizeof(double) * coordinates * static_cast<double>(kernel_width() + 6);
   }
 
@@ -109,9 +109,13 @@ class Nufft {
     fft_ = Fft(fine_shape(), false);
     for (std::size_t k = 0; k < shape_.size(); ++k) axes_[axes - shape_.size() + k] = {shape_[k], kernel_width()};
     for (GridAxis& axis : axes_) axis.find_corrections();
-    fine_.resize(2 * fft_.spectrum().size());
+    for (std::size_t k = 0; k + 1 < shape_.size(); ++k) {
+      const GridAxis& axis = axes_[axes - shape_.size() + k];
+      fft_.leave_out(k, axis.size - axis.size / 2, axis.cells - axis.size / 2);
+    }
     range_shape_ = shape_of_samples();
     place_samples();
+    find_slabs();
   }
 
   unmix::Layout layout() const {
@@ -125,11 +129,14 @@ class Nufft {
   }
 
   void apply(Input x, Output y, Threads threads) {
-    zero(fine_, threads);
-    for_entries(threads, [&](Index entry, Index cell, double correction) {
-      for (const Index part : {0, 1}) fine_[2 * cell + part] = correction * x[2 * entry + part];
-    });
-    fft_.forward(fine_, threads);
+    const auto read = [&](Index line, double* room) {
+      std::fill_n(room, 2 * axes_[2].cells, 0.0);
+      for_entries(line, [&](Index entry, Index cell, double correction) {
+        for (const Index part : {0, 1}) room[2 * cell + part] = correction * x[2 * entry + part];
+      });
+      return room;
+    };
+    fft_.forward(read, threads);
     threads.split(std::ssize(samples_), threads.parts(gridding_work()), [&](Index, Index begin, Index end) {
       with_last_width([&](auto width) {
         for (Index j = begin; j < end; ++j) interpolate<width()>(j, &y[2 * samples_[j].row]);
@@ -137,19 +144,28 @@ class Nufft {
     });
   }
 
-  /// Each thread fills its own lines of the grid, from every sample that reaches them and in the same order.
+  /// A kernel reaches no further than the next slab, so the even slabs can be spread side by side, and then the odd.
   void adjoint(Input y, Output x, Threads threads) {
-    zero(spectrum(), threads);
-    const Index lines = axes_[0].cells * axes_[1].cells;
-    threads.split(lines, threads.parts(gridding_work()), [&](Index, Index begin, Index end) {
-      with_last_width([&](auto width) {
-        for (Index j = 0; j < std::ssize(samples_); ++j) spread<width()>(j, &y[2 * samples_[j].row], begin, end);
+    const Output grid = spectrum();
+    threads.split(std::ssize(grid), threads.parts(static_cast<double>(grid.size())),
+                  [&](Index, Index begin, Index end) { std::fill(grid.begin() + begin, grid.begin() + end, 0.0); });
+    const Index pairs = std::ssize(slab_starts_) / 2;
+    for (const Index parity : {0, 1}) {
+      threads.split(pairs, threads.parts(gridding_work()) > 1 ? pairs : 1, [&](Index, Index begin, Index end) {
+        with_last_width([&](auto width) {
+          for (Index slab = 2 * begin + parity; slab < 2 * end; slab += 2) {
+            for (Index j = slab_starts_[slab]; j < slab_starts_[slab + 1]; ++j)
+              spread<width()>(j, &y[2 * samples_[j].row]);
+          }
+        });
       });
-    });
-    fft_.backward(fine_, threads);
-    for_entries(threads, [&](Index entry, Index cell, double correction) {
-      for (const Index part : {0, 1}) x[2 * entry + part] = correction * fine_[2 * cell + part];
-    });
+    }
+    const auto write = [&](Index line, const double* values) {
+      for_entries(line, [&](Index entry, Index cell, double correction) {
+        for (const Index part : {0, 1}) x[2 * entry + part] = correction * values[2 * cell + part];
+      });
+    };
+    fft_.backward(write, threads);
   }
 
  private:
@@ -210,33 +226,35 @@ class Nufft {
     }
   }
 
+  /// Across the first axis that has several cells. They are an even number, since the last wraps round to the first.
+  void find_slabs() {
+    constexpr Index most_pairs = 32;  // which balance the threads where samples crowd
+    std::size_t k = 0;
+    while (k + 1 < axes && axes_[k].cells == 1) ++k;
+    const Index count = 2 * std::clamp<Index>(axes_[k].cells / (2 * axes_[k].width), 1, most_pairs);
+    for (Index slab = 0; slab <= count; ++slab) {
+      const auto is_before = [&](const Sample& sample) { return sample.first[k] < axes_[k].cells * slab / count; };
+      slab_starts_.push_back(std::ranges::partition_point(samples_, is_before) - samples_.begin());
+    }
+  }
+
   Index weights_of_sample() const { return axes_[0].width + axes_[1].width + axes_[2].width; }
   double gridding_work() const {
     return 2 * static_cast<double>(std::ssize(samples_) * axes_[0].width * axes_[1].width * axes_[2].width);
   }
-  Output spectrum() { return {reinterpret_cast<double*>(fft_.spectrum().data()), fine_.size()}; }
+  Output spectrum() { return {reinterpret_cast<double*>(fft_.spectrum().data()), 2 * fft_.spectrum().size()}; }
 
-  static void zero(Output values, Threads threads) {
-    threads.split(std::ssize(values), threads.parts(static_cast<double>(values.size())),
-                  [&](Index, Index begin, Index end) { std::fill(values.begin() + begin, values.begin() + end, 0.0); });
-  }
-
-  /// Calls body(entry of the picture, its cell, its correction).
+  /// Calls body(entry of the picture, its cell on this line of the grid, its correction).
   template <class Body>
-  void for_entries(Threads threads, const Body& body) const {
-    const GridAxis& middle = axes_[1];
+  void for_entries(Index line, const Body& body) const {
     const GridAxis& last = axes_[2];
-    threads.split(axes_[0].size * middle.size, threads.parts(static_cast<double>(fine_.size())),
-                  [&](Index, Index begin, Index end) {
-                    for (Index line = begin; line < end; ++line) {
-                      const auto [a, b] = std::div(line, middle.size);
-                      const Index start =
-                          (axes_[0].cell_of_entry(a) * middle.cells + middle.cell_of_entry(b)) * last.cells;
-                      const double correction = axes_[0].corrections[a] * middle.corrections[b];
-                      for (Index c = 0; c < last.size; ++c)
-                        body(line * last.size + c, start + last.cell_of_entry(c), correction * last.corrections[c]);
-                    }
-                  });
+    const Index a = axes_[0].entry_of_cell(line / axes_[1].cells);
+    const Index b = axes_[1].entry_of_cell(line % axes_[1].cells);
+    const Index first = (a * axes_[1].size + b) * last.size;
+    const double correction = axes_[0].corrections[a] * axes_[1].corrections[b];
+    const Index middle = last.size / 2;
+    for (Index c = 0; c < middle; ++c) body(first + c, last.cells - middle + c, correction * last.corrections[c]);
+    for (Index c = middle; c < last.size; ++c) body(first + c, c - middle, correction * last.corrections[c]);
   }
 
   /// Runs body(the kernel's width along the last axis, as a constant), so that a line of it stays in registers.
@@ -250,46 +268,70 @@ class Nufft {
   template <class Body>
   void for_lines(Index j, const Body& body) const {
     const double* weights = &weights_[j * weights_of_sample()];
-    for (Index a = 0; a < axes_[0].width; ++a) {
-      const Index plane = axes_[0].wrapped(samples_[j].first[0] + a) * axes_[1].cells;
-      for (Index b = 0; b < axes_[1].width; ++b)
-        body(plane + axes_[1].wrapped(samples_[j].first[1] + b), weights[a] * weights[axes_[0].width + b]);
+    // These are copies, since a write to the grid might otherwise change them.
+    const Index planes = axes_[0].width, width = axes_[1].width, cells = axes_[1].cells, first = samples_[j].first[1];
+    for (Index a = 0; a < planes; ++a) {
+      const Index plane = axes_[0].wrapped(samples_[j].first[0] + a) * cells;
+      const double weight = weights[a];
+      for (Index b = 0; b < width; ++b)
+        body(plane + first + b - (first + b < cells ? 0 : cells), weight * weights[planes + b]);
     }
   }
 
-  /// Calls body(i, double i of the cells under the kernel of sample j on this line).
-  template <Index Width, class Body>
-  void for_doubles(Index j, Index line, const Body& body) {
-    const Index first = samples_[j].first[2];
-    double* cells = &spectrum()[2 * line * axes_[2].cells];
-    if (first + Width > axes_[2].cells) {
-      for (Index i = 0; i < 2 * Width; ++i) body(i, cells[2 * axes_[2].wrapped(first + i / 2) + i % 2]);
-      return;
-    }
-#pragma omp simd
-    for (Index i = 0; i < 2 * Width; ++i) body(i, cells[2 * first + i]);
+  /// Two complex cells.
+  using Pair [[gnu::vector_size(32), gnu::aligned(8), gnu::may_alias]] = double;
+
+  double* cells_of(Index line) { return &spectrum()[2 * line * axes_[2].cells]; }
+
+  /// Few kernels wrap round the last axis, and those go cell by cell. Calls body(cell, its weight).
+  template <class Body>
+  void for_cells(Index j, Index line, double weight, const Body& body) {
+    const double* weights = &weights_[(j + 1) * weights_of_sample() - axes_[2].width];
+    for (Index i = 0; i < axes_[2].width; ++i)
+      body(cells_of(line) + 2 * axes_[2].wrapped(samples_[j].first[2] + i), weight * weights[i]);
   }
 
   template <Index Width>
   void interpolate(Index j, double* value) {
-    std::array<double, 2 * Width> sums{};
-    for_lines(j, [&](Index line, double weight) {
-      for_doubles<Width>(j, line, [&](Index i, double cell) { sums[i] += weight * cell; });
-    });
-    const double* weights = &weights_[(j + 1) * weights_of_sample() - Width];
-    std::array<double, 2> total{};
-    for (Index i = 0; i < 2 * Width; ++i) total[i % 2] += weights[i / 2] * sums[i];
-    std::ranges::copy(total, value);
+    const Index first = samples_[j].first[2];
+    Pair total{};
+    if (Width == 1 || first + Width > axes_[2].cells) {
+      for_lines(j, [&](Index line, double weight) {
+        for_cells(j, line, weight, [&](const double* cell, double w) {
+          total += Pair{w * cell[0], w * cell[1], 0, 0};
+        });
+      });
+    } else {
+      Pair sums[(Width + 1) / 2] = {};
+      for_lines(j, [&, cells = cells_of(0) + 2 * first, pitch = 2 * axes_[2].cells](Index line, double weight) {
+#pragma GCC unroll 8
+        for (Index i = 0; i < Width / 2; ++i)
+          sums[i] += weight * reinterpret_cast<const Pair*>(cells + line * pitch)[i];
+      });
+      const double* w = &weights_[(j + 1) * weights_of_sample() - Width];
+#pragma GCC unroll 8
+      for (Index i = 0; i < Width / 2; ++i) total += sums[i] * Pair{w[2 * i], w[2 * i], w[2 * i + 1], w[2 * i + 1]};
+    }
+    value[0] = total[0] + total[2];
+    value[1] = total[1] + total[3];
   }
 
   template <Index Width>
-  void spread(Index j, const double* value, Index first_line, Index end_line) {
-    const double* weights = &weights_[(j + 1) * weights_of_sample() - Width];
-    std::array<double, 2 * Width> shares;
-    for (Index i = 0; i < 2 * Width; ++i) shares[i] = weights[i / 2] * value[i % 2];
-    for_lines(j, [&](Index line, double weight) {
-      if (line >= first_line && line < end_line)
-        for_doubles<Width>(j, line, [&](Index i, double& cell) { cell += weight * shares[i]; });
+  void spread(Index j, const double* value) {
+    const Index first = samples_[j].first[2];
+    if (Width == 1 || first + Width > axes_[2].cells) {
+      return for_lines(j, [&](Index line, double weight) {
+        for_cells(j, line, weight, [&](double* cell, double w) { cell[0] += w * value[0], cell[1] += w * value[1]; });
+      });
+    }
+    const double* w = &weights_[(j + 1) * weights_of_sample() - Width];
+    Pair shares[(Width + 1) / 2];
+#pragma GCC unroll 8
+    for (Index i = 0; i < Width / 2; ++i)
+      shares[i] = Pair{value[0], value[1], value[0], value[1]} * Pair{w[2 * i], w[2 * i], w[2 * i + 1], w[2 * i + 1]};
+    for_lines(j, [&, cells = cells_of(0) + 2 * first, pitch = 2 * axes_[2].cells](Index line, double weight) {
+#pragma GCC unroll 8
+      for (Index i = 0; i < Width / 2; ++i) reinterpret_cast<Pair*>(cells + line * pitch)[i] += weight * shares[i];
     });
   }
 
@@ -300,9 +342,9 @@ class Nufft {
   std::array<GridAxis, axes> axes_;
   Shape range_shape_;
   Fft fft_;
-  std::vector<double> fine_;  // the picture in the middle of the fine grid
   std::vector<Sample> samples_;
-  std::vector<double> weights_;  // of each sample's kernel, along each axis
+  std::vector<Index> slab_starts_;  // among the samples
+  std::vector<double> weights_;     // of each sample's kernel, along each axis
 };
 
 }  // namespace

@@ -10,44 +10,15 @@
 #include <cmath>
 #include <numbers>
 
+#include "padded_lines.hpp"
+
 namespace {
 
+using operators::PaddedLines;
 using unmix::Index;
 using unmix::Input;
 using unmix::Output;
 using unmix::Threads;
-
-/// Lines with zeros beyond their ends, so that interpolation needs no test.
-class PaddedLines {
- public:
-  PaddedLines() = default;
-  PaddedLines(Index lines, Index length) : lines_(lines), length_(length), values_(lines * (length + 3)) {}
-
-  Index lines() const { return lines_; }
-  double* line(Index k) { return &values_[k * (length_ + 3) + 1]; }
-
-  /// out[i] += Σⱼ line[j]·hat(j − (first + i·step)), where the hat has this height and a half-width of at most 1.
-  void add_samples(Index k, double first, double step, double half_width, double height, Output out) const {
-    const double* padded = &values_[k * (length_ + 3)];
-    const auto last = static_cast<double>(length_ + 1);
-    const double slope = height / half_width;
-    double* sum = out.data();
-    const auto count = static_cast<int>(out.size());
-#pragma omp simd
-    for (int i = 0; i < count; ++i) {
-      const double place = std::min(std::max(first + 1 + i * step, 0.0), last);
-      const auto below = static_cast<int>(place);
-      const double past = place - below;
-      sum[i] += padded[below] * std::max(height - slope * past, 0.0) +
-                padded[below + 1] * std::max(height - slope * (1 - past), 0.0);
-    }
-  }
-
- private:
-  Index lines_ = 0;
-  Index length_ = 0;
-  std::vector<double> values_;
-};
 
 class Radon {
  public:
@@ -126,7 +97,8 @@ class Radon {
       const PaddedLines& lines = by_rows ? rows_ : columns_;
       const auto [along, between] = by_rows ? std::pair(across, down) : std::pair(down, across);
       for (Index line = 0; line < lines.lines(); ++line)
-        lines.add_samples(line, -(corner + between * static_cast<double>(line)) / along, 1 / along, 1, 1 / reach, sums);
+        lines.add_samples(line, {-(corner + between * static_cast<double>(line)) / along, 1 / along, 1, 1 / reach},
+                          sums);
     });
   }
 
@@ -134,7 +106,7 @@ class Radon {
     for (Index k = 0; k < std::ssize(views_); ++k) std::copy_n(&y[k * bins_], bins_, sinogram_.line(k));
     for_lines(x, shape_[1], threads, [&](Index row, Output sums) {
       for (Index k = 0; const auto& [corner, across, down, reach] : views_)
-        sinogram_.add_samples(k++, corner + down * static_cast<double>(row), across, reach, 1 / reach, sums);
+        sinogram_.add_samples(k++, {corner + down * static_cast<double>(row), across, reach, 1 / reach}, sums);
     });
   }
 
