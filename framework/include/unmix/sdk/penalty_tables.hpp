@@ -17,6 +17,8 @@
 ///     void ties(Entries x, double tolerance, std::span<std::uint8_t> tied)
 ///     Struct on_complex()                         the same penalty on interleaved complex entries
 ///
+/// Of these, `value`, `threshold` and `conjugate_factor` may end in a parameter `Threads threads = {}`.
+///
 /// Either form may have `double quadratic()` and `double least_nonzero(double weight)`. The properties `convex`,
 /// `piecewise_quadratic` (both false unless declared), `symmetric` (true) and `separable` (true in the short form) are
 /// bool members or member functions. abi.h defines them all. sdk/analysis.hpp lists the members for a sum of norms of
@@ -37,6 +39,16 @@ template <class Struct>
 concept LongPenalty = !ShortPenalty<Struct> && requires(const Struct& self, Entries x) {
   self.value(x);
 };
+
+// Calls a member of the long form with the host's threads if it takes them.
+#define UNMIX_WITH_THREADS(member, ...)                                 \
+  [](const auto& object, Threads threads, auto... arguments) {          \
+    if constexpr (requires { object.member(arguments..., threads); }) { \
+      return object.member(arguments..., threads);                      \
+    } else {                                                            \
+      return object.member(arguments...);                               \
+    }                                                                   \
+  }(of(self), Threads(call), __VA_ARGS__)
 
 /// The domain of a conjugate is convex and holds zero, so bisection finds its edge along z.
 template <class Struct>
@@ -85,7 +97,7 @@ struct PenaltyTables {
         for (const double entry : Entries(*x)) sum += entry == 0 ? at_zero : of(self).value(seen(of(self), entry));
         *out = sum;
       } else {
-        *out = of(self).value(Entries(*x));
+        *out = UNMIX_WITH_THREADS(value, Entries(*x));
       }
     });
   }
@@ -110,7 +122,7 @@ struct PenaltyTables {
       if constexpr (ShortPenalty<Struct>) {
         threshold_entries(of(self), Entries(*x), weight, t);
       } else {
-        of(self).threshold(Entries(*x), weight, Output(t, x->count));
+        UNMIX_WITH_THREADS(threshold, Entries(*x), weight, Output(t, x->count));
       }
     });
   }
@@ -152,7 +164,7 @@ struct PenaltyTables {
         }
         *out = std::min(factor_by_bisection(of(self), least), factor_by_bisection(of(self), greatest));
       } else if constexpr (requires { of(self).conjugate_factor(Entries(*z)); }) {
-        *out = of(self).conjugate_factor(Entries(*z));
+        *out = UNMIX_WITH_THREADS(conjugate_factor, Entries(*z));
       } else {
         *out = vector_factor_by_bisection(of(self), Entries(*z));
       }
@@ -227,4 +239,5 @@ struct PenaltyTables {
 };
 
 }  // namespace unmix::adapters
+#undef UNMIX_WITH_THREADS
 #pragma GCC visibility pop
