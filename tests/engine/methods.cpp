@@ -67,6 +67,12 @@ BOOST_AUTO_TEST_CASE(each_method_solves_what_it_offers_to) {
                            {.alpha = 1, .u_penalty = registry().make_penalty("tv:shape=2x5"), .one_penalty = true});
   BOOST_TEST(near(twice.objective, 43.0 / 12, 1e-6));
   ++served[twice.route.at(0).method];
+  // A constant 4×4 matrix stays so. Its level costs 4β in v and 16α in u, so v takes all but β/8 of each.
+  const auto low_rank =
+      solve(MatrixXd::Identity(16, 16).eval(), VectorXd::Ones(16).eval(),
+            {.p = 1, .alpha = 1, .beta = 1, .v_penalty = registry().make_penalty("nuclear:shape=4x4")});
+  BOOST_TEST(near(low_rank.objective, 16.0 / 64 + 4 * 7.0 / 8, 1e-6));
+  ++served[low_rank.route.at(0).method];
   for (const internal::Algorithm* method : internal::algorithms())
     BOOST_TEST(served[method->name] > 0, method->name << " serves none of these problems; add one that it does");
 }

@@ -109,7 +109,8 @@ class Sweeper {
       const Point& point = fit ? fit->point() : path.point();
       row.route = context.take_route();
       if (was_stopped(row)) throw Stopped{row.status == Status::interrupted};
-      if (const double value = fit ? score->visit({alpha, beta}).score : score->of_solved_path(); std::isfinite(value))
+      if (const double value = fit ? score->of_answer(*fit, {alpha, beta}) : score->of_solved_path();
+          std::isfinite(value))
         row.score = value;
       if (!grid_.keep_solutions && !(keep_best_ && takes_the_lead(row, rows))) {
         drop_arrays(row);

@@ -138,12 +138,10 @@ class Hessian {
     const LinearMap& A = problem_.A();
     const Index count = std::ssize(places_);
     if (columns_affordable(A, count, K_->solve_work(), budget_ * problem_.T().work() / A.work())) {
-      const Matrix columns = A.columns(context_, places_);
-      Matrix solved = columns;
-      if (!K_->solve(context_, solved)) throw Unsettled();
-      Matrix hessian = inner_product(context_, columns, solved);
-      of_penalty_.add_to(hessian);
-      return spectrum_of(context_, (hessian + hessian.transpose()) / 2);
+      std::optional<Matrix> hessian = whitened_gram(context_, *K_, A.columns(context_, places_));
+      if (!hessian) throw Unsettled();
+      of_penalty_.add_to(*hessian);
+      return spectrum_of(context_, (*hessian + hessian->transpose()) / 2);
     }
     const auto multiply = [this, &A](const Vector& in, Vector& out) {
       whole_(places_) = in;

@@ -108,7 +108,9 @@ void check_columns(const Context& context, const LinearMap& T, const Indices& su
   if (!T.offers().columns || T.columns_are_checked) return;
   const bool is_small = T.rows() <= tuning::quickly_read / T.cols();
   Indices places = is_small ? consecutive(T.cols()) : T.domain().places(support);
-  while (!places.empty() && !T.may_store(T.rows(), std::ssize(places))) places.resize(places.size() / 2);
+  // Where they cannot all be held, nothing rests on them.
+  if (!T.may_store(T.rows(), std::ssize(places)))
+    places.resize(std::min<std::size_t>(places.size(), tuning::quickly_read / T.rows() + 1));
   if (!places.empty() && !agree_with_product(context, T, places, T.columns(context, places)))
     blame("columns", T.name(), "a sum of its columns is not what apply gives");
   T.columns_are_checked = is_small;

@@ -34,6 +34,7 @@ constexpr double tie_tolerance = 1e-12;     ///< magnitudes that a rule has made
 constexpr double worker_bytes = 72 << 20;  ///< a thread maps a stack of 8 MiB, and a heap of 64 MiB in glibc
 constexpr double workers_share = 0.125;    ///< of a limited address space; the rest is for the problem
 constexpr Index shared_columns = 16;       ///< in a task; fewer leave the vector registers idle
+constexpr Index cached_doubles = 1 << 16;  ///< that stay in the second cache from their reading to their use
 constexpr Index gram_batch = 192;          ///< columns that a Gram matrix takes in at once, to stay in cache
 constexpr double always_storable =
     0x1p23;  ///< doubles, or 64 MiB; a factor of K that fills it is as quick as iterating

@@ -73,9 +73,16 @@ Context Context::on_one_thread() const {
   return copy;
 }
 
+Context Context::allowing(Rounding& rounded) const {
+  Context copy = *this;
+  copy.rounding_ = &rounded;
+  return copy;
+}
+
 void Context::join(const Context& forked) const {
   work().products += forked.work().products;
   work().gram += forked.work().gram;
+  work().rounded += forked.work().rounded;
   for (const RouteStep& step : forked.totals_->route) record(step);
 }
 

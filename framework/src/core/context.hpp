@@ -20,7 +20,17 @@ struct Work {
   Index products = 0;
   double gram = 0;  ///< multiply-adds in dense kernels: Gram matrices, factors, and solves with them
 
-  Work operator-(const Work& other) const { return {products - other.products, gram - other.gram}; }
+  Index rounded = 0;  ///< those of the products that a rounded copy made
+
+  Work operator-(const Work& other) const {
+    return {products - other.products, gram - other.gram, rounded - other.rounded};
+  }
+};
+
+/// Lets products use a rounded copy of a stored matrix.
+struct Rounding {
+  double allowed;    ///< the relative error that such a copy may have, on a typical vector
+  double error = 0;  ///< the greatest to expect in the products that used one
 };
 
 /// The cores that this process may use.
@@ -42,9 +52,12 @@ class Context {
   /// The same limits and clock, with totals of its own until it is joined.
   Context fork() const;
   Context on_one_thread() const;
+  Context allowing(Rounding& rounded) const;
   void join(const Context& forked) const;
 
   int threads() const { return threads_; }
+  /// Null unless it is allowed.
+  Rounding* rounding() const { return rounding_; }
   double seconds() const;
   void poll() const;
 
@@ -72,6 +85,7 @@ class Context {
   const std::atomic<bool>* interrupt_;
   std::shared_ptr<std::atomic<double>> interrupted_at_;  // in seconds, when a poll first saw it
   double grace_ = 0;
+  Rounding* rounding_ = nullptr;
   std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
   std::shared_ptr<Totals> totals_ = std::make_shared<Totals>();
   std::shared_ptr<Log> log_;

@@ -25,14 +25,15 @@ class Pool {
     keep_apart();
     task_ = task;
     data_ = data;
-    count_ = count;
-    next_ = 0;
+    sharers_ = std::min<Index>(helpers + 1, std::ssize(shares_));
+    for (Index k = 0; k < sharers_; ++k)
+      shares_[k].next = count * k / sharers_, shares_[k].end = count * (k + 1) / sharers_;
     seats_ = helpers;
     if (asleep_ > 0) {
       const std::lock_guard lock(mutex_);
       wake_.notify_all();
     }
-    take_tasks();
+    take_tasks(0);
     seats_ = 0;
     while (working_ > 0) std::this_thread::yield();
     in_use_ = false;
@@ -48,7 +49,7 @@ class Pool {
       workers_.reserve(helpers);
       const double affordable = tuning::workers_share * address_space_left() / tuning::worker_bytes;
       for (; std::ssize(workers_) < static_cast<Index>(std::min<double>(helpers, affordable)); callers_core_ = -1) {
-        std::thread worker([this] { serve(); });
+        std::thread worker([this, number = std::ssize(workers_) + 1] { serve(number); });
         workers_.push_back(worker.native_handle());
         worker.detach();
       }
@@ -68,8 +69,13 @@ class Pool {
     for (const pthread_t worker : workers_) pthread_setaffinity_np(worker, sizeof others, &others);
   }
 
-  void take_tasks() {
-    for (Index index = next_++; index < count_; index = next_++) task_(data_, index);
+  /// A thread begins with the same share of every job, whose data are then still in its own cache, and goes on to help
+  /// the others.
+  void take_tasks(Index number) {
+    for (Index k = 0; k < sharers_; ++k) {
+      Share& share = shares_[(number + k) % sharers_];
+      for (Index index = share.next++; index < share.end; index = share.next++) task_(data_, index);
+    }
   }
 
   /// Jobs come in bursts, so a worker stays awake for a moment after each.
@@ -83,12 +89,12 @@ class Pool {
     --asleep_;
   }
 
-  [[noreturn]] void serve() {
+  [[noreturn]] void serve(Index number) {
     while (true) {
       wait_for_seat();
       ++working_;
       int seats = seats_;
-      if (seats > 0 && seats_.compare_exchange_strong(seats, seats - 1)) take_tasks();
+      if (seats > 0 && seats_.compare_exchange_strong(seats, seats - 1)) take_tasks(number);
       --working_;
     }
   }
@@ -99,8 +105,12 @@ class Pool {
   int callers_core_ = -1;
   void (*task_)(void*, Index) = nullptr;
   void* data_ = nullptr;
-  Index count_ = 0;
-  std::atomic<Index> next_ = 0;
+  struct alignas(64) Share {  // a cache line each
+    std::atomic<Index> next = 0;
+    Index end = 0;
+  };
+  std::array<Share, tuning::most_chunks> shares_;
+  Index sharers_ = 0;
   std::atomic<int> seats_ = 0;  // how many more workers may join the job
   std::atomic<int> working_ = 0;
   std::atomic<int> asleep_ = 0;

@@ -1,5 +1,6 @@
 #include "covariance/covariance.hpp"
 
+#include "core/pages.hpp"
 #include "covariance/structured.hpp"
 #include "linalg/krylov.hpp"
 
@@ -17,6 +18,7 @@ namespace {
 class IdentityCovariance : public Covariance {
  public:
   bool solve(const Context& /*context*/, Block /*columns*/) const override { return true; }
+  bool is_identity() const override { return true; }
   double solve_work() const override { return 0; }
   std::optional<double> log_determinant() const override { return 0; }
 };
@@ -78,7 +80,9 @@ class CholeskyCovariance : public Covariance {
  public:
   bool factor(const Context& context, const Components& components, const Accuracy& /*accuracy*/) {
     const Index rows = components[0].B->rows();
-    Matrix K = Matrix::Identity(rows, rows);
+    Matrix K(rows, rows);
+    prefer_huge_pages(K.data(), sizeof(double) * K.size());
+    K.setIdentity();
     for (const Component& each : components) {
       // The stored BBᵀ stands for the multiple of I in W, where that saves most of the columns.
       const double shared = 2 * std::ssize(each.W.above_least()) <= each.W.groups().count() ? each.W.least() : 0;
@@ -94,6 +98,7 @@ class CholeskyCovariance : public Covariance {
     factor_.solve(context, columns);
     return true;
   }
+  const Cholesky* root() const override { return &factor_; }
   double solve_work() const override { return work_; }
   std::optional<double> log_determinant() const override { return factor_.log_determinant(); }
 
@@ -184,6 +189,13 @@ SharedCovariance factored(const Context& context, const Components& components, 
 }
 
 }  // namespace
+
+std::optional<Matrix> whitened_gram(const Context& context, const Covariance& K, Matrix C) {
+  if (const Cholesky* root = K.root()) return root->half_solve(context, C), gram(context, C);
+  Matrix solved = C;
+  if (!K.solve(context, solved)) return std::nullopt;
+  return inner_product(context, C, solved);
+}
 
 SharedCovariance make_covariance(const Context& context, Components components, bool may_factor, Accuracy accuracy) {
   const auto uneven = [](const Component& each) { return !each.W.above_least().empty() || !each.W.rank_ones.empty(); };

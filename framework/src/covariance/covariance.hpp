@@ -20,6 +20,9 @@ class Covariance {
 
   /// columns ← K⁻¹·columns. An iteration returns false if it fell short.
   virtual bool solve(const Context& context, Block columns) const = 0;
+  /// The L of K = LLᵀ, if it is held. A Gram matrix needs only L⁻¹ of its columns, which is half of a solve.
+  virtual const Cholesky* root() const { return nullptr; }
+  virtual bool is_identity() const { return false; }
   /// Whether solves are exact, and not by iteration.
   virtual bool is_direct() const { return true; }
   /// The multiply-adds in a solve, for each of many columns.
@@ -32,6 +35,9 @@ class Covariance {
   }
 };
 using SharedCovariance = std::shared_ptr<const Covariance>;
+
+/// CᵀK⁻¹C. Empty if an iteration fell short.
+std::optional<Matrix> whitened_gram(const Context& context, const Covariance& K, Matrix C);
 
 struct Accuracy {
   double tolerance = tuning::solve_tolerance;  ///< with the next, how far conjugate gradients go

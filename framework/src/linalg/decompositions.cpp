@@ -13,6 +13,7 @@ namespace tuning {
 constexpr Index inverse_lanczos_steps = 40;   ///< a near-singular matrix's least value stands well apart
 constexpr Index eigenvalue_steps = 300;       ///< for a stored matrix, where they are cheap
 constexpr Index eigenvalue_test_period = 10;  ///< steps, since a test costs a bisection
+constexpr int dependence_refinements = 3;     ///< each gains four digits or more, in spite of the damping
 constexpr Index reflection_panel = 32;        ///< wide enough for the product kernels
 }  // namespace tuning
 
@@ -37,6 +38,32 @@ Indices carriers_in(const Indices& order, const Vector& combination) {
   for (Index& k : columns) k = order[k];
   std::ranges::sort(columns);
   return columns;
+}
+
+/// The carriers of a combination that is under the floor, if the Gram matrix shows one. That is so for a column that
+/// repeats others exactly, and costs far less than a QR factor.
+Indices plain_dependence(const Context& context, const Matrix& columns, Matrix squares, double floor) {
+  const Vector lengths = squares.diagonal();
+  squares.diagonal() *= 1 + tuning::least_damping;
+  Cholesky factor;
+  if (!factor.factor(context, std::move(squares))) return {};
+  const Indices suspects =
+      nonzeros((factor.pivots().array().square() < tuning::trusted_square * lengths.array()).cast<double>());
+  if (suspects.empty()) return {};
+  // The first of them, less its least-squares fit by the columns before it.
+  const Index first = suspects[0];
+  Vector combination = Vector::Unit(columns.cols(), first);
+  for (int round = 0; round <= tuning::dependence_refinements; ++round) {
+    Vector image = Vector::Zero(columns.rows());
+    add_product(context, columns, combination, 1, image);
+    if (round > 1 && image.norm() <= floor / 2) return carriers(combination);
+    Vector move = inner_product(context, columns, image);
+    factor.half_solve(context, move);
+    move.tail(move.size() - first).setZero();
+    factor.half_solve(context, move, true);
+    combination -= move;
+  }
+  return {};
 }
 
 }  // namespace
@@ -165,7 +192,10 @@ PivotedQr pivoted_qr(const Context& context, Matrix columns) {
 
 Independence independence(const Context& context, const Matrix& columns, double floor) {
   const Index count = columns.cols();
-  const Extremes squares = extreme_eigenvalues(context, gram(context, columns));
+  const Matrix products = gram(context, columns);
+  if (Indices found = plain_dependence(context, columns, products, floor); !found.empty())
+    return {{}, std::move(found)};
+  const Extremes squares = extreme_eigenvalues(context, products);
   const double greatest = std::sqrt(std::max(squares.greatest, 0.0));
   if (squares.least > std::max(tuning::trusted_square * squares.greatest, square(2 * floor))) {
     return {{std::sqrt(squares.least), greatest}, {}};

@@ -54,8 +54,8 @@ struct PivotedQr {
 PivotedQr pivoted_qr(const Context& context, Matrix columns);
 
 struct Independence {
-  Extremes singular_values;
-  Indices dependent;  ///< few columns, of which a combination is under the floor; empty if there are none
+  Extremes singular_values;  ///< of dependent columns, only the least
+  Indices dependent;         ///< few columns, of which a combination is under the floor; empty if there are none
 };
 
 /// The indices at which a combination is more than rounding.

@@ -12,6 +12,7 @@ constexpr Index shared_gram = 2000000;  ///< and in a Gram matrix, which must fi
 constexpr Index most_column_ranges = 8;           ///< of a dense product; each range packs the left factor again
 constexpr Index work_between_polls = 1000000000;  ///< multiply-adds, which take well under a second
 constexpr Index strips_per_task = 4;              ///< of a Gram matrix; so many stay in the second cache
+constexpr Index solved_columns = 48;              ///< at once by a large triangle; they stay in the second cache
 constexpr Index cholesky_panel =
     96;  ///< columns; its own factor is on one thread, and a narrower one starves the kernel
 }  // namespace tuning
@@ -37,8 +38,10 @@ void for_column_ranges(const Context& context, Index columns, Index work, const 
   if (columns == 0 || work == 0) return;
   context.work().gram += static_cast<double>(columns * work);
   const Index most = std::max(tuning::most_column_ranges, columns * work / tuning::work_between_polls);
-  const Index parts =
-      std::clamp<Index>(std::min(columns * work / tuning::shared_product, columns / tuning::shared_columns), 1, most);
+  // A second thread is worth ranges of half the usual width.
+  const Index ranges = columns < tuning::shared_columns ? 1 : std::max<Index>(columns / tuning::shared_columns, 2);
+  const Index few = std::min(columns * work / tuning::shared_product, ranges);
+  const Index parts = std::clamp<Index>(few / 2 * 2, 1, most);  // an odd one out would leave cores idle
   parallel_for(context, parts, [&](Index k) {
     if (columns * work > tuning::work_between_polls) context.poll();
     body(columns * k / parts, columns * (k + 1) / parts - columns * k / parts);
@@ -168,6 +171,7 @@ bool Cholesky::factor(const Context& context, Matrix matrix) {
     auto corner = lower_.block(first, first, width, width);
     context.work().gram += static_cast<double>(width * corner.size()) / 6;
     if (!kernels().cholesky(panel(corner))) return false;
+    corner.triangularView<Eigen::StrictlyUpper>() = corner.transpose();
     if ((left -= width) == 0) break;
     auto below = lower_.block(first + width, first, left, width);
     Matrix turned = below.transpose();
@@ -175,6 +179,7 @@ bool Cholesky::factor(const Context& context, Matrix matrix) {
       kernels().triangular_solve(panel(corner), false, panel(turned.middleCols(begin, count)));
     });
     below = turned.transpose();
+    lower_.block(first, first + width, width, left) = turned;
     add_lower_gram(context, ConstBlock(below), -1, lower_.bottomRightCorner(left, left));
     first += width;
   }
@@ -182,8 +187,12 @@ bool Cholesky::factor(const Context& context, Matrix matrix) {
 }
 
 void Cholesky::half_solve(const Context& context, Block b, bool transposed) const {
+  const bool is_large = lower_.rows() > tuning::small_matrix && b.cols() > 1;
   for_column_ranges(context, b.cols(), (lower_.size() + 1) / 2, [&](Index first, Index count) {
-    kernels().triangular_solve(panel(lower_), transposed, panel(b.middleCols(first, count)));
+    if (!is_large) return kernels().triangular_solve(panel(lower_), transposed, panel(b.middleCols(first, count)));
+    for (const Index end = first + count; first < end; first += tuning::solved_columns)
+      kernels().mirrored_solve(panel(lower_), transposed,
+                               panel(b.middleCols(first, std::min(tuning::solved_columns, end - first))));
   });
 }
 

@@ -45,10 +45,11 @@ class Cholesky {
   /// b ← L⁻¹b, or with `transposed`, b ← L⁻ᵀb
   void half_solve(const Context& context, Block b, bool transposed = false) const;
   Matrix upper() const { return lower_.transpose().triangularView<Eigen::Upper>(); }
+  auto pivots() const { return lower_.diagonal(); }
   double log_determinant() const { return 2 * lower_.diagonal().array().log().sum(); }
 
  private:
-  Matrix lower_;
+  Matrix lower_;  // with its transpose above the diagonal
 };
 
 }  // namespace unmix::internal

@@ -24,6 +24,8 @@ struct Kernels {
   void (*add_strip_product)(const double* a, const double* b, std::int64_t depth, double scale, Panel c);
   bool (*cholesky)(Panel a);  ///< in the lower triangle
   void (*triangular_solve)(Panel lower, bool transposed, Panel b);
+  /// The same where the upper triangle mirrors the lower. It copies neither, so it suits a large one with few columns.
+  void (*mirrored_solve)(Panel both, bool transposed, Panel b);
 };
 
 extern const Kernels kernels_baseline;

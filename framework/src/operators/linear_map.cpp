@@ -2,7 +2,8 @@
 
 #include <fmt/format.h>
 
-#include "core/pages.hpp"
+#include "core/parallel.hpp"
+#include "core/random.hpp"
 #include "linalg/krylov.hpp"
 #include "operators/band.hpp"
 
@@ -12,10 +13,12 @@ namespace tuning {
 constexpr double unknown_product_work = 200;  ///< for each row and column, if an operator does not say: a few FFTs
 constexpr double norm_accuracy = 0.004;       ///< in ‖T‖², beside a plugin's upper bound
 constexpr double norm_steadiness = 5e-4;      ///< an estimate that gains less between two tests has arrived
-constexpr double norm_dominance = 10;         ///< of a lone top eigenvector over the rest of a random start
-constexpr double norm_growth_rate = 0.28;     ///< of its logarithm in a Lanczos step, if it is 2% clear of the rest
-constexpr Index norm_test_period = 4;         ///< steps, since a test costs a bisection
-constexpr Index norm_steps = 200;             ///< after which a step that is too long corrects the estimate
+constexpr double norm_rounding =
+    0.02;  ///< in a product; such errors average out, and move the norm by about their square
+constexpr double norm_dominance = 10;      ///< of a lone top eigenvector over the rest of a random start
+constexpr double norm_growth_rate = 0.28;  ///< of its logarithm in a Lanczos step, if it is 2% clear of the rest
+constexpr Index norm_test_period = 4;      ///< steps, since a test costs a bisection
+constexpr Index norm_steps = 200;          ///< after which a step that is too long corrects the estimate
 }  // namespace tuning
 
 namespace {
@@ -74,11 +77,15 @@ Matrix LinearMap::backward_many(const Context& context, const ConstBlock& y) con
   Matrix x(cols(), y.cols());
   if (offers_.columns && work_ >= static_cast<double>(rows()) * static_cast<double>(cols()) &&
       y.cols() >= tuning::shared_columns) {
-    // A dense matrix is read once.
-    for (Index first = 0, batch = column_batch(rows()); first < cols(); first += batch) {
-      const Index count = std::min(batch, cols() - first);
-      x.middleRows(first, count) = inner_product(context, columns(context, consecutive(count, first)), y);
-    }
+    // A dense matrix is read once, and each batch is used by the thread that has read it.
+    const Index batch =
+        std::min(column_batch(rows()), std::max(tuning::cached_doubles / rows(), tuning::shared_columns));
+    const Context alone = layout_.thread_safe ? context.on_one_thread() : context;
+    parallel_for(layout_.thread_safe ? context : context.on_one_thread(), (cols() + batch - 1) / batch, [&](Index k) {
+      const Index count = std::min(batch, cols() - k * batch);
+      x.middleRows(k * batch, count) = inner_product(alone.fork(), columns(alone, consecutive(count, k * batch)), y);
+    });
+    context.work().gram += static_cast<double>(x.size() * rows());
     return x;
   }
   for (Index k = 0; k < y.cols(); ++k) backward(context, y.col(k).data(), x.col(k).data());
@@ -171,6 +178,23 @@ const Matrix& LinearMap::outer_gram(const Context& context) const {
   return gram_;
 }
 
+double LinearMap::orthogonal_square(const Context& context) const {
+  if (orthogonal_square_ >= 0) return orthogonal_square_;
+  Vector image;
+  const auto gram = [&, uncounted = context.fork()](const Vector& x) {
+    Vector out;
+    apply(uncounted, x, image);
+    adjoint(uncounted, image, out);
+    return out;
+  };
+  const Vector squares = gram(Vector::Ones(cols()));
+  const double c = squares.maxCoeff();
+  Random random(1);
+  const Vector probe = Vector::NullaryExpr(cols(), [&] { return random.uniform(-1, 1); });
+  const Vector error = gram(probe) - (squares.array() > c / 2).select(c * probe, 0);
+  return orthogonal_square_ = c > 0 && error.norm() <= tuning::noise_level * c * probe.norm() ? c : 0;
+}
+
 void LinearMap::find_band(const Context& context) const {
   const std::lock_guard lock(mutex_);
   if (has_sought_band_) return;
@@ -184,15 +208,15 @@ double LinearMap::estimate_norm(const Context& context) const {
   if (bounds.lower >= bounds.upper) return bounds.lower;
 
   Vector between;
-  const auto gram = [&](const Vector& in, Vector& out) {
-    if (has_gram_) {
-      out = inner_product(context, gram_, in);
-    } else if (rows() <= cols()) {
-      fused(context, in, between, out);
-    } else {
-      apply(context, in, between);
-      adjoint(context, between, out);
-    }
+  Rounding rounded{tuning::norm_rounding};
+  const auto gram = [&, rough = context.allowing(rounded)](const Vector& in, Vector& out) {
+    if (has_gram_) return void(out = inner_product(context, gram_, in));
+    if (rows() > cols()) apply(context, in, between);
+    const auto multiply = [&] { rows() > cols() ? adjoint(rough, between, out) : fused(rough, in, between, out); };
+    multiply();
+    if (rounded.error <= tuning::norm_rounding) return;
+    rounded = {0};
+    multiply();
   };
   const Index size = has_gram_ ? rows() : std::min(rows(), cols());
   // A random start has a share of about 1/√size in a lone top eigenvector, which must grow until it dominates.
@@ -221,6 +245,13 @@ double LinearMap::norm(const Context& context) const {
     throw InputError(fmt::format("the norm of T is {:.3g}, but must be 0 or from 1e-75 to 1e75: rescale it", estimate));
   }
   return norm_ = estimate;
+}
+
+void LinearMap::sharpen_rough_norm(const Context& context, const View& x) const {
+  if (has_norm() || !has_rough_norm() || x.isZero(0)) return;
+  Vector image;
+  apply(context, x, image);
+  seen_norm = std::max(seen_norm.load(), image.norm() / x.norm());
 }
 
 void LinearMap::raise_norm(const Context& context, double norm) const {

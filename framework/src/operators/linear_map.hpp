@@ -78,6 +78,9 @@ class LinearMap {
   /// Its diagonal, if that is known to be all of it.
   virtual const Vector* diagonal_gram() const { return nullptr; }
 
+  /// c, if its columns are orthogonal and each has the squared norm c or is zero; otherwise 0. It takes four products.
+  double orthogonal_square(const Context& context) const;
+
   /// Its band, as band.hpp stores it; null unless find_band has found one.
   const Matrix* band() const { return has_sought_band_ && band_.size() > 0 ? &band_ : nullptr; }
   void find_band(const Context& context) const;
@@ -101,6 +104,8 @@ class LinearMap {
   double rough_norm(const Context& context) const {
     return !has_norm() && !has_gram_ && has_rough_norm() ? seen_norm.load() : norm(context);
   }
+  /// Looks along x too. A random vector shows little of a spectrum that falls steeply, and a force shows much.
+  void sharpen_rough_norm(const Context& context, const View& x) const;
   bool has_rough_norm() const {
     return has_norm() || (seen_norm > 0 && work_ >= tuning::costly_product && !offers_.shifted);
   }
@@ -139,6 +144,7 @@ class LinearMap {
   double work_;
   mutable std::recursive_mutex mutex_;
   mutable std::atomic<double> norm_ = -1;
+  mutable std::atomic<double> orthogonal_square_ = -1;
   mutable std::atomic<bool> has_gram_ = false;
   mutable Matrix gram_;
   mutable std::atomic<bool> has_sought_band_ = false;

@@ -1,5 +1,5 @@
 #include "core/instance.hpp"
-#include "operators/linear_map.hpp"
+#include "operators/rounded.hpp"
 
 namespace unmix::internal {
 namespace {
@@ -16,6 +16,7 @@ class PluginMap : public LinearMap {
     T_.instance().call_on(context.threads(), T_.instance().plugin().as_operator->apply, x, y);
   }
   void backward(const Context& context, const double* y, double* x) const override {
+    if (multiply_rounded(context, y, x, nullptr)) return;
     T_.instance().call_on(context.threads(), T_.instance().plugin().as_operator->adjoint, y, x);
   }
   NormBounds norm_bounds(const Context& context) const override {
@@ -30,7 +31,7 @@ class PluginMap : public LinearMap {
     call(context, UNMIX_ROWS, &unmix_rows::read, first, count, out);
   }
   void fuse(const Context& context, const double* y, double* x, double* out) const override {
-    call(context, UNMIX_FUSED, &unmix_fused::product, y, x, out);
+    if (!multiply_rounded(context, y, x, out)) call(context, UNMIX_FUSED, &unmix_fused::product, y, x, out);
   }
   void solve(const Context& context, double shift, const double* y, double* out) const override {
     call(context, UNMIX_SHIFTED, &unmix_shifted::solve, shift, y, out);
@@ -50,7 +51,20 @@ class PluginMap : public LinearMap {
     T_.instance().call_on(context.threads(), T_.instance().capability<Table>(id)->*function, arguments...);
   }
 
+  /// Returns false, having done nothing, unless a rounded copy may serve.
+  bool multiply_rounded(const Context& context, const double* y, double* x, double* out) const {
+    Rounding* rounded = context.rounding();
+    if (rounded == nullptr || rounded_copy_error(*this) > rounded->allowed) return false;
+    if (const std::lock_guard lock(copying_); !copy_) copy_ = rounded_copy(context, *this);
+    if (!*copy_) return false;
+    rounded->error = std::max(rounded->error, (*copy_)->multiply(context, y, x, out));
+    ++context.work().rounded;
+    return true;
+  }
+
   Operator T_;
+  mutable std::mutex copying_;
+  mutable std::optional<std::unique_ptr<const RoundedCopy>> copy_;
 };
 
 }  // namespace

@@ -35,12 +35,29 @@ std::vector<Indices> like_in_sketch(const Context& context, const LinearMap& A, 
   return alike;
 }
 
-/// Equal columns have equal forces.
-std::vector<Indices> like_in_force(const View& z, const Indices& support) {
+/// Equal columns have equal forces. So do all the members under ℓ1, which a random projection then tells apart.
+std::vector<Indices> like_in_force(const Context& context, const LinearMap& A, const View& z, const Indices& support) {
   std::vector<Indices> alike;
   const double blur = chain_rounding * z.cwiseAbs().maxCoeff();
-  for (const Index j : support)
-    alike.push_back(nonzeros(((z.array().abs() - std::abs(z[j])).abs() <= blur).cast<double>()));
+  double weakest = infinity;
+  for (const Index j : support) weakest = std::min(weakest, std::abs(z[j]));
+  const Indices strong = nonzeros((z.array().abs() >= weakest - blur).cast<double>());
+  Random random(1);
+  const Vector probe = Vector::NullaryExpr(A.rows(), [&] { return random.uniform(-1, 1); });
+  Vector marks = Vector::Zero(A.cols());
+  if (tuning::cheap_column_ratio * static_cast<double>(strong.size()) * A.column_work() < A.work()) {
+    const Vector found = inner_product(context, A.columns(context, strong), probe);
+    for (Index k = 0; k < found.size(); ++k) marks[strong[k]] = found[k];
+  } else {
+    A.adjoint(context, probe, marks);
+  }
+  marks = marks.cwiseAbs();
+  for (const Index j : support) {
+    std::ranges::copy_if(strong, std::back_inserter(alike.emplace_back()), [&](Index i) {
+      return std::abs(std::abs(z[i]) - std::abs(z[j])) <= blur &&
+             std::abs(marks[i] - marks[j]) <= tuning::negligible * marks[j];
+    });
+  }
   return alike;
 }
 
@@ -62,8 +79,9 @@ std::vector<Alternative> find_alternatives(const Context& context, const Problem
   const double each = static_cast<double>((is_thorough ? tuning::sketch_rows : 1) * A.cols()) +
                       tuning::most_alternatives * A.column_work();
   support.resize(std::min({std::ssize(support), tuning::most_examined_spikes, static_cast<Index>(budget / each)}));
+  if (support.empty()) return {};
   std::vector<Indices> alike =
-      is_thorough ? like_in_sketch(context, A, support) : like_in_force(problem.u.of(point.z), support);
+      is_thorough ? like_in_sketch(context, A, support) : like_in_force(context, A, problem.u.of(point.z), support);
 
   std::optional<Evidence> evidence;
   double score = 0;

@@ -16,8 +16,11 @@ constexpr double null_space_weight = 1e10;  ///< outside a null space it leaves 
 namespace {
 
 /// Two vectors share one by a chance of 2⁻⁶⁴.
-std::size_t key_of(const double* x, Index size) {
-  return std::hash<std::string_view>()({reinterpret_cast<const char*>(x), size * sizeof(double)});
+std::size_t key_of(const double* x, Index size, int threads = 1) {
+  return sum_chunks(Context(threads), size, [&](Index first, Index count) {
+    const std::string_view bytes(reinterpret_cast<const char*>(x + first), count * sizeof(double));
+    return std::hash<std::string_view>()(bytes) * static_cast<std::size_t>(2 * first + 1);
+  });
 }
 
 }  // namespace
@@ -107,7 +110,7 @@ unmix_entries Term::shown(const double* x, Range range, double scale) const {
 double Term::range_value(const double* x, Range range) const {
   double sum = 0;
   if (weight() > 0) {
-    const std::size_t key = is_costly_ ? key_of(x, doubles_in(range)) : 0;
+    const std::size_t key = is_costly_ ? key_of(x, doubles_in(range), range.threads) : 0;
     auto kept = is_costly_ ? std::ranges::find(kept_values_, key, &Kept::key) : kept_values_.end();
     if (kept == kept_values_.end()) {
       const unmix_entries entries = shown(x, range);
@@ -151,7 +154,8 @@ double Term::value(const Context& context, const Vector& x) const {
 void Term::threshold(const Context& context, const Vector& x, double step, Vector& t) const {
   if (!separable()) context.poll();  // such a rule may cost as much as a product
   const std::array settings{step, weight(), epsilon_};
-  const std::size_t key = is_costly_ ? key_of(x.data(), x.size()) ^ key_of(settings.data(), settings.size()) : 0;
+  const std::size_t key =
+      is_costly_ ? key_of(x.data(), x.size(), context.threads()) ^ key_of(settings.data(), settings.size()) : 0;
   if (is_costly_ && key == kept_key_) return assign(context, t, kept_threshold_);
   make_room(t, x.size());
   sum_ranges(context, [&](Range range) {

@@ -1,6 +1,7 @@
 /// What one method or certificate has worked out about a problem, kept for the next: the factor of K, and the duals.
 #pragma once
 
+#include "covariance/whitened_columns.hpp"
 #include "problem/problem.hpp"
 #include "problem/quadratic_form.hpp"
 
@@ -28,6 +29,16 @@ class Workspace {
 
   /// A method's own estimate of the best θ, or empty. Where its steps are long, that is much nearer than the point's.
   Vector multiplier;
+  /// Those of a working set, while it lasts. A copy may go to another thread, and so does not get them.
+  struct WorkingColumns {
+    WorkingColumns() = default;
+    WorkingColumns(const WorkingColumns& /*other*/) {}
+    WorkingColumns& operator=(const WorkingColumns& other) {
+      if (this != &other) lent.reset();
+      return *this;
+    }
+    std::weak_ptr<const WhitenedColumns> lent;
+  } working_columns;
   double gap_over_estimate = 1;  ///< as last seen beside a threshold that iterates; it says when to try again
 
  private:

@@ -71,7 +71,7 @@ Axes plain_axes(const Context& context, const Scoring& scoring, const Problem& p
   }
   const Scale alpha(context, problem.u, problem.y, searches_alpha);
   const std::optional<Part> v = alpha.power > 0 ? problem.v : std::nullopt;
-  axes.weights = [=, eigenvalue = scoring.spectrum.median()](double beta, double along) {
+  axes.weights = [=, eigenvalue = v ? scoring.spectrum().median() : 0](double beta, double along) {
     // A quadratic v leaves only a share of the force to u.
     const double b = v ? v->with_weights(beta, v->epsilon()).quadratic().value_or(0) : 0;
     return Weights{alpha(along) * (b > 0 ? b / (b + eigenvalue) : 1), beta};
@@ -82,7 +82,7 @@ Axes plain_axes(const Context& context, const Scoring& scoring, const Problem& p
 
 /// For hᵥ = b‖v‖², the values of b span the eigenvalues of BBᵀ.
 void span_spectrum(const Scoring& scoring, double coefficient, Axes& axes) {
-  const GramSpectrum& spectrum = scoring.spectrum;
+  const GramSpectrum& spectrum = scoring.spectrum();
   const double unit = coefficient > 0 ? coefficient : 1;
   axes.first = axes.betas = {spectrum.mean() / unit};
   if (scoring.is_flat()) return;

@@ -63,8 +63,9 @@ void doubt(const Scoring& scoring, const Axes& axes, const Outcome& outcome, std
 
   // A fit that follows nearly all of the data has no score. That is an edge only if nothing is left to fill in.
   Profile profile = found.profile;
-  if (scoring.unseen_share() < tuning::denoising_share)
-    std::erase_if(profile, [](const auto& entry) { return entry.second == infinity; });
+  std::erase_if(profile, [&](const auto& entry) {
+    return entry.second == infinity && scoring.unseen_share() < tuning::denoising_share;
+  });
   const bool is_flat = is_open_below(profile, tuning::flat_score) && is_open_above(profile, tuning::flat_score);
   warn_if(is_flat, "The score is flat: much larger and much smaller weights do as well, so the choice means little.");
   warn_if(!is_flat && is_open_below(profile, tuning::least_score_gain),

@@ -29,6 +29,15 @@ class DevianceScore : public Score {
     return {weights.alpha, path_.problem().beta(), size / std::ssize(fits_), of_solved_path()};
   }
 
+  double of_answer(const ProximalNewton& fit, Weights weights) override {
+    if (&fits_[0].formulation() != &fit.formulation()) return visit(weights).score;
+    fits_[0].go_on_from(fit);
+    fits_[0].set(weights);
+    path_.set(weights);
+    path_.start_from({fit.point()});
+    return of_solved_path();
+  }
+
   State state() const override {
     return {.starts = {fits_[0].start()}, .own = std::make_shared<const std::vector<ProximalNewton>>(fits_)};
   }
@@ -151,7 +160,7 @@ class DevianceGcv : public DevianceScore {
 class DevianceEvidence : public DevianceScore {
  public:
   DevianceEvidence(const Context& context, Path& path, const Effort& effort, const Formulation& formulation,
-                   const GramSpectrum& spectrum)
+                   const GramSpectrum* spectrum)
       : DevianceScore(path),
         context_(context),
         formulation_(formulation),
@@ -185,8 +194,8 @@ class DevianceEvidence : public DevianceScore {
     if (k > 0) path_.workspace().covariance(context_, problem)->solve(context_, solved);
     const double g = k > 0 ? ratio * image.dot(solved) / (k * dispersion) : 0;
     return misfit / dispersion + m * std::log(dispersion) +
-           spectrum_.log_determinant(ratio * problem.variance().value_or(0)) + k * (1 + std::log1p(g)) +
-           support_cost(std::ssize(support), groups.count());
+           (spectrum_ != nullptr ? spectrum_->log_determinant(ratio * problem.variance().value_or(0)) : 0) +
+           k * (1 + std::log1p(g)) + support_cost(std::ssize(support), groups.count());
   }
 
   Index unknowns() const override { return unknowns_; }
@@ -196,7 +205,7 @@ class DevianceEvidence : public DevianceScore {
   Context context_;
   const Formulation& formulation_;
   const DataTerm& term_;
-  const GramSpectrum& spectrum_;
+  const GramSpectrum* spectrum_;
   Index unknowns_ = 0;
   bool is_exact_ = false;
 };
@@ -214,7 +223,7 @@ std::unique_ptr<Score> deviance_gcv(const Context& context, Path& path, const Ef
 }
 
 std::unique_ptr<Score> deviance_evidence(const Context& context, Path& path, const Effort& effort,
-                                         const Formulation& formulation, const GramSpectrum& spectrum) {
+                                         const Formulation& formulation, const GramSpectrum* spectrum) {
   return std::make_unique<DevianceEvidence>(context, path, effort, formulation, spectrum);
 }
 

@@ -16,6 +16,6 @@ std::unique_ptr<Score> deviance_gcv(const Context& context, Path& path, const Ef
 
 /// Laplace's approximation to the evidence, about the fit. The spectrum is that of the formulation's own B.
 std::unique_ptr<Score> deviance_evidence(const Context& context, Path& path, const Effort& effort,
-                                         const Formulation& formulation, const GramSpectrum& spectrum);
+                                         const Formulation& formulation, const GramSpectrum* spectrum);
 
 }  // namespace unmix::internal

@@ -24,38 +24,39 @@ Evidence::Evidence(const Context& context, const Problem& problem, Workspace& wo
       K_(variance ? workspace.covariance(context, problem, variance_) : workspace.covariance(context, problem)),
       degrees_(degrees),
       columns_(context, map_, K_),
-      slots_(map_.cols(), -1),
       log_determinant_(K_->log_determinant().value_or(log_determinant)) {
   if (variance_ > 0) log_determinant_ -= std::max(tuning::variance_cost - log_determinant_, 0.0);
-  K_->solve(context, solved_ = problem.y);
-  total_ = problem.y.dot(solved_);
+  whitened_y_ = columns_.whitened(problem.y);
+  total_ = whitened_y_.dot(K_->root() != nullptr ? whitened_y_ : problem.y);
 }
 
-Evidence::Fit Evidence::fit_by_factoring() {
-  Indices missing;
-  for (const Index place : places_) {
-    if (slots_[place] >= 0) continue;
-    slots_[place] = std::ssize(columns_.places()) + std::ssize(missing);
-    missing.push_back(place);
-  }
-  columns_.add(missing);
+Evidence::Fit Evidence::fit_by_factoring(const WhitenedColumns* at_hand) {
+  const auto missing_in = [&](const WhitenedColumns& columns) {
+    Indices missing;
+    std::ranges::copy_if(places_, std::back_inserter(missing), [&](Index place) { return columns.slot(place) < 0; });
+    return missing;
+  };
+  const bool borrows = at_hand != nullptr && at_hand->is_of(map_, *K_) && missing_in(*at_hand).empty();
+  if (!borrows) columns_.add(missing_in(columns_));
+  const WhitenedColumns& columns = borrows ? *at_hand : columns_;
   Indices chosen(places_.size());
-  std::ranges::transform(places_, chosen.begin(), [&](Index place) { return slots_[place]; });
-  Matrix gram = columns_.gram()(chosen, chosen);
+  std::ranges::transform(places_, chosen.begin(), [&](Index place) { return columns.slot(place); });
+  Matrix gram = columns.gram()(chosen, chosen);
   const Vector lengths = gram.diagonal();
   gram.diagonal() *= 1 + tuning::least_damping;
   Cholesky cholesky;
   if (!cholesky.factor(context_, std::move(gram))) return {total_, Vector::Zero(lengths.size())};
-  const Vector force = columns_.overlaps(solved_)(chosen);
+  const Vector force = columns.overlaps(whitened_y_)(chosen);
   Vector fit = force;
   cholesky.solve(context_, fit);
   double unexplained = total_ - fit.dot(force);
   if (unexplained < tuning::trusted_share * total_) {
-    Vector residual = problem_.y;
-    for (Index k = 0; k < fit.size(); ++k) residual -= fit[k] * columns_.column(chosen[k]);
-    Vector solved = residual;
-    K_->solve(context_, solved);
-    const Vector left = columns_.overlaps(solved)(chosen);
+    const bool has_root = K_->root() != nullptr;
+    Vector x = Vector::Zero(columns.size());
+    x(chosen) = fit;
+    const Vector residual = (has_root ? whitened_y_ : problem_.y) - columns.image(x);
+    const Vector solved = has_root ? residual : columns.whitened(residual);
+    const Vector left = columns.overlaps(solved)(chosen);
     Vector correction = left;
     cholesky.solve(context_, correction);
     unexplained = residual.dot(solved) - correction.dot(left);
@@ -112,7 +113,7 @@ double Evidence::bound(double unexplained) const {
   return last_score_ + (m - static_cast<double>(unknowns())) * std::log(unexplained / (m * noise_));
 }
 
-double Evidence::score(const Point& point) {
+double Evidence::score(const Point& point, const WhitenedColumns* at_hand) {
   Indices places;
   double prior = 0;
   problem_.for_each_part(point, [&](const Part& part, const Vector& x) {
@@ -130,10 +131,10 @@ double Evidence::score(const Point& point) {
   if (k >= m) return last_score_ = infinity;
   Fit fit{total_, Vector::Zero(unknowns())};
   if (k > 0 && total_ > 0) {
-    const Index held = std::ssize(columns_.places()) + std::ssize(places);
+    const Index held = columns_.size() + std::ssize(places);
     const bool by_columns = K_->is_direct() && problem_.may_store(std::max(map_.rows(), held), held) &&
                             (map_.has_cheap_columns() || map_.is_worth_writing_out());
-    fit = by_columns ? fit_by_factoring() : fit_by_iterating(point);
+    fit = by_columns ? fit_by_factoring(at_hand) : fit_by_iterating(point);
   }
   // What is left of an exact fit says nothing of K, so the score is then that of K = I.
   const double whole = problem_.y.squaredNorm();

@@ -22,8 +22,8 @@ class Evidence {
   Evidence(const Context& context, const Problem& problem, Workspace& workspace, std::optional<double> variance,
            double log_determinant, Index degrees);
 
-  /// Infinite if the support has as many unknowns as there are data.
-  double score(const Point& point);
+  /// Infinite if the support has as many unknowns as there are data. Columns that are `at_hand` may spare it its own.
+  double score(const Point& point, const WhitenedColumns* at_hand = nullptr);
   /// The doubles in the support that was last scored.
   Index unknowns() const { return std::ssize(places_); }
 
@@ -42,7 +42,7 @@ class Evidence {
     double unexplained;  ///< of yᵀK⁻¹y
     Vector squares;      ///< what each unknown would explain by itself
   };
-  Fit fit_by_factoring();
+  Fit fit_by_factoring(const WhitenedColumns* at_hand);
   Fit fit_by_iterating(const Point& point) const;
 
   const Context& context_;
@@ -53,8 +53,7 @@ class Evidence {
   SharedCovariance K_;
   Index degrees_;
   WhitenedColumns columns_;
-  Indices slots_;  // of each place among the columns, or −1
-  Vector solved_;  // K⁻¹y
+  Vector whitened_y_;
   double total_ = 0;
   double log_determinant_ = 0;
   Indices places_{-1};

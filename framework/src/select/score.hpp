@@ -14,6 +14,8 @@ constexpr double probe_size = 0.35;     ///< δ, over the root of the least scor
 constexpr double most_leverage = 0.95;  ///< beyond it the error in d swamps 1 − d
 }  // namespace tuning
 
+class ProximalNewton;
+
 class Score {
  public:
   /// What it takes to go on from some weights, on this path or another.
@@ -34,6 +36,8 @@ class Score {
   }
   /// Where the caller has solved the path.
   virtual double of_solved_path() = 0;
+  /// Where the caller has solved with a loss, at these weights.
+  virtual double of_answer(const ProximalNewton& /*fit*/, Weights weights) { return visit(weights).score; }
   /// The doubles in the support, for a score that depends on nothing else.
   virtual Index unknowns() const { return 0; }
   /// For the same, whether it fits the data but for rounding, and a bound under the score of any larger support.

@@ -19,7 +19,9 @@ class SupportScore : public Score {
   SupportScore(Path& path, Evidence evidence, double out_of_reach)
       : Score(path), evidence_(std::move(evidence)), out_of_reach_(out_of_reach) {}
 
-  double of_solved_path() override { return evidence_.score(path_.point()); }
+  double of_solved_path() override {
+    return evidence_.score(path_.point(), path_.workspace().working_columns.lent.lock().get());
+  }
   Index unknowns() const override { return evidence_.unknowns(); }
   bool is_exact() const override { return evidence_.is_exact(); }
   double bound() const override { return evidence_.bound(out_of_reach_); }
@@ -46,20 +48,11 @@ Effort effort_for(const Formulation& formulation, const Plan& plan) {
               : tuning::score_tol};
 }
 
-/// BBᵀ comes first, since a product with it is cheaper than two with B.
-GramSpectrum spectrum_of_B(const Context& context, const Formulation& formulation, const Plan& plan) {
-  prepare(context, formulation.problem(), plan);
-  return {context, formulation.problem().B(), formulation.degrees(), formulation.pivots()};
-}
-
 }  // namespace
 
 Scoring::Scoring(const Context& context, const Formulation& posed, const Plan& chosen, const Selection& wishes)
-    : formulation(posed),
-      plan(chosen),
-      selection(wishes),
-      effort(effort_for(posed, plan)),
-      spectrum(spectrum_of_B(context, posed, plan)) {
+    : formulation(posed), plan(chosen), selection(wishes), effort(effort_for(posed, plan)), context_(context) {
+  prepare(context, posed.problem(), plan);
   if (const std::optional<Part>& v = posed.problem().v; v && v->is_form() && is_evidence())
     form.emplace(context, *v, posed.degrees());
   const bool shares_gram = has_loss() && !plan.is_structured;
@@ -71,9 +64,16 @@ Scoring::Scoring(const Context& context, const Formulation& posed, const Plan& c
   }
 }
 
+const GramSpectrum& Scoring::spectrum() const {
+  const std::lock_guard lock(finding_spectrum_);
+  if (!spectrum_) spectrum_.emplace(context_, formulation.problem().B(), formulation.degrees(), formulation.pivots());
+  return *spectrum_;
+}
+
 std::unique_ptr<Score> Scoring::score(const Context& context, Path& path, std::optional<double> variance) const {
   if (folds_) return folds_->score(context, path, effort);
-  if (is_evidence() && has_loss()) return deviance_evidence(context, path, effort, formulation, spectrum);
+  if (is_evidence() && has_loss())
+    return deviance_evidence(context, path, effort, formulation, formulation.problem().v ? &spectrum() : nullptr);
   if (is_evidence())
     return std::make_unique<SupportScore>(path, evidence(context, path.problem(), path.workspace(), variance),
                                           formulation.out_of_reach());
@@ -93,8 +93,9 @@ Evidence Scoring::evidence(const Context& context, const Problem& problem, Works
             form->log_determinant(problem.beta().value_or(0)),
             formulation.degrees() - form->nullity()};
   }
-  const double used = variance.value_or(problem.variance().value_or(1 / spectrum.median()));
-  return {context, problem, workspace, used, spectrum.log_determinant(used), formulation.degrees()};
+  if (!variance) variance = problem.variance();
+  const double used = variance ? *variance : 1 / spectrum().median();
+  return {context, problem, workspace, used, used > 0 ? spectrum().log_determinant(used) : 0, formulation.degrees()};
 }
 
 double Scoring::trusted_rows() const {
@@ -131,8 +132,9 @@ std::string Scoring::aim() const {
 
 std::optional<double> Scoring::climb(Path& path) const {
   Indices ignored = formulation.problem().nearly_free;
-  std::ranges::copy_n(formulation.dominant_columns().begin(), spectrum.outliers(), std::back_inserter(ignored));
-  return path.climb(ignored, spectrum.outliers());
+  const Index outliers = formulation.pivots().size() > 0 ? spectrum().outliers() : 0;
+  std::ranges::copy_n(formulation.dominant_columns().begin(), outliers, std::back_inserter(ignored));
+  return path.climb(ignored, outliers);
 }
 
 }  // namespace unmix::internal

@@ -14,14 +14,16 @@ class Scoring {
   /// It works out what every path needs, while all the threads are free. Its arguments must outlast it.
   Scoring(const Context& context, const Formulation& posed, const Plan& chosen, const Selection& wishes);
 
+  /// It may take over a hundred products, so it is worked out when it is first needed.
+  const GramSpectrum& spectrum() const;
   bool is_evidence() const { return plan.rule == Rule::evidence; }
   bool has_loss() const { return formulation.data_term() != nullptr; }
   /// Whether the data cannot tell v from noise. A loss other than squares can, by the shape of the noise.
-  bool is_flat() const { return spectrum.is_flat() && !has_loss(); }
+  bool is_flat() const { return spectrum().is_flat() && !has_loss(); }
 
   /// The share of the unknowns that the data do not show: 0 in denoising, and near 1 behind a strong blur.
   double unseen_share() const {
-    return 1 - spectrum.stable_rank() / static_cast<double>(formulation.problem().B().cols());
+    return 1 - spectrum().stable_rank() / static_cast<double>(formulation.problem().B().cols());
   }
   /// For the evidence, K comes from `variance`, or else from the problem's own β.
   std::unique_ptr<Score> score(const Context& context, Path& path, std::optional<double> variance) const;
@@ -45,13 +47,15 @@ class Scoring {
   const Plan& plan;
   const Selection& selection;
   Effort effort;
-  GramSpectrum spectrum;
   std::optional<FormSpectrum> form;  ///< for the evidence beside a quadratic form on v
 
  private:
   double trusted_rows() const;
 
   std::optional<Folds> folds_;
+  Context context_;
+  mutable std::mutex finding_spectrum_;
+  mutable std::optional<GramSpectrum> spectrum_;
 };
 
 }  // namespace unmix::internal

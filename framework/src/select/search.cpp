@@ -153,8 +153,8 @@ class Search {
   /// a walk.
   void walk_where_paths_differ() {
     const auto spread = [&](double beta, double other) {
-      return scoring_.spectrum.log_ratio_spread(axes_.problem_at(beta).variance().value_or(0),
-                                                axes_.problem_at(other).variance().value_or(0));
+      return scoring_.spectrum().log_ratio_spread(axes_.problem_at(beta).variance().value_or(0),
+                                                  axes_.problem_at(other).variance().value_or(0));
     };
     const double width = spread(axes_.betas.front(), axes_.betas.back());
     if (scoring_.formulation.out_of_reach() > 0) score_v_alone();

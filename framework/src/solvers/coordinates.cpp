@@ -34,7 +34,7 @@ void Coordinates::admit(const Indices& groups) {
   const Index size = groups_.doubles() + std::ssize(places);
   has_overflowed_ = has_overflowed_ || !problem_.may_store(std::max(problem_.A().rows(), size), size);
   if (has_overflowed_) return;
-  columns_.add(places);
+  columns_->add(places);
   set_.add(groups);
   find_steps();
 }
@@ -56,7 +56,7 @@ Coordinates::Admitted Coordinates::admit_violators(const Vector& z, double level
 }
 
 void Coordinates::update(const RankTwo& change) {
-  columns_.update(change);
+  columns_->update(change);
   steps_.clear();
   find_steps();
 }
@@ -65,7 +65,7 @@ void Coordinates::update(const RankTwo& change) {
 void Coordinates::find_steps() {
   for (Index k = std::ssize(steps_); k < set_.size(); ++k) {
     const Index size = groups_.size(k);
-    const auto block = gram_.block(groups_.first(k), groups_.first(k), size, size);
+    const auto block = columns_->gram().block(groups_.first(k), groups_.first(k), size, size);
     double curvature = block.trace() / static_cast<double>(size);
     if (size > 1 && curvature > tiny) {
       const double spread =
@@ -77,8 +77,8 @@ void Coordinates::find_steps() {
 }
 
 double Coordinates::long_step() const {
-  const double trace = gram_.trace();
-  return trace > 0 ? 2 * static_cast<double>(gram_.rows()) / trace : 1;
+  const double trace = columns_->gram().trace();
+  return trace > 0 ? 2 * static_cast<double>(columns_->size()) / trace : 1;
 }
 
 void Coordinates::load(const Vector& u, const Vector& z) {
@@ -87,11 +87,10 @@ void Coordinates::load(const Vector& u, const Vector& z) {
   balanced_ = force_;
 }
 
-void Coordinates::store(Vector& u, Vector& residual) const {
-  for (Index i = 0; i < u_.size(); ++i) {
-    if (u_[i] != u[places_[i]]) residual -= (u_[i] - u[places_[i]]) * columns_.column(i);
-    u[places_[i]] = u_[i];
-  }
+Vector Coordinates::store(Vector& u) const {
+  Vector fall = u(places_) - u_;
+  u(places_) = u_;
+  return fall;
 }
 
 /// Returns the sum of the squared forces that it balanced.
@@ -115,9 +114,10 @@ double Coordinates::sweep(double level, bool support_only) {
       balanced_[first + i] = (x[i] - t[i]) / step;
       if (move == 0) continue;
       imbalance += square(std::max(std::abs(move) - sum_rounding * std::abs(x[i]), 0.0) / step);
-      with_wide_vectors([force = force_.data(), column = &gram_(0, first + i), rows = force_.size(), move] {
-        for (Index row = 0; row < rows; ++row) force[row] -= move * column[row];
-      });
+      with_wide_vectors(
+          [force = force_.data(), column = columns_->gram().col(first + i).data(), rows = force_.size(), move] {
+            for (Index row = 0; row < rows; ++row) force[row] -= move * column[row];
+          });
     }
   }
   return imbalance;

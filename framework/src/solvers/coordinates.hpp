@@ -18,7 +18,7 @@ class Coordinates {
         problem_(problem),
         part_(problem.u),
         set_(part_),
-        columns_(context, problem.A(), std::move(K)) {}
+        columns_(std::make_shared<WhitenedColumns>(context, problem.A(), std::move(K))) {}
   Coordinates(const Coordinates&) = delete;
 
   /// The multiply-adds before a working set's first round, with K factored; infinite if it does not serve the problem.
@@ -36,14 +36,15 @@ class Coordinates {
   /// Takes u, and the force z on it once v has followed.
   void load(const Vector& u, const Vector& z);
   /// Adds the force of a further residual.
-  void push(const Vector& theta) { balanced_ = force_ += columns_.overlaps(theta); }
+  void push(const Vector& theta) { balanced_ = force_ += columns_->overlaps(theta); }
   /// Returns whether the unbalanced force fell to `tol` times the whole.
   bool minimise(double level, double tol);
   /// An iterated local search, where the penalty is not convex: it visits other levels, and keeps each minimum that is
   /// lower on the way back.
   void search_nearby_minima();
-  /// Gives u back, and takes the image of its move off `residual`.
-  void store(Vector& u, Vector& residual) const;
+  /// Gives u back, and returns how far its entries have fallen.
+  Vector store(Vector& u) const;
+  const std::shared_ptr<WhitenedColumns>& columns() const { return columns_; }
 
  private:
   void admit(const Indices& groups);
@@ -61,9 +62,8 @@ class Coordinates {
   const Part& part_;
   Membership set_;
   const Groups& groups_ = set_.groups();
-  WhitenedColumns columns_;
-  const Indices& places_ = columns_.places();
-  const Matrix& gram_ = columns_.gram();
+  std::shared_ptr<WhitenedColumns> columns_;
+  const Indices& places_ = columns_->places();
   std::vector<double> steps_;  // of each group: 1/Gⱼⱼ, or 0 for a zero column
   Vector u_;
   Vector force_;

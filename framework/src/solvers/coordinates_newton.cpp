@@ -59,7 +59,7 @@ bool Coordinates::try_move(const Indices& free, const Vector& move, const Matrix
   rise += made.dot(pushed - 2 * force_(places));
   if (!(rise <= sum_rounding * size)) return false;
   u_(places) = to;
-  for (Index i = 0; i < made.size(); ++i) force_ -= made[i] * gram_.col(places[i]);
+  for (Index i = 0; i < made.size(); ++i) force_ -= made[i] * columns_->gram().col(places[i]);
   return true;
 }
 
@@ -88,7 +88,7 @@ void Coordinates::newton_step(double level) {
   Indices free;
   const BlockDiagonal of_penalty = penalty_hessian(level, free);
   const Indices places = groups_.places(free);
-  const Matrix gram = gram_(places, places);
+  const Matrix gram = columns_->gram()(places, places);
   Cholesky cholesky;
   for (double damping = tuning::least_damping;; damping *= tuning::damping_growth) {
     if (damping > tuning::most_damping) return;

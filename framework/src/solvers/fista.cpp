@@ -47,7 +47,8 @@ class Fista : public Solver {
       : Solver(task),
         form_(form),
         continues_(task.continuation),
-        continues_v_(problem_.has_two_sparse_parts()),
+        continues_v_(problem_.has_two_sparse_parts() ||
+                     (form == Form::pair && problem_.convex() && problem_.has_costly_threshold())),
         variance_(problem_.variance().value_or(0)) {}
 
   static Cost cost(const Task& task) {

@@ -22,6 +22,7 @@ std::span<const Algorithm* const> algorithms() {
       UNMIX_METHOD(sparse_working_set),        // the same for a convex J and one large sparse T; K is not factored
       UNMIX_METHOD(quasi_newton_working_set),  // the same for a convex J and one wide dense T; K is learnt
       UNMIX_METHOD(newton),                    // separable penalties or ℓ∞, with a convex one on v
+      UNMIX_METHOD(accelerated_alternating),   // a costly threshold beside a separable one on orthogonal columns
       UNMIX_METHOD(reduced_fista),             // v quadratic, and K solved directly
       UNMIX_METHOD(fista),                     // any plugins
       UNMIX_METHOD(alternating),               // any plugins
@@ -30,8 +31,8 @@ std::span<const Algorithm* const> algorithms() {
 }
 
 std::span<const Algorithm* const> first_order_algorithms() {
-  static const std::array table{UNMIX_METHOD(primal_dual), UNMIX_METHOD(reduced_fista), UNMIX_METHOD(fista),
-                                UNMIX_METHOD(alternating)};
+  static const std::array table{UNMIX_METHOD(primal_dual), UNMIX_METHOD(accelerated_alternating),
+                                UNMIX_METHOD(reduced_fista), UNMIX_METHOD(fista), UNMIX_METHOD(alternating)};
   return table;
 }
 

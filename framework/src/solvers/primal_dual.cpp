@@ -18,9 +18,10 @@ constexpr Index primal_dual_test_share = 8;     ///< of the steps so far; at mos
 constexpr double primal_dual_factor_passes = 2000;  ///< a dearer factor loses to a few conjugate gradients each step
 constexpr double primal_dual_forcing = 0.5;         ///< the error that those leave, which the next step takes up
 constexpr int primal_dual_solve_steps = 20;         ///< of them, at most
-constexpr double balancing_period = 1.3;            ///< steps change ever more rarely, so that the method converges
-constexpr double balancing_change = 2;              ///< at a time, since the measures lag behind a change
-constexpr double fista_head_start = 1.1;            ///< of its quickest solve, so that it does run first
+constexpr Index primal_dual_solve_period = 8;  ///< between those that measure their error, which takes a product more
+constexpr double balancing_period = 1.3;       ///< steps change ever more rarely, so that the method converges
+constexpr double balancing_change = 2;         ///< at a time, since the measures lag behind a change
+constexpr double fista_head_start = 1.1;       ///< of its quickest solve, so that it does run first
 constexpr Index distance_stride = 11;     ///< between the entries that measure a move; a prime that few shapes share
 constexpr Index least_sampled = 1 << 16;  ///< doubles; a shorter vector is cheap to keep whole
 constexpr double least_damped_step = 8;   ///< over the iterations, in full steps; near critical damping
@@ -112,6 +113,7 @@ class PrimalDual : public Solver {
     iterations_ = 0;
     next_balancing_ = 0;
     problem_.for_each_part(point, [&](const Part& part, const Vector& x) {
+      part.map().sharpen_rough_norm(context_, part.of(z_));
       const double safe = part.map().checking_step(context_);
       if (const double b = part.quadratic().value_or(0); b > 0)
         return blocks_.push_back({&part, Kind::quadratic, 1 / b});
@@ -143,6 +145,7 @@ class PrimalDual : public Solver {
       components.back().W.uniform += data_step(block);
     }
     is_scalar_ = false;
+    solves_ = 0;
     if (is_filtered()) {
       total_step_ = components[0].W.uniform;
       problem_.A().shifted_solve(context_, 1 / total_step_, problem_.y, theta_);
@@ -187,13 +190,15 @@ class PrimalDual : public Solver {
     assign(context_, z_, (free_move_ - z_) / total_step_);
   }
 
-  /// Conjugate gradients from the last θ. They need only keep up with the outer iteration.
+  /// Conjugate gradients from the last θ. They need only keep up with the outer iteration, so most solves take as
+  /// many steps as the last one that was measured.
   void solve_for_theta() {
     const LinearMap& T = problem_.T();
     add_moves(z_, w_);
     T.apply(context_, w_, residual_);
     residual_ = problem_.y - theta_ - residual_;
     const double goal = square(tuning::primal_dual_forcing) * residual_.squaredNorm();
+    const bool is_measured = solves_++ % tuning::primal_dual_solve_period == 0;
     direction_.setZero(residual_.size());
     double previous = infinity;
     for (int k = 0; k < tuning::primal_dual_solve_steps && residual_.squaredNorm() > goal; ++k) {
@@ -206,7 +211,8 @@ class PrimalDual : public Solver {
       for (const Block& block : blocks_) curvature += data_step(block) * block.part->of(pulled_).squaredNorm();
       theta_ += energy / curvature * direction_;
       z_ += energy / curvature * pulled_;
-      if (K_->is_direct() || is_scalar_) return;
+      if (is_measured) solve_steps_ = k + 1;
+      if (K_->is_direct() || is_scalar_ || (!is_measured && k + 1 >= solve_steps_)) return;
       w_.setZero();
       add_moves(pulled_, w_);
       T.apply(context_, w_, image_);
@@ -315,6 +321,8 @@ class PrimalDual : public Solver {
   Vector pulled_;
   Vector differences_;
   Index iterations_ = 0;
+  Index solves_ = 0;  // with this K
+  int solve_steps_ = 1;
   double next_balancing_ = 0;
 };
 

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "solvers/coordinates.hpp"
+#include "solvers/running_force.hpp"
 #include "solvers/solver.hpp"
 
 namespace unmix::internal {
@@ -14,6 +15,7 @@ constexpr double quasi_newton_least_passes = 40;  ///< a factor that costs fewer
 constexpr int quasi_newton_most_passes = 45;      ///< a narrow spectrum is learnt in about 25
 constexpr double quasi_newton_forcing = 1e-4;     ///< of θ's error, so that the set's never leads it
 constexpr double quasi_newton_theta_slack = 6;    ///< θ's error over the inner tolerance; still a third of the outer
+constexpr double quasi_newton_rounding = 0.05;    ///< the error in a pass that still leaves it most of its gain
 }  // namespace tuning
 
 namespace {
@@ -24,7 +26,8 @@ class QuasiNewtonWorkingSet : public Solver {
       : Solver(task),
         variance_(problem_.variance().value_or(0)),
         K_(std::make_shared<BfgsCovariance>(mean_eigenvalue())),
-        coordinates_(context_, problem_, K_) {}
+        coordinates_(context_, problem_, K_),
+        force_(context_, problem_.T(), tuning::quasi_newton_rounding) {}
 
   static Cost cost(const Task& task) {
     const Problem& problem = task.problem;
@@ -41,6 +44,15 @@ class QuasiNewtonWorkingSet : public Solver {
       refinements_ = 0;
     } else if (started_ && settled_) {
       unabsorbed_ = point.theta - theta_;
+      force_.stop_rounding();
+      if (force_.drift() > 0) {
+        // The true residual already holds T times the drift in v, which is about to be taken out.
+        const Vector before = z_;
+        force_.catch_up();
+        Vector image;
+        problem_.T().apply(context_, z_ - before, image);
+        unabsorbed_ -= variance_ * image;
+      }
       inner_tol_ = std::max(inner_tol_ / tuning::iterative_tightening, tuning::tightest_tol);
       ++refinements_;
     }
@@ -75,6 +87,8 @@ class QuasiNewtonWorkingSet : public Solver {
     return 1 + variance_ * trace / static_cast<double>(T.rows());
   }
 
+  double theta_error() const { return unabsorbed_.norm() / (theta_.norm() + tiny); }
+
   Vector predicted_move() const {
     Vector move = unabsorbed_;
     K_->solve(context_, move);
@@ -84,35 +98,39 @@ class QuasiNewtonWorkingSet : public Solver {
   void absorb() {
     const Vector move = predicted_move();
     Vector image;
-    problem_.T().fused(context_, move, scratch_, image);
+    const bool was_exact = force_.drift() == 0;
+    force_.add(move, &image);
     image = move + variance_ * image;
-    theta_ += move;
-    z_ += scratch_;
     unabsorbed_ -= image;
     ++passes_;
     if (move.dot(image) > 0) coordinates_.update(K_->update(context_, move, image));
+    // An exact pass waits until the drift is the larger error, since what follows it then drifts least.
+    const double harmless = tuning::quasi_newton_theta_slack * inner_tol_ * z_.norm();
+    const bool is_poor = was_exact && force_.drift() > tuning::quasi_newton_rounding * force_.last_change();
+    if (is_poor) force_.stop_rounding();
+    if (!is_poor && force_.drift() <= std::max(theta_error() * z_.norm(), harmless)) return;
+    force_.catch_up(&image);
+    unabsorbed_ -= variance_ * image;
   }
 
   void start(const Point& point) {
-    theta_.setZero(problem_.y.size());
-    if (!point.u.isZero(0)) problem_.T().apply(context_, point.u, theta_);
-    unabsorbed_ = problem_.y - theta_;
-    theta_.setZero();
-    z_.setZero(point.u.size());
+    Vector image = Vector::Zero(problem_.y.size());
+    if (!point.u.isZero(0)) problem_.T().apply(context_, point.u, image);
+    unabsorbed_ = problem_.y - image;
+    force_.reset(Vector::Zero(image.size()), Vector::Zero(point.u.size()));
     absorb();
     continuation_ = coordinates_.seed(point.u, z_);
   }
 
   /// Returns whether both u and θ are as exact as the last round needs.
   bool solve_on_set(Vector& u, bool is_last) {
-    const auto theta_error = [&] { return unabsorbed_.norm() / (theta_.norm() + tiny); };
     const double worth = std::min(tuning::quasi_newton_forcing * theta_error(), tuning::passing_tol);
     coordinates_.load(u, z_);
     coordinates_.push(predicted_move());
     const bool balanced = coordinates_.minimise(
         continuation_.level(),
         is_last ? std::max(inner_tol_ / tuning::working_set_tightening, worth) : tuning::passing_tol);
-    coordinates_.store(u, unabsorbed_);
+    unabsorbed_ += coordinates_.columns()->image(coordinates_.store(u));
     absorb();
     return is_last && balanced && theta_error() <= tuning::quasi_newton_theta_slack * inner_tol_;
   }
@@ -121,10 +139,10 @@ class QuasiNewtonWorkingSet : public Solver {
   std::shared_ptr<BfgsCovariance> K_;
   Coordinates coordinates_;
   Continuation continuation_;
-  Vector theta_;
-  Vector z_;
+  RunningForce force_;
+  const Vector& theta_ = force_.theta();
+  const Vector& z_ = force_.z();
   Vector unabsorbed_;  // y − Tu − Kθ
-  Vector scratch_;
   double weight_ = -1;
   double inner_tol_ = 1;
   int passes_ = 0;

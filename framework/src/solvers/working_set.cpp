@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "solvers/coordinates.hpp"
+#include "solvers/running_force.hpp"
 #include "solvers/solver.hpp"
 
 namespace unmix::internal {
@@ -12,6 +13,7 @@ namespace tuning {
 constexpr double thorough_tol = 1e-5;      ///< a rougher solve only ranks weights, and looks for no lower minimum
 constexpr double fine_level_ratio = 0.85;  ///< between passes, where J is not convex and a level is cheap
 constexpr int working_set_rounds = 6;      ///< in an iteration; a warm start needs two or three
+constexpr double drift_share = 0.25;       ///< of the tolerance, that a rounded copy of A may leave in the force
 constexpr int most_rounds = 300;           ///< at one weight; the set doubles in two, so more means cycling
 }  // namespace tuning
 
@@ -24,7 +26,10 @@ class WorkingSet : public Solver {
         is_certified_(task.is_certified),
         variance_(problem_.variance().value_or(0)),
         K_(workspace_.covariance(context_, problem_)),
-        coordinates_(context_, problem_, K_) {}
+        coordinates_(context_, problem_, K_),
+        force_(context_, problem_.A(), trusts_own_forces() ? tuning::drift_share * tol_ : 0) {
+    workspace_.working_columns.lent = coordinates_.columns();
+  }
 
   static Cost cost(const Task& task) { return {.setup = Coordinates::setup_work(task.problem, task.workspace)}; }
 
@@ -44,12 +49,8 @@ class WorkingSet : public Solver {
     if (gave_forces()) std::tie(point.theta, point.z) = std::tie(theta_, z_);
   }
 
-  /// Solving with K loses digits in proportion to its condition. A solve that will be certified trusts none of them.
   bool gave_forces() const override {
-    const LinearMap& T = problem_.T();
-    return !is_certified_ && stage_ == Stage::settled && refinements_ == 0 && problem_.shares_operator() &&
-           (!problem_.v || T.has_norm()) &&
-           chain_rounding * (1 + (problem_.v ? variance_ * square(T.norm(context_)) : 0)) <= square(tol_);
+    return stage_ == Stage::settled && refinements_ == 0 && problem_.shares_operator() && trusts_own_forces();
   }
 
   bool settles_support() const override { return true; }
@@ -68,12 +69,26 @@ class WorkingSet : public Solver {
     settled  ///< and no other group wants to join
   };
 
+  /// Solving with K loses digits in proportion to its condition. A solve that will be certified trusts none of them.
+  bool trusts_own_forces() const {
+    const LinearMap& B = problem_.B();
+    return !is_certified_ && (!problem_.v || B.has_norm()) &&
+           chain_rounding * (1 + (problem_.v ? variance_ * square(B.norm(context_)) : 0)) <= square(tol_);
+  }
+
   /// θ and z change by increments, so that the true residual can correct what rounding in K has left in them.
   void absorb(Vector residual) {
     K_->solve(context_, residual);
-    theta_ += residual;
-    problem_.A().adjoint(context_, residual, scratch_);
-    z_ += scratch_;
+    move_theta(residual);
+  }
+
+  void move_theta(const Vector& move) {
+    const bool was_exact = force_.drift() == 0;
+    force_.add(move);
+    if (force_.drift() == 0 || force_.drift() <= tuning::drift_share * tol_ * z_.norm()) return;
+    // Where even one small move drifts so far, the copy is of no use.
+    if (was_exact && force_.last_change() < z_.norm()) force_.stop_rounding();
+    force_.catch_up();
   }
 
   void start(const Point& point) {
@@ -81,11 +96,10 @@ class WorkingSet : public Solver {
     if (problem_.v) {
       Vector image = Vector::Zero(problem_.y.size());
       if (!cold) problem_.A().apply(context_, point.u, image);
-      theta_.setZero(image.size());
-      z_.setZero(point.u.size());
+      force_.reset(Vector::Zero(image.size()), Vector::Zero(point.u.size()));
       absorb(problem_.y - image);
     } else {
-      std::tie(theta_, z_) = std::tie(point.theta, point.z);
+      force_.reset(point.theta, point.z);
     }
     continuation_ = coordinates_.seed(point.u, z_);
     wants_search_ = cold && point.v.isZero(0);  // a start that was chosen keeps its support
@@ -93,6 +107,8 @@ class WorkingSet : public Solver {
 
   /// The driver wants more than the last solve gave.
   void refine(const Point& point) {
+    force_.stop_rounding();
+    if (force_.drift() > 0) force_.catch_up();
     absorb(point.theta - theta_);
     inner_tol_ = std::max(inner_tol_ / tuning::working_set_tightening, tuning::tightest_tol);
     ++refinements_;
@@ -128,9 +144,7 @@ class WorkingSet : public Solver {
       coordinates_.search_nearby_minima();
     const bool balanced = coordinates_.minimise(continuation_.level(), last ? inner_tol_ : tuning::passing_tol);
     stage_ = balanced && last ? Stage::solved : Stage::solving;
-    Vector change = Vector::Zero(theta_.size());
-    coordinates_.store(u, change);
-    absorb(std::move(change));
+    move_theta(coordinates_.columns()->solved_image(coordinates_.store(u)));
     ++rounds_;
   }
 
@@ -140,9 +154,9 @@ class WorkingSet : public Solver {
   Coordinates coordinates_;
   Continuation continuation_;
   Stage stage_ = Stage::unstarted;
-  Vector theta_;
-  Vector z_;  // Aᵀθ
-  Vector scratch_;
+  RunningForce force_;
+  const Vector& theta_ = force_.theta();
+  const Vector& z_ = force_.z();
   double weight_ = -1;
   double inner_tol_ = 1;
   int refinements_ = 0;

@@ -2,6 +2,7 @@
 
 #include <bit>
 
+#include "operators/rounded.hpp"
 #include "operators/stored_columns.hpp"
 
 namespace unmix::internal {
@@ -31,7 +32,7 @@ double Neighbours::spent() const {
 Vector Neighbours::force(Vector r) const {
   K_->solve(context_, r);
   Vector z;
-  A_.adjoint(context_, r, z);
+  rough_adjoint(context_, A_, r, z, tuning::ranking_tol);
   return z;
 }
 
@@ -69,7 +70,11 @@ void Neighbours::meet_each(const Vector& u, std::span<const Index> spikes, bool 
     for (Index k = 0; k < images.cols(); ++k)
       images.col(k) = A_.columns(context_, groups_.places(some.subspan(k, 1))) * groups_.of(u, some[k]);
     K_->solve(context_, images);
-    const Matrix rows = A_.backward_many(context_, images);
+    Matrix rows(A_.cols(), images.cols());
+    if (images.cols() >= tuning::shared_columns) rows = A_.backward_many(context_, images);
+    Vector row;
+    for (Index k = 0; k < images.cols() && images.cols() < tuning::shared_columns; ++k)
+      rough_adjoint(context_.fork(), A_, images.col(k), row, tuning::ranking_tol), rows.col(k) = row;
     context_.work().gram += static_cast<double>(images.cols()) * A_.work();
     for (Index k = 0; k < images.cols(); ++k) {
       const Vector found = strengths(rows.col(k));
@@ -187,10 +192,7 @@ void Neighbours::measure(const std::vector<Indices>& sets) {
       measure_together(unknown, members);
       continue;
     }
-    const Matrix columns = A_.columns(context_, places);
-    Matrix solved = columns;
-    K_->solve(context_, solved);
-    blocks_[first] = inner_product(context_, columns, solved);
+    blocks_[first] = whitened_gram(context_, *K_, A_.columns(context_, places)).value_or(Matrix());
   }
 }
 
