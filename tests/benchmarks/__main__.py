@@ -1,40 +1,61 @@
-"""./run bench [PART ...]"""
+"""./run bench [PART ...] runs each part in a process of its own, and writes its figures into the manual."""
 
 import importlib
+import os
+import subprocess
 import sys
+import tempfile
+import threading
+import time
 import warnings
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
-PARTS = {
-    "calls": ["default_call", "layouts", "dropped_rows", "packed_product", "small_tables", "growth"],
-    "speed": [
-        "dense",
-        "other_q",
-        "grids",
-        "sparse",
-        "fourier",
-        "convolution",
-        "papers_grid",
-        "hard",
-        "groups",
-        "columns",
-    ],
-    "images": ["pictures", "total_variation"],
-    "imaging": ["coils", "tomography", "low_rank", "decompositions"],
-    "peaks": ["floors", "false_peaks", "peak_speed", "peak_growth"],
-    "instruments": ["real_peaks", "trimming", "real_peak_speed"],
-    "genetics": ["fine_mapping", "posterior_prediction", "packed_genotypes"],
-    "limits": ["passes", "transforms", "certificates", "plugins", "files", "memory", "ranks"],
-    "choosing": ["support", "spikes", "prediction"],
-    "weights": ["weights", "forms", "weight_cost"],
-    "alike": ["alike"],
-    "cliffs": ["cliffs", "tall_tables", "blurs", "long_identity"],
-    "losses": ["classes", "photons", "loss_supports", "logistic_speed"],
-    "verdicts": ["verdicts"],
-    "stopping": ["stopping"],
-}
-modules = {part: module for module, parts in PARTS.items() for part in parts}
-if unknown := set(sys.argv[1:]) - set(modules):
-    sys.exit(f"there is no part {', '.join(unknown)}; there are {', '.join(modules)}")
-warnings.simplefilter("ignore")  # the peers warn at the loose tolerances that are tried first
-for part in sys.argv[1:] or modules:
-    getattr(importlib.import_module(modules[part]), part)()
+import report
+from parts import MODULES, UNTIMED
+
+WRITING = threading.Lock()
+
+
+def run_here(part, file):
+    warnings.simplefilter("ignore")  # the peers warn at the loose tolerances that are tried first
+    lines = []
+    try:
+        for line in report.lines_of(getattr(importlib.import_module(MODULES[part]), part)()):
+            lines.append(line)
+            if line:
+                print(f"{part}: {line}", flush=True)
+    except report.Skipped as reason:
+        return print(f"{part} is skipped: {reason}")
+    Path(file).write_text("\n".join(lines))
+
+
+def run_apart(part, source):
+    """Returns whether the part failed."""
+    start, limits = time.perf_counter(), {"OMP_NUM_THREADS": "1"} if part in UNTIMED else {}
+    with tempfile.NamedTemporaryFile("r") as file:
+        command = [sys.executable, "-B", Path(__file__).parent, "--into", file.name, part]
+        status = subprocess.run(command, env=os.environ | limits).returncode
+        if text := file.read():
+            with WRITING:
+                report.write(part, text, source)
+    print(f"{part} took {time.perf_counter() - start:.0f} s", flush=True)
+    return status != 0
+
+
+def main(parts):
+    if unknown := set(parts) - set(MODULES):
+        sys.exit(f"there is no part {', '.join(unknown)}; there are {', '.join(MODULES)}")
+    source = report.origin()
+    failed = {part: run_apart(part, source) for part in parts if part not in UNTIMED}
+    untimed = [part for part in UNTIMED if part in parts]
+    with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
+        failed |= zip(untimed, pool.map(lambda part: run_apart(part, source), untimed), strict=True)
+    if any(failed.values()):
+        sys.exit(f"these parts failed: {', '.join(filter(failed.get, failed))}")
+
+
+if sys.argv[1:2] == ["--into"]:
+    run_here(sys.argv[3], sys.argv[2])
+else:
+    main(sys.argv[1:] or list(MODULES))

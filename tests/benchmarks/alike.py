@@ -7,6 +7,14 @@ import numpy as np
 import scipy.ndimage
 import skglm
 import unmix
+from report import Heading, duration
+
+KINDS = {
+    "blur": "A Gaussian blur of 500 points, with 5 spikes",
+    "ricker": "A Ricker wavelet on 550 points, with 20",
+    "correlated": "300×1000 with a correlation of 0.9 between neighbours, with 20",
+    "very_correlated": "The same with 0.97, and less noise",
+}
 
 
 def coherent(kind, seed):
@@ -55,12 +63,15 @@ def by_skglm(T, y, u):
 def alike(seeds=range(30)):
     methods = {"unmix": lambda T, y, _: unmix.solve(T, y).u, "abess": by_abess, "skglm": by_skglm}
     by_skglm(*coherent("correlated", 0))  # which compiles it
-    for kind in ("blur", "ricker", "correlated", "very_correlated"):
-        for name, method in methods.items():
+    yield Heading("T", *methods, "Time for unmix")
+    for kind, label in KINDS.items():
+        means = []
+        for method in methods.values():
             rows = []
             for T, y, u in (coherent(kind, seed) for seed in seeds):
                 start = time.perf_counter()
                 x = method(T, y, u)
                 seconds = time.perf_counter() - start
                 rows.append((np.linalg.norm(x - u) / np.linalg.norm(u), np.sum((x != 0) != (u != 0)), seconds))
-            print("{}, {}: error {:.3f}, {:.2f} wrong, {:.2f} s".format(kind, name, *np.mean(rows, 0)), flush=True)
+            means.append(np.mean(rows, 0))
+        yield label, *(f"{error:.3f}, {wrong:.2f}" for error, wrong, _ in means), duration(means[0][2])

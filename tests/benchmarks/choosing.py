@@ -5,9 +5,12 @@ from pathlib import Path
 
 import numpy as np
 import unmix
-from problems import is_at_hand, public_data
+from problems import public_data, require_data
+from report import Heading, duration
 from sklearn.linear_model import LassoCV, LassoLarsCV, RidgeCV
 from sklearn.model_selection import KFold, RepeatedKFold
+
+HEADING = Heading("Problems", "AE", "SD", "Exact support", "At most one entry wrong", "Time for each")
 
 
 def papers_problem(seed):
@@ -28,39 +31,47 @@ def forty_spikes(seed, scaled_rows):
     return T, y + 0.02 * np.linalg.norm(y) * noise / np.linalg.norm(noise), u
 
 
-def report(name, problems, **keywords):
+def row(name, problems, **keywords):
     rows = []
     for T, y, u in problems:
         start = time.perf_counter()
         fit = unmix.solve(T, y, **keywords)
         rows.append((np.linalg.norm(fit.u - u), np.sum((fit.u != 0) != (u != 0)), time.perf_counter() - start))
     ae, sd, seconds = np.transpose(rows)
-    print(
-        f"{name}, {len(rows)} problems: AE {ae.mean():.3f}, SD {sd.mean():.2f}, exact {np.mean(sd == 0):.1%}, "
-        f"at most one wrong {np.mean(sd <= 1):.1%}, {1e3 * seconds.mean():.1f} ms each",
-        flush=True,
+    return (
+        f"{len(rows)} {name}",
+        f"{ae.mean():.3f}",
+        f"{sd.mean():.2f}",
+        f"{np.mean(sd == 0):.1%}",
+        f"{np.mean(sd <= 1):.1%}",
+        duration(seconds.mean()),
     )
 
 
 def support():
-    report("The paper's kind", map(papers_problem, range(1000)))
+    yield HEADING
+    yield row("of the paper's kind", map(papers_problem, range(1000)))
     cases = np.load(Path(__file__).parent.parent / "cases/study.npz")
-    report("study.npz", zip(cases["T"], cases["y"], cases["u"], strict=True))
+    yield row("in `tests/cases/study.npz`", zip(cases["T"], cases["y"], cases["u"], strict=True))
     noise = np.random.default_rng(0).normal(size=(300, 40))
-    report("Pure noise", ((papers_problem(k)[0], y, np.zeros(100)) for k, y in enumerate(noise)))
+    yield row("of pure noise", ((papers_problem(k)[0], y, np.zeros(100)) for k, y in enumerate(noise)))
 
 
 def spikes(trials=100):
+    yield HEADING
     for scaled_rows in (False, True):
         for size in (None, 40):
             problems = (forty_spikes(seed, scaled_rows) for seed in range(trials))
-            report(f"40 spikes, rows scaled {scaled_rows}, size {size}", problems, support_size=size)
+            name = "on 900×2500 with scaled rows" if scaled_rows else "on Gaussian 600×2500"
+            yield row(name + ", with `--support-size`" * bool(size), problems, support_size=size)
 
 
 def prediction(names=("riboflavin", "gasoline", "wheat")):
-    for name in filter(is_at_hand, names):
+    require_data()
+    yield Heading("Data", "Splits", "unmix", "Ridge", "Lasso", "Over the better")
+    for name in names:
         T, y = public_data(name)
-        errors, spent = [], 0
+        errors = []
         for repeat in range(2 if name == "wheat" else 10):
             for train, test in KFold(5, shuffle=True, random_state=repeat).split(T):
                 splits = np.clip(250 // len(train), 1, 5)  # as many as unmix takes
@@ -70,14 +81,14 @@ def prediction(names=("riboflavin", "gasoline", "wheat")):
                 rotated = T @ np.linalg.svd(T[train], full_matrices=False)[2].T
                 weights = T.var(0).sum() * np.logspace(-5, 3, 25)
                 ridge = RidgeCV(weights, cv=cv, scoring="neg_mean_squared_error").fit(rotated[train], y[train])
-                lasso = LassoCV(cv=cv, alphas=30, eps=0.03, n_jobs=2) if name == "wheat" else LassoLarsCV(cv=cv)
+                lasso = LassoCV(cv=cv, alphas=30, eps=0.03) if name == "wheat" else LassoLarsCV(cv=cv)
                 lasso.fit(T[train], y[train])
                 found = T[test] @ (fit.u + fit.v) + fit.intercept, ridge.predict(rotated[test]), lasso.predict(T[test])
                 errors.append([np.mean((each - y[test]) ** 2) for each in found])
-                spent += fit.seconds
         ours, ridge, lasso = np.mean(errors, 0)
-        print(
-            f"{name}, {len(errors)} splits: unmix {ours:.4g}, ridge {ridge:.4g}, Lasso {lasso:.4g};"
-            f" {spent / len(errors):.2f} s each",
-            flush=True,
+        yield (
+            name,
+            len(errors),
+            *(f"{error:.4g}" for error in (ours, ridge, lasso)),
+            f"{ours / min(ridge, lasso) - 1:+.1%}",
         )

@@ -1,11 +1,13 @@
 """Whether the cost or the answer jumps: at the sizes where the route changes, on tall tables, and on blurs."""
 
+import itertools
 import time
 
 import numpy as np
 import scipy.sparse
 import unmix
 from limits import in_turn, seconds_of
+from report import Heading, duration, times
 from scipy.sparse.linalg import aslinearoperator
 from sklearn.linear_model import LassoCV
 
@@ -15,12 +17,12 @@ STAR = np.outer(*[np.exp(-(np.arange(-6, 7) ** 2) / 4.5)] * 2)
 
 def timed(T, y, **keywords):
     """The least of up to three runs, and the fit."""
-    times = []
-    while len(times) < 3 and sum(times) < 3:
+    taken = []
+    while len(taken) < 3 and sum(taken) < 3:
         start = time.perf_counter()
         fit = unmix.solve(T, y, **keywords)
-        times.append(time.perf_counter() - start)
-    return min(times), fit
+        taken.append(time.perf_counter() - start)
+    return min(taken), fit
 
 
 def measured(T, spikes=20):
@@ -65,6 +67,9 @@ STEPS = [
     ("Tall enough, with given weights", dense, (1599, 1000), (1601, 1000), GIVEN),
     ("The same with one penalty", dense, (10000, 399), (10000, 401), {"alpha": 0.1, "p": 1, "v_penalty": "none"}),
     ("Four columns for each row", dense, (1000, 3999), (1000, 4000), {**GIVEN, "p": 1}),
+    ("2 million entries", dense, (400, 4990), (400, 5010), {}),
+    ("33 million entries", dense, (1000, 33500), (1000, 33600), {}),
+    ("The same, given weights", dense, (1000, 33500), (1000, 33600), {**GIVEN, "p": 1, "alpha": 0.003}),
     ("200 rows of a blur", blur, (200, 0), (201, 0), {}),
     ("256 sparse rows", sparse, (256, 5000), (257, 5000), {**GIVEN, "p": 1}),
     ("1000 rows, q = 4", dense, (1000, 2000), (1001, 2000), {**GIVEN, "p": 1, "q": 4}),
@@ -79,29 +84,41 @@ STEPS = [
 
 
 def cliffs(steps=STEPS):
+    yield Heading("Step", "Before it", "After it", "Ratio of the times")
     for name, make, *shapes, keywords in steps:
         sides = []
         for shape in shapes:
             T, y, u = make(*shape)
             seconds, fit = timed(T, y, **keywords)
             wrong = np.sum((fit.u != 0) != (u != 0))
-            sides.append((seconds, f"{seconds:.3f} s, {wrong} wrong, {fit.certificate.verdict}"))
-        print(f"{name}: {sides[1][0] / sides[0][0]:.2f}×; {sides[0][1]}; then {sides[1][1]}", flush=True)
+            sides.append((seconds, f"{duration(seconds)}, {wrong}, `{fit.certificate.verdict}`"))
+        yield name, sides[0][1], sides[1][1], times(sides[1][0] / sides[0][0])
 
 
 def tall_tables():
+    yield Heading(
+        "Table", "Large effects", "The default call", "Over NumPy's time", "`UnmixRegressor` over `LassoCV`'s time"
+    )
     for rows, cols, effects in ((5000, 300, 20), (100000, 500, 20), (20000, 2000, 20), (20000, 2000, 2000)):
         rng = np.random.default_rng(0)
         T, w = rng.normal(size=(rows, cols)), 0.02 * rng.normal(size=cols)
         w[:effects] += 2 * rng.normal(size=effects)
         y = T @ w + rng.normal(size=rows)
         ours, theirs = in_turn(seconds_of(unmix.solve, T, y), seconds_of(lambda T=T: np.linalg.eigh(T.T @ T)), rounds=3)
-        print(f"{rows}×{cols}, {effects} effects: {ours:.3f} s, {ours / theirs:.1f}× NumPy's", flush=True)
-        if effects < cols:
-            ours, theirs = in_turn(
-                *(seconds_of(model.fit, T, y) for model in (unmix.UnmixRegressor(), LassoCV())), rounds=3
-            )
-            print(f"  UnmixRegressor {ours:.3f} s, {ours / theirs:.2f}× LassoCV's", flush=True)
+        fits = (seconds_of(model.fit, T, y) for model in (unmix.UnmixRegressor(), LassoCV()))
+        estimator = times(np.divide(*in_turn(*fits, rounds=1))) if effects < cols else ""
+        yield f"{rows}×{cols}", effects, duration(ours), times(ours / theirs), estimator
+
+
+VARIANTS = {
+    "circular": "Nothing",
+    "intercept": "An intercept",
+    "covariates": "Three covariates",
+    "missing": "1% of y missing",
+    "zero": "The edge `zero`",
+    "reflect": "The edge `reflect`",
+    "weights": "Data weights from ¼ to 4",
+}
 
 
 def blurred(shape, spikes, dense_part, variant):
@@ -126,21 +143,29 @@ def blurred(shape, spikes, dense_part, variant):
 
 
 def blurs(scenes=(((10000,), 50), ((100000,), 300), ((256, 256), 100)), dense_parts=(0, 0.01)):
-    for shape, spikes in scenes:
-        for dense_part in dense_parts:
-            circular = None
-            print(f"{shape}, {spikes} spikes, v of {dense_part}:")
-            for variant in ("circular", "intercept", "covariates", "missing", "zero", "reflect", "weights"):
-                T, y, u, keywords = blurred(shape, spikes, dense_part, variant)
-                seconds, fit = timed(T, y, **keywords)
-                circular = circular or seconds
-                wrong = np.sum((fit.u.ravel() != 0) != (u != 0))
-                verdict = fit.certificate.verdict
-                print(f"  {variant}: {seconds:.2f} s, {seconds / circular:.1f}×, {wrong} wrong, {verdict}", flush=True)
+    yield Heading(
+        "Beside the blur", *(f"{'×'.join(map(str, shape))} points, {spikes} spikes" for shape, spikes in scenes)
+    )
+    circular, flaws = {}, []
+    for variant, label in VARIANTS.items():
+        cells = []
+        for (shape, spikes), dense_part in itertools.product(scenes, dense_parts):
+            T, y, u, keywords = blurred(shape, spikes, dense_part, variant)
+            seconds, fit = timed(T, y, **keywords)
+            unit = circular.setdefault((shape, dense_part), seconds)
+            cells.append(duration(seconds) if variant == "circular" else times(seconds / unit))
+            flaws.append((np.sum((fit.u.ravel() != 0) != (u != 0)), fit.certificate.verdict != "local_minimum"))
+        yield label, *(", ".join(each) for each in np.reshape(cells, (len(scenes), -1)))
+    wrong, unproved = np.sum(flaws, axis=0)
+    yield (
+        f"Of the {len(flaws)} verdicts, {len(flaws) - unproved} are `local_minimum`. The wrong entries in all the"
+        f" supports add up to {wrong}."
+    )
 
 
 def long_identity():
+    yield Heading("p", "α", "Non-zeros", "Time", "Verdict")
     y = np.random.default_rng(0).normal(size=10**6)
-    for model in ({"p": 1, "alpha": 6}, {"p": 1, "alpha": 1}, {"p": 1, "alpha": 0.01}, {"alpha": 1}):
+    for model in ({"p": 1, "alpha": 6}, {"p": 1, "alpha": 1}, {"p": 1, "alpha": 0.01}, {"p": 0.5, "alpha": 1}):
         seconds, fit = timed("identity", y, beta=1, **model)
-        print(f"{model}: {seconds:.2f} s, {fit.support_size} non-zeros, {fit.certificate.verdict}", flush=True)
+        yield model["p"], model["alpha"], fit.support_size, duration(seconds), f"`{fit.certificate.verdict}`"

@@ -11,7 +11,8 @@ from pathlib import Path
 import numpy as np
 import unmix
 from limits import run
-from problems import is_at_hand, public_data, random_genotypes
+from problems import public_data, random_genotypes, require_data
+from report import Heading, Skipped, duration
 from sklearn.linear_model import LassoCV, LassoLarsCV, RidgeCV
 from sklearn.model_selection import KFold
 from sklearn.preprocessing import StandardScaler
@@ -34,8 +35,7 @@ def susie(genotypes, cases):
     """For each trait: the seconds, the test error, the causal columns found, the false sets, and all sets."""
     rscript = os.environ.get("UNMIX_RSCRIPT") or shutil.which("Rscript")
     if rscript is None:
-        print("SuSiE is left out: install r-susier from conda-forge, and set UNMIX_RSCRIPT")
-        return np.full((len(cases), 5), np.nan)
+        raise Skipped("it needs susieR: install r-susier from conda-forge, and set UNMIX_RSCRIPT")
     with tempfile.TemporaryDirectory() as folder:
         for name, table in ("X", genotypes), ("Y", [c.y for c in cases]), ("train", [c.train for c in cases]):
             np.savetxt(f"{folder}/{name}.txt", table, "%.10g")
@@ -52,7 +52,7 @@ def susie(genotypes, cases):
 def peer_errors(T, y, train, test):
     """Of ridge and the Lasso on standardised columns, tuned inside the training rows."""
     scaled = StandardScaler().fit(T[train]).transform(T)
-    lasso = LassoCV(alphas=20, eps=0.03, tol=1e-3, n_jobs=2) if len(y) > 100 else LassoLarsCV()
+    lasso = LassoCV(alphas=20, eps=0.03, tol=1e-3) if len(y) > 100 else LassoLarsCV()
     peers = RidgeCV(T.shape[1] * np.logspace(-5, 3, 33)), lasso
     return [np.mean((peer.fit(scaled[train], y[train]).predict(scaled[test]) - y[test]) ** 2) for peer in peers]
 
@@ -65,8 +65,10 @@ def posterior(T, y, train, test):
 
 
 def fine_mapping():
-    if not is_at_hand("wheat"):
-        return
+    require_data()
+    yield Heading(
+        "Genotypes, small effects", "Error", "Ridge, Lasso", "False sets", "Causal columns in a set", "Seconds"
+    )
     panels = {
         "N3": np.load(Path(os.environ["UNMIX_TEST_DATA"], "genetics/n3_genotypes.npy")),
         "wheat": public_data("wheat")[0],
@@ -75,27 +77,33 @@ def fine_mapping():
     for name, background in itertools.product(panels, (0, 0.3)):
         T = panels[name].astype(float)
         cases = [trait(T, seed, 5, background) for seed in range(TRAITS)]
-        ours = []
+        ours, theirs = [], susie(T, cases)
         for case in cases:
             fit, seconds, error = posterior(T, case.y, case.train, ~case.train)
             ours.append([seconds, error, *score_sets(case, [each.members for each in fit.sets]), len(fit.sets)])
             probabilities.append(fit.probability)
             are_causal.append(np.isin(np.arange(T.shape[1]), case.causal))
         ridge, lasso = np.mean([peer_errors(T, case.y, case.train, ~case.train) for case in cases], axis=0)
-        print(f"{name}, background {background}, {TRAITS} traits: ridge {ridge:.4f}, Lasso {lasso:.4f}")
-        for method, rows in ("unmix", ours), ("SuSiE", susie(T, cases)):
-            seconds, error, found, false, sets = np.sum(rows, axis=0)
-            print(f"  {method}: error {error / TRAITS:.4f}, {found:.0f} causal columns,", end=" ")
-            print(f"{false:.0f} of {sets:.0f} sets false, {seconds / TRAITS:.2f} s each", flush=True)
+        seconds, errors, found, false, sets = np.transpose([np.sum(ours, axis=0), theirs.sum(axis=0)])
+        yield (
+            f"{name}, {background:.0%}",
+            "{:.3f}, {:.3f}".format(*errors / TRAITS),
+            f"{ridge:.3f}, {lasso:.3f}",
+            ", ".join(f"{some:.0f} of {all_sets:.0f}" for some, all_sets in zip(false, sets, strict=True)),
+            "{:.0f}, {:.0f}".format(*found),
+            "{:.2f}, {:.2f}".format(*seconds / TRAITS),
+        )
+    yield Heading("Probability", "Entries, over all the traits", "Their mean probability", "The share that is causal")
     probability, is_causal = np.concatenate(probabilities), np.concatenate(are_causal)
     for low, high in (0.1, 0.35), (0.35, 0.65), (0.65, 0.9), (0.9, 1):
         within = (probability > low) & (probability <= high)
-        print(f"{within.sum()} probabilities from {low} to {high}: mean {probability[within].mean():.2f},", end=" ")
-        print(f"causal {is_causal[within].mean():.2f}")
+        yield f"{low} to {high}", within.sum(), f"{probability[within].mean():.2f}", f"{is_causal[within].mean():.2f}"
 
 
 def posterior_prediction():
-    for name in filter(is_at_hand, ("wheat", "riboflavin", "gasoline")):
+    require_data()
+    yield Heading("Data", "Splits", "unmix", "Ridge", "Lasso")
+    for name in ("wheat", "riboflavin", "gasoline"):
         T, y = public_data(name)
         splits = [
             split
@@ -105,9 +113,7 @@ def posterior_prediction():
         ours, ridge, lasso = np.mean(
             [[posterior(T, y, *split)[2], *peer_errors(T, y, *split)] for split in splits], axis=0
         )
-        print(
-            f"{name}, {len(splits)} splits: posterior mean {ours:.4g}, ridge {ridge:.4g}, Lasso {lasso:.4g}", flush=True
-        )
+        yield name, len(splits), *(f"{error:.4g}" for error in (ours, ridge, lasso))
 
 
 def packed_genotypes(people=5000, variants=100_000):
@@ -120,5 +126,7 @@ def packed_genotypes(people=5000, variants=100_000):
             f"{folder}/y.npy", unmix.operator("bed", file=f"{folder}/g.bed") @ effects + 0.7 * rng.normal(size=people)
         )
         _, seconds, (peak,) = run(folder, "solve", "g.bed", "y.npy", "--intercept", "--standardize", "--quiet")
-        allowed = 1.5 * people * variants / 4 + 4 * 8 * people**2
-        print(f"{people} by {variants}: {seconds:.0f} s and {peak / 1e6:.0f} MB, of {allowed / 1e6:.0f} MB")
+        yield (
+            f"On the packed genotypes of {people} people by {variants:,} variants, with `--intercept --standardize`,"
+            f" the default call takes {duration(seconds)} and {peak / 1e6:.0f} MB."
+        )

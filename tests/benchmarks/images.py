@@ -2,7 +2,7 @@
 
 import itertools
 import tempfile
-import time
+from functools import partial
 
 import numpy as np
 import pylops
@@ -13,6 +13,8 @@ import sigpy.mri
 import skimage
 import unmix
 from limits import run
+from problems import seconds_to
+from report import Heading, duration, times
 
 PICTURES = "camera", "astronaut", "coins", "chelsea", "brick", "moon"
 
@@ -141,6 +143,9 @@ def peers_for(problem, penalty):
 
 def pictures():
     """PSNR with nothing given, less that of the better peer with its weight tuned on the truth."""
+    yield Heading(
+        "Penalty, data", "Over the tuned peer: mean", "Worst", "Over zero-filling or the blurred input: mean", "Worst"
+    )
     for penalty, shares in itertools.product(("wavelet", "tv"), ([0.15, 0.25, 0.4], [None])):
         rng, leads, gains = np.random.default_rng(7), [], []
         for name, share, noise in itertools.product(PICTURES, shares, (0.01, 0.04)):
@@ -150,32 +155,19 @@ def pictures():
             guess = noise * (1 if penalty == "wavelet" else 0.4) * (0.5 if problem.is_blur else 1)
             leads.append(ours - max(tuned(solve, problem.truth, guess) for solve in peers_for(problem, penalty)))
             gains.append(ours - psnr(problem.plain, problem.truth))
-        print(
-            f"| {penalty}, {'blur' if shares == [None] else 'Fourier'} | {np.mean(leads):+.2f} dB | "
-            f"{min(leads):+.2f} dB | {np.mean(gains):+.2f} dB | {min(gains):+.2f} dB |",
-            flush=True,
-        )
-
-
-def seconds_to(goal, problem, alpha, solve, patience):
-    """Without the time that J takes to work out. Infinite if it takes over `patience`."""
-    spent, mark, calls = 0, time.perf_counter(), itertools.count(1)
-
-    def watch(x):
-        nonlocal spent, mark
-        spent += time.perf_counter() - mark
-        if spent > patience or (next(calls) % 5 == 0 and problem.cost(x, alpha) <= goal):
-            raise StopIteration
-        mark = time.perf_counter()
-
-    try:
-        solve(watch)
-    except StopIteration:
-        return spent if spent <= patience else np.inf
+        cells = (f"{value:+.2f} dB" for values in (leads, gains) for value in (np.mean(values), min(values)))
+        yield f"`{penalty}`, {'blur' if shares == [None] else 'Fourier'}", *cells
 
 
 def total_variation():
     """To a J within 1e-4 of the least. Each peer has the exact step on the data term, and its best step of four."""
+    yield Heading(
+        "Data",
+        "unmix",
+        "With a proof of 1e-4",
+        "The peer at its best step of four",
+        "The peer with equal primal and dual steps",
+    )
     for share, alpha in ((0.25, 0.006), (None, 0.001)):
         problem = Filtered(picture("camera", 512), share, 0.01, np.random.default_rng(0))
         model = {"u_penalty": "tv", "v_penalty": "none", "alpha": alpha}
@@ -194,14 +186,19 @@ def total_variation():
             for step in [0.016 / alpha, 0.008 / alpha, 0.032 / alpha, 0.064 / alpha, 8**-0.5]:
                 patience = min(60, plain if step == 8**-0.5 else best.get(peer.__name__, np.inf))
                 solve = lambda watch: peer(problem, alpha, 10**6, step, watch)  # noqa: B023, E731
-                seconds = seconds_to(goal, problem, alpha, solve, patience)
+                seconds = seconds_to(goal, partial(problem.cost, alpha=alpha), solve, patience, 5)
                 best[peer.__name__] = min(best.get(peer.__name__, np.inf), seconds)
             plain = min(plain, seconds)
         peer = min(best, key=best.get)
-        print(
-            f"| {'Blur' if problem.is_blur else 'Fourier'} | {ours:.2f} s | {proved:.2f} s | "
-            f"{peer} {best[peer]:.2f} s, {best[peer] / ours:.1f}× | {plain:.1f} s, {plain / ours:.1f}× |",
-            flush=True,
+        name = "Blur, real" if problem.is_blur else "A quarter of the frequencies, complex"
+        yield (
+            name,
+            duration(ours),
+            duration(proved),
+            *(
+                f"{duration(each)}, {times(each / ours)}" if each < np.inf else "Over 60 s"
+                for each in (best[peer], plain)
+            ),
         )
     with tempfile.TemporaryDirectory() as folder:
         peaks = {}
@@ -212,5 +209,5 @@ def total_variation():
             peaks[n] = run(folder, "solve", f"fourier:shape={n}x{n},samples=data.npz:mask", "data.npz:y", *options)[2][
                 0
             ]
-        vectors = [f"{(peaks[n] - peaks[16]) / (16 * n * n):.1f} at {n}×{n}" for n in (320, 1024)]
-        print(f"A solve with tv holds as much as so many vectors: {', '.join(vectors)}")
+        vectors = [f"{(peaks[n] - peaks[16]) / (16 * n * n):.0f}" for n in (320, 1024)]
+        yield f"A complex solve with `tv` holds {' vectors at 320×320, and '.join(vectors)} at 1024×1024."

@@ -4,6 +4,7 @@ import itertools
 import shutil
 import subprocess
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import kinds
@@ -14,7 +15,8 @@ import scans
 import scipy.sparse.linalg
 import sigpy.mri
 import unmix
-from problems import is_at_hand
+from problems import require_data
+from report import Heading, Skipped, duration
 from scans import decibels
 from weights import least_error
 
@@ -35,8 +37,8 @@ def steps_for(scan):
     return 400 if scan.points is None else 2000
 
 
-def by_bart(scan, penalty, weight):
-    """BART's arrays run from the first axis, with the coils fourth."""
+def run_bart(scan, options):
+    """The picture, and what BART printed. Its arrays run from the first axis, with the coils fourth."""
     coils, shape = len(scan.maps), scan.maps.shape[1:]
     arrays = {"maps": np.moveaxis(scan.maps, 0, -1)[:, :, None]}
     if scan.points is None:
@@ -48,13 +50,16 @@ def by_bart(scan, penalty, weight):
         for name, array in arrays.items():
             Path(folder, f"{name}.hdr").write_text(f"# Dimensions\n{' '.join(map(str, array.shape))}\n")
             array.astype(np.complex64).ravel("F").tofile(Path(folder, f"{name}.cfl"))
-        options = f"-w 1 -i {steps_for(scan)} -R {penalty}:3:0:{weight}" + " -t points" * (scan.points is not None)
-        options += " -e" if penalty == "W" else f" -u {10 * weight}"
-        subprocess.run(
-            ["bart", "pics", *options.split(), "data", "maps", "x"], cwd=folder, check=True, capture_output=True
-        )
+        command = f"bart pics -w 1 {options} {'' if scan.points is None else '-t points'} data maps x"
+        done = subprocess.run(command.split(), cwd=folder, check=True, capture_output=True, text=True)
         x = np.fromfile(Path(folder, "x.cfl"), np.complex64).reshape(shape, order="F").astype(complex)
-    return x * np.sign(np.vdot(scan.operator() @ x, scan.y).real)  # its centring negates an axis of length 4k + 2
+    sign = np.sign(np.vdot(scan.operator() @ x, scan.y).real)  # its centring negates an axis of length 4k + 2
+    return sign * x, done.stdout + done.stderr
+
+
+def by_bart(scan, penalty, weight):
+    method = "-e" if penalty == "W" else f"-u {10 * weight}"
+    return run_bart(scan, f"-i {steps_for(scan)} -R {penalty}:3:0:{weight} {method}")[0]
 
 
 def by_sigpy(scan, penalty, weight):
@@ -68,24 +73,41 @@ def by_sigpy(scan, penalty, weight):
 
 def compare_coils(name, scan, score):
     fit = unmix.solve(scan.operator(), scan.y, u_penalty="tv", tol=1e-4)
-    cells = [f"{score(fit.u + fit.v):.2f}", f"{fit.seconds:.1f} s"]
+    cells = [f"{score(fit.u + fit.v):.2f}", duration(fit.seconds)]
     for peer, penalty in itertools.product((by_bart, by_sigpy), "TW"):
         cells.append(f"{best_of(lambda weight: score(peer(scan, penalty, weight)), fit.alpha / 2):.2f}")  # noqa: B023
-    print(f"| {name} | {' | '.join(cells)} |", flush=True)
+    return name, *cells
+
+
+def require_bart():
+    if not shutil.which("bart"):
+        raise Skipped("it needs BART, which Debian packages as bart")
 
 
 def coils():
-    """In dB: unmix and its time, BART with total variation and with wavelets, and SigPy with the same two."""
-    if not shutil.which("bart"):
-        return print("coils needs BART, which Debian packages as bart")
-    for name, is_radial in itertools.product(("phantom", "camera"), (False, True)):
+    require_bart()
+    require_data()
+    yield Heading(
+        "Scan",
+        "unmix",
+        "Its time",
+        "BART, total variation",
+        "BART, wavelets",
+        "SigPy, total variation",
+        "SigPy, wavelets",
+    )
+    for (name, label), is_radial in itertools.product(
+        (("phantom", "A phantom"), ("camera", "A photograph")), (False, True)
+    ):
         scan = scans.simulated_scan(name, is_radial, 0.02, 64 if is_radial else 128)
-        label = f"{name}, {'radial' if is_radial else 'on the grid'}"
-        compare_coils(label, scan, lambda x, truth=scan.truth: decibels(x, truth))
-    if is_at_hand("brain"):
-        scan, held_out = scans.brain()
-        T, size = held_out.operator(), np.linalg.norm(held_out.y)
-        compare_coils("brain, held out", scan, lambda x: -20 * np.log10(np.linalg.norm(T @ x - held_out.y) / size))
+        yield compare_coils(
+            f"{label} on {'spokes' if is_radial else 'the grid'}", scan, partial(decibels, truth=scan.truth)
+        )
+    scan, held_out = scans.brain()
+    T, size = held_out.operator(), np.linalg.norm(held_out.y)
+    yield compare_coils(
+        "The brain's held-out samples", scan, lambda x: -20 * np.log10(np.linalg.norm(T @ x - held_out.y) / size)
+    )
 
 
 class Misfit(pyproximal.ProxOperator):
@@ -102,8 +124,8 @@ class Misfit(pyproximal.ProxOperator):
         return np.clip((x - tau * self.y) / (1 + tau), -self.cut, self.cut)
 
 
-def by_pyproximal(scan, weight, cut):
-    """Chambolle and Pock's method on a sparse matrix, with u ≥ 0."""
+def primal_dual(scan, weight, cut, step):
+    """Chambolle and Pock's method on a sparse matrix, with u ≥ 0, ready to run. The step is in units of 1/‖T‖."""
     shape, y = (scan.side, scan.side), scan.sinogram.ravel()
     matrix = scan.matrix
     norm = scipy.sparse.linalg.svds(matrix, 1, return_singular_vectors=False)[0]
@@ -111,17 +133,18 @@ def by_pyproximal(scan, weight, cut):
     scale = norm / np.sqrt(8)  # so that both operators have one norm
     both = pylops.VStack([pylops.MatrixMult(matrix), scale * gradient], forceflat=True)
     terms = pyproximal.VStack([Misfit(y, cut), pyproximal.L21(2, weight / scale)], nn=[y.size, gradient.shape[0]])
-    step = 0.5 / norm
-    solve = pyproximal.optimization.primaldual.PrimalDual
-    return solve(
-        pyproximal.Box(0, np.inf), terms, both, np.zeros(both.shape[1]), step, 0.49 / (step * norm**2), niter=1000
-    )
+    solve, start = pyproximal.optimization.primaldual.PrimalDual, np.zeros(both.shape[1])
+    return partial(solve, pyproximal.Box(0, np.inf), terms, both, start, step / norm, 0.49 / (step * norm))
+
+
+def by_pyproximal(scan, weight, cut):
+    return primal_dual(scan, weight, cut, 0.5)(niter=1000)
 
 
 def tomography():
     """In dB against the back-projection of all 181 views: unmix and its time, and PyProximal."""
-    if not is_at_hand("tooth"):
-        return
+    require_data()
+    yield Heading("Views", "unmix", "Its time", "PyProximal")
     whole = scans.tooth()
     inside = whole.inside()
     truth = whole.back_projection()[inside]
@@ -131,7 +154,7 @@ def tomography():
 
     for name, views in (
         ("20 views", np.linspace(0, 181, 20, endpoint=False).astype(int)),
-        ("120°", whole.degrees < 120),
+        ("All within 120°", whole.degrees < 120),
     ):
         clean = whole.views(views)
         for is_spoilt in (False, True):
@@ -140,10 +163,7 @@ def tomography():
             fit = unmix.solve(scan.operator(), scan.sinogram, u_penalty="tv", nonnegative=True, tol=1e-4, **model)
             cuts = (0.01, 0.03, 0.1) if is_spoilt else (np.inf,)
             theirs = max(best_of(lambda weight: score(by_pyproximal(scan, weight, cut)), fit.alpha / 2) for cut in cuts)  # noqa: B023
-            print(
-                f"| {name}{', 25 bad bins' * is_spoilt} | {score(fit.u):.2f} | {fit.seconds:.0f} s | {theirs:.2f} |",
-                flush=True,
-            )
+            yield name + ", with 25 bad bins" * is_spoilt, f"{score(fit.u):.2f}", duration(fit.seconds), f"{theirs:.2f}"
 
 
 def by_textbook(data):
@@ -163,15 +183,16 @@ def by_textbook(data):
 
 def low_rank():
     """The video against its median frame, and then the error on simulated data over that of the best weights."""
-    if is_at_hand("escalator"):
-        frames = kinds.real_data("escalator")["frames"] / 255
-        truth = np.broadcast_to(np.median(frames, axis=2, keepdims=True), frames.shape)
-        fit = unmix.solve("identity", frames, v_penalty="nuclear", tol=1e-4)
-        theirs = decibels(by_textbook(frames.reshape(-1, frames.shape[2])), truth)
-        print(
-            f"escalator: {decibels(fit.v, truth):.2f} dB in {fit.seconds:.0f} s; the textbook weight {theirs:.2f} dB",
-            flush=True,
-        )
+    require_data()
+    frames = kinds.real_data("escalator")["frames"] / 255
+    truth = np.broadcast_to(np.median(frames, axis=2, keepdims=True), frames.shape)
+    fit = unmix.solve("identity", frames, v_penalty="nuclear", tol=1e-4)
+    theirs = decibels(by_textbook(frames.reshape(-1, frames.shape[2])), truth)
+    yield (
+        f"On the video, v is {decibels(fit.v, truth):.1f} dB from the median frame after {duration(fit.seconds)}."
+        f" Principal component pursuit at the textbook weight gives {theirs:.1f} dB."
+    )
+    yield Heading("Entries missing", "Error over that of the best weights: mean", "Worst")
     for missing in (0, 0.3):
         ratios = []
         for seed in range(6):
@@ -180,10 +201,7 @@ def low_rank():
             case.y = np.where(np.random.default_rng(100 + seed).random(case.y.shape) < missing, np.nan, case.y)
             fit = case.solve(tol=1e-4)
             ratios.append(case.error(fit) / least_error(case, fit))
-        print(
-            f"simulated, {missing:.0%} missing: {np.mean(ratios):.2f} on the mean, and at most {max(ratios):.2f}",
-            flush=True,
-        )
+        yield f"{missing:.0%}", f"{np.mean(ratios):.2f}", f"{max(ratios):.2f}"
 
 
 class Counted(kinds.Nuclear):
@@ -217,6 +235,7 @@ def steps_of_fista(y, alpha, beta, goal):
 
 def decompositions():
     """The calls of a user's nuclear norm in one solve, thresholds and values, beside the steps of plain FISTA."""
+    yield Heading("Missing", "Weight on the outliers", "On the nuclear norm", "Thresholds", "Values", "FISTA's steps")
     rng, spoilt = np.random.default_rng(100), kinds.low_rank_and_outliers(0)
     clean = spoilt.truth + 0.1 * rng.normal(size=spoilt.y.shape)
     for data, missing, alpha, beta in (
@@ -234,6 +253,4 @@ def decompositions():
             else {"u_penalty": R, "alpha": beta, "v_penalty": "none"}
         )
         steps = steps_of_fista(y, alpha, beta, unmix.solve("identity", y, **model).objective)
-        print(
-            f"| {missing:.0%} missing, alpha {alpha}, beta {beta} | {R.thresholds} | {R.values} | {steps} |", flush=True
-        )
+        yield f"{missing:.0%}", alpha or "No outliers", beta, R.thresholds, R.values, steps

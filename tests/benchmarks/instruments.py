@@ -11,10 +11,12 @@ import lmfit
 import numpy as np
 import unmix
 from limits import BUILD
+from problems import require_data
+from report import Heading, duration
 from scenes import star_field
 from scipy import special
 
-DATA = Path(os.environ["UNMIX_TEST_DATA"])
+DATA = Path(os.environ.get("UNMIX_TEST_DATA", ""))
 # The source, its options, whether its peaks point up, and the width of its narrow lines in samples.
 SPECTRA = {
     "gamma": ("instruments/gamma_kelp.spe", [], 1, 4),
@@ -25,6 +27,16 @@ SPECTRA = {
     "export": ("instruments/raman_polystyrene_export.txt:Dark Subtracted #1", ["--x", "Raman Shift"], 1, 5),
     "hdpe": ("signals/raman_hdpe.csv", [], 1, 5),
     "nitrocellulose": ("signals/ftir_nitrocellulose.jdx", [], -1, 40),
+}
+NAMES = {
+    "gamma": "Gamma rays from kelp",
+    "hplc": "A chromatogram",
+    "ethanol": "Infrared, ethanol",
+    "graphene": "Raman, graphene",
+    "polystyrene": "Raman, polystyrene",
+    "export": "The same on another instrument",
+    "hdpe": "Raman, polyethylene",
+    "nitrocellulose": "Infrared, nitrocellulose",
 }
 IMAGES = ("instruments/microscopy_spots.tif", "signals/field.fits", "signals/hubble_xdf.npy")
 # Of z in widths. Only the first two are of the built-in family.
@@ -131,43 +143,65 @@ def trials(name, seeds):
             yield [*of_area, abs(found.x_positions[k] - top) / width, found.x_errors[k] / width, *peers]
 
 
+def cells(values):
+    return (
+        "{:.0%}, {:.0%}".format(*values[:2]),
+        "{:.1f}, {:.1f}".format(*values[2:4]),
+        *(f"{values[k]:.1%}" for k in (4, 6, 5)),
+    )
+
+
 def real_peaks():
-    print("| File | Areas covered | Tops | Stated over true error, areas | Tops | Isolated | lmfit | Pseudo-Voigt |")
-    print("|---|---|---|---|---|---|---|---|")
+    require_data()
+    yield Heading(
+        "Spectrum",
+        "Within two errors",
+        "Median stated error over median true one",
+        "Error of an isolated area",
+        "lmfit, pseudo-Voigt",
+        "lmfit, told the profile",
+    )
     rows = []
     for name in SPECTRA:
         area, area_error, top, top_error, *peers = np.transpose(list(trials(name, range(100, 115))))
         covered = [np.mean(area <= 2 * area_error), np.mean(top <= 2 * top_error)]
         ratios = [np.median(area_error) / np.median(area), np.median(top_error) / np.median(top)]
         rows.append([*covered, *ratios, np.median(area[np.isfinite(peers[0])]), *np.nanmedian(peers, axis=1)])
-        print(f"| {name} |", *(f"{value:.3g} |" for value in rows[-1]), flush=True)
-    print("| Mean |", *(f"{value:.3g} |" for value in np.mean(rows, axis=0)))
+        yield NAMES[name], *cells(rows[-1])
+    yield "Mean", *cells(np.mean(rows, axis=0))
 
 
 def trimming():
     """Rows within ten widths of an end are not distant from the samples that go."""
+    require_data()
+    counts = np.zeros(3)
     for name in SPECTRA:
         x, y = spectrum(name)
         whole = unmix.peaks(y, x=x)
         inside = np.minimum(abs(whole.x_positions - x[0]), abs(whole.x_positions - x[-1])) > 10 * whole.widths
-        moved = []
         for count in (1, 2, 5):
             part = unmix.peaks(y[count:-count], x=x[count:-count])
             k = abs(whole.x_positions[:, None] - part.x_positions).argmin(axis=1)
             is_kept = abs(whole.x_positions - part.x_positions[k]) < whole.widths / 2
             change = abs(whole.areas - np.where(is_kept, part.areas[k], 0))
             has_moved = inside & (change > np.maximum(0.01 * whole.areas, 2 * whole.area_errors))
-            moved.append(f"{(has_moved & is_kept).sum()} and loses {(has_moved & ~is_kept).sum()};")
-        print(f"{name}: of {inside.sum()} rows, trimming 1, 2 and 5 samples moves", *moved, flush=True)
+            counts += inside.sum(), (has_moved & is_kept).sum(), (has_moved & ~is_kept).sum()
+    rows, moved, lost = counts
+    yield (
+        f"Of their {rows / 3:.0f} rows, on the mean, {moved / rows:.0%} move by more than 1% and by more than two"
+        f" errors, and {lost / rows:.0%} are no longer within half a width of their place."
+    )
 
 
 def real_peak_speed():
+    require_data()
+    yield Heading("Data", "Time")
     sources = [[source, *options, *["--negative"] * (sign < 0)] for source, options, sign, _ in SPECTRA.values()]
     for source, *options in [*sources, *([image] for image in IMAGES)]:
         start = time.perf_counter()
         subprocess.run([BUILD / "bin/unmix", "peaks", DATA / source, *options], capture_output=True, check=False)
-        print(f"{source}: {time.perf_counter() - start:.2f} s", flush=True)
+        yield f"`{Path(source.split(':')[0]).name}`", duration(time.perf_counter() - start)
     for side in (256, 512):
         image, start = star_field("crowded", 0, side).data, time.perf_counter()
         unmix.peaks(image)
-        print(f"a simulated crowded field of {side}×{side}: {time.perf_counter() - start:.2f} s")
+        yield f"A simulated crowded field of {side}×{side}", duration(time.perf_counter() - start)

@@ -12,6 +12,7 @@ import scipy.signal
 import sep
 import unmix
 from limits import run
+from report import Heading, duration
 from scenes import FIELDS, SPECTRA, Scene, f1, floor_error, spectrum, star_field
 
 SEEDS = range(10)
@@ -49,8 +50,7 @@ def field_peer(scene):
 
 
 def floors():
-    print("| Kind | Floor error | The peer's | Ratio | F1 | The peer's |\n|---|---|---|---|---|---|")
-    rows = []
+    yield Heading("Scene", "Floor error", "The peer's", "F1", "The peer's")
     for make, kinds, peer in ((spectrum, SPECTRA, spectrum_peer), (star_field, FIELDS, field_peer)):
         for kind in kinds:
             scores = []
@@ -58,35 +58,36 @@ def floors():
                 found = unmix.peaks(scene.data)
                 scores.append([floor_error(scene, found.floor), f1(scene, found.positions), *peer(scene)])
             error, score, peer_error, peer_score = np.mean(scores, axis=0)
-            rows.append([error, peer_error, error / peer_error, score, peer_score])
-            print(f"| {make.__name__}, {kind} |", *(f"{value:.2f} |" for value in rows[-1]), flush=True)
-    print("| Mean |", *(f"{value:.2f} |" for value in np.mean(rows, axis=0)))
+            name = "Spectrum" if make is spectrum else "Stars"
+            yield f"{name}, {kind}", *(f"{value:.2f}" for value in (error, peer_error, score, peer_score))
 
 
 def false_peaks():
+    yield Heading("Floor", "Width", "False peaks")
     for kind, width in itertools.product(("smooth", "wavy"), (None, 9.42)):
         noisy = (spectrum(kind, seed).floor + np.random.default_rng(seed).normal(size=2000) for seed in range(100))
         count = np.mean([len(unmix.peaks(data, width=width).heights) for data in noisy])
-        print(f"false peaks over a {kind} floor, width {width or 'not given'}: {count:.2f} in 2000 points")
+        yield kind.capitalize(), width or "Not given", f"{count:.2f}"
 
 
 def peak_speed():
     """A search by hand tries one weight after another, so the ten fits span the range that the peer is tuned over."""
+    yield Heading("Spectrum", "unmix", "Ten arPLS fits over its range of weights", "Ten at its default weight")
     for kind in SPECTRA:
-        times = []
+        taken = []
         for scene in (spectrum(kind, seed) for seed in SEEDS):
             jobs = (
                 lambda scene=scene: unmix.peaks(scene.data, width=scene.fwhm),
                 lambda scene=scene: [arpls(scene.data, lam) for lam in np.logspace(3, 10, 10)],
                 lambda scene=scene: [arpls(scene.data, 1e5) for _ in range(10)],
             )
-            times.append([min(timeit.repeat(job, number=1, repeat=3)) for job in jobs])
-        ours, search, default = 1e3 * np.mean(times, axis=0)
-        print(f"{kind}: {ours:.0f} ms; ten arPLS fits {search:.0f} ms, or {default:.0f} ms at its default weight")
+            taken.append([min(timeit.repeat(job, number=1, repeat=3)) for job in jobs])
+        yield kind.capitalize(), *map(duration, np.mean(taken, axis=0))
 
 
 def peak_growth():
     """A long spectrum is shorter ones end to end, every other one reversed so that their floors meet."""
+    yield Heading("Points", "Time", "Peak memory", "Floor error")
     parts = [spectrum("smooth", seed, 10**4) for seed in range(100)]
     long = [
         np.concatenate([getattr(part, name)[:: (-1) ** k] for k, part in enumerate(parts)])
@@ -99,6 +100,4 @@ def peak_growth():
             np.save(f"{folder}/data.npy", scene.data)
             _, seconds, (peak_bytes,) = run(folder, "peaks", "data.npy", "--out", "found.npz")
             error = floor_error(scene, np.load(f"{folder}/found.npz")["floor"])
-            print(
-                f"{scene.data.shape}: {seconds:.2f} s, {peak_bytes / 1e6:.0f} MB, floor error {error:.2f}", flush=True
-            )
+            yield "×".join(map(str, scene.data.shape)), duration(seconds), f"{peak_bytes / 1e6:.0f} MB", f"{error:.2f}"

@@ -1,11 +1,13 @@
 """What the benchmarks share."""
 
+import itertools
 import os
 import time
 from pathlib import Path
 
 import numpy as np
 import unmix
+from report import Skipped
 
 
 def timed(work, patience=4):
@@ -19,10 +21,27 @@ def timed(work, patience=4):
     return np.median(seconds[1:] or seconds), answer
 
 
-def is_at_hand(name):
+def seconds_to(goal, cost, solve, patience, period=1):
+    """Without the time that J takes to work out. Infinite if it takes over `patience`."""
+    spent, mark, calls = 0, time.perf_counter(), itertools.count(1)
+
+    def watch(*point):
+        nonlocal spent, mark
+        spent += time.perf_counter() - mark
+        if spent > patience or (next(calls) % period == 0 and cost(*point) <= goal):
+            raise StopIteration
+        mark = time.perf_counter()
+
+    try:
+        solve(watch)
+    except StopIteration:
+        return spent if spent <= patience else np.inf
+    return np.inf
+
+
+def require_data():
     if "UNMIX_TEST_DATA" not in os.environ:
-        print(f"{name} is skipped, since UNMIX_TEST_DATA is not set")
-    return "UNMIX_TEST_DATA" in os.environ
+        raise Skipped("it needs the public data, in the folder that UNMIX_TEST_DATA names")
 
 
 def public_data(name):

@@ -12,12 +12,21 @@ import scipy.fft
 import scipy.sparse
 import scipy.sparse.linalg
 import unmix
-from problems import cost, gaussian, is_at_hand, objective, public_data, silencing, spikes_and_floor, timed
+from limits import dense_work, over_limit
+from problems import cost, gaussian, objective, public_data, require_data, silencing, spikes_and_floor, timed
+from report import Heading, duration, times
+
+HEADING = Heading("Problem", "unmix", "Against", "Times faster", "Note")
+WITH_LIMIT = Heading(*HEADING[:-1], "Over the limit", "Note")
 
 
-def show(name, ours, theirs, note=""):
+def row(name, ours, theirs, note="", work=None):
+    """With no `work` it has no cell for the limit."""
     peer = min(theirs, key=theirs.get)
-    print(f"| {name} | {ours:.3g} s | {peer} {theirs[peer]:.3g} s | {theirs[peer] / ours:.3g}× | {note} |", flush=True)
+    against = (
+        (f"{peer}, {duration(theirs[peer])}", times(theirs[peer] / ours)) if np.isfinite(theirs[peer]) else ("", "")
+    )
+    return name, duration(ours), *against, *([over_limit(ours, *work)] if work else []), note
 
 
 def to_accuracy(solver, is_accurate):
@@ -39,31 +48,32 @@ def lasso_times(A, z, alpha, least):
 
 
 def dense():
+    yield WITH_LIMIT
     T, y = gaussian()
     alpha = 0.1 * silencing(T, y, 0.01)
-    whitening, (A, z) = timed(lambda: peers.whitened(T, y, 0.01))
-    ours, fit = timed(lambda: unmix.solve(T, y, p=1, alpha=alpha, beta=0.01))
-    theirs = {name: whitening + seconds for name, seconds in lasso_times(A, z, alpha, objective(T, y, fit)).items()}
-    show("Gaussian 1000×10000, p = 1, q = 2", ours, theirs, f"{fit.products} passes")
-    slow = unmix.solve(T, y, p=1, alpha=alpha, beta=0.01, method="alternating", time_limit=250 * ours)
-    show(
-        "The same",
-        ours,
-        {"alternating": slow.seconds},
-        f"stopped {objective(T, y, slow) / objective(T, y, fit) - 1:.1%} above the minimum",
-    )
+    A, z = peers.whitened(T, y, 0.01)
+    lassos = lasso_times(A, z, alpha, objective(T, y, unmix.solve(T, y, p=1, alpha=alpha, beta=0.01)))
+    for name, M in ("Gaussian 1000×10000, p = 1, q = 2", T), ("The same in C order", np.ascontiguousarray(T)):
+        whitening = timed(partial(peers.whitened, M, y, 0.01))[0]
+        ours, fit = timed(partial(unmix.solve, M, y, p=1, alpha=alpha, beta=0.01))
+        theirs = {peer: whitening + seconds for peer, seconds in lassos.items()}
+        yield row(name, ours, theirs, f"{fit.products} passes", dense_work(T, [fit], False))
 
+    whitening = timed(lambda: peers.whitened(T, y, 0.01))[0]
     ours, fit = timed(lambda: unmix.solve(T, y, alpha=alpha, beta=0.01))
     seconds, u = timed(lambda: peers.half_by_skglm(A, z, alpha, 1e-4))
-    note = f"J {objective(T, y, fit, 0.5):.6f} against {cost(A @ u - z, u, 0, alpha, 0, 0.5):.6f}"
-    show("The same, p = ½", ours, {"skglm": whitening + seconds}, note)
+    note = f"Its J is {cost(A @ u - z, u, 0, alpha, 0, 0.5) / objective(T, y, fit, 0.5) - 1:+.2%} off ours"
+    yield row("Fortran order, p = ½", ours, {"skglm": whitening + seconds}, note, dense_work(T, [fit], True))
 
     alpha = 0.2 * abs(T.T @ y).max()
     ours, fit = timed(lambda: unmix.solve(T, y, p=1, alpha=alpha, v_penalty="none"))
-    show("The same, one penalty, p = 1", ours, lasso_times(T, y, alpha, objective(T, y, fit)), f"{fit.products} passes")
+    theirs = lasso_times(T, y, alpha, objective(T, y, fit))
+    whole_passes = fit.products - 3 + 1  # three products are with sparse vectors, and one pass checks that T is finite
+    yield row("One penalty, p = 1", ours, theirs, f"{fit.products} passes", (whole_passes * T.nbytes, 0))
 
 
 def other_q():
+    yield HEADING
     T, y = gaussian(500, 2000)
     alpha = 0.1 * silencing(T, y, 0.01)
     v = unmix.solve(T, y, p=1, alpha=alpha, beta=0.01).v
@@ -74,14 +84,14 @@ def other_q():
         least = objective(T, y, fit, 1, q)
         stop = lambda now, least=least: now.objective > least * (1 + 1e-6)  # noqa: E731
         slow = unmix.solve(T, y, **model, method="alternating", time_limit=60 * ours, callback=stop)
-        show(
+        yield row(
             f"Gaussian 500×2000, q = {q}",
             ours,
-            {"alternating": slow.seconds},
-            f"{slow.status}; ours {fit.products} passes",
+            {"`alternating`": slow.seconds},
+            "It was stopped short" if slow.status == "time_limit" else "",
         )
         seconds, J = by_cvxpy(T, y, alpha, beta, q, abs(fit.v).max())
-        show("The same", ours, {"CVXPY": seconds}, f"its J is off by {J / least - 1:.0e}")
+        yield row("The same", ours, {"CVXPY": seconds}, f"Its J is off by {J / least - 1:.0e}")
 
 
 def by_cvxpy(T, y, alpha, beta, q, scale):
@@ -91,8 +101,11 @@ def by_cvxpy(T, y, alpha, beta, q, scale):
 
 def grids():
     """A peer drops out once it is far behind, and starts each fold at the tolerance that served the last."""
-    for name in filter(is_at_hand, ("riboflavin", "wheat")):
+    require_data()
+    yield WITH_LIMIT
+    for name in ("riboflavin", "wheat"):
         T, y = public_data(name)
+        multiply_adds = 0
         ours, theirs, tols = 0, dict.fromkeys(peers.LASSO, 0), dict.fromkeys(peers.LASSO, 1e-3)
         for fold in range(5):
             kept = np.arange(len(y)) % 5 != fold
@@ -101,13 +114,14 @@ def grids():
             alphas = 2 * abs(A.T @ z).max() * np.logspace(0, -2, 50)
             seconds, found = timed(lambda A=A, z=z, a=alphas, b=betas: unmix.sweep(A, z, p=1, alpha=a, beta=b), 2)
             ours += seconds
+            multiply_adds += sum(each.products * A.size for each in found.rows) + dense_work(A, found.rows, True)[1]
             least = np.reshape([objective(A, z, row) for row in found.rows], (10, 50))[:, ::-1]
             limit = np.inf
             for peer in theirs:
                 seconds, tols[peer] = grid_time(peers.LASSO[peer], A, z, alphas, betas, least, tols[peer], limit)
                 theirs[peer], limit = theirs[peer] + seconds, min(limit, 1.5 * seconds)
             theirs = {peer: seconds for peer, seconds in theirs.items() if seconds <= 1.5 * min(theirs.values())}
-        show(f"{name}, 5 folds of a 10×50 grid", ours, theirs)
+        yield row(f"{name}, 5 folds of a 10×50 grid", ours, theirs, work=(0, multiply_adds))
 
 
 def grid_time(solver, T, y, alphas, betas, least, tol, limit):
@@ -165,11 +179,12 @@ def by_joint_fista(name, T, operator, y, norm, most):
         objective(operator, y, fit),
         most,
     )
-    show(name, ours, {"PyProximal": seconds}, f"{note}; ours {fit.products} passes")
+    yield row(name, ours, {"PyProximal": seconds}, f"{note}; ours {fit.products} passes")
     return ours, seconds, fit
 
 
 def sparse():
+    yield HEADING
     rng = np.random.default_rng(0)
     T = scipy.sparse.random_array(
         (20000, 200000), density=5e-4, rng=rng, data_sampler=rng.standard_normal, format="csc"
@@ -177,14 +192,16 @@ def sparse():
     norm = scipy.sparse.linalg.svds(T, 1, tol=1e-3, return_singular_vectors=False)[0]
     T /= norm
     y = T @ spikes_and_floor(rng, 200000, 2000)
-    ours, limit, fit = by_joint_fista("Sparse 20000×200000, q = 2", T, pylops.MatrixMult(T), y, 1.001, 3000)
+    ours, limit, fit = yield from by_joint_fista("Sparse 20000×200000, q = 2", T, pylops.MatrixMult(T), y, 1.001, 3000)
     for seconds, u, v in peers.stacked_by_skglm(T, y, fit.alpha, 0.01):
         excess = cost(T @ (u + v) - y, u, v, fit.alpha, 0.01) / objective(T, y, fit) - 1
         if excess <= 1e-6 or seconds > limit:
-            return show("The same", ours, {"skglm on [T T]": seconds}, f"its J is off by {excess:.0e}")
+            yield row("The same", ours, {"skglm on [T T]": seconds}, f"Its J is off by {excess:.0e}")
+            return
 
 
 def convolution():
+    yield HEADING
     n = 1024
     rng, line = np.random.default_rng(0), np.exp(-(np.arange(-6, 7) ** 2) / 4.5)
     T = unmix.operator("convolution", shape=(n, n), kernel=np.outer(line, line) / line.sum() ** 2)
@@ -194,10 +211,11 @@ def convolution():
         return scipy.fft.irfft2(response * scipy.fft.rfft2(x.reshape(n, n), workers=2), workers=2).ravel()
 
     y = blur(spikes_and_floor(rng, n * n, n))
-    by_joint_fista(f"Convolution {n}×{n}, q = 2", T, pylops.FunctionOperator(blur, blur, n * n), y, 1, 3000)
+    yield from by_joint_fista(f"Convolution {n}×{n}, q = 2", T, pylops.FunctionOperator(blur, blur, n * n), y, 1, 3000)
 
 
 def fourier():
+    yield WITH_LIMIT
     n = 1024
     rng = np.random.default_rng(0)
     samples = np.sort(rng.choice(n * n, n * n // 4, replace=False))
@@ -220,28 +238,38 @@ def fourier():
             objective(operator, y, fit, p),
             60,
         )
-        show(f"Fourier {n}×{n}, p = {p}", ours, {"PyLops": seconds}, f"{note}; ours {fit.products} passes")
+        yield row(
+            f"Fourier {n}×{n}, p = {p}",
+            ours,
+            {"PyLops": seconds},
+            f"{note}; ours {fit.products} passes",
+            (fit.products * 2 * fit.u.nbytes, 0),
+        )
 
 
 def papers_grid():
     """Every fifth value of each weight stands for the paper's iteration, which is too slow to run on them all."""
+    yield HEADING
     cases = np.load(Path(__file__).parent.parent / "cases/study.npz")
     alphas, betas = np.outer([0.0009, 0.0005], 1.25 ** np.arange(31))
-    ours, theirs, no_higher, statuses = 0, 0, [], set()
+    ours, theirs, no_higher = 0, 0, []
     for number, (T, y) in enumerate(zip(cases["T"], cases["y"], strict=True)):
         fast = unmix.sweep(T, y, alpha=alphas, beta=betas)
-        statuses.add(fast.status)
         part = slice(number % 5, None, 5)
         slow = unmix.sweep(T, y, alpha=alphas[part], beta=betas[part], method="alternating")
         ours, theirs = ours + fast.seconds, theirs + slow.seconds * 961 / len(slow.rows)
         found = np.reshape([objective(T, y, row, 0.5) for row in fast.rows], (31, 31))[part, part].ravel()
         no_higher += list(found <= np.array([objective(T, y, row, 0.5) for row in slow.rows]) * (1 + 1e-6))
-    show(
-        "The paper's grid, p = ½", ours, {"alternating": theirs}, f"J no higher at {np.mean(no_higher):.1%}; {statuses}"
+    yield row(
+        "The paper's grid, p = ½",
+        ours,
+        {"`alternating`": theirs},
+        f"Our J is no higher at {np.mean(no_higher):.1%} of the points",
     )
 
 
 def hard():
+    yield HEADING
     rng = np.random.default_rng(0)
     plain, tall = rng.normal(size=(200, 1000)), rng.normal(size=(1000, 200))
     left, _, right = np.linalg.svd(plain, full_matrices=False)
@@ -261,8 +289,12 @@ def hard():
             slow = unmix.solve(T, y, **model, method="alternating", time_limit=ours)
             theirs, J = best_peer(T, y, fit, **model)
             off = np.array([J, objective(T, y, slow, p, q)]) / objective(T, y, fit, p, q) - 1
-            note = f"{fit.status}; the peer's J is off by {off[0]:.0e}, and alternating's by then {off[1]:.0e}"
-            show(f"{name}, p = {p}, q = {q}", ours, theirs, note)
+            note = (
+                f"`{fit.status}`; "
+                + (f"the peer's J is off by {off[0]:.0e}, and " if np.isfinite(J) else "")
+                + f"`alternating`'s by {off[1]:.0e}"
+            )
+            yield row(f"{name}, p = {p}, q = {q}", ours, theirs, note)
 
 
 def best_peer(T, y, fit, p, q, alpha, beta):
@@ -280,6 +312,7 @@ def best_peer(T, y, fit, p, q, alpha, beta):
 
 def groups():
     """Beside l1 on the same data. Each weight is a fifth of the one that keeps u zero."""
+    yield HEADING
     rng = np.random.default_rng(0)
     T, _ = gaussian()
     for size, beta in ((10, None), (10, 0.01), (50, 0.01)):
@@ -291,11 +324,12 @@ def groups():
         plain = timed(partial(unmix.solve, T, y, alpha=abs(force).max() / 5, **model))[0]
         top = np.linalg.norm(force.reshape(-1, size), axis=1).max()
         ours = timed(partial(unmix.solve, T, y, alpha=top / 5, groups=labels, **model))[0]
-        show(f"Groups of {size}, {'q = 2' if beta else 'one penalty'}", ours, {"without groups": plain})
+        yield row(f"Groups of {size}, {'q = 2' if beta else 'one penalty'}", ours, {"ℓ1": plain})
 
 
 def columns():
     """A hundred columns with automatic weights, beside every tenth of them alone."""
+    yield HEADING
     rng = np.random.default_rng(0)
     T, _ = gaussian()
     Y = T @ np.column_stack([spikes_and_floor(rng, T.shape[1], 100) for _ in range(100)])
@@ -304,4 +338,4 @@ def columns():
         alone = [unmix.solve(matrix, y) for y in Y.T[::10]]
         same = sum(np.array_equal(a.u != 0, b.u != 0) for a, b in zip(alone, together.columns[::10], strict=True))
         separate = {"separate runs": 10 * sum(fit.seconds for fit in alone)}
-        show(f"100 columns, {name} order", together.seconds, separate, f"{same} of 10 supports are the same")
+        yield row(f"100 columns, {name} order", together.seconds, separate, f"{same} of 10 supports are the same")

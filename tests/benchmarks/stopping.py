@@ -5,6 +5,7 @@ import time
 import numpy as np
 import scipy.sparse
 import unmix
+from report import Heading
 
 rng = np.random.default_rng(0)
 BELL = np.exp(-np.add.outer(np.arange(-5, 6) ** 2, np.arange(-5, 6) ** 2) / 8)
@@ -45,6 +46,7 @@ PROBLEMS = {
 
 
 def stopping(limits=(0.05, 1, 4)):
+    yield Heading("Problem", "Seconds past the limit, at most")
     for name, make in PROBLEMS.items():
         T, y, keywords = make()
         late = []
@@ -52,4 +54,4 @@ def stopping(limits=(0.05, 1, 4)):
             start = time.perf_counter()
             unmix.solve(T, y, time_limit=limit, **keywords)
             late.append(time.perf_counter() - start - limit)
-        print(f"{name}: at most {max(late):.1f} s after the limit", flush=True)
+        yield name.replace("0x", "0×").replace("8x", "8×").replace("10^7", "10⁷"), f"{max(*late, 0):.1f}"

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import unmix
+from report import Heading
 
 TOL = 1e-6
 ROUNDING = np.finfo(float).eps
@@ -250,8 +251,8 @@ def tally(seeds, run=map):
 def verdicts():
     with ProcessPoolExecutor() as pool:
         counts, wrong = tally(range(100_000), lambda *work: pool.map(*work, chunksize=200))
-    print("verdicts: 100000 problems")
+    yield Heading("Point", "Verdict", "Times given", "Times refuted")
     for kind, verdict in sorted({key[:2] for key in counts}):
         refuted = counts[kind, verdict, True]
-        print(f"  {kind:10} {verdict:15} {refuted + counts[kind, verdict, False]:7}, of which {refuted} are refuted")
-    print(f"  false minima or false blame: {len(wrong)}", *wrong[:20])
+        yield kind, f"`{verdict}`", refuted + counts[kind, verdict, False], refuted
+    yield f"The seeds with a false minimum or false blame are {wrong}."

@@ -10,7 +10,8 @@ import scipy.sparse
 import scipy.sparse.linalg
 import sigpy
 import unmix
-from problems import is_at_hand, timed
+from problems import require_data, timed
+from report import Heading
 
 MOVES = (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, -1)
 
@@ -39,17 +40,17 @@ def least_error(case, fit):
 
 def weights():
     """The error with no weight given, over the least that any weights give."""
+    require_data()
+    yield Heading("Kind", "Score", "Mean", "Worst")
     means = []
     for kind in kinds.KINDS:
-        if kind in (kinds.tooth, kinds.video) and not is_at_hand(kind.__name__):
-            continue
         cases = [kind(seed) for seed in range(kinds.SEEDS.get(kind, 6))]
         fits = [case.solve(tol=1e-4) for case in cases]
         ratios = [case.error(fit) / least_error(case, fit) for case, fit in zip(cases, fits, strict=True)]
-        rules = ", ".join(sorted({fit.selection.rule for fit in fits}))
+        rules = ", ".join(sorted({f"`{fit.selection.rule}`" for fit in fits}))
         means.append(np.mean(ratios))
-        print(f"| {kind.__name__.replace('_', ' ')} | {rules} | {means[-1]:.2f} | {max(ratios):.2f} |", flush=True)
-    print(f"The mean over the kinds is {np.mean(means):.3f}")
+        yield f"`{kind.__name__}`", rules, f"{means[-1]:.2f}", f"{max(ratios):.2f}"
+    yield "The mean", "", f"{np.mean(means):.2f}", ""
 
 
 def forms_of(T, kernel, shape):
@@ -78,6 +79,7 @@ def blurred(name, noise):
 
 def forms():
     """PSNR with no weight given. A flat operator needs the shape beside the penalty or the basis."""
+    yield Heading("Picture, penalty", "A plugin", "A sparse matrix", "SciPy", "PyLops", "SigPy")
     for (name, noise), (keyword, spec) in itertools.product(
         (("camera", 0.01), ("coins", 0.04)), (("u_penalty", "tv"), ("basis", "wavelet"))
     ):
@@ -88,11 +90,12 @@ def forms():
             model = {keyword: f"{spec}:shape=128x128" if is_flat else spec}
             fit = unmix.solve(T, y.ravel() if is_flat else y, tol=1e-4, **model)
             found[form] = -10 * np.log10(np.mean(abs(kinds.both_parts(fit).ravel() - truth.ravel()) ** 2))
-        print(f"{name}, {spec}: " + ", ".join(f"{form} {value:.2f} dB" for form, value in found.items()), flush=True)
+        yield f"`{name}`, `{spec}`", *(f"{value:.2f}" for value in found.values())
 
 
 def weight_cost():
     """The time of the whole call, over that of one solve at the chosen weights. It runs on one thread."""
+    yield Heading("Data and penalty", "One weight", "Two")
     operators, y, _ = blurred("camera", 0.01)
     pictures = {kind.__name__.replace("_", " "): kind(0) for kind in (kinds.denoising, kinds.points_of_frequencies)}
     data = {name: (case.T, case.y) for name, case in pictures.items()}
@@ -114,5 +117,5 @@ def weight_cost():
                 else {"alpha": fit.alpha, "beta": fit.beta}
             )
             once, _ = timed(lambda: unmix.solve(T, y, threads=1, **model, **more, **given))  # noqa: B023
-            cells.append(f"{whole / once:.1f} of {once:.2g} s")
-        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+            cells.append(f"{whole / once:.1f}")
+        yield name.capitalize().replace("pylops", "PyLops"), *[""] * (2 - len(cells)), *cells
