@@ -4,6 +4,7 @@
 #include <unmix/error.hpp>
 
 #include <map>
+#include <utility>
 
 #include "core/text.hpp"
 #include "io/table_layout.hpp"
