@@ -60,17 +60,6 @@ BOOST_AUTO_TEST_CASE(a_rounded_copy_costs_no_digits) {
   BOOST_TEST(near(flat(chosen.u), without.u, 1e-2));
 }
 
-BOOST_AUTO_TEST_CASE(a_matrix_too_large_for_two_bytes) {
-  Random random(1);
-  const MatrixXd T = MatrixXd::NullaryExpr(1000, 34000, [&] { return random.uniform(-0.01, 0.01); });
-  const VectorXd y = T.leftCols(60) * random.normal(60) + T * random.normal(34000) / 300;
-  const internal::Context context;
-  const Solution fit =
-      internal::solve_in(context, matrix_operator(view(T)), view(y), {.p = 1, .alpha = 2e-4, .beta = 0.01}, {});
-  expect_balance(T, y, fit, 1e-4);
-  BOOST_TEST(fit.products - context.work().rounded <= 11);
-}
-
 /// A row's score comes from its own answer, and needs no spectrum. What is left is the norm of T.
 BOOST_AUTO_TEST_CASE(a_path_with_a_loss_solves_each_point_once) {
   Random random(1);

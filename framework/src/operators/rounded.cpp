@@ -8,6 +8,9 @@
 namespace unmix::internal {
 
 namespace tuning {
+/// A larger matrix is not worth a quarter more memory. One byte for each entry would cost more exact passes than it
+/// saves.
+constexpr double most_rounded_entries = 4 * always_storable;
 constexpr Index least_rounded_rows = 64;  ///< in a shorter column, its scale and its sum cost more than its entries
 constexpr double rounded_memory_share = 0.25;  ///< of what is left, since the solve needs room too
 constexpr Index least_rounded_batches = 32;    ///< so that those in hand are a small share of a tall matrix
@@ -16,11 +19,12 @@ constexpr Index rounded_parts = 16;            ///< of a product, each with a su
 
 namespace {
 
+using Whole = std::int16_t;
+
 /// Entry (i, j) is centres[j] + steps[j]·whole(i, j). Sums are in single precision, which is finer than the steps.
-template <class Whole>
-class RoundedTo : public RoundedCopy {
+class Rounded : public RoundedCopy {
  public:
-  RoundedTo(const Context& context, const LinearMap& T)
+  Rounded(const Context& context, const LinearMap& T)
       : rows_(T.rows()),
         pitch_((rows_ + line - 1) / line * line),
         centres_(T.cols()),
@@ -72,8 +76,7 @@ class RoundedTo : public RoundedCopy {
     const Eigen::Map<const Vector> found(x, cols);
     if (out != nullptr) {
       Eigen::Map<Vector>(out, rows_) =
-          centres_.dot(found) +
-          unit * square(longest_step) * sums.rowwise().sum().head(rows_).template cast<double>().array();
+          centres_.dot(found) + unit * square(longest_step) * sums.rowwise().sum().head(rows_).cast<double>().array();
     }
     return error_ * given.norm() / std::max(found.norm(), tiny);
   }
@@ -139,23 +142,20 @@ class RoundedTo : public RoundedCopy {
 
 double entries_of(const LinearMap& T) { return static_cast<double>(T.rows()) * static_cast<double>(T.cols()); }
 
-/// A larger matrix gets one byte for each entry, which adds an eighth to its memory.
-bool takes_two_bytes(const LinearMap& T) { return 2 * entries_of(T) <= tuning::always_storable * sizeof(double); }
-
 }  // namespace
 
 /// For normal entries, whose greatest is about √12 of a typical one.
 double rounded_copy_error(const LinearMap& T) {
   if (!T.offers().columns || !T.layout().thread_safe || T.layout().complex_domain || T.work() != entries_of(T) ||
-      T.work() < tuning::costly_product || T.rows() < tuning::least_rounded_rows)
+      T.work() < tuning::costly_product || T.work() > tuning::most_rounded_entries ||
+      T.rows() < tuning::least_rounded_rows)
     return infinity;
-  return 1.0 / (takes_two_bytes(T) ? INT16_MAX : INT8_MAX);
+  return 1.0 / std::numeric_limits<Whole>::max();
 }
 
 std::unique_ptr<const RoundedCopy> rounded_copy(const Context& context, const LinearMap& T) {
-  if ((takes_two_bytes(T) ? 2 : 1) * entries_of(T) > tuning::rounded_memory_share * memory_left()) return nullptr;
-  if (takes_two_bytes(T)) return std::make_unique<RoundedTo<std::int16_t>>(context, T);
-  return std::make_unique<RoundedTo<std::int8_t>>(context, T);
+  if (sizeof(Whole) * entries_of(T) > tuning::rounded_memory_share * memory_left()) return nullptr;
+  return std::make_unique<Rounded>(context, T);
 }
 
 void rough_adjoint(const Context& context, const LinearMap& T, const Vector& y, Vector& x, double accuracy) {
