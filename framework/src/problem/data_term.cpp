@@ -8,6 +8,8 @@
 
 #include "core/instance.hpp"
 
+#include "core/parallel.hpp"
+
 namespace unmix::internal {
 
 namespace tuning {
@@ -70,7 +72,8 @@ DataTerm::DataTerm(const Context& context, Loss given, const Vector& data, const
     : loss(std::move(given)),
       whole_y(data),
       derivatives_(loss.instance().capability<unmix_loss_derivatives>(UNMIX_LOSS_DERIVATIVES)),
-      conjugate_(loss.instance().capability<unmix_loss_conjugate>(UNMIX_LOSS_CONJUGATE)) {
+      conjugate_(loss.instance().capability<unmix_loss_conjugate>(UNMIX_LOSS_CONJUGATE)),
+      threads_(context.threads()) {
   if (loss.classes()) number_classes(data_weights);
   const Indices negative = places_where(data.array() < 0 && data_weights.array() > 0);
   if (loss.counts() && !negative.empty()) {
@@ -176,7 +179,10 @@ void DataTerm::survey(const Context& context, const Distinct& distinct) {
 
 Reals DataTerm::call(unmix_loss_function function, const Reals& at_y, const Reals& at, Index each) const {
   Reals out(each * at.size());
-  if (at.size() > 0) loss.instance().call_on(1, function, at.size(), at_y.data(), at.data(), out.data());
+  for_chunks(threads_, at.size(), [&](Index first, Index count) {
+    if (count > 0)
+      loss.instance().call_on(1, function, count, at_y.data() + first, at.data() + first, &out[each * first]);
+  });
   return out;
 }
 

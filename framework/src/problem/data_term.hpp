@@ -96,6 +96,7 @@ class DataTerm {
 
   const unmix_loss_derivatives* derivatives_;
   const unmix_loss_conjugate* conjugate_;
+  Context threads_;  // with no limits
 };
 
 }  // namespace unmix::internal
