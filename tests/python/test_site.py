@@ -4,6 +4,7 @@ import re
 import subprocess
 import sys
 from pathlib import Path
+from xml.etree import ElementTree
 
 import pytest
 import unmix
@@ -38,6 +39,21 @@ def test_the_reference_has_every_public_name(site):
     headers = "".join(map(Path.read_text, (ROOT / "framework/include/unmix").glob("*.hpp")))
     names = re.findall(r"^(?:struct|class|enum class) (\w+)(?: :.*)? \{", headers, re.MULTILINE)
     assert len(names) > 25 and not [name for name in names if f">{name}</span>" not in cpp]
+
+
+def test_every_public_field_has_a_description(site):
+    python = (site / "docs/reference/python.html").read_text()
+    fields = re.findall(r'<dl class="py (?:attribute|property)">.*?id="(.*?)".*?<dd>(.*?)</dd>', python, re.DOTALL)
+    assert len(fields) > 150 and not [name for name, text in fields if not text.strip() or "Alias for" in text]
+    members = [
+        member
+        for file in site.glob(".doctrees/xml/*unmix*.xml")
+        for compound in ElementTree.parse(file).iterfind("compounddef")
+        if compound.get("prot") != "private"
+        for member in compound.iterfind(".//*[@prot='public']")
+        if member.get("kind") == "variable" or member.tag == "enumvalue"
+    ]
+    assert len(members) > 200 and not [each.findtext("name") for each in members if each.find("./*/para") is None]
 
 
 def test_a_broken_link_is_an_error(tmp_path):

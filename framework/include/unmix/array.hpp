@@ -10,7 +10,12 @@ namespace unmix {
 /// Copies share their memory. Without an `owner` the memory is the caller's, and must outlast whatever uses it.
 class Array {
  public:
-  enum class Storage { row_major, column_major, sparse_rows, sparse_columns };
+  enum class Storage {
+    row_major,      ///< dense, in C's order
+    column_major,   ///< dense, in Fortran's order
+    sparse_rows,    ///< compressed sparse rows
+    sparse_columns  ///< compressed sparse columns
+  };
 
   Array() = default;
   /// Takes values in C order, interleaved if complex.

@@ -15,21 +15,21 @@
 namespace unmix {
 
 struct CheckOptions {
-  std::uint64_t seed = 1;
+  std::uint64_t seed = 1;                        ///< picks the inputs
   double time_limit = 10;                        ///< in seconds, for each check
   std::vector<std::filesystem::path> plugins{};  ///< more libraries and folders in which to look for a SPEC
 };
 
 struct CheckResult {
-  std::string name{};
-  bool passed = true;
+  std::string name{};    ///< of the check
+  bool passed = true;    ///< false if it found a mistake
   std::string detail{};  ///< a counterexample, or information
 };
 
 struct CheckReport {
-  std::string plugin{};  ///< its name, with the parameters that were tried
-  std::uint64_t seed = 0;
-  std::vector<CheckResult> results{};
+  std::string plugin{};                ///< its name, with the parameters that were tried
+  std::uint64_t seed = 0;              ///< that picked the inputs
+  std::vector<CheckResult> results{};  ///< one for each check
 
   bool passed() const;
   std::string text() const;

@@ -11,16 +11,16 @@ namespace unmix {
 
 /// On every entry of a real part. Either end may be infinite.
 struct Bounds {
-  double low = -infinity;
-  double high = infinity;
+  double low = -infinity;  ///< the least value allowed
+  double high = infinity;  ///< the greatest
 };
 
 struct Model {
-  double p = 0.5;                 ///< 0 ≤ p < 2; p = 0 counts non-zeros
-  double q = 2;                   ///< 2 ≤ q ≤ infinity; for q = infinity the term is β‖v‖∞
-  std::optional<double> alpha{};  ///< a weight that is left out is chosen from the data
-  std::optional<double> beta{};
-  double epsilon = 0;
+  double p = 0.5;                      ///< 0 ≤ p < 2; p = 0 counts non-zeros
+  double q = 2;                        ///< 2 ≤ q ≤ infinity; for q = infinity the term is β‖v‖∞
+  std::optional<double> alpha{};       ///< the weight on u's penalty; chosen from the data if left out
+  std::optional<double> beta{};        ///< the same for v
+  double epsilon = 0;                  ///< the weight on ‖v‖²
   std::optional<Penalty> u_penalty{};  ///< takes the place of ‖u‖ₚᵖ
   std::optional<Penalty> v_penalty{};  ///< takes the place of ‖v‖_q^q
   bool one_penalty = false;            ///< holds v at zero
@@ -34,16 +34,16 @@ struct Model {
 
   std::optional<Operator> basis{};       ///< makes a signal from coefficients, which u and v then are
   std::optional<Operator> v_operator{};  ///< takes the place of T for v
-  std::optional<Operator> u_basis{};     ///< takes the place of `basis` for one part
-  std::optional<Operator> v_basis{};
+  std::optional<Operator> u_basis{};     ///< takes the place of `basis` for u
+  std::optional<Operator> v_basis{};     ///< takes the place of `basis` for v
 
   Array groups{};      ///< a label for each entry of u; the penalty on u then acts on the norms of the groups
   bool joint = false;  ///< where y has several columns: they make one problem, whose groups are the rows of u
 
   Array covariates{};  ///< real, unpenalised columns beside the operators; a row with a NaN is left out
 
-  Bounds bounds{};  ///< on u
-  Bounds v_bounds{};
+  Bounds bounds{};    ///< on u
+  Bounds v_bounds{};  ///< on v
 
   std::optional<Loss> loss{};  ///< its deviance takes the place of the squares
 };

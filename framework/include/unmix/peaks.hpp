@@ -22,28 +22,28 @@ struct PeakOptions {
 };
 
 struct PeakSummary {
-  double noise = 0;  ///< the standard deviation of a typical sample
-  double width = 0;
-  double floor_width = 0;
-  Certificate certificate{};  ///< of the heights and the floor, given the places and shapes of the peaks
-  std::vector<std::string> warnings{};
+  double noise = 0;                     ///< the standard deviation of a typical sample
+  double width = 0;                     ///< a typical peak's full width at half maximum
+  double floor_width = 0;               ///< of the narrowest feature that counts as floor
+  Certificate certificate{};            ///< of the heights and the floor, given the places and shapes of the peaks
+  std::vector<std::string> warnings{};  ///< reasons to doubt the result
 };
 
 /// The peaks are in the order of the data. Each error is one standard error.
 struct Peaks : PeakSummary {
-  Array floor{};  ///< these three have the shape of the data, and add up to it
-  Array fit{};
-  Array residual{};
-  Array x{};          ///< as given
-  Array positions{};  ///< a row for each peak and a column for each axis of the data, in samples from 0
-  Array position_errors{};
-  Array x_positions{};  ///< the same on the x axis, if there is one
-  Array x_errors{};
-  Array heights{};  ///< above the floor
-  Array height_errors{};
-  Array areas{};
-  Array area_errors{};
-  Array widths{};
+  Array floor{};            ///< the smooth background; with the next two it adds up to the data
+  Array fit{};              ///< the sum of the peaks
+  Array residual{};         ///< what is left
+  Array x{};                ///< as given
+  Array positions{};        ///< a row for each peak and a column for each axis of the data, in samples from 0
+  Array position_errors{};  ///< of those positions
+  Array x_positions{};      ///< the positions on the x axis, if there is one
+  Array x_errors{};         ///< of those positions
+  Array heights{};          ///< above the floor
+  Array height_errors{};    ///< of the heights
+  Array areas{};            ///< of each peak, above the floor
+  Array area_errors{};      ///< of the areas
+  Array widths{};           ///< each peak's full width at half maximum
   std::vector<PeakSummary> columns{};  ///< the report on each of many spectra; the rest then has medians and the worst
   Array blended{};  ///< 1 for a peak whose area depends on how it is shared with a neighbour, and otherwise 0
 };

@@ -17,13 +17,13 @@ using Arguments = std::map<std::string, Argument>;
 
 struct PluginInfo {
   const unmix_plugin* table = nullptr;  ///< its name, kind and parameters; valid for as long as the process runs
-  std::filesystem::path library{};
+  std::filesystem::path library{};      ///< the file that it came from
 };
 
 /// A file that was passed over.
 struct Rejection {
-  std::filesystem::path file{};
-  std::string reason{};
+  std::filesystem::path file{};  ///< its path
+  std::string reason{};          ///< why it could not be loaded
 };
 
 class Registry {

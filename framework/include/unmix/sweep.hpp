@@ -14,7 +14,7 @@ struct SweepRow : Solution {
 struct Grid {
   /// An empty list is the model's own weight if it has one, and is otherwise scaled to the problem.
   std::vector<double> alphas{};
-  std::vector<double> betas{};
+  std::vector<double> betas{};  ///< the same for β
   Array truth{};                ///< the true u, if it is known
   bool keep_solutions = false;  ///< otherwise the rows' arrays are empty
   /// Called by one thread at a time. Return false to interrupt.
@@ -26,7 +26,7 @@ struct Sweep {
   std::vector<SweepRow> rows{};       ///< the finished ones, by rising β and then rising α
   Rule rule = Rule::evidence;         ///< behind the scores
   std::optional<Index> best{};        ///< the row of least score
-  double seconds = 0;
+  double seconds = 0;                 ///< that the whole sweep took
 };
 
 /// The rows do not depend on the number of threads. With Method::alternating each starts from zero, as in the paper.

@@ -92,16 +92,17 @@ Array view(const Eigen::SparseMatrixBase<Derived>& sparse) {
 /// u and v are flat, in C order.
 template <class Scalar>
 struct Result : Summary {
-  Eigen::VectorX<Scalar> u{};
-  Eigen::VectorX<Scalar> v{};
-  Eigen::VectorX<Scalar> u_signal{};
-  Eigen::VectorX<Scalar> v_signal{};
-  Eigen::VectorX<Scalar> u_penalized{};
-  Eigen::VectorX<Scalar> v_penalized{};
-  Eigen::VectorX<Scalar> u_fit{};  ///< these three are empty if y is real but the operator's values are not
-  Eigen::VectorX<Scalar> v_fit{};
-  Eigen::VectorX<Scalar> residual{};
-  std::optional<Posterior> posterior{};
+  Eigen::VectorX<Scalar> u{};            ///< the sparse part
+  Eigen::VectorX<Scalar> v{};            ///< the dense part
+  Eigen::VectorX<Scalar> u_signal{};     ///< what u's basis makes of it; empty without one
+  Eigen::VectorX<Scalar> v_signal{};     ///< the same for v
+  Eigen::VectorX<Scalar> u_penalized{};  ///< after a refit, the u before it
+  Eigen::VectorX<Scalar> v_penalized{};  ///< the same for v
+  Eigen::VectorX<Scalar>
+      u_fit{};  ///< Au; this and the next two are empty if y is real but the operator's values are not
+  Eigen::VectorX<Scalar> v_fit{};        ///< Bv
+  Eigen::VectorX<Scalar> residual{};     ///< y less its fitted mean
+  std::optional<Posterior> posterior{};  ///< empty unless probabilities were asked for
 };
 
 namespace detail {

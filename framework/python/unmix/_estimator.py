@@ -106,11 +106,19 @@ class UnmixRegressor(RegressorMixin, _Estimator):  # type: ignore[misc]
     """Linear regression whose coefficients are a few large effects, `u_`, among many small ones, `v_`.
 
     The parameters are those of `unmix.solve`, with defaults for prediction: p = 1, an intercept, and cross-validation
-    for any weight that is None. After fitting, `coef_` is their sum, and `result_` is the whole fit. `folds` is a
-    count, a label for each row, or a splitter such as KFold or its splits. Rows go by ids where X and y have them, but
-    an index of whole numbers with no name is none. A numeric column of ids gets the coefficient 0. With
-    `probabilities`, the coefficients are posterior means, and `probability_` gives each one's chance of being a
-    large effect. With a `loss`, such as "poisson" or "huber", it predicts the mean of y.
+    for any weight that is None. `folds` is a count, a label for each row, or a splitter such as KFold or its splits.
+    Rows are matched by their ids if X and y have any; an index of whole numbers with no name does not count as ids. A
+    numeric column of ids gets the coefficient 0. With a `loss`, such as "poisson" or "huber", it predicts the mean
+    of y.
+
+    :ivar u\\_: The large effects, most of which are zero.
+    :ivar v\\_: The small effects.
+    :ivar coef\\_: Their sum. With `probabilities`, all three are posterior means.
+    :ivar intercept\\_: The constant, or 0 without `fit_intercept`.
+    :ivar alpha\\_: The weight on u's penalty, as given or as chosen.
+    :ivar beta\\_: The same for v.
+    :ivar probability\\_: With `probabilities`, each coefficient's chance of being a large effect.
+    :ivar result\\_: The whole `Fit`, with its certificate.
     """
 
     def __init__(

@@ -18,11 +18,11 @@ if TYPE_CHECKING:
 
 @dataclass(repr=False, eq=False)
 class PeakSummary:
-    noise: float
-    width: float
-    floor_width: float
-    certificate: Certificate
-    warnings: list[str]
+    noise: float  #: The standard deviation of a typical sample.
+    width: float  #: A typical peak's full width at half maximum.
+    floor_width: float  #: The width of the narrowest feature that counts as floor.
+    certificate: Certificate  #: That of the heights and the floor, given the places and shapes of the peaks.
+    warnings: list[str]  #: Reasons to doubt the result.
 
     def __repr__(self) -> str:
         figures = f"noise {self.noise:.3g}, width {self.width:.3g}, floor width {self.floor_width:.3g}"
@@ -33,20 +33,21 @@ class PeakSummary:
 class Peaks(PeakSummary):
     """floor + fit + residual is the data. Positions are in samples, and each error is one standard error."""
 
-    floor: NDArray[np.float64]
-    fit: NDArray[np.float64]
-    residual: NDArray[np.float64]
-    positions: NDArray[np.float64]
-    position_errors: NDArray[np.float64]
-    heights: NDArray[np.float64]
-    height_errors: NDArray[np.float64]
-    areas: NDArray[np.float64]
-    area_errors: NDArray[np.float64]
-    widths: NDArray[np.float64]
-    x: NDArray[np.float64] | None = None
-    x_positions: NDArray[np.float64] | None = None
-    x_errors: NDArray[np.float64] | None = None
-    columns: list[PeakSummary] = field(default_factory=list)  # where there are many spectra
+    floor: NDArray[np.float64]  #: The smooth background, in the shape of the data.
+    fit: NDArray[np.float64]  #: The sum of the peaks.
+    residual: NDArray[np.float64]  #: What is left.
+    positions: NDArray[np.float64]  #: Where each peak is, in samples from 0.
+    position_errors: NDArray[np.float64]  #: The errors of the positions.
+    heights: NDArray[np.float64]  #: Each peak's height above the floor.
+    height_errors: NDArray[np.float64]  #: The errors of the heights.
+    areas: NDArray[np.float64]  #: Each peak's area above the floor.
+    area_errors: NDArray[np.float64]  #: The errors of the areas.
+    widths: NDArray[np.float64]  #: Each peak's full width at half maximum.
+    x: NDArray[np.float64] | None = None  #: The axis, as given.
+    x_positions: NDArray[np.float64] | None = None  #: The positions on that axis.
+    x_errors: NDArray[np.float64] | None = None  #: The errors of those positions.
+    columns: list[PeakSummary] = field(default_factory=list)  #: The report on each, if there are many spectra.
+    #: True for a peak whose area depends on how it is shared with a neighbour.
     blended: NDArray[np.bool_] = field(default_factory=lambda: np.zeros(0, bool))
 
     def __repr__(self) -> str:

@@ -24,7 +24,7 @@ using Input = std::span<const double>;
 using Output = std::span<double>;
 using Slopes = unmix_slopes;
 
-constexpr double infinity = std::numeric_limits<double>::infinity();
+constexpr double infinity = std::numeric_limits<double>::infinity();  ///< for a bound or a value that is not finite
 
 /// How many entries an array of this shape has.
 inline Index entry_count(const Shape& shape) {
@@ -48,20 +48,20 @@ class Entries : public Input {
 
 /// An operator's sizes, in entries: a complex entry counts once and takes two doubles.
 struct Layout {
-  Index rows = 0;
-  Index cols = 0;
-  bool complex_domain = false;
-  bool complex_range = false;
-  bool thread_safe = false;  ///< may be called from several threads at once
-  double work = 0;           ///< roughly the multiply-adds in one product; 0 if unknown
-  Shape domain_shape{};      ///< empty for a plain vector
-  Shape range_shape{};
+  Index rows = 0;               ///< the entries of the output
+  Index cols = 0;               ///< the entries of the input
+  bool complex_domain = false;  ///< whether the input is complex
+  bool complex_range = false;   ///< whether the output is
+  bool thread_safe = false;     ///< may be called from several threads at once
+  double work = 0;              ///< roughly the multiply-adds in one product; 0 if unknown
+  Shape domain_shape{};         ///< of the input; empty for a plain vector
+  Shape range_shape{};          ///< the same for the output
 };
 
 /// lower ≤ ‖T‖ ≤ upper.
 struct NormBounds {
-  double lower = 0;
-  double upper = infinity;
+  double lower = 0;         ///< 0 if none is known
+  double upper = infinity;  ///< infinite if none is known
 };
 
 /// The host's threads, during one call.
