@@ -21,37 +21,44 @@ add_library(unmix_internal INTERFACE)
 target_include_directories(unmix_internal INTERFACE src)
 target_link_libraries(unmix_internal INTERFACE unmix::sdk Eigen3::Eigen fmt::fmt)
 
-file(GLOB_RECURSE library_sources CONFIGURE_DEPENDS src/*.cpp)
-if(SKBUILD)
-  set(cold_sources ${library_sources})
-  list(FILTER cold_sources INCLUDE REGEX "/src/(io|host|harness)/[^/]*$")
-  list(FILTER library_sources EXCLUDE REGEX "/src/(io|host|harness|report|study)/[^/]*$")
-endif()
-add_library(unmix SHARED ${library_sources})
+# The engine is what a plain solve and its text report need, and all that a first demo waits for.
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} src/*.cpp)
+set(engine_sources ${sources})
+foreach(later io/.* harness/.* loss/.* posterior/.* report/.* study/.* "api/(losses|remarks|sweep|verify)" certify/survey
+        "host/(lent_shape|maker)" problem/penalty_algebra select/deviance_scores)
+  list(FILTER engine_sources EXCLUDE REGEX "^src/${later}\\.cpp$")
+endforeach()
+set(reporting_sources src/posterior/alternatives.cpp src/report/demo.cpp src/report/posterior_report.cpp
+    src/report/text.cpp src/study/synthetic.cpp)
+list(REMOVE_ITEM sources ${engine_sources} ${reporting_sources})
+add_library(unmix_engine OBJECT ${engine_sources} ${reporting_sources})
+add_library(unmix SHARED ${sources})
 add_library(unmix::unmix ALIAS unmix)
-unmix_compile_by_folder(unmix)
-# A wheel is built once and from cold. So the engine's folders share Eigen's templates in one unit, what takes none of a
-# solve's time is hardly optimised, and what only the program uses is left out.
-if(SKBUILD)
-  set_source_files_properties(${library_sources} PROPERTIES UNITY_GROUP engine)
-  add_library(unmix_cold OBJECT ${cold_sources})
-  set_target_properties(unmix_cold PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0 VISIBILITY_INLINES_HIDDEN ON)
-  target_compile_options(unmix_cold PRIVATE -O1)
-  target_compile_definitions(unmix_cold PRIVATE $<TARGET_PROPERTY:unmix,COMPILE_DEFINITIONS>)
-  target_include_directories(unmix_cold SYSTEM PRIVATE $<TARGET_PROPERTY:unmix,INCLUDE_DIRECTORIES>)
-  target_sources(unmix PRIVATE $<TARGET_OBJECTS:unmix_cold>)
-endif()
-# A minor release may add fields to the public structs, so a program is linked to one.
-set_target_properties(unmix PROPERTIES VERSION ${PROJECT_VERSION}
-                                       SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR}
-                                       VISIBILITY_INLINES_HIDDEN ON)
-target_compile_options(unmix PRIVATE -fno-semantic-interposition)
+foreach(target unmix_engine unmix)
+  unmix_compile_by_folder(${target})
+  set_target_properties(${target} PROPERTIES VISIBILITY_INLINES_HIDDEN ON)
+  target_compile_options(${target} PRIVATE -fno-semantic-interposition)
+endforeach()
+target_sources(unmix PRIVATE $<TARGET_OBJECTS:unmix_engine>)
+set_source_files_properties(${reporting_sources} PROPERTIES UNITY_GROUP api)
+target_compile_definitions(unmix_engine PRIVATE UNMIX_PLUGIN_FOLDER="${UNMIX_PLUGIN_FOLDER}")
+target_link_libraries(unmix_engine PUBLIC unmix_internal Threads::Threads ${CMAKE_DL_LIBS} PRIVATE Boost::headers)
+
+# The demo finds the plugins as the library does, so it goes into the same folder.
+add_executable(unmix_demo demo/left_out.cpp demo/main.cpp)
+unmix_compile_by_folder(unmix_demo)
+set_target_properties(unmix_demo PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_LIBRARY_OUTPUT_DIRECTORY})
+target_link_libraries(unmix_demo PRIVATE unmix_engine)
+add_dependencies(unmix_demo unmix_lp unmix_lq unmix_matrix)
+
 target_link_libraries(unmix PUBLIC unmix::sdk $<TARGET_NAME_IF_EXISTS:Eigen3::Eigen>
                             PRIVATE $<BUILD_INTERFACE:unmix_internal> Boost::headers nlohmann_json::nlohmann_json
                                     PkgConfig::FORMATS Threads::Threads ${CMAKE_DL_LIBS})
+# A minor release may add fields to the public structs, so a program is linked to one.
+set_target_properties(unmix PROPERTIES VERSION ${PROJECT_VERSION}
+                                       SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
 # It is never unloaded, since its threads outlive their work.
 target_link_options(unmix PRIVATE LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/cmake/exports.map LINKER:-z,nodelete)
-target_compile_definitions(unmix PRIVATE UNMIX_PLUGIN_FOLDER="${UNMIX_PLUGIN_FOLDER}")
 set_source_files_properties(src/linalg/kernels.cpp PROPERTIES COMPILE_DEFINITIONS
                             UNMIX_KERNELS=kernels_$<IF:$<BOOL:$<TARGET_PROPERTY:UNMIX_LEVEL>>,$<TARGET_PROPERTY:UNMIX_LEVEL>,baseline>)
 
@@ -67,7 +74,7 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT UNMIX_SANITIZE)
     target_link_libraries(unmix_kernels_${level} PRIVATE unmix_internal)
     target_link_libraries(unmix PRIVATE $<BUILD_INTERFACE:unmix_kernels_${level}>)
   endforeach()
-  target_compile_definitions(unmix PRIVATE UNMIX_WIDE_KERNELS)
+  target_compile_definitions(unmix_engine PRIVATE UNMIX_WIDE_KERNELS)
 endif()
 
 # Whatever links unmix gets peaks too, though libunmix itself does not need it.

@@ -25,6 +25,28 @@ find_package(unmix REQUIRED HINTS "{package}")
 enable_testing()
 unmix_add_plugin(plugin {name}.cpp)
 set_target_properties(plugin PROPERTIES OUTPUT_NAME {name})
+if(SKBUILD)  # under pip
+  install(TARGETS plugin DESTINATION {module})
+endif()
+)";
+
+// It does not require unmix, since pip would fetch whatever bears that name in an index.
+constexpr auto package_file = R"([build-system]
+requires = ["scikit-build-core>=0.10"]
+build-backend = "scikit_build_core.build"
+
+[project]
+name = "unmix-{name}-plugin"
+version = "0.1.0"
+description = "The {kind} {name}, for unmix"
+
+# unmix loads every .so file in the folder of this Python package.
+[project.entry-points."unmix.plugins"]
+{name} = "{module}"
+
+[tool.scikit-build]
+wheel.py-api = "py3"  # one wheel serves every version of Python
+sdist.exclude = ["build"]
 )";
 
 constexpr auto instructions = R"(Edit {name}.cpp. In its folder, build it, check it and solve with it:
@@ -33,6 +55,8 @@ constexpr auto instructions = R"(Edit {name}.cpp. In its folder, build it, check
     unmix check build/{name}.so
     unmix apply {map} x.csv --out y.npy{plugin_for_map}
     unmix solve {map} y.npy --alpha 0.05 --beta 0.5 --plugin build/{name}.so{use}
+
+If you installed unmix with pip, `pip install .` there lets it find {name} by name, with no --plugin.
 )";
 
 /// "my_rule" becomes "MyRulePenalty", which is no keyword or macro.
@@ -78,7 +102,10 @@ struct New {
     const std::string source =
         replace_all(templates.at(std::ranges::find(kinds, kind) - kinds.begin()), "Example", type_name(name, kind));
     write(name + ".cpp", replace_all(source, "\"example\"", '"' + name + '"'));
-    write("CMakeLists.txt", fmt::format(project_file, fmt::arg("name", name),
+    const std::string module = fmt::format("unmix_{}_plugin", replace_all(name, "-", "_"));
+    write("pyproject.toml",
+          fmt::format(package_file, fmt::arg("name", name), fmt::arg("kind", kind), fmt::arg("module", module)));
+    write("CMakeLists.txt", fmt::format(project_file, fmt::arg("name", name), fmt::arg("module", module),
                                         fmt::arg("package", (own_library().parent_path() / "cmake/unmix").string())));
     std::string signal;
     for (int j = 0; j < 100; ++j) signal += fmt::format("{:.3f}\n", (j % 23 == 5 ? 3 : 0) + 0.05 * std::sin(j * j));

@@ -23,11 +23,12 @@ foreach(configuration ${configurations})
   foreach(module ${modules})
     file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/unmix/${module} ${folder}/${module} SYMBOLIC)
   endforeach()
+  file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/_unmix_launcher.py ${folder}/../_unmix_launcher.py SYMBOLIC)
 endforeach()
 
+# The package's folder in a wheel is an installed tree, with the program, the headers and the CMake files.
 if(SKBUILD)
   set_property(TARGET unmix unmix_peaks PROPERTY VERSION)  # a wheel holds no links
-  install(TARGETS unmix_python LIBRARY DESTINATION unmix COMPONENT python)
-  install(TARGETS unmix unmix_peaks LIBRARY DESTINATION unmix/lib COMPONENT python NAMELINK_SKIP)
-  install(DIRECTORY ${CMAKE_LIBRARY_OUTPUT_DIRECTORY}/unmix DESTINATION unmix/lib COMPONENT python USE_SOURCE_PERMISSIONS)
+  install(TARGETS unmix_python LIBRARY DESTINATION .)
+  install(FILES _unmix_launcher.py DESTINATION ${SKBUILD_PLATLIB_DIR})
 endif()

@@ -14,6 +14,7 @@
 #include "harness/isolation.hpp"
 #include "host/lent_shape.hpp"
 #include "host/maker.hpp"
+#include "host/packages.hpp"
 #include "keywords.hpp"
 #include "model/setup.hpp"
 #include "problem/data_term.hpp"
@@ -266,6 +267,11 @@ void define(nb::module_& module) {
       .def("threshold", [](const Penalty& penalty, std::vector<double> x, double weight) {
         return penalty.threshold(x, weight, x), x;
       });
+  module.def("add_package", [](const std::string& name, const nb::bytes& folder) {
+    std::vector<internal::Package>& packages = internal::installed_packages();
+    if (std::ranges::count(packages, folder.c_str(), &internal::Package::folder) == 0)
+      packages.push_back({name, folder.c_str()});
+  });
   module.def("load", [](const std::string& path) {
     const std::size_t before = loaded().rejected().size();
     loaded().load(path);

@@ -11,11 +11,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from _unmix_launcher import plugin_packages
+
 from . import _core
 from ._arrays import array, dense
 from ._foreign import is_linear_operator, is_linop, linear_operator_handle, linop_handle
 
 loaded: list[str] = []
+
+
+def _add_packages() -> None:
+    """The engine loads their libraries when it first needs a plugin."""
+    packages, complaints = plugin_packages()
+    for folder, name in packages.items():
+        _core.add_package(name, os.fsencode(folder))
+    for complaint in complaints:
+        warnings.warn(complaint, stacklevel=1)
+
+
+_add_packages()
 
 
 def load_plugin(path: str | os.PathLike[str]) -> None:
@@ -48,7 +62,7 @@ class Operator:
             raise TypeError("parameters go with the name of a plugin")
         else:
             self._handle = operator_handle(spec)
-        self.shape = self._handle.shape
+        self.shape = self._handle.shape  #: Its rows and columns.
         for remark in self._handle.remarks:
             warnings.warn(remark, stacklevel=3)
 

@@ -29,4 +29,7 @@ Verification verify_columns(const Context& context, const Operator& T, const Arr
 Sweep shared_sweep(const Operator& T, const Array& y, const Model& model, const Grid& grid, const Options& options,
                    const Cluster& cluster, bool keep_best = false);
 
+/// Throws on options that only squares can serve.
+void check_options_for_loss(const Model& model, const Options& options);
+
 }  // namespace unmix::internal

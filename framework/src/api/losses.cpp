@@ -121,18 +121,6 @@ void warn_of_separation(const ProximalNewton& fit, Solution& solution) {
 
 }  // namespace
 
-void check_options_for_loss(const Model& model, const Options& options) {
-  const Loss* loss = other_loss(model);
-  const auto refuse_if = [&](bool is_given, const char* name) {
-    if (loss != nullptr && is_given)
-      throw InputError(fmt::format("{} cannot go with the loss {}, only with squares", name, loss->name()));
-  };
-  refuse_if(options.probabilities, "--probabilities");
-  refuse_if(options.method == Method::alternating, "--method alternating");
-  refuse_if(options.step.has_value(), "--step");
-  refuse_if(options.selection.noise || options.selection.rule == Rule::discrepancy, "--noise and its rule discrepancy");
-}
-
 ProximalNewton start_with_loss(const Context& context, const Formulation& formulation, const Problem& terms,
                                Start start, const Options& options) {
   ProximalNewton fit(context, formulation, terms,

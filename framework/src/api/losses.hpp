@@ -6,9 +6,6 @@
 
 namespace unmix::internal {
 
-/// Throws on options that only squares can serve.
-void check_options_for_loss(const Model& model, const Options& options);
-
 /// For the last solve, from a start.
 ProximalNewton start_with_loss(const Context& context, const Formulation& formulation, const Problem& terms,
                                Start start, const Options& options);

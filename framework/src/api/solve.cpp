@@ -192,6 +192,18 @@ Solution solve_columns(const Context& context, const Operator& T, const Array& y
 
 }  // namespace
 
+void check_options_for_loss(const Model& model, const Options& options) {
+  const Loss* loss = other_loss(model);
+  const auto refuse_if = [&](bool is_given, const char* name) {
+    if (loss != nullptr && is_given)
+      throw InputError(fmt::format("{} cannot go with the loss {}, only with squares", name, loss->name()));
+  };
+  refuse_if(options.probabilities, "--probabilities");
+  refuse_if(options.method == Method::alternating, "--method alternating");
+  refuse_if(options.step.has_value(), "--step");
+  refuse_if(options.selection.noise || options.selection.rule == Rule::discrepancy, "--noise and its rule discrepancy");
+}
+
 Solution solve_in(const Context& context, const Operator& T, const Array& y, const Model& model, const Options& options,
                   const Cluster& cluster) {
   check_options(options);

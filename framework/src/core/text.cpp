@@ -85,4 +85,11 @@ std::string excerpt(std::string_view text) {
   return length < text.size() ? shown + "..." : shown;
 }
 
+std::string listed(const Names& names) {
+  constexpr std::size_t most = 20;  // as many as a line of a message can bear
+  std::string text;
+  for (std::size_t k = 0; k < std::min(names.size(), most); ++k) text += (k > 0 ? ", " : "") + excerpt(names[k]);
+  return names.size() > most ? fmt::format("{} and {} more", text, names.size() - most) : text;
+}
+
 }  // namespace unmix::internal

@@ -1,4 +1,4 @@
-/// Numbers from text, whatever the locale.
+/// Numbers from text, whatever the locale, and text for messages.
 #pragma once
 
 #include <unmix/sdk/types.hpp>
@@ -7,6 +7,8 @@
 #include <string_view>
 
 namespace unmix::internal {
+
+using Names = std::vector<std::string>;
 
 /// The whole text as a number, which may be "inf" or "nan".
 std::optional<double> to_real(std::string_view text);
@@ -25,5 +27,8 @@ std::string lower_case(std::string text);
 
 /// Text from a file or a user, made fit for one line of a message.
 std::string excerpt(std::string_view text);
+
+/// The first few, and how many more there are.
+std::string listed(const Names& names);
 
 }  // namespace unmix::internal

@@ -9,5 +9,6 @@ namespace unmix::internal {
 const Registry& default_registry();
 
 std::filesystem::path bundled_folder();
+bool is_bundled(const std::filesystem::path& library);
 
 }  // namespace unmix::internal

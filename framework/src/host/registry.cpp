@@ -10,6 +10,7 @@
 #include "host/bundled.hpp"
 #include "host/library.hpp"
 #include "host/maker.hpp"
+#include "host/packages.hpp"
 
 namespace unmix {
 namespace {
@@ -44,29 +45,35 @@ bool is_whole_expression(const std::string& text, const Arguments& more) {
                                internal::excerpt(text), more.begin()->first));
 }
 
-/// A user's plugin may have borne a name before it was bundled, and must keep working.
-bool gives_way(const PluginInfo& plugin) {
+/// A user's plugin may have borne a name before it was bundled, and must keep working. So must a fresh build of one
+/// that is also installed.
+bool gives_way(const PluginInfo& plugin, const fs::path& newcomer) {
+  if (internal::package_of(plugin.library) != nullptr) return internal::package_of(newcomer) == nullptr;
   constexpr std::array<std::string_view, 10> bundled_after_release_1{
       "identity", "tv", "smooth", "bed", "sharded_bed", "multiply", "difference", "nufft", "radon", "nuclear"};
-  std::error_code error;
-  return std::ranges::count(bundled_after_release_1, plugin.table->name) > 0 &&
-         fs::equivalent(plugin.library.parent_path(), internal::bundled_folder(), error);
+  return std::ranges::count(bundled_after_release_1, plugin.table->name) > 0 && internal::is_bundled(plugin.library);
 }
 
 }  // namespace
 
 Registry::Registry() {
-  std::vector<std::string> paths{internal::bundled_folder()};
-  if (const char* listed = std::getenv("UNMIX_PLUGIN_PATH")) {
-    std::ranges::move(internal::split(listed, ':'), std::back_inserter(paths));
-  }
-  std::erase(paths, "");  // an empty entry does not mean the current folder
-  for (const std::string& path : paths) {
+  const auto try_to_load = [&](const fs::path& path) {
     try {
       fs::is_directory(path) ? load(path) : load_library(path);
     } catch (const std::exception& error) {
       rejected_.push_back({path, error.what()});
     }
+  };
+  try_to_load(internal::bundled_folder());
+  for (const auto& [name, folder] : internal::installed_packages()) {
+    const std::size_t before = plugins_.size() + losses_.size() + rejected_.size();
+    try_to_load(folder);
+    if (plugins_.size() + losses_.size() + rejected_.size() == before)
+      rejected_.push_back({folder, fmt::format("the package {} has no .so file there", name)});
+  }
+  const char* listed = std::getenv("UNMIX_PLUGIN_PATH");
+  for (const std::string& path : internal::split(listed != nullptr ? listed : "", ':')) {
+    if (!path.empty()) try_to_load(path);  // an empty entry does not mean the current folder
   }
 }
 
@@ -85,7 +92,7 @@ void Registry::load_library(const fs::path& file) {
     const auto rival = std::ranges::find(extended, std::string_view(table->name),
                                          [](const PluginInfo& known) { return known.table->name; });
     if (rival != extended.end() && rival->table == table) continue;  // a hard link
-    if (rival != extended.end() && gives_way(*rival)) {
+    if (rival != extended.end() && gives_way(*rival, library)) {
       replaced.push_back({rival->library, fmt::format("{} has a plugin of the same name", library.string())});
       extended.erase(rival);
     } else if (rival != extended.end()) {
@@ -150,5 +157,10 @@ const Registry& internal::default_registry() {
 }
 
 fs::path internal::bundled_folder() { return own_library().parent_path() / UNMIX_PLUGIN_FOLDER; }
+
+bool internal::is_bundled(const fs::path& library) {
+  std::error_code error;
+  return fs::equivalent(library.parent_path(), bundled_folder(), error);
+}
 
 }  // namespace unmix

@@ -7,9 +7,9 @@
 #include <string>
 #include <string_view>
 
-namespace unmix::internal {
+#include "core/text.hpp"
 
-using Names = std::vector<std::string>;
+namespace unmix::internal {
 
 struct Ids {
   Names keys{};               ///< one for each row, or none
@@ -41,8 +41,5 @@ std::vector<Index> summary_rows(Index count, const std::function<Names(Index row
 
 /// A name that stands twice, if any does.
 std::optional<std::string> repeated_name(const Names& names);
-
-/// The first few, and how many more there are.
-std::string listed(const Names& names);
 
 }  // namespace unmix::internal

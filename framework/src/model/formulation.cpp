@@ -3,7 +3,7 @@
 #include <fmt/format.h>
 
 #include "core/arrays.hpp"
-#include "io/buffer.hpp"
+#include "core/system_limits.hpp"
 
 #include "operators/stored.hpp"
 

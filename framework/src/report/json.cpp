@@ -6,6 +6,8 @@
 #include "core/groups.hpp"
 #include "core/instance.hpp"
 #include "host/arguments.hpp"
+#include "host/bundled.hpp"
+#include "host/packages.hpp"
 #include "io/peak_files.hpp"
 #include "report/sweep_table.hpp"
 
@@ -75,10 +77,13 @@ Json to_json(const PluginInfo& plugin) {
                           {"allowed", allowed_values(*parameter)},
                           {"help", or_null(parameter->help)}});
   }
+  const Package* package = package_of(plugin.library);
   return {{"name", table.name},
           {"kind", detail::kind_of(table)},
           {"help", or_null(table.help)},
           {"library", plugin.library.string()},
+          {"bundled", is_bundled(plugin.library)},
+          {"package", package != nullptr ? Json(package->name) : Json()},
           {"parameters", parameters}};
 }
 

@@ -6,10 +6,7 @@
 #include <map>
 
 #include "core/arrays.hpp"
-#include "core/instance.hpp"
 #include "core/text.hpp"
-#include "host/arguments.hpp"
-#include "io/ids.hpp"
 #include "report/posterior_report.hpp"
 #include "report/sweep_table.hpp"
 
@@ -76,8 +73,8 @@ std::string facts(const Evaluation& point, const Array& u, const Labels& labels)
 }
 
 std::string certificate_text(const Certificate& certificate) {
-  std::string text =
-      fmt::format("Verdict: {}\n", in_words(to_string(certificate.verdict))) + paragraph(certificate.explanation);
+  std::string text = fmt::format("Verdict: {}\n", in_words(to_string(certificate.verdict))) +
+                     paragraph(certificate.explanation) + paragraph(verdict_scope);
   if (certificate.duality_gap) text += row("duality gap", fmt::format("{:.2g}", *certificate.duality_gap));
   if (!certificate.fixed_point_residual) return text;
   text += row("fixed point", fmt::format("residual {:.2g} at step {:.4g}", *certificate.fixed_point_residual,
@@ -261,31 +258,6 @@ std::string text_report(const FbiSurvey& survey) {
   if (!survey.dependent_columns.empty()) text += row("columns", list_columns(survey.dependent_columns));
   if (survey.coherence) text += row("coherence", fmt::format("{:.4g}", *survey.coherence));
   if (survey.sigma_min) text += row("sigma_min", fmt::format("{:.3g}, the least seen", *survey.sigma_min));
-  return text;
-}
-
-std::string text_report(const std::vector<PluginInfo>& plugins) {
-  std::string text;
-  for (const auto& [kind, heading] :
-       {std::pair{"penalty", "Penalties\n"}, {"operator", "Operators\n"}, {"loss", "Losses\n"}}) {
-    std::string section;
-    for (const auto& [table, library] : plugins) {
-      if (detail::kind_of(*table) != kind) continue;
-      section += fmt::format("  {:<12} {}\n", table->name, table->help != nullptr ? table->help : "");
-      for (const unmix_parameter* parameter : std::span(table->parameters, table->parameter_count)) {
-        const std::string initial = default_value(*parameter);
-        const bool required = (parameter->flags & UNMIX_REQUIRED) != 0;
-        section += fmt::format("    {:<10} {} ({}; {})\n", parameter->name,
-                               parameter->help != nullptr ? parameter->help : "", allowed_values(*parameter),
-                               required          ? "required"
-                               : initial.empty() ? "optional"
-                                                 : "default " + initial);
-      }
-      if (std::string_view(plugins.front().table->name) == plugins.back().table->name)
-        section += fmt::format("  from {}\n", library.string());
-    }
-    if (!section.empty()) text += heading + section;
-  }
   return text;
 }
 

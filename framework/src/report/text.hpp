@@ -19,6 +19,7 @@ struct Labels {
   std::string command{};                 ///< with all its options
   Array data{};                          ///< y
   std::vector<std::string> text_of_y{};  ///< where its values number some text: that of 0, 1 and so on
+  bool has_loss = false;                 ///< other than squares
 };
 
 /// The labels that count as 0 and as 1. Empty unless the loss is on classes.
@@ -33,6 +34,8 @@ std::string text_report(const FbiSurvey& survey);
 std::string text_report(const std::vector<PluginInfo>& plugins);
 
 /// For the reports' own use.
+constexpr auto verdict_scope =
+    "The verdict is about J, the sum that was minimised. It does not say that the model suits the data.";
 /// What to do about a run or a verdict that falls short. Empty if neither does.
 std::string next_step(Status status, const Certificate& certificate);
 struct ListedEntry {
