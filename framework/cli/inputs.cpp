@@ -287,7 +287,8 @@ Inputs InputOptions::read(const std::string& command, const ModelOptions& option
           v_columns,
           signal_names,
           {fmt::format("unmix {} {} {}", command, map, data), options.description(), columns.ids.keys, rows.left_out,
-           rows.y_columns, groups, rows.covariates.columns, command_line(), rows.y, rows.text_of_y},
+           rows.y_columns, groups, rows.covariates.columns, command_line(), rows.y, rows.text_of_y,
+           !options.loss.empty() && options.loss != "squares"},
           {variants_of(rows.predictors), rows.of_v ? variants_of(*rows.of_v) : Variants()},
           rows.covariates.baselines,
           rows.covariates.missing_codes};

@@ -195,4 +195,4 @@ def test_a_sweeps_page_needs_only_the_best_rows_arrays(unmix, case):
     unmix(*sweep, "--report", "lean.html")
     unmix(*sweep, "--report", "full.html", "--solutions", "--out", "all.npz")
     lean, full = (re.findall("<figure>.*", Path(name).read_text()) for name in ("lean.html", "full.html"))
-    assert "The sparse part" in "".join(lean) and lean == full
+    assert "The part u" in "".join(lean) and lean == full

@@ -17,7 +17,7 @@ p {{ max-width: 50em; overflow-wrap: anywhere; }}
 figure {{ margin: 0; }} figcaption {{ font-weight: bold; }} figure p {{ margin: 0; font-size: 0.9em; color: #555; }}
 table {{ grid-column: 1 / -1; justify-self: start; border-collapse: collapse; }}
 th, td {{ text-align: left; vertical-align: top; padding: 0.25em 1em 0.25em 0; border-bottom: 1px solid #ddd; }}
-td {{ overflow-wrap: anywhere; min-width: 5em; }}
+td {{ overflow-wrap: anywhere; min-width: 5em; }} td:nth-child(2) {{ min-width: 7.5em; }}
 pre {{ grid-column: 1 / -1; margin: 0; padding: 1em; background: #f5f5f5; white-space: pre-wrap; overflow-wrap: anywhere; }}
 </style></head><body><h1>{0}</h1>
 {1}</body></html>

@@ -2,79 +2,21 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
-#include "core/arrays.hpp"
-#include "io/ids.hpp"
-#include "report/chart.hpp"
+#include "core/text.hpp"
 #include "report/html.hpp"
 #include "report/posterior_report.hpp"
+#include "report/solution_figures.hpp"
+#include "report/variance.hpp"
 
 namespace unmix::internal {
 namespace {
 
 constexpr Index entries_on_page = 30;
+constexpr Index pixels_per_source = 20;  // with fewer, u is a picture to look at, and not a list of sources
 
-Series by_index(Series::Mark mark, std::string label, const std::vector<double>& values) {
-  Series series{mark, std::move(label)};
-  for (std::size_t j = 0; j < values.size(); ++j) {
-    if (mark == Series::Mark::line || values[j] != 0) series.add(static_cast<double>(j), values[j]);
-  }
-  return series;
-}
-
-bool is_image(const Array& array) { return array.shape().size() == 2 && std::ranges::min(array.shape()) > 1; }
-
-Array without_gaps(const Array& array) { return with_entries(array, missing_entries(array), 0); }
-
-std::string part_figure(const std::string& title, const std::string& letter, const std::string& note, const Array& part,
-                        Series::Mark mark = Series::Mark::line, const Array& truth = {}) {
-  if (part.size() == 0) return "";
-  const std::string in_full = note + (part.is_complex() ? " These are the magnitudes of complex values." : "");
-  if (is_image(part))
-    return image_figure(title, plotted_values(without_gaps(part)), part.shape()[0], part.shape()[1], in_full);
-  Chart chart{title,
-              "index",
-              part.is_complex() ? "|" + letter + "|" : letter,
-              {by_index(mark, truth.size() > 0 ? "found" : "", plotted_values(part))}};
-  chart.note = in_full;
-  if (truth.size() > 0) chart.series.push_back(by_index(Series::Mark::crosses, "true", plotted_values(truth)));
-  if (mark == Series::Mark::stems)
-    chart.series.push_back({Series::Mark::line, "", {0, static_cast<double>(part.size() - 1)}, {0, 0}});
-  return figure(chart);
-}
-
-Array negated(const Array& array) {
-  std::vector<double> values = array.flattened();
-  for (double& value : values) value = -value;
-  return {std::move(values), array.shape(), array.is_complex()};
-}
-
-std::string fit_figures(const Solution& solution, const Array& y) {
-  const Array& residual = solution.residual;
-  const Array data(y.flattened(), residual.shape(), y.is_complex());
-  const Array fit = sum_of(data, negated(residual));
-  const std::string left = part_figure(
-      "The residual", "residual",
-      "The data less the fit. It should look like noise; a pattern is something that the model lacks.", residual);
-  if (is_image(data))
-    return part_figure("The data", "y", "What was measured. A missing value is drawn as 0.", data) +
-           part_figure("The fit", "fit", "What the model gives for it.", fit) + left;
-  const Series::Mark mark = data.size() <= 800 ? Series::Mark::dots : Series::Mark::line;
-  Chart both{"The data and the fit",
-             "measurement",
-             fit.is_complex() ? "|y|" : "y",
-             {by_index(Series::Mark::line, "data", plotted_values(data)),
-              by_index(Series::Mark::line, "fit", plotted_values(fit))}};
-  both.series[0].mark = mark;
-  both.note =
-      "What was measured, and what the model gives for it. A close fit alone proves little, since v can fit almost "
-      "anything.";
-  return figure(both) + left;
-}
-
-double measured_norm(const Array& array) {
-  double norm = 0;
-  for (const double value : without_gaps(array).flattened()) norm = std::hypot(norm, value);
-  return norm;
+bool lists_entries(const Solution& solution, const Labels& labels) {
+  return !is_image(solution.u) || !labels.names.empty() ||
+         solution.support_size <= std::max(entries_on_page, solution.u.size() / pixels_per_source);
 }
 
 std::string proof_in_words(const Solution& solution) {
@@ -83,9 +25,11 @@ std::string proof_in_words(const Solution& solution) {
       solution.u_penalized.size() > 0
           ? "The values were then estimated again without shrinkage. The answer before that refit"
           : "This answer";
-  return subject + (verdict == Verdict::global_minimum  ? " is proved to be the best for these weights. "
-                    : verdict == Verdict::local_minimum ? " is proved to be better than any near it. "
-                                                        : " is not proved to be a minimum. ");
+  return subject +
+         (verdict == Verdict::global_minimum  ? " is proved to have the least J for these weights. "
+          : verdict == Verdict::local_minimum ? " is proved to have a lower J than any near it. "
+                                              : " is not proved to be a minimum of J. ") +
+         verdict_scope + " ";
 }
 
 std::string answer_in_words(const Solution& solution, const Labels& labels) {
@@ -96,14 +40,10 @@ std::string answer_in_words(const Solution& solution, const Labels& labels) {
       fmt::format("unmix split the data into two parts, u and v. Of the {} {} of u, {} {} not zero. ",
                   labels.groups > 0 ? labels.groups : solution.u.size(), labels.groups > 0 ? "groups" : "entries",
                   solution.support_size, solution.support_size == 1 ? "is" : "are");
-  text += largest.empty() ? "Either nothing stands out from the rest, or alpha is too large. "
-                          : fmt::format("The largest: {}. ", fmt::join(largest, ", "));
-  const bool has_unpenalised = solution.intercept || solution.intercepts.size() > 0 || solution.covariates.size() > 0;
-  text += fmt::format(
-      "Measured by the root of the sum of squares, the data have the size {:.3g}, u adds {:.3g} to them, v adds "
-      "{:.3g}, and the residual is {:.3g}. {}",
-      measured_norm(labels.data), measured_norm(solution.u_fit), measured_norm(solution.v_fit),
-      measured_norm(solution.residual), has_unpenalised ? "The rest comes from the intercept or the covariates. " : "");
+  if (lists_entries(solution, labels))
+    text += largest.empty() ? "Either nothing stands out from the rest, or alpha is too large. "
+                            : fmt::format("The largest: {}. ", fmt::join(largest, ", "));
+  text += variance_in_words(solution, labels);
   if (!labels.left_out.empty()) text += fmt::format("These rows were left out: {}. ", listed(labels.left_out));
   if (!solution.alternatives.empty())
     text += "Some entries of u could be swapped for others that fit almost as well; the text report below names them. ";
@@ -113,7 +53,8 @@ std::string answer_in_words(const Solution& solution, const Labels& labels) {
 
 std::string entries_section(const Solution& solution, const Labels& labels) {
   std::vector<Names> rows{{"Entry, from 0", "Value", labels.names.empty() ? "" : "Column"}};
-  for (const auto& [place, value, name] : largest_first(solution.u, labels, entries_on_page))
+  for (const auto& [place, value, name] :
+       largest_first(solution.u, labels, lists_entries(solution, labels) ? entries_on_page : 0))
     rows.push_back({place, value, name});
   const bool is_cut = std::ssize(rows) > entries_on_page;
   if (solution.intercept && solution.intercept->imag() == 0)
@@ -126,22 +67,6 @@ std::string entries_section(const Solution& solution, const Labels& labels) {
                  fmt::format("The entries of u that are not zero are called its support. The largest come first{}.",
                              is_cut ? "; --out saves them all" : ""),
                  html_table(rows));
-}
-
-std::string parts(const Solution& solution, const Array& truth) {
-  return part_figure("The sparse part", "u",
-                     "As a rule, a few large entries. With a penalty such as tv, it is a signal with few edges.",
-                     solution.u, Series::Mark::stems, truth) +
-         part_figure("The dense part", "v", "As a rule, many small entries. It is zero with --v-penalty none.",
-                     solution.v) +
-         part_figure("The sparse part as a signal", "signal", "What the basis makes of the coefficients u.",
-                     solution.u_signal) +
-         part_figure("The dense part as a signal", "signal", "What the basis makes of the coefficients v.",
-                     solution.v_signal) +
-         part_figure("The sparse part as measured", "Au", "What u adds to the data, through its operator A.",
-                     solution.u_fit) +
-         part_figure("The dense part as measured", "Bv", "What v adds to the data, through its operator B.",
-                     solution.v_fit);
 }
 
 /// With one value of β it is a curve along α.
@@ -222,18 +147,18 @@ std::string verdict_section(const Solution& solution) {
       certificate.explanation +
           (solution.u_penalized.size() > 0 ? " That is said of the answer before the refit, but J below is after it."
                                            : "") +
-          " A force here is the pull of the data on an entry, which its penalty resists.",
+          " " + verdict_scope + " A force here is the pull of the data on an entry, which its penalty resists.",
       html_table(rows) + figure(history));
 }
 
 std::string answer(const Solution& solution, const Labels& labels, const Array& truth = {}) {
   return section("The answer", answer_in_words(solution, labels),
-                 solution.residual.size() > 0 ? fit_figures(solution, labels.data) : "") +
+                 solution.residual.size() > 0 ? fit_figures(solution, labels) : "") +
          entries_section(solution, labels) + posterior_section(solution, labels) +
          section("The two parts",
                  "The data are modelled as Au + Bv, where A and B are both T unless a part has its own operator. Any "
                  "intercept and covariates are added to that.",
-                 parts(solution, truth)) +
+                 part_figures(solution, labels, truth)) +
          options_section(solution, labels) + verdict_section(solution) +
          section("The text report", "", preformatted(text_report(solution, labels)));
 }
