@@ -38,7 +38,8 @@ def run_apart(part, source):
         status = subprocess.run(command, env=os.environ | limits).returncode
         if text := file.read():
             with WRITING:
-                report.write(part, text, source)
+                for page in report.PAGES:
+                    report.write(part, text, source, page)
     print(f"{part} took {time.perf_counter() - start:.0f} s", flush=True)
     return status != 0
 

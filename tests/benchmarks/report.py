@@ -13,7 +13,7 @@ from collections import defaultdict
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent.parent
-PAGE = ROOT / "docs/performance.md"
+PAGES = ROOT / "docs/performance.md", ROOT / "docs/certificates.md"
 BLOCK = re.compile(r"<!-- part (\w+)(?:: (.*?))? -->\n.*?<!-- end -->", re.DOTALL)
 PEERS = (
     "abess adelie astra-toolbox celer clarabel cvxpy finufft lmfit numpy photutils pybaselines pyfftw pylops pyproximal"
@@ -80,8 +80,8 @@ def about(origins):
     return f"{'Most' if others else 'All the'} figures are from {usual}.{exceptions}\n\nThe packages were {versions}."
 
 
-def write(part, text, source, page=PAGE):
-    """Puts a part's text in its place, if it has one."""
+def write(part, text, source, page):
+    """Puts a part's text in its place, if the page has one."""
 
     def replaced(whole, name, title, body):
         block = f"<!-- part {title} -->\n\n{body.strip()}\n\n<!-- end -->"
@@ -89,4 +89,4 @@ def write(part, text, source, page=PAGE):
 
     whole = replaced(page.read_text(), part, f"{part}: {source}", text)
     origins = {name: source for name, source in BLOCK.findall(whole) if source}
-    page.write_text(replaced(whole, "origin", "origin", about(origins)))
+    page.write_text(replaced(whole, "origin", "origin", about(origins)) if origins else whole)

@@ -251,8 +251,16 @@ def tally(seeds, run=map):
 def verdicts():
     with ProcessPoolExecutor() as pool:
         counts, wrong = tally(range(100_000), lambda *work: pool.map(*work, chunksize=200))
-    yield Heading("Point", "Verdict", "Times given", "Times refuted")
-    for kind, verdict in sorted({key[:2] for key in counts}):
-        refuted = counts[kind, verdict, True]
-        yield kind, f"`{verdict}`", refuted + counts[kind, verdict, False], refuted
-    yield f"The seeds with a false minimum or false blame are {wrong}."
+    given, refuted = Counter(), Counter()
+    for (_, verdict, has_lower_point), count in counts.items():
+        given[verdict] += count
+        refuted[verdict] += count * has_lower_point
+    yield Heading("Verdict", "Times given", "Times that the judge found a lower point")
+    for verdict in (*MINIMA, "stationary", "saddle", "not_stationary"):
+        yield f"`{verdict}`", f"{given[verdict]:,}", f"{refuted[verdict]:,}"
+    minima, false = (sum(of[verdict] for verdict in MINIMA) for of in (given, refuted))
+    yield (
+        f"So the judge disputes {false} of {minima:,} minima, which is {1e6 * false / minima:.1f} in a million. "
+        f"A correct plugin was blamed {given['blamed']} times, and {given['refused']} problems were refused."
+    )
+    print(f"The seeds with a disputed minimum or false blame are {wrong}.")

@@ -9,8 +9,8 @@ import report
 
 
 def test_each_part_has_one_place():
-    places = [name for name, _ in report.BLOCK.findall(report.PAGE.read_text())]
-    assert sorted(places) == sorted({*parts.MODULES, "origin"} - {"verdicts"})
+    places = [name for page in report.PAGES for name, _ in report.BLOCK.findall(page.read_text())]
+    assert sorted(places) == sorted({*parts.MODULES, "origin"})
     assert set(parts.UNTIMED) <= set(parts.MODULES)
 
 
