@@ -60,3 +60,5 @@ def test_the_readme():
         exec(code, names)
         assert np.flatnonzero(names["fit"].u).tolist() == [7, 30, 81]
     assert unmix.check(names["Saturating"]())
+    assert np.array_equal(names["found"].u.round(), names["blocks"])
+    assert names["found"].certificate.verdict == "global_minimum"
