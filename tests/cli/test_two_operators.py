@@ -70,7 +70,7 @@ def test_outliers_are_found_with_no_weights_given(unmix, outliers):
     assert [*saved["v"], fit["intercept"]] == pytest.approx([*v, 4], abs=0.05)
     assert saved["u_fit"] + saved["v_fit"] + saved["residual"] + fit["intercept"] == pytest.approx(y + 4)
     assert fit["certificate"]["verdict"] == "local_minimum"
-    assert "v as measured" in Path("r.html").read_text()
+    assert "The part v" in Path("r.html").read_text()
 
 
 @pytest.mark.parametrize(
