@@ -41,5 +41,5 @@ def main() -> None:
     for complaint in complaints:
         print(f"unmix: {complaint}", file=sys.stderr, flush=True)
     os.environ["UNMIX_PACKAGES"] = "\n".join(f"{name}={folder}" for folder, name in packages.items())
-    program = Path(__file__).with_name("unmix") / "bin/unmix"
+    program = str(Path(__file__).with_name("unmix") / "bin/unmix")
     os.execv(program, [program, *sys.argv[1:]])

@@ -9,9 +9,8 @@ from operator import index
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
-
 from _unmix_launcher import plugin_packages
+from numpy.typing import ArrayLike, NDArray
 
 from . import _core
 from ._arrays import array, dense

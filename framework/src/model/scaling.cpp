@@ -75,7 +75,7 @@ Vector shrinking_scales(const Context& context, const Problem& problem, const Mo
   if (is_separable && model.epsilon == 0 && model.groups.size() == 0) return scales;
   if (least >= tuning::needed_shrinking) return {};
   throw InputError(
-      fmt::format("the column of T at index {} is over ten million times as long as most, which needs separable "
+      fmt::format("the column of T at index {} is over 300 million times as long as most, which needs separable "
                   "penalties, no groups, and no epsilon unless q = 2; rescale it, or give --standardize",
                   column));
 }

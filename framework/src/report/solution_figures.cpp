@@ -120,7 +120,7 @@ std::string fit_figures(const Solution& solution, const Labels& labels) {
 }
 
 std::string part_figures(const Solution& solution, const Labels& labels, const Array& truth) {
-  const std::string parts =
+  std::string parts =
       part_figure("The part u", "u",
                   "As a rule, a few large entries. With a penalty such as tv, it is a signal with few edges.",
                   solution.u, Series::Mark::stems, truth) +
