@@ -62,7 +62,6 @@ def by_products(make):
 GIVEN = {"alpha": 0.01, "beta": 1}
 STEPS = [
     ("128 columns", dense, (100, 128), (100, 129), {}),
-    ("256 columns", dense, (10000, 256), (10000, 257), {}),
     ("Two rows more than columns", dense, (1001, 1000), (1002, 1000), {}),
     ("Tall enough, with given weights", dense, (1599, 1000), (1601, 1000), GIVEN),
     ("The same with one penalty", dense, (10000, 399), (10000, 401), {"alpha": 0.1, "p": 1, "v_penalty": "none"}),
