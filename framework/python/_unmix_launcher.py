@@ -4,10 +4,37 @@ It stands outside the package so that the program does not wait for NumPy to loa
 """
 
 import os
+import subprocess
 import sys
 from importlib.metadata import distributions
 from importlib.util import find_spec
 from pathlib import Path
+
+LOADING_SECONDS = 20  # loading takes milliseconds, or a few seconds from a slow network drive
+# The engine explains a library that merely fails to load.
+TRIAL = """
+import ctypes, sys
+print("began", flush=True)
+for library in sys.argv[1:]:
+    try:
+        ctypes.CDLL(library).unmix_entry()
+    except (OSError, AttributeError):
+        pass
+print("ended")
+"""
+
+
+def _require_harmless(folder: Path) -> None:
+    """A library runs code as it loads. So it is first tried in another process, lest a crash end every use of unmix."""
+    if not sys.executable:
+        return
+    command = [sys.executable, "-I", "-S", "-c", TRIAL, *map(str, folder.glob("*.so"))]
+    try:
+        said = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, timeout=LOADING_SECONDS).stdout
+    except subprocess.TimeoutExpired:
+        raise ImportError(f"a library in {folder} hangs as it loads") from None
+    if b"began" in said and b"ended" not in said:
+        raise ImportError(f"a library in {folder} crashes as it loads")
 
 
 def _folder_of(package: str) -> Path:
@@ -30,7 +57,9 @@ def plugin_packages() -> tuple[dict[Path, str], list[str]]:
                 continue
             name = distribution.name or name
             for entry in distribution.entry_points.select(group="unmix.plugins"):
-                found.setdefault(_folder_of(entry.module), name)
+                if (folder := _folder_of(entry.module)) not in found:
+                    _require_harmless(folder)
+                    found[folder] = name
         except Exception as error:  # whatever is wrong with one package must not stop the others
             complaints.append(f"passing over the package {name}: {error}")
     return dict(sorted(found.items())), complaints

@@ -89,6 +89,11 @@ print(unmix.solve(T, y, u_penalty="my-penalty", loss="my-loss", alpha=0.05, beta
         ("broken = absent", None, "no such package"),
         ("broken = broken", None, "no .so file"),
         ("broken = broken", b"not a library", "not a shared library"),
+        (
+            "broken = broken",
+            "__attribute__((constructor)) void stop(void) { __builtin_trap(); }",
+            "crashes as it loads",
+        ),
         ("no equals sign", None, "the package a-broken-one"),
     ],
 )
@@ -98,7 +103,9 @@ def test_a_broken_package_stops_no_other(shell, shipped, tmp_path, entry, librar
     (tmp_path / "broken/__init__.py").write_text("raise SystemExit('it was imported')")
     (tmp_path / "a_broken_one-1.dist-info/METADATA").write_text("Name: a-broken-one\nVersion: 1\n")
     (tmp_path / "a_broken_one-1.dist-info/entry_points.txt").write_text(f"[unmix.plugins]\n{entry}\n")
-    if library:
+    if isinstance(library, str):
+        shell(f"echo '{library}' | cc -shared -fPIC -x c - -o {tmp_path}/broken/broken.so")
+    elif library:
         (tmp_path / "broken/broken.so").write_bytes(library)
     done = shell(f"PYTHONPATH={tmp_path} unmix plugins")
     assert complaint in done.stderr and "my-penalty" in done.stdout
