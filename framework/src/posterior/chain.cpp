@@ -225,9 +225,9 @@ void Chain::keep() {
   const double sigma =
       std::sqrt(misfit_ / degrees_ / std::pow(std::max(1 - cube + std::sqrt(cube) * random_.normal(1)[0], cube), 3));
   const Eigen::LDLT<Matrix> factor(inverse_);
-  const Vector spread =
-      factor.matrixL() * factor.vectorD().cwiseMax(0).cwiseSqrt().cwiseProduct(random_.normal(size()));
-  const Vector sparse = rows.transpose() * (spikes_ + sigma * (factor.transpositionsP().transpose() * spread));
+  Vector spread = factor.matrixL() * factor.vectorD().cwiseMax(0).cwiseSqrt().cwiseProduct(random_.normal(size()));
+  spread = factor.transpositionsP().transpose() * spread;
+  const Vector sparse = rows.transpose() * (spikes_ + sigma * spread);
   const Vector prior = sigma * std::sqrt(level.variance) * problem_->dense_part(random_.normal(span));
   const Vector left = problem_->y() - sparse - prior - sigma * random_.normal(span);
   const Eigen::Array3d squares(sparse.squaredNorm(), (prior + left - level.K.solve(left)).squaredNorm(),

@@ -4,6 +4,7 @@
 #include <fmt/ranges.h>
 
 #include "core/arrays.hpp"
+#include "core/text.hpp"
 #include "report/variance.hpp"
 
 namespace unmix::internal {
